@@ -1,0 +1,243 @@
+"""A unit-sum combination of elementals."""
+
+import copy
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any, NoReturn
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from optcomb.basis import triangle
+from optcomb.basis.grid import elemental_weights, spacing_weights
+from optcomb.basis.lifting import check_lift, lifted_weights
+from optcomb.basis.samples import sorted_samples
+from optcomb.basis.spacings import Gaps, column_sums, gaps_of, weighted_sums
+from optcomb.basis.triangle import ELEMENTALS, SPACINGS
+from optcomb.checks import Array, check_n, finite_array
+from optcomb.files import weights as weights_file
+from optcomb.files.disk import PathLike
+
+_TOLERANCE = 1e-9
+
+
+class Combination:
+    """Fixed weights on the elementals: an estimator of ξ that is unbiased for every GPD.
+
+    Parameters
+    ----------
+    weights : array_like, shape (p,) or (n, n)
+        The p = (n-1)(n-2)/2 weights row by row, or the matrix R. They must sum to one.
+    name : str, optional
+        The label in tables and plots.
+
+    Examples
+    --------
+    >>> import optcomb as oc
+    >>> c = oc.Combination([0.5, 0.25, 0.25])
+    >>> c.n, round(float(c([1, 8, 2, 4])), 4)
+    (4, 0.4852)
+    """
+
+    _n: int
+    _weights: Array
+    _name: str
+    _provenance: dict[str, Any]
+    _base: "Combination | None"
+
+    def __init__(self, weights: ArrayLike, *, name: str = "custom") -> None:
+        values = finite_array(weights, "weights")
+        if values.ndim == 1:
+            r = values.copy()
+        else:
+            r = triangle.pack(_check_triangle(values, "R", ELEMENTALS), ELEMENTALS)
+        if not isinstance(name, str):
+            raise ValueError(f"name must be text, not {name!r}")
+        check_n(triangle.size_for(len(r), "weights"))
+        if not abs(r.sum() - 1) <= _TOLERANCE:
+            raise ValueError(
+                f"weights must sum to one, not {r.sum():.12g}; divide them by their sum"
+            )
+        self.__setstate__(_state(r, name, {"method": "user"}, None))
+
+    @classmethod
+    def from_A(cls, A: ArrayLike, *, name: str = "custom") -> "Combination":
+        """The combination with these n-by-n log-spacing weights, which must be unbiased."""
+        matrix = _check_triangle(finite_array(A, "A"), "A", SPACINGS)
+        a = triangle.pack(matrix, SPACINGS)
+        tolerance = _TOLERANCE * np.abs(a).sum()
+        if abs(a.sum()) > tolerance:
+            raise ValueError(
+                f"A must sum to zero, not {a.sum():.6g}, or the estimate depends on the data's "
+                "scale; if A was rounded, give every digit"
+            )
+        r = triangle.pack(elemental_weights(matrix), ELEMENTALS)
+        misfit = np.abs(spacing_weights(r, len(matrix)) - a).sum()
+        if misfit > tolerance:
+            raise ValueError(
+                f"A is biased: it is no combination of elementals (its last column is off by "
+                f"{misfit:.3g}); compare it as a function instead"
+            )
+        if abs(r.sum() - 1) > _TOLERANCE:
+            raise ValueError(
+                f"A is biased: it estimates {r.sum():.12g} times xi, as its R does not sum to "
+                "one; rescale it"
+            )
+        return cls(r, name=name)
+
+    @property
+    def n(self) -> int:
+        """The sample size."""
+        return self._n
+
+    @property
+    def name(self) -> str:
+        """The label in tables and plots."""
+        return self._name
+
+    @property
+    def weights(self) -> Array:
+        """The p elemental weights, row by row through R. Read-only."""
+        return self._weights.view()
+
+    @cached_property
+    def R(self) -> Array:
+        """The elemental weights, with the paper's (I, J) at [I-1, J-1]. Read-only."""
+        return _frozen(triangle.unpack(self._weights, self._n, ELEMENTALS)).view()
+
+    @cached_property
+    def A(self) -> Array:
+        """The log-spacing weights, with the paper's (i, j) at [i-1, j-1]. Read-only."""
+        return _frozen(triangle.unpack(self._a, self._n, SPACINGS)).view()
+
+    @property
+    def provenance(self) -> dict[str, Any]:
+        """A copy of the record of how the weights were made."""
+        return copy.deepcopy(self._provenance)
+
+    @property
+    def lifted_from(self) -> int | None:
+        """The size that the weights were made for, if they were then lifted."""
+        return self._provenance.get("lifted_from")
+
+    def __call__(self, x: ArrayLike) -> Array:
+        """Estimate ξ from samples of shape (..., n), in any order, giving shape (...)."""
+        rows, shape = sorted_samples(x, self._n)
+        return evaluate(self, gaps_of(rows)).reshape(shape)[()]
+
+    def lift(self, n: int) -> "Combination":
+        """The mean of this estimator over all subsets of n points: unbiased, but not optimal."""
+        n = check_n(n)
+        if n == self._n:
+            return self
+        base = base_of(self)
+        check_lift(self._n if n < self._n else base.n, n)
+        provenance = self.provenance | {"lifted_from": self.lifted_from or self._n}
+        return assemble(lifted_weights(base.R, n), self._name, provenance, base)
+
+    def save(self, path: PathLike) -> None:
+        """Write the weights and their provenance as JSON, whole or not at all."""
+        weights_file.check_writable_size(self._n)
+        record = weights_file.WeightsRecord(
+            self._n, self._name, self._weights.tolist(), self._provenance
+        )
+        weights_file.write_weights(path, record)
+
+    @cached_property
+    def _a(self) -> Array:
+        return _frozen(spacing_weights(self._weights, self._n))
+
+    @cached_property
+    def _has_constant_columns(self) -> bool:
+        top = self._weights[: self._n - 2]
+        rows = triangle.row_slices(self._n, ELEMENTALS)
+        return all(np.array_equal(self._weights[row], top[i:]) for i, row in enumerate(rows))
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Combination):
+            return NotImplemented
+        return np.array_equal(self._weights, other._weights)
+
+    def __hash__(self) -> int:
+        return hash(tuple(self._weights[: self._n].tolist()))
+
+    def __repr__(self) -> str:
+        lifted = f", lifted from {self.lifted_from}" if self.lifted_from else ""
+        return f"<Combination {self._name!r}, n={self._n}{lifted}>"
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise AttributeError("a Combination is immutable; make a new one")
+
+    def __getstate__(self) -> dict[str, Any]:
+        return _state(self._weights, self._name, self._provenance, self._base)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _weights=_frozen(state["_weights"]))
+
+
+def load(path: PathLike) -> Combination:
+    """Read weights that `Combination.save` or ``optcomb weights --out`` wrote."""
+    record = weights_file.read_weights(path)
+    try:
+        combination = Combination(record.weights)
+    except ValueError as error:
+        raise weights_file.damaged(path, str(error).partition(";")[0]) from None
+    if combination.n != record.n:
+        cause = f"it says n = {record.n} but holds weights for n = {combination.n}"
+        raise weights_file.damaged(path, cause)
+    lifted_from = record.provenance.get("lifted_from")
+    if lifted_from is not None and (type(lifted_from) is not int or lifted_from < 3):
+        raise weights_file.damaged(path, f"its lifted_from is {lifted_from!r}")
+    return assemble(combination.weights, record.name, record.provenance)
+
+
+def assemble(
+    r: Array, name: str, provenance: Mapping[str, Any], base: Combination | None = None
+) -> Combination:
+    """A combination that takes over weights we computed, with no check and no copy."""
+    combination = object.__new__(Combination)
+    unset = dict.fromkeys(("method", "xi", "seed", "samples"))
+    combination.__setstate__(_state(r, name, unset | dict(provenance), base))
+    return combination
+
+
+def base_of(combination: Combination) -> Combination:
+    """The smallest combination that this one is known to be a lift of; it may be this one."""
+    return combination._base or combination
+
+
+def packed_A(combination: Combination) -> Array:
+    """The log-spacing weights row by row."""
+    return combination._a
+
+
+def evaluate(combination: Combination, gaps: Gaps) -> Array:
+    """The estimates from a clean batch."""
+    sums = column_sums if combination._has_constant_columns else weighted_sums
+    return sums(combination._a, gaps)
+
+
+def _state(
+    r: Array, name: str, provenance: dict[str, Any], base: Combination | None
+) -> dict[str, Any]:
+    n = triangle.size_for(len(r), "weights")
+    return {"_n": n, "_weights": r, "_name": name, "_provenance": provenance, "_base": base}
+
+
+def _frozen(array: Array) -> Array:
+    array.flags.writeable = False
+    return array
+
+
+def _check_triangle(matrix: Array, name: str, offset: int) -> Array:
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
+        raise ValueError(f"{name} must be an n-by-n matrix, not of shape {matrix.shape}")
+    check_n(len(matrix))
+    stray = np.argwhere(np.tril(matrix != 0, offset - 1))
+    if len(stray):
+        I, J = stray[0] + 1
+        raise ValueError(
+            f"{name} has a weight at (I, J) = ({I}, {J}), but must be zero unless "
+            f"J >= I + {offset}; the pair (I, J) belongs at [I-1, J-1]"
+        )
+    return matrix

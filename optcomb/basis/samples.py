@@ -1,0 +1,73 @@
+"""A user's batch of samples, checked and sorted, and its elementals."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from optcomb import limits
+from optcomb.basis.grid import grid
+from optcomb.basis.spacings import gaps_of, log_spacings
+from optcomb.basis.triangle import elemental_count
+from optcomb.checks import Array, check_n, real_array
+
+
+def sorted_samples(x: ArrayLike, n: int | None = None) -> tuple[Array, tuple[int, ...]]:
+    """Samples of shape (..., n) as descending rows of shape (count, n), and the batch's shape."""
+    values = real_array(x, "x")
+    if values.ndim == 0:
+        raise ValueError("x must hold a sample of at least 3 points, not one number")
+    size = values.shape[-1]
+    if n is not None and size != n:
+        raise ValueError(
+            f"this estimator is for samples of {n} points, but the last axis of x has {size}; "
+            "make it for that size, or lift it"
+        )
+    check_n(size)
+    if not np.isfinite(values).all():
+        raise ValueError(
+            "x holds NaN, masked or infinite values; remove them, "
+            "or use optcomb.estimate, which skips missing values"
+        )
+    rows = np.sort(values.reshape(-1, size), axis=1)[:, ::-1]
+    tied = rows[:, :-1] == rows[:, 1:]
+    if tied.any():
+        raise ValueError(
+            f"x holds ties (at {rows[:, 1:][tied][0]:g}), whose log-spacing is infinite; "
+            "use optcomb.estimate, which handles rounded data"
+        )
+    if np.any(rows[:, 0] / 4 - rows[:, -1] / 4 > np.finfo(float).max / 8):
+        raise ValueError("the range of x overflows a double; divide x by a constant")
+    return rows, values.shape[:-1]
+
+
+def elementals(x: ArrayLike) -> Array:
+    """Every elemental estimate of ξ from each sample.
+
+    Parameters
+    ----------
+    x : array_like, shape (..., n)
+        Samples of n ≥ 3 distinct finite values, in any order.
+
+    Returns
+    -------
+    ndarray, shape (..., (n-1)(n-2)/2)
+        The elementals (I, J), row by row: (1, 3), (1, 4), …, (1, n), (2, 4), …
+
+    Examples
+    --------
+    >>> import optcomb as oc
+    >>> oc.elementals([1, 8, 2, 4]).round(4)
+    array([0.2877, 0.3848, 0.9808])
+    """
+    rows, shape = sorted_samples(x)
+    count, n = rows.shape
+    p = elemental_count(n)
+    if (needed := 8 * p * (count + 10)) > limits.MAX_ARRAY_BYTES:  # G takes as much as ten samples
+        raise ValueError(
+            f"the elementals of x would take {needed / 2**30:.1f} GiB, over the limit of "
+            f"{limits.MAX_ARRAY_BYTES // 2**30}; pass fewer samples, or call a Combination, "
+            "which does not store them"
+        )
+    result = np.empty((count, p))
+    for place, chunk in gaps_of(rows).chunks(max(1, 2**17 // p)):
+        result[place] = (grid(n) @ log_spacings(chunk)).T
+    return result.reshape(*shape, p)

@@ -1,0 +1,114 @@
+"""Log-spacings of batches of samples, and weighted sums of them.
+
+A sample is held as the gaps between its neighbouring points. Every spacing is a sum of gaps, so
+none is ever found by subtracting close numbers.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from optcomb.basis import triangle
+from optcomb.checks import Array
+
+# Doubles in each working array, so that the two or three in use stay in a core's own cache.
+_CACHED_VALUES = 24_000
+# exp() of plus or minus this is a normal double, with room for a sum of many.
+SAFE_EXPONENT = 650.0
+
+
+@dataclass(frozen=True)
+class Gaps:
+    """X_m − X_{m+1} for m = 1..n−1, with one column for each sample.
+
+    If `logged`, `values` holds logarithms, as it must when the gaps exceed the range of a double.
+    """
+
+    values: Array
+    logged: bool = False
+
+    @property
+    def n(self) -> int:
+        return self.values.shape[0] + 1
+
+    @property
+    def count(self) -> int:
+        return self.values.shape[1]
+
+    def chunks(self, width: int | None = None) -> Iterator[tuple[slice, "Gaps"]]:
+        """The batch in pieces of `width` samples, each with its place in the batch."""
+        width = width or max(1, _CACHED_VALUES // self.n)
+        for start in range(0, self.count, width):
+            place = slice(start, start + width)
+            yield place, Gaps(np.ascontiguousarray(self.values[:, place]), self.logged)
+
+
+def gaps_of(descending: Array) -> Gaps:
+    """The gaps of sorted samples of shape (count, n)."""
+    return Gaps((descending[:, :-1] - descending[:, 1:]).T)
+
+
+def log_spacings(gaps: Gaps) -> Array:
+    """Every log(X_i − X_j), packed, with one column for each sample."""
+    logs = np.empty((triangle.spacing_count(gaps.n), gaps.count))
+    for row, spacings in _rows(gaps):
+        _log(spacings, gaps.logged, logs[row])
+    return logs
+
+
+def weighted_sums(a: Array, gaps: Gaps) -> Array:
+    """Σ a_ij log(X_i − X_j) for packed weights of shape (..., spacings), as (..., samples)."""
+    sums = np.zeros((*a.shape[:-1], gaps.count))
+    for place, chunk in gaps.chunks():
+        total = sums[..., place]
+        work = np.empty_like(chunk.values)
+        for row, spacings in _rows(chunk):
+            total += a[..., row] @ _log(spacings, chunk.logged, work[: len(spacings)])
+    return sums
+
+
+def column_sums(a: Array, gaps: Gaps) -> Array:
+    """`weighted_sums` for an A whose columns are constant, with one logarithm for many spacings."""
+    if gaps.logged:
+        return weighted_sums(a, gaps)
+    sums = np.empty(gaps.count)
+    for place, chunk in gaps.chunks():
+        # With a range of one, no product overflows, and the least gap says when one may underflow.
+        ranges = chunk.values.sum(axis=0)
+        depth = float(np.max(np.log(ranges) - np.log(chunk.values.min(axis=0))))
+        factors = min(int(SAFE_EXPONENT / depth), math.isqrt(4 * gaps.n))
+        if factors < 2:
+            sums[place] = weighted_sums(a, chunk)
+        else:
+            sums[place] = a[: gaps.n - 1] @ _column_logs(chunk.values / ranges, factors)
+    return sums
+
+
+def _column_logs(gaps: Array, factors: int) -> Array:
+    """Σ_i log(X_i − X_j) for each j, multiplying `factors` spacings before each logarithm."""
+    columns, count = gaps.shape
+    spacings = np.ones((columns + factors, count))  # rows not yet reached leave products unchanged
+    logs = np.empty_like(gaps)
+    for j, gap in enumerate(gaps):
+        spacings[:j] += gap
+        spacings[j] = gap
+        groups = j // factors + 1
+        products = spacings[: groups * factors].reshape(factors, groups, count).prod(axis=0)
+        np.log(products, out=products).sum(axis=0, out=logs[j])
+    return logs
+
+
+def _rows(gaps: Gaps) -> Iterator[tuple[slice, Array]]:
+    """Each row's packed place and its spacings, from the bottom up, in one reused array."""
+    add = np.logaddexp if gaps.logged else np.add
+    spacings = gaps.values.copy()
+    rows = list(triangle.row_slices(gaps.n, triangle.SPACINGS))
+    for i in reversed(range(gaps.n - 1)):
+        add(spacings[i + 1 :], gaps.values[i], out=spacings[i + 1 :])
+        yield rows[i], spacings[i:]
+
+
+def _log(spacings: Array, logged: bool, out: Array) -> Array:
+    return np.positive(spacings, out=out) if logged else np.log(spacings, out=out)

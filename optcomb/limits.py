@@ -1,0 +1,20 @@
+"""Every stated limit. Work past one is refused before it starts; docs/limits.md gives the reasons."""
+
+MAX_XI = 50.0
+MAX_EXCEEDANCES = 10_000
+MAX_N = MAX_EXCEEDANCES + 1  # the threshold is a point of the sample too
+MAX_EXACT_N = 100
+MAX_SAMPLED_N = 150
+MAX_MINIMAX_N = 40
+MAX_ITERATIVE_N = 60  # cvxpy, and non-negative weights
+MAX_WRITTEN_N = 2_000
+MAX_WIDE_BASE = 100  # a larger combination lifts only as far as MAX_WIDE_LIFT
+MAX_WIDE_LIFT = 1_000
+MAX_INTERVAL_N = 1_000  # for weights that are not a lift
+MAX_LEVEL = 0.999
+MAX_XI_VALUES = 2_001
+MAX_SAMPLES = 10**10
+MAX_ARRAY_BYTES = 2 * 2**30  # the result of elementals()
+MAX_FILE_BYTES = 64 * 2**20
+MAX_WORKBOOK_BYTES = 256 * 2**20  # unpacked
+MAX_FILE_ROWS = 2_000_000
