@@ -1,0 +1,1 @@
+"""The covariance of the elementals, sampled or exact, behind one `Covariance` value."""

@@ -1,0 +1,173 @@
+"""The covariance of the elementals by quadrature. docs/exact-covariance.md derives it.
+
+With E_m = m Z_m and k = `saturating_log` at γ = |ξ|, elemental (I, J) is
+
+    ξ E_m + (G k(S))_IJ,     m = I for ξ > 0 and m = J − 1 for ξ < 0.
+
+Nearly all the work is in the second term, which ξ and −ξ share.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from optcomb import limits
+from optcomb.basis import triangle
+from optcomb.basis.grid import grid
+from optcomb.checks import Array, Indices, check_n, check_xi
+from optcomb.covariance.quadrature import exponential_sum, range_rule
+from optcomb.covariance.value import Covariance, matrix_size
+from optcomb.simulation.gpd import saturating_log
+from optcomb.simulation.threads import blas_threads_for
+
+
+def exact_covariance(n: int, xi: float) -> Covariance:
+    """The covariance of the elementals, accurate to rounding, with no simulation.
+
+    Parameters
+    ----------
+    n : int
+        The sample size, from 3 to 100.
+    xi : float
+        The tail parameter, from −50 to 50.
+
+    Examples
+    --------
+    >>> import optcomb as oc
+    >>> oc.exact_covariance(3, 0).matrix.round(6)  # 2π²/3
+    array([[6.579736]])
+    """
+    n, xi = check_n(n), check_xi(xi)
+    if n > limits.MAX_EXACT_N:
+        raise ValueError(
+            f"the exact covariance is limited to n = {limits.MAX_EXACT_N}: at n = {n:,} each copy "
+            f"would take {matrix_size(n)} of memory; use optimal(n, xi), which lifts weights from "
+            "a smaller size, or compare, which simulates their variance"
+        )
+    return next(exact_covariances(n, [xi]))
+
+
+def by_magnitude(xi_values: Sequence[float]) -> list[list[float]]:
+    """The distinct values, with ξ beside −ξ: the groups that share their work."""
+    groups: dict[float, list[float]] = {}
+    for xi in dict.fromkeys(xi_values):
+        groups.setdefault(abs(xi), []).append(xi)
+    return list(groups.values())
+
+
+def exact_covariances(
+    n: int, xi_values: Sequence[float], refinement: float = 1
+) -> Iterator[Covariance]:
+    """The covariance at each distinct ξ, in the order of `by_magnitude`."""
+    I, J = triangle.pairs(n, triangle.ELEMENTALS)
+    for group in by_magnitude(xi_values):
+        with blas_threads_for(n):
+            half, with_exponentials = _shared_part(n, abs(group[0]), refinement)
+        for xi in group:
+            m = I - 1 if xi > 0 else J - 2
+            linear = xi * with_exponentials
+            linear[np.arange(len(m)), m] += xi**2 / 2
+            matrix = linear.take(m, axis=1)
+            matrix += half
+            yield Covariance(_plus_transpose(matrix), n, xi, "exact")
+
+
+@dataclass(frozen=True)
+class _Ranges:
+    """Every range [i, j) of exponentials, in the order of the log-spacings. No ξ enters."""
+
+    i: Indices
+    j: Indices
+    rows: list[slice]
+    nodes: Array
+    weights: Array
+
+
+@lru_cache(maxsize=2)
+def _ranges(n: int, refinement: float) -> _Ranges:
+    i, j = triangle.pairs(n, triangle.SPACINGS)
+    rows = list(triangle.row_slices(n, triangle.SPACINGS))
+    return _Ranges(i, j, rows, *range_rule(n, i, j, refinement))
+
+
+def _shared_part(n: int, gamma: float, refinement: float) -> tuple[Array, Array]:
+    """H with Cov(G k(S)) = H + Hᵀ, and Cov(G k(S), E_m) for each m."""
+    ranges = _ranges(n, refinement)
+    s, W = ranges.nodes, ranges.weights
+    k = saturating_log(s, gamma)
+    means = W @ k
+    shifted = W @ saturating_log(s[:, None] + s, gamma)  # E k(S + s) at each node s
+
+    # Cov(k(S), E_m) = E[k(S + Z'_m) − k(S)], with Z'_m an independent copy, for m in the range.
+    m = np.arange(1, n)
+    inside = (ranges.i[:, None] <= m) & (m < ranges.j[:, None])
+    singles = W[[row.start for row in ranges.rows]]
+    with_exponentials = (shifted @ singles.T - means[:, None]) * inside
+
+    G = grid(n)
+    t, c = exponential_sum(n, gamma, refinement)
+    half = G @ _half_covariance(ranges, k, means, shifted, t, c)
+    half = np.ascontiguousarray(half.T)
+    return G @ half, G @ with_exponentials
+
+
+def _half_covariance(
+    ranges: _Ranges, k: Array, means: Array, shifted: Array, t: Array, c: Array
+) -> Array:
+    """Cov(k(X), k(Y)) for ranges X that start before Y, and half of it if they start together.
+
+    Disjoint ranges are independent. Otherwise call the part that they share B, with A before it
+    and C after it. Given where Y starts, each case is one matrix product.
+    """
+    n, W = len(ranges.rows) + 1, ranges.weights
+    centred = W * (k - means[:, None])
+    transforms = _laplace_transforms(ranges, t)
+    tilted = centred @ (-c * np.exp(-np.outer(ranges.nodes, t)))  # −c Cov(k(B), exp(−tB))
+
+    half = np.zeros((len(W), len(W)))
+    for start, Y in enumerate(ranges.rows, start=1):
+        earlier = np.arange(1, start)
+        A = triangle.spacing_position(earlier, start, n)
+        before = np.vstack([shifted[A], k])  # the last row is for an empty A
+        C = slice(Y.stop, None)
+        # Of the ranges from `start`, these end where C starts and where it stops.
+        B, BC = ranges.i[C] - start - 1, ranges.j[C] - start - 1
+
+        # X = A∪B and Y = B∪C are independent given B.
+        after = shifted[C] - means[Y][BC, None]
+        after *= W[Y][B]
+        overlapping = before @ after.T
+        # Y = B lies inside X = A∪B∪C, and each exp(−t(A+B+C)) is a product.
+        nested = transforms[A] @ (transforms[C] * tilted[Y][B]).T
+
+        width = n - start
+        block = np.empty((start, width, width))  # [X's start, X's end, Y's end]
+        block[:, B, BC] = overlapping
+        block[:-1, BC, B] = nested
+        block[-1, BC, B] = overlapping[-1]
+        block.reshape(start, -1)[:, :: width + 1] = before @ centred[Y].T  # an empty C
+        block[-1] /= 2
+        X = triangle.spacing_position(np.arange(1, start + 1), start + 1, n)
+        half[(X[:, None] + np.arange(width)).ravel(), Y] = block.reshape(-1, width)
+    return half
+
+
+def _laplace_transforms(ranges: _Ranges, t: Array) -> Array:
+    """E exp(−tS) = Π m/(m + t) for every range."""
+    m = np.arange(1, len(ranges.rows) + 1)[:, None]
+    factors = m / (m + t)
+    transforms = np.vstack([factors[i:].cumprod(axis=0) for i in range(len(factors))])
+    transforms[transforms < 1e-60] = 0
+    return transforms
+
+
+def _plus_transpose(matrix: Array, tile: int = 192) -> Array:
+    """Add its transpose to a matrix in place, in tiles that fit the cache."""
+    for top in range(0, len(matrix), tile):
+        for left in range(top, len(matrix), tile):
+            rows, columns = slice(top, top + tile), slice(left, left + tile)
+            total = matrix[rows, columns] + matrix[columns, rows].T
+            matrix[rows, columns], matrix[columns, rows] = total, total.T
+    return matrix

@@ -1,0 +1,45 @@
+"""The two quadrature rules behind the exact covariance. docs/exact-covariance.md derives them."""
+
+import math
+
+import numpy as np
+
+from optcomb.checks import Array, Indices
+
+_START = -3.6  # u − exp(−u) is about −40 here
+
+
+def _stretched(step: float, span: float) -> tuple[Array, Array]:
+    """exp(u − exp(−u)) and its increments, on a uniform grid of u from `_START` to `span`.
+
+    The map is logarithmic for large values and reaches zero double-exponentially, so the
+    trapezoid rule converges geometrically even with a logarithm at the origin.
+    """
+    u = np.arange(_START, span + step, step)
+    values = np.exp(u - np.exp(-u))
+    return values, values * (1 + np.exp(-u)) * step
+
+
+def range_rule(n: int, i: Indices, j: Indices, refinement: float = 1) -> tuple[Array, Array]:
+    """Nodes s, and for each (i, j) a row of weights that averages over S_ij = Z_i + … + Z_{j−1}.
+
+    exp(−S_ij) is Beta(i, j − i).
+    """
+    step = min(0.15, 0.55 / math.sqrt(n)) / refinement
+    s, ds = (values / (8 * n) for values in _stretched(step, math.log(8 * n * 40)))
+    weights = np.exp(np.outer(j - i - 1, np.log(-np.expm1(-s))) - np.outer(i, s)) * ds
+    weights /= weights.sum(axis=1, keepdims=True)
+    weights[weights < 1e-60] = 0  # products of these would be subnormal, which is slow
+    return s, weights
+
+
+def exponential_sum(n: int, gamma: float, refinement: float = 1) -> tuple[Array, Array]:
+    """Rates t and weights c with log(1 − exp(−γs)) = constant − Σ c exp(−ts).
+
+    The series has t = γ, 2γ, … and c = γ/t, and far too many terms when γs is small. These rates
+    begin as that series does and then stretch out smoothly, each term standing for many. At γ = 0
+    the same formula is the trapezoid rule for Frullani's integral of log s.
+    """
+    stretch, increments = _stretched(0.25 / refinement, math.log(1e7 * n * refinement))
+    t = gamma * np.arange(1, len(stretch) + 1) + stretch / 10
+    return t, (gamma + increments / 10) / t

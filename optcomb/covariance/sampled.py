@@ -1,0 +1,101 @@
+"""The covariance of the elementals from training samples, as the paper estimates it."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.linalg.blas import dsyrk
+
+from optcomb import limits
+from optcomb.basis.grid import grid
+from optcomb.basis.spacings import log_spacings
+from optcomb.basis.triangle import elemental_count
+from optcomb.checks import Array, check_count, check_n, check_xi
+from optcomb.covariance.value import Covariance, matrix_size
+from optcomb.simulation.blocks import Purpose, Rng, Stream, as_seed
+from optcomb.simulation.gpd import simulated_gaps
+from optcomb.simulation.threads import blas_threads_for
+from optcomb.simulation.workers import check_jobs, run
+
+_BLOCKS_PER_TASK = 4  # enough work to outweigh sending a p-by-p matrix back
+
+
+def sample_covariance(
+    n: int, xi: float, samples: int = 8000, *, rng: Rng = 0, jobs: int | None = None
+) -> Covariance:
+    """The sample covariance of the elementals over simulated GPD samples.
+
+    Samples are streamed, so memory does not grow with their number.
+
+    Parameters
+    ----------
+    n : int
+        The sample size, from 3 to 150.
+    xi : float
+        The tail parameter, from −50 to 50.
+    samples : int
+        How many samples to draw; more than the (n-1)(n-2)/2 elementals.
+    rng : int, Generator or None
+        The seed.
+    jobs : int, optional
+        Worker processes; −1 for every core.
+
+    Examples
+    --------
+    >>> import optcomb as oc
+    >>> oc.sample_covariance(7, 0.5, samples=1000).matrix.shape
+    (15, 15)
+    """
+    n = check_n(n)
+    stream = Stream(n, check_training(n, samples), as_seed(rng), Purpose.TRAINING)
+    return stream_covariance(stream, check_xi(xi), check_jobs(jobs))
+
+
+def check_training(n: int, samples: Any) -> int:
+    """A number of training samples that gives a usable covariance at size n."""
+    if n > limits.MAX_SAMPLED_N:
+        raise ValueError(
+            f"a sampled covariance is limited to n = {limits.MAX_SAMPLED_N}: at n = {n:,} each "
+            f"copy would take {matrix_size(n)} of memory; solve at a smaller n and lift the weights"
+        )
+    p = elemental_count(n)
+    count = check_count(samples, "the number of training samples", 0, limits.MAX_SAMPLES)
+    if count <= p:
+        raise ValueError(
+            f"{count:,} training samples give a singular covariance for the {p:,} elementals at "
+            f"n = {n}; use at least {p + 1:,}, and about {50 * p:,} for weights within 2% of the "
+            "least variance"
+        )
+    return count
+
+
+def stream_covariance(stream: Stream, xi: float, jobs: int | None) -> Covariance:
+    """The sample covariance over one stream."""
+    starts = range(0, len(stream), _BLOCKS_PER_TASK)
+    tasks = (partial(_sums, stream, xi, start) for start in starts)
+    results = iter(run(tasks, len(starts), jobs, "Sampling the covariance"))
+    sums, products = next(results)
+    for more_sums, more_products in results:
+        sums += more_sums
+        products += more_products
+    products = dsyrk(-1 / stream.samples, sums[:, None], 1.0, products, overwrite_c=True)
+    products /= stream.samples - 1
+    matrix = products + products.T
+    np.fill_diagonal(matrix, products.diagonal())
+    return Covariance(matrix, stream.n, xi, "sample", stream.samples, stream.seed)
+
+
+def _sums(stream: Stream, xi: float, start: int) -> tuple[Array, Array]:
+    """The sums of the elementals' errors, and the upper triangle of their products."""
+    G = grid(stream.n)
+    p = G.shape[0]
+    sums, products = np.zeros(p), np.zeros((p, p), order="F")
+    with blas_threads_for(stream.n):
+        for index in range(start, min(start + _BLOCKS_PER_TASK, len(stream))):
+            gaps = simulated_gaps(stream[index].exponentials(), xi)
+            for _, chunk in gaps.chunks(512):
+                errors = G @ log_spacings(chunk)
+                errors -= xi  # near their mean, so that centring later cancels nothing
+                sums += errors.sum(axis=1)
+                products = dsyrk(1.0, errors.T, 1.0, products, trans=True, overwrite_c=True)
+    return sums, products

@@ -1,0 +1,1 @@
+"""GPD samples in seeded blocks, and running blocks on workers."""

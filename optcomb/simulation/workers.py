@@ -1,0 +1,74 @@
+"""Running independent tasks here, in worker processes or on a Dask cluster, through joblib."""
+
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Any, TypeVar
+
+from optcomb.checks import check_count
+from optcomb.simulation.progress import track
+from optcomb.simulation.threads import one_blas_thread
+
+T = TypeVar("T")
+
+_CONNECT_SECONDS = 10
+
+
+def check_jobs(jobs: Any) -> int | None:
+    """A number of workers, −1 for every core, or None to follow `joblib.parallel_config`."""
+    if jobs is None:
+        return None
+    if check_count(jobs, "jobs", -1, 4096) == 0:
+        raise ValueError("jobs must be a number of workers, or -1 for every core, not 0")
+    return int(jobs)
+
+
+def run(tasks: Iterable[Callable[[], T]], total: int, jobs: int | None, label: str) -> Iterable[T]:
+    """The tasks' results, in order and one at a time, so that sums do not depend on the workers."""
+    return track(_results(tasks, total, jobs), total, label)
+
+
+def _results(tasks: Iterable[Callable[[], T]], total: int, jobs: int | None) -> Iterator[T]:
+    # Nobody can have configured joblib without importing it, and importing it takes time.
+    if total > 1 and jobs != 1 and (jobs is not None or "joblib" in sys.modules):
+        import joblib
+
+        parallel = joblib.Parallel(n_jobs=jobs, return_as="generator")
+        if parallel.n_jobs != 1:
+            # Inputs travel inside the callable. joblib would scatter large arguments to Dask
+            # workers, and scattered data dies with its worker.
+            return parallel(joblib.delayed(partial(_on_worker, task))() for task in tasks)
+    return (task() for task in tasks)
+
+
+def _on_worker(task: Callable[[], T]) -> T:
+    with one_blas_thread():
+        return task()
+
+
+@contextmanager
+def cluster(address: str) -> Iterator[None]:
+    """Send the tasks of this block to the Dask scheduler at `address`."""
+    import joblib
+
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ValueError(
+            "a scheduler needs Dask; install optcomb with its cluster extra: "
+            "pip install '.[cluster]' in the source folder"
+        ) from None
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS)
+    except (OSError, ValueError) as error:
+        raise ValueError(
+            f"cannot reach a Dask scheduler at {address} ({error}); check that it is running"
+        ) from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=_CONNECT_SECONDS)
+        except TimeoutError:
+            raise ValueError(f"the Dask scheduler at {address} has no workers; start one") from None
+        with joblib.parallel_config(backend="dask", n_jobs=-1):
+            yield
