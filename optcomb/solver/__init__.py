@@ -1,0 +1,1 @@
+"""Covariance in, unit-sum weights out."""

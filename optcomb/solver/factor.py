@@ -1,0 +1,52 @@
+"""The Cholesky factor of a covariance that may be singular to rounding."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import cho_solve, solve_triangular
+from scipy.linalg.lapack import dpotrf
+
+from optcomb.checks import Array
+
+# Ridges to try, in units of machine epsilon times the trace. Rounding moves the eigenvalues by a
+# few such units, so the first makes the weights well determined and still moves the least
+# variance by only about one part in 1e12.
+_RIDGES = (30, 1_000)
+
+
+class SolverError(ValueError):
+    """A solver's answer failed its check."""
+
+
+@dataclass(frozen=True)
+class Factor:
+    """L with L Lᵀ = C + ridge × identity."""
+
+    L: Array
+    ridge: float
+
+    def solve(self, b: Array) -> Array:
+        """(L Lᵀ)⁻¹ b."""
+        return cho_solve((self.L, True), b, check_finite=False)
+
+    def whiten(self, b: Array) -> Array:
+        """L⁻¹ b."""
+        return solve_triangular(self.L, b, lower=True, check_finite=False)
+
+
+def factorise(matrix: Array) -> Factor:
+    """Factor a symmetric matrix, or refuse it if it is indefinite beyond rounding."""
+    trace = float(np.trace(matrix))
+    if not matrix.any():
+        raise ValueError("the covariance is all zeros, so no weights are better than any others")
+    for units in _RIDGES:
+        ridge = units * float(np.finfo(float).eps) * abs(trace)
+        shifted = np.array(matrix.T, order="F")
+        shifted[np.diag_indices(len(matrix))] += ridge
+        L, failed = dpotrf(shifted, lower=True, overwrite_a=True)
+        if not failed:
+            return Factor(L, ridge)
+    raise ValueError(
+        "the covariance is not positive semi-definite: some weights would have a negative "
+        "variance; estimate every entry from the same samples, and keep all its digits"
+    )

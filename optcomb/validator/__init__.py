@@ -1,0 +1,1 @@
+"""Scoring estimators on simulated samples, and the paper's bracket on the least variance."""

@@ -1,0 +1,131 @@
+"""The paper's bracket on the least variance: train on one block of samples, test on another."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from optcomb import limits
+from optcomb.basis.combination import Combination, assemble
+from optcomb.basis.triangle import elemental_count
+from optcomb.checks import Array, check_count, check_n, check_xi
+from optcomb.covariance.exact import exact_covariance
+from optcomb.covariance.sampled import check_training, stream_covariance
+from optcomb.simulation.blocks import Purpose, Rng, Stream, as_seed, check_samples
+from optcomb.simulation.threads import blas_threads_for
+from optcomb.simulation.workers import check_jobs, run
+from optcomb.solver.minimum import least_variance, solve
+from optcomb.validator.scoring import combination_scorer, score
+
+
+@dataclass(frozen=True)
+class Bracket:
+    """Bounds on the least variance that hold on average, and not in every run.
+
+    Attributes
+    ----------
+    n, xi, train, test, repeats, seed
+        The inputs.
+    lower, lower_se : float
+        The least variance on the training samples, which is biased low, and its standard error.
+    upper, upper_se : float
+        The variance of those weights on held-out samples, biased high, and its standard error.
+    combination : Combination
+        The trained weights. With `repeats`, these and both bounds are means over the repeats.
+    """
+
+    n: int
+    xi: float
+    train: int
+    test: int
+    repeats: int
+    seed: int
+    lower: float
+    lower_se: float
+    upper: float
+    upper_se: float
+    combination: Combination
+
+    @property
+    def inverted(self) -> bool:
+        """Whether noise has put `lower` above `upper`."""
+        return self.lower > self.upper
+
+    @property
+    def exact(self) -> float | None:
+        """The exact least variance, computed on request; None above n = 100."""
+        if self.n > limits.MAX_EXACT_N:
+            return None
+        return least_variance(exact_covariance(self.n, self.xi))
+
+
+def bracket(
+    n: int,
+    xi: float,
+    train: int = 8000,
+    test: int = 8000,
+    *,
+    repeats: int = 1,
+    rng: Rng = 0,
+    jobs: int | None = None,
+) -> Bracket:
+    """Bracket the least variance at one ξ by simulation, as the paper does.
+
+    Parameters
+    ----------
+    n : int
+        The sample size, from 3 to 150.
+    xi : float
+        The tail parameter.
+    train, test : int
+        Samples to find the weights from, and independent samples to score them on. For p
+        elementals, each bound is off by about p/train on average.
+    repeats : int
+        Independent runs to average, which shrinks the standard errors.
+    rng : int, Generator or None
+        The seed.
+    jobs : int, optional
+        Worker processes; −1 for every core.
+
+    Examples
+    --------
+    >>> import optcomb as oc
+    >>> b = oc.bracket(10, 0, train=500, repeats=40)
+    >>> b.lower < b.exact < b.upper
+    True
+    """
+    n, xi, jobs, seed = check_n(n), check_xi(xi), check_jobs(jobs), as_seed(rng)
+    train, test = check_training(n, train), check_samples(test, "the number of test samples")
+    repeats = check_count(repeats, "repeats", 1, 100_000)
+
+    inner_jobs = jobs if repeats == 1 else 1
+    tasks = (partial(_one_run, n, xi, train, test, seed, k, inner_jobs) for k in range(repeats))
+    weights, totals = np.zeros(elemental_count(n)), np.zeros(4)
+    for r, figures in run(tasks, repeats, jobs, "Bracketing"):
+        weights += r / repeats
+        totals += figures
+    lower, upper = (totals[:2] / repeats).tolist()
+    lower_se, upper_se = (np.sqrt(totals[2:]) / repeats).tolist()
+    provenance = {"method": "sample", "xi": xi, "seed": seed, "samples": train, "repeats": repeats}
+    combination = assemble(weights, f"optimal:{xi:g}", provenance)
+    return Bracket(n, xi, train, test, repeats, seed, lower, lower_se, upper, upper_se, combination)
+
+
+def _one_run(
+    n: int, xi: float, train: int, test: int, seed: int, repeat: int, jobs: int | None
+) -> tuple[Array, list[float]]:
+    """The weights, then the two bounds and their squared standard errors."""
+    training = Stream(n, train, seed, Purpose.TRAINING, repeat)
+    held_out = Stream(n, test, seed, Purpose.HELD_OUT, repeat)
+    with blas_threads_for(n):
+        r, lower, _, _ = solve(stream_covariance(training, xi, jobs).matrix)
+    scorers = [combination_scorer(assemble(r, "trained", {}))]
+    seen, unseen = (score(scorers, s, [xi], jobs)[0][0].errors for s in (training, held_out))
+
+    # Beyond the scatter of the errors: fitting p weights leaves train − p degrees of freedom, and
+    # the fitted weights' own variance changes from run to run. Both terms are from normal theory.
+    spare = train - len(r)
+    lower_se = seen.variance_se * math.sqrt((train - 1) / spare)
+    from_training = unseen.variance * math.sqrt(2 * (len(r) - 1) / (train * (spare + 1)))
+    return r, [lower, unseen.variance, lower_se**2, unseen.variance_se**2 + from_training**2]
