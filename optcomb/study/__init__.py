@@ -1,0 +1,1 @@
+"""From names to estimators, and tables of their bias, variance and efficiency."""

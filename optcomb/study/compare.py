@@ -1,0 +1,173 @@
+"""The table of bias, spread and efficiency."""
+
+import math
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from optcomb import limits
+from optcomb.basis.combination import Combination
+from optcomb.checks import check_choice, check_n, check_number, check_xi_values
+from optcomb.covariance.sampled import check_training, sample_covariance
+from optcomb.simulation.blocks import Purpose, Rng, Stream, as_seed, check_samples
+from optcomb.simulation.moments import ErrorSummary
+from optcomb.simulation.workers import check_jobs
+from optcomb.solver.minimum import minimum_variance
+from optcomb.study.classical import Classical
+from optcomb.study.entries import Entry, labelled_entries
+from optcomb.study.functions import function_scorer
+from optcomb.study.names import Name, build
+from optcomb.study.yardstick import Yardstick, exact_yardsticks, sampled_yardsticks
+from optcomb.validator.scoring import Score, Scorer, combination_scorer, score
+
+
+def compare(
+    estimators: Any,
+    n: int,
+    xi: Any = 0.0,
+    *,
+    method: str = "exact",
+    samples: int = 8000,
+    location: float = 1.0,
+    rng: Rng = 0,
+    jobs: int | None = None,
+) -> pd.DataFrame:
+    """Bias, standard deviation, RMSE and efficiency of estimators on GPD samples.
+
+    Parameters
+    ----------
+    estimators : sequence, or mapping from labels
+        Names, Combinations, paths of weights files, and functions of a sample. Weights for a
+        smaller size are lifted.
+    n : int
+        The sample size.
+    xi : float or sequence of float
+        The true tail parameters.
+    method : {"exact", "sample"}
+        "exact" simulates only what has no exact value. "sample" is the paper's method: every row,
+        the least variance and the weights of ``optimal:XI`` all come from simulation.
+    samples : int
+        Samples for each simulated row. All rows share them.
+    location : float
+        Where the unit-scale GPD starts, for ``hill``, ``dekkers`` and your own functions.
+    rng : int, Generator or None
+        The seed.
+    jobs : int, optional
+        Worker processes; −1 for every core.
+
+    Returns
+    -------
+    DataFrame
+        One row for each estimator and ξ; docs/api.md lists the columns. `efficiency` is the least
+        variance of any combination over the mean squared error, and is missing where that
+        minimum is not known.
+
+    Examples
+    --------
+    >>> import optcomb as oc
+    >>> oc.compare(["equal", "linear"], 20, xi=0)[["estimator", "efficiency"]].round(4)
+      estimator  efficiency
+    0     equal      0.3293
+    1    linear      0.6984
+    """
+    n, jobs, seed = check_n(n), check_jobs(jobs), as_seed(rng)
+    xi_values = list(dict.fromkeys(check_xi_values(xi)))
+    sampled = check_choice(method, "method", ("exact", "sample")) == "sample"
+    samples, location = check_samples(samples, "samples"), check_number(location, "location")
+    entries = labelled_entries(estimators, n)
+    if sampled and (n <= limits.MAX_SAMPLED_N or any(map(_is_optimal, entries.values()))):
+        check_training(n, samples)
+
+    training = (samples, seed, jobs) if sampled else None
+    built = {label: _built(entry, n, training) for label, entry in entries.items()}
+    scorers = {label: _scorer(item, label, n, xi_values, location) for label, item in built.items()}
+    combinations = {label: item for label, item in built.items() if isinstance(item, Combination)}
+    if sampled:
+        yardsticks = sampled_yardsticks(n, xi_values, samples, seed, jobs)
+    else:
+        yardsticks = exact_yardsticks(combinations, n, xi_values, jobs)
+    simulated = [label for label in built if label not in yardsticks[xi_values[0]].variances]
+    scores: dict[str, list[Score]] = {}
+    if simulated:
+        stream = Stream(n, samples, seed, Purpose.COMPARISON)
+        results = score([scorers[label] for label in simulated], stream, xi_values, jobs)
+        scores = dict(zip(simulated, results, strict=True))
+    _warn_of_failures(scores, xi_values)
+
+    rows = []
+    for label, item in built.items():
+        for index, value in enumerate(xi_values):
+            result = scores[label][index] if label in scores else None
+            rows.append(
+                {"estimator": label, "n": n, "xi": value}
+                | _figures(label, result, yardsticks[value])
+                | {
+                    "boundary": result.boundary if result else 0.0,
+                    "samples": samples if result else None,
+                    "location": location if _uses_location(item) else math.nan,
+                    "lifted_from": item.lifted_from if isinstance(item, Combination) else None,
+                }
+            )
+    return pd.DataFrame(rows).astype({"samples": "Int64", "lifted_from": "Int64"})
+
+
+def _is_optimal(entry: Entry) -> bool:
+    return isinstance(entry, Name) and entry.family == "optimal"
+
+
+def _built(entry: Entry, n: int, training: tuple[int, int, int | None] | None) -> Any:
+    if not isinstance(entry, Name):
+        return entry.lift(n) if isinstance(entry, Combination) else entry
+    if training and _is_optimal(entry):
+        samples, seed, jobs = training
+        covariance = sample_covariance(n, entry.parameters[0], samples, rng=seed, jobs=jobs)
+        return minimum_variance(covariance).combination
+    return build(entry, n)
+
+
+def _uses_location(item: Any) -> bool:
+    return item.uses_location if isinstance(item, Classical) else not isinstance(item, Combination)
+
+
+def _scorer(item: Any, label: str, n: int, xi_values: list[float], location: float) -> Scorer:
+    if isinstance(item, Combination):
+        return combination_scorer(item)
+    if isinstance(item, Classical):
+        return item.scorer(location)
+    return function_scorer(item, label, n, xi_values, location)
+
+
+def _figures(label: str, result: Score | None, yardstick: Yardstick) -> dict[str, Any]:
+    if result is None:
+        variance = yardstick.variances[label]
+        errors = ErrorSummary(0.0, 0.0, variance, 0.0, variance, 0.0)
+    else:
+        errors = result.errors
+    sd, rmse = math.sqrt(errors.variance), math.sqrt(errors.mse)
+    relative_se = errors.mse_se / errors.mse if errors.mse else 0.0
+    efficiency = yardstick.least / errors.mse if errors.mse else yardstick.least * math.inf
+    return {
+        "bias": errors.bias,
+        "sd": sd,
+        "rmse": rmse,
+        "efficiency": efficiency,
+        "method": "exact" if result is None else "sample",
+        "bias_se": errors.bias_se,
+        "sd_se": errors.variance_se / (2 * sd) if sd else 0.0,
+        "rmse_se": rmse * relative_se / 2,
+        "efficiency_se": efficiency * math.hypot(relative_se, yardstick.relative_se),
+        "failed": float(result.failed) if result else 0.0,
+    }
+
+
+def _warn_of_failures(scores: Mapping[str, list[Score]], xi_values: list[float]) -> None:
+    for label, results in scores.items():
+        share, xi = max((result.failed, xi) for result, xi in zip(results, xi_values, strict=True))
+        if share > 0:
+            warnings.warn(
+                f"{label} failed on {100 * share:.3g}% of the samples at xi = {xi:g}, its worst; "
+                "its figures cover the other samples, and the failed column has every share",
+                stacklevel=3,
+            )

@@ -1,0 +1,96 @@
+"""A user's own function as an estimator."""
+
+import importlib.util
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from optcomb.checks import Array
+from optcomb.simulation.blocks import Block
+from optcomb.validator.scoring import Draw, Scorer
+
+_PROBE_SAMPLES = 24
+
+
+@dataclass(frozen=True)
+class _Function:
+    function: Callable[..., Any]
+    location: float
+    batched: bool = False
+
+    def __call__(self, draw: Draw) -> Array:
+        x = self.samples(draw)
+        estimates = self.at_once(x) if self.batched else None
+        return self.one_by_one(x)[0] if estimates is None else estimates
+
+    def samples(self, draw: Draw) -> Array:
+        """In random order, as real data would come."""
+        return draw.block.generator(1).permuted(draw.points(self.location), axis=1)
+
+    def at_once(self, x: Array) -> Array | None:
+        """The estimates from one call, or None if the function cannot give them."""
+        try:
+            with np.errstate(all="ignore"):
+                estimates = np.asarray(self.function(x.copy()), dtype=float)
+        except Exception:
+            return None
+        return estimates if estimates.shape == (len(x),) else None
+
+    def one_by_one(self, x: Array) -> tuple[Array, list[Exception]]:
+        """The estimates, with NaN for each sample that raised an error, and those errors."""
+        estimates, errors = np.full(len(x), np.nan), []
+        with np.errstate(all="ignore"):
+            for index, sample in enumerate(x.copy()):
+                try:
+                    estimates[index] = np.asarray(self.function(sample), dtype=float).item()
+                except Exception as error:
+                    errors.append(error)
+        return estimates, errors
+
+
+def function_scorer(
+    function: Callable[..., Any], label: str, n: int, xi_values: list[float], location: float
+) -> Scorer:
+    """Score a function of one sample or of a batch; a trial run tells which it is.
+
+    It gets whole batches only if that gives the same answers, or is the only way that works.
+    """
+    caller = _Function(function, location)
+    count = _PROBE_SAMPLES + (n == _PROBE_SAMPLES)  # a square batch would hide a wrong axis
+    block = Block(n, count, 0, ())
+    z = block.exponentials()
+    for xi in xi_values:
+        x = caller.samples(Draw(block, z, xi))
+        together, (singly, errors) = caller.at_once(x), caller.one_by_one(x)
+        if len(errors) < count or together is not None:
+            batched = together is not None and (
+                len(errors) == count or np.allclose(together, singly, equal_nan=True)
+            )
+            return Scorer(_Function(function, location, batched))
+    raise ValueError(
+        f"the function {label} failed on every trial sample ({errors[0]!r}); it must take an "
+        f"array of {n} values and return one number"
+    ) from errors[0]
+
+
+def load_function(reference: str) -> Callable[..., Any]:
+    """Run FILE.py and return its FUNCTION, from the text FILE.py:FUNCTION."""
+    file, _, name = reference.rpartition(":")
+    specification = importlib.util.spec_from_file_location("optcomb_user_file", file)
+    if not Path(file).is_file() or specification is None or specification.loader is None:
+        raise ValueError(f"cannot read {file}: there is no such file; check the path")
+    module = sys.modules[specification.name] = importlib.util.module_from_spec(specification)
+    try:
+        specification.loader.exec_module(module)
+    except Exception as error:
+        raise ValueError(f"running {file} raised {error!r}; fix that file") from error
+    finally:
+        del sys.modules[specification.name]  # so workers get the code, not a name to import
+    function = getattr(module, name, None)
+    if not callable(function):
+        raise ValueError(f"{file} defines no function {name!r}; write FILE.py:FUNCTION")
+    return function
