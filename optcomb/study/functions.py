@@ -79,6 +79,8 @@ def function_scorer(
 
 def load_function(reference: str) -> Callable[..., Any]:
     """Run FILE.py and return its FUNCTION, from the text FILE.py:FUNCTION."""
+    if reference.endswith(".py"):
+        raise ValueError(f"name the function too, as in {reference}:my_estimator")
     file, _, name = reference.rpartition(":")
     specification = importlib.util.spec_from_file_location("optcomb_user_file", file)
     if not Path(file).is_file() or specification is None or specification.loader is None:

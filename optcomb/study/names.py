@@ -38,6 +38,11 @@ class Name:
     def is_combination(self) -> bool:
         return self.family not in OTHERS
 
+    @property
+    def smallest_n(self) -> int:
+        """The least size at which a combination of this name exists."""
+        return int(self.parameters[0]) if self.family == "u-pickands" else 3
+
     def __str__(self) -> str:
         shown = () if self.parameters == _DEFAULTS.get(self.family) else self.parameters
         return ":".join([self.family, *(f"{value:g}" for value in shown)])

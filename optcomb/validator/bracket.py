@@ -1,15 +1,16 @@
 """The paper's bracket on the least variance: train on one block of samples, test on another."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from optcomb import limits
 from optcomb.basis.combination import Combination, assemble
 from optcomb.basis.triangle import elemental_count
-from optcomb.checks import Array, check_count, check_n, check_xi
+from optcomb.checks import Array, check_count, check_n, check_xi, check_xi_values
 from optcomb.covariance.exact import exact_covariance
 from optcomb.covariance.sampled import check_training, stream_covariance
 from optcomb.simulation.blocks import Purpose, Rng, Stream, as_seed, check_samples
@@ -110,6 +111,20 @@ def bracket(
     provenance = {"method": "sample", "xi": xi, "seed": seed, "samples": train, "repeats": repeats}
     combination = assemble(weights, f"optimal:{xi:g}", provenance)
     return Bracket(n, xi, train, test, repeats, seed, lower, lower_se, upper, upper_se, combination)
+
+
+def bracket_rows(n: int, xi: Any, jobs: int | None, **options: Any) -> list[dict[str, Any]]:
+    """`bracket` at each ξ, as plain values for printing and export."""
+    xi_values, jobs = check_xi_values(xi), check_jobs(jobs)
+    inner_jobs = jobs if len(xi_values) == 1 else 1
+    tasks = (partial(_row, n, value, jobs=inner_jobs, **options) for value in xi_values)
+    return list(run(tasks, len(xi_values), jobs, "Values of xi"))
+
+
+def _row(n: int, xi: float, **options: Any) -> dict[str, Any]:
+    result = bracket(n, xi, **options)
+    keys = [item.name for item in fields(result) if item.name != "combination"]
+    return {key: getattr(result, key) for key in (*keys, "exact", "inverted")}
 
 
 def _one_run(

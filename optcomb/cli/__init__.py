@@ -1,0 +1,52 @@
+"""The command line: parse, call, print.
+
+Commands import the numerical modules inside their bodies, so that --help needs only Click.
+"""
+
+from typing import Any
+
+import click
+
+from optcomb.cli.bracket import bracket
+from optcomb.cli.compare import compare, efficiency
+from optcomb.cli.estimate import estimate, stability
+from optcomb.cli.reproduce import reproduce
+from optcomb.cli.weights import weights
+from optcomb.version import __version__
+
+
+class _BadInput(click.ClickException):
+    exit_code = 2
+
+
+class _Commands(click.Group):
+    """Turns each refusal into one message, and an interrupt into the shell's exit status."""
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except click.UsageError as error:
+            raise _BadInput(f"{error.format_message()} (--help lists the options)") from None
+        except ValueError as error:
+            raise _BadInput(str(error)) from None
+        except MemoryError:
+            raise _BadInput("out of memory; use a smaller --n or fewer --jobs") from None
+        except KeyboardInterrupt:
+            click.echo("Interrupted.", err=True)
+            ctx.exit(130)
+
+
+@click.group(
+    "optcomb",
+    cls=_Commands,
+    commands=[weights, bracket, compare, efficiency, estimate, stability, reproduce],
+    context_settings={"help_option_names": ["-h", "--help"], "show_default": True},
+)
+@click.version_option(__version__)
+def cli() -> None:
+    """Find, compare and use unbiased estimators of the Generalized Pareto tail parameter xi."""
+
+
+def main() -> None:
+    """Run the command line."""
+    cli(prog_name="optcomb")

@@ -1,0 +1,28 @@
+"""Progress bars on standard error."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from rich.console import Console, RenderableType
+from rich.progress import Progress
+
+_QUIET_SECONDS = 0.5
+
+
+class Bars(Progress):
+    """A bar for each piece of work that has lasted long enough to need one."""
+
+    def __init__(self) -> None:
+        super().__init__(console=Console(stderr=True), transient=True, redirect_stdout=False)
+
+    def follow(self, steps: Iterable[Any], total: int, label: str) -> Iterator[Any]:
+        task = self.add_task(label, total=total, visible=total > 1)
+        try:
+            for step in steps:
+                yield step
+                self.advance(task)
+        finally:
+            self.remove_task(task)
+
+    def get_renderables(self) -> Iterable[RenderableType]:
+        yield self.make_tasks_table(t for t in self.tasks if (t.elapsed or 0) > _QUIET_SECONDS)

@@ -1,0 +1,68 @@
+"""optcomb bracket."""
+
+from typing import Any
+
+import click
+
+from optcomb.cli import options
+from optcomb.cli.output import check_outputs, print_json, print_table
+from optcomb.cli.session import session
+
+_FORMATS = {
+    "xi": "g",
+    "lower": "#.5g",
+    "lower_se": "#.2g",
+    "exact": "#.5g",
+    "upper": "#.5g",
+    "upper_se": "#.2g",
+    "note": "",
+}
+
+
+@click.command()
+@options.n
+@options.xi("0")
+@click.option("--train", type=int, default=8000, help="Samples to find the weights from.")
+@click.option("--test", type=int, default=8000, help="Held-out samples to score them on.")
+@click.option("--repeats", type=int, default=1, help="Independent runs to average.")
+@options.outputs("the table", "the bounds")
+@options.simulation
+def bracket(
+    n: int,
+    xi: list[float],
+    as_json: bool,
+    out: str | None,
+    plot: str | None,
+    seed: int,
+    scheduler: str | None,
+    **choices: Any,
+) -> None:
+    """Bracket the least variance by simulation, as the paper does."""
+    outputs = check_outputs(as_json, out, plot)
+    from optcomb.validator.bracket import bracket_rows
+
+    with session(scheduler):
+        rows = bracket_rows(n, xi, rng=seed, **choices)
+        outputs.save(rows, rows)
+        if outputs.plot:
+            from optcomb.plots.curves import plot_bracket
+            from optcomb.plots.style import figure_file
+
+            with figure_file(outputs.plot) as (ax,):
+                plot_bracket(rows, ax)
+    if as_json:
+        print_json(rows)
+    else:
+        click.echo("n = {n}; {train:,} + {test:,} samples; repeats: {repeats}".format(**rows[0]))
+        notes = [_note(row) for row in rows]
+        print_table([row | {"note": note} for row, note in zip(rows, notes, strict=True)], _FORMATS)
+        if any(notes):
+            click.echo("The bounds hold on average, not in every run; --repeats cuts the noise.")
+    outputs.announce()
+
+
+def _note(row: dict[str, Any]) -> str:
+    if row["inverted"]:
+        return "inverted"
+    missed = row["exact"] is not None and not row["lower"] <= row["exact"] <= row["upper"]
+    return "misses the exact value" if missed else ""

@@ -1,0 +1,91 @@
+"""The options that several commands share."""
+
+from collections.abc import Callable
+from decimal import Decimal
+from typing import Any
+
+import click
+
+from optcomb.limits import MAX_XI_VALUES
+
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+
+
+def _read_numbers(text: str) -> list[Decimal]:
+    """Decimals, so that steps of 0.1 land on 0.3 and on zero."""
+    values: list[Decimal] = []
+    for item in text.replace("−", "-").split(","):
+        parts = [Decimal(part) for part in item.split(":")]
+        if len(parts) == 1:
+            values += parts
+            continue
+        start, stop, step = parts
+        if not (step > 0 and start <= stop and (stop - start) / step < MAX_XI_VALUES):
+            raise click.BadParameter(
+                f"in {item!r}, START must not exceed STOP, and STEP must be positive and give at "
+                f"most {MAX_XI_VALUES:,} values."
+            )
+        values += [start + step * k for k in range(int((stop - start) / step) + 1)]
+        if values[-1] != stop:
+            values.append(stop)
+    return values
+
+
+def numbers(ctx: click.Context, param: click.Parameter, text: str | None) -> list[float] | None:
+    """Read -3, or -1,0,1, or -3:3:0.25 with both ends included."""
+    try:
+        return None if text is None else [float(value) for value in _read_numbers(text)]
+    except (ArithmeticError, ValueError):
+        raise click.BadParameter(
+            f"cannot read {text!r}; write a number, a list like -1,0,1 or a range like -3:3:0.25."
+        ) from None
+
+
+def together(*decorators: Decorator) -> Decorator:
+    """Several options as one decorator, listed in this order."""
+
+    def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
+        for decorator in reversed(decorators):
+            function = decorator(function)
+        return function
+
+    return decorate
+
+
+def xi(default: str | None, help: str = "Values of xi: -3, or -1,0,1, or -3:3:0.25.") -> Decorator:
+    """--xi."""
+    return click.option("--xi", default=default, callback=numbers, metavar="VALUES", help=help)
+
+
+def outputs(saved: str, drawn: str, default_plot: str | None = None) -> Decorator:
+    """--json, --out and --plot."""
+    return together(
+        click.option("--json", "as_json", is_flag=True, help="Print JSON instead of a table."),
+        click.option("--out", metavar="FILE", help=f"Save {saved} (.json or .csv)."),
+        click.option(
+            "--plot", metavar="FILE", default=default_plot, help=f"Draw {drawn} (.png, .pdf, .svg)."
+        ),
+    )
+
+
+def workers(default_jobs: int | None = None) -> Decorator:
+    """--jobs and --scheduler."""
+    return together(
+        click.option(
+            "--jobs", type=int, default=default_jobs, help="Worker processes; -1 for every core."
+        ),
+        click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler."),
+    )
+
+
+n = click.option("--n", type=int, default=20, help="The sample size N.")
+samples = click.option("--samples", type=int, default=8000, help="Samples for each simulation.")
+method = click.option(
+    "--method",
+    type=click.Choice(["exact", "sample"], case_sensitive=False),
+    default="exact",
+    help="Exact wherever possible, or all by simulation as in the paper.",
+)
+simulation = together(
+    click.option("--seed", type=int, default=0, help="The seed of the simulation."), workers()
+)

@@ -1,0 +1,55 @@
+"""From a text file's bytes to its text."""
+
+import codecs
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16's, which is its first half
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_NOT_TEXT = (
+    (b"\xd0\xcf\x11\xe0", "an old .xls or a password-protected workbook"),
+    (b"\x1f\x8b", "compressed with gzip"),
+    (b"%PDF", "a PDF"),
+    (b"PAR1", "a Parquet file"),
+)
+
+
+def decode(content: bytes, name: str, encoding: str | None) -> str:
+    """The text, with every line ending as \\n.
+
+    Text that is neither marked nor UTF-8 is read as Windows-1252. Digits are the same in every
+    such code page, so a wrong guess can garble a column's name but never a value.
+    """
+    for start, kind in _NOT_TEXT:
+        if content.startswith(start):
+            raise ValueError(f"{name} is {kind}; save it as CSV or as a plain .xlsx")
+    encoding = encoding or _marked_encoding(content)
+    try:
+        text = content.decode(encoding or "utf-8")
+    except LookupError:
+        raise ValueError(f"unknown encoding {encoding!r}; try utf-8, cp1252 or cp932") from None
+    except UnicodeError as error:
+        if encoding:
+            raise ValueError(
+                f"{name} is not valid {encoding} ({error}); give the right --encoding"
+            ) from None
+        text = content.decode("cp1252", errors="replace")
+    text = text.rstrip("\x1a\x00")  # end-of-file padding from old programs
+    if "\x00" in text:
+        raise ValueError(f"{name} is not a text file; save it as CSV or .xlsx")
+    return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _marked_encoding(content: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return encoding
+    # UTF-16 with no mark: the high byte of every digit is zero.
+    even, odd = content[0:4096:2], content[1:4096:2]
+    for high, low, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
+        if high.count(0) > len(high) / 2 > low.count(0):
+            return encoding
+    return None

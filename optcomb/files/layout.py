@@ -1,0 +1,136 @@
+"""Finding the table among a file's rows: its header, its body and its columns of numbers."""
+
+import re
+import unicodedata
+from collections import Counter
+from dataclasses import dataclass
+
+from optcomb.files.cells import Cell, Kind, Row, kind
+
+_SAMPLE_ROWS = 2000
+_FIGURES = (Kind.NUMBER, Kind.NEAR_NUMBER)
+_UNIT = re.compile(r"[(\[].*[)\]]")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`names` is empty if there is no header. `skipped` are the rows above the body, bar that."""
+
+    names: list[str]
+    body: list[Row]
+    numeric: list[int]
+    skipped: list[Row]
+
+
+def find_layout(rows: list[Row], wanted: str | None) -> Layout:
+    """Tell titles, a header and units from the data, by what each column mostly holds."""
+    kinds = _column_kinds(rows)
+    numeric = [column for column, usual in enumerate(kinds) if usual is Kind.NUMBER]
+    start = next((i for i, row in enumerate(rows) if _is_data(row, kinds, wanted)), len(rows))
+    above = rows[:start]
+    header = _header(above, kinds, wanted)
+    if header is None:
+        # Nothing to name the columns, so a row with any number in them is a faulty data row.
+        start = next((i for i, row in enumerate(above) if _has_number(row, numeric)), start)
+        return Layout([], _uncommented(rows[start:]), numeric, rows[:start])
+
+    first = header + 1
+    while first < start and _is_units(rows[first], kinds):
+        first += 1
+    names = [text_of(cell) for cell in rows[header].cells]
+    names[0] = re.sub(r"^#+\s*(?=.)", "", names[0])
+    skipped = rows[:header] + rows[header + 1 : first]
+    return Layout(names, _uncommented(rows[first:]), numeric, skipped)
+
+
+def text_of(cell: Cell) -> str:
+    """A cell as one line of printable text."""
+    text = f"{cell:.15g}" if isinstance(cell, float) else cell
+    return " ".join("".join(c if c.isprintable() else " " for c in text).split())
+
+
+def folded(name: str) -> str:
+    """A name with no regard to case, accents' encoding, or spaces against underscores."""
+    return re.sub(r"[\s_-]+", " ", unicodedata.normalize("NFKC", name).casefold()).strip()
+
+
+def _column_kinds(rows: list[Row]) -> list[Kind]:
+    """What each column mostly holds. A tie goes to numbers, since a header adds one text."""
+    sample = _uncommented(rows[:: max(1, len(rows) // _SAMPLE_ROWS)])
+    sample = [row for row in sample if any(kind(cell) is not Kind.TEXT for cell in row.cells)]
+    kinds = []
+    for column in range(max((len(row.cells) for row in rows), default=0)):
+        counts = Counter(kind(row.at(column)) for row in sample)
+        counts[Kind.NUMBER] += counts[Kind.NEAR_NUMBER]
+        usual = max((Kind.NUMBER, Kind.DATE, Kind.TEXT), key=counts.__getitem__)
+        if counts[usual] == 0 and len(sample) < len(rows) // 2:  # too sparse for the sample
+            found = any(kind(row.at(column)) is Kind.NUMBER for row in rows)
+            kinds.append(Kind.NUMBER if found else Kind.MISSING)
+        else:
+            kinds.append(usual if counts[usual] else Kind.MISSING)
+    return kinds
+
+
+def _is_data(row: Row, kinds: list[Kind], wanted: str | None) -> bool:
+    """Whether a row has values, and no words where the table has numbers or dates."""
+    if _is_comment(row) or any(_names(cell, wanted) for cell in row.cells):
+        return False
+    found = [kind(row.at(column)) for column, usual in enumerate(kinds) if usual is not Kind.TEXT]
+    if Kind.TEXT in found:
+        return False
+    numbers = [row.at(column) for column, usual in enumerate(kinds) if usual is Kind.NUMBER]
+    return any(cell != "" and kind(cell) is not Kind.DATE for cell in numbers) or (
+        Kind.DATE in found and Kind.DATE in kinds
+    )
+
+
+def _header(above: list[Row], kinds: list[Kind], wanted: str | None) -> int | None:
+    """The row above the data that names the wanted column, or else the most columns."""
+    for index in reversed(range(len(above))):
+        if any(_names(cell, wanted) for cell in above[index].cells):
+            return index
+    filled = [column for column, usual in enumerate(kinds) if usual is not Kind.MISSING]
+    numeric = [column for column in filled if kinds[column] is Kind.NUMBER]
+    best, best_count = None, 0
+    for index, row in enumerate(above):
+        count = sum(row.at(column) != "" for column in filled)
+        faulty_data = any(kind(row.at(c)) is kinds[c] is not Kind.TEXT for c in filled)
+        # Names may be numbers, such as years, where a word over the dates shows it is the header.
+        years = index == len(above) - 1 and any(
+            kinds[c] is Kind.DATE and kind(row.at(c)) is Kind.TEXT for c in filled
+        )
+        if (faulty_data and not years) or not any(row.at(column) != "" for column in numeric):
+            continue
+        # With one column, the last of several lines is its name; with more, the first full one.
+        later_wins = (len(filled) == 1 and not _is_units(row, kinds)) or (
+            best is not None and (_is_comment(above[best]) or above[index - 1].line < row.line - 1)
+        )
+        if count > best_count or (count == best_count and later_wins):
+            best, best_count = index, count
+    return best
+
+
+def _is_units(row: Row, kinds: list[Kind]) -> bool:
+    if _is_comment(row) or all(_UNIT.fullmatch(text_of(cell)) for cell in row.cells if cell != ""):
+        return True
+    several = sum(usual in (Kind.NUMBER, Kind.DATE) for usual in kinds) > 1
+    return several and all(kind(cell) in (Kind.TEXT, Kind.MISSING) for cell in row.cells)
+
+
+def _names(cell: Cell, wanted: str | None) -> bool:
+    if wanted is None or kind(cell) is Kind.NUMBER:
+        return False
+    return cell != "" and folded(text_of(cell)) == folded(wanted)
+
+
+def _has_number(row: Row, numeric: list[int]) -> bool:
+    return not _is_comment(row) and any(kind(row.at(column)) in _FIGURES for column in numeric)
+
+
+def _is_comment(row: Row) -> bool:
+    first = row.cells[0]
+    return isinstance(first, str) and first.startswith(("# ", "##"))
+
+
+def _uncommented(rows: list[Row]) -> list[Row]:
+    return [row for row in rows if not _is_comment(row)]

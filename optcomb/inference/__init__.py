@@ -1,0 +1,1 @@
+"""One user's record: threshold, ties, estimate and interval."""

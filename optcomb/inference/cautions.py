@@ -1,0 +1,39 @@
+"""Reasons not to trust an estimate, in words for the user."""
+
+import math
+
+import numpy as np
+
+from optcomb.inference.interval import Interval
+from optcomb.inference.tail import Tail
+
+_COARSE = 0.3  # the resolution over the scale; results/rounding.csv shows the effect on each side
+_FEW_VALUES = 5
+_EMPTY_START = 25  # exceedances that the fit expects before the first one
+
+
+def cautions(tail: Tail, scale: float, interval: Interval) -> tuple[str, ...]:
+    """Each caution that applies."""
+    found = []
+    counts = np.unique(tail.recorded, return_counts=True)[1]
+    if tail.ties and tail.resolution:
+        crowded = len(counts) < _FEW_VALUES and 2 * len(counts) <= tail.exceedances
+        if tail.resolution > _COARSE * scale or crowded:
+            found.append(
+                f"The rounding is too coarse to trust the result: the resolution "
+                f"{tail.resolution:.3g} is {tail.resolution / scale:.2g} times the scale, and the "
+                f"tail has {len(counts)} distinct values."
+            )
+    if counts[-1] >= max(3, 0.02 * tail.exceedances):
+        found.append(
+            f"The most extreme value occurs {counts[-1]} times. If the data are capped there, or "
+            "rounding hides where they end, the estimate is biased."
+        )
+    if tail.exceedances * (tail.points[-2] - tail.points[-1]) > _EMPTY_START * scale:
+        found.append(
+            "The data begin far beyond the threshold, which no GPD would give; "
+            "set the threshold where the record starts, or further out."
+        )
+    if math.isinf(interval.upper - interval.lower):
+        found.append("These weights cannot bound xi on one side at this level and sample size.")
+    return tuple(found)

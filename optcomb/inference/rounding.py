@@ -1,0 +1,81 @@
+"""Finding the step that data were rounded to, and undoing the ties that it made."""
+
+import numpy as np
+
+from optcomb.checks import Array, Indices
+
+_EXTRA_VALUES = 30  # below the tail, to pin down the step when the tail is short
+_MAX_DIVISOR = 1000
+_MAX_GAPS = 200
+
+
+def detect_resolution(values: Array, counts: Indices, groups: int, epsilon: float) -> float | None:
+    """The rounding step among the top `groups` distinct values, or None if none shows.
+
+    No decimal digits are consulted, so the answer scales with the data.
+    """
+    step = _lattice_step(values[: groups + _EXTRA_VALUES], epsilon)
+    step = step or _lattice_step(values[:groups], epsilon)
+    tied = int(np.sum(counts[:groups] > 1))
+    gaps = np.sort(-np.diff(values[: groups + 1]))
+    # Rounding to a step makes neighbours one step apart at least as common as ties. If they are
+    # rare, the values were measured more coarsely than they are printed.
+    if step and (tied < 4 or 4 * np.sum(gaps < 1.5 * step) >= tied):
+        return step
+    if tied == 0:
+        return None
+    closest = gaps[(tied - 1) // 2]
+    return float(gaps[(gaps > closest / 1.6) & (gaps < closest * 1.6)].mean())
+
+
+def _lattice_step(values: Array, epsilon: float) -> float | None:
+    """The largest step of which the gaps are all multiples."""
+    gaps = -np.diff(values)
+    if len(gaps) < 2:
+        return None
+    order = np.argsort(gaps, kind="stable")[:_MAX_GAPS]
+    least = gaps[order[0]]
+    errors = 2 * epsilon * np.maximum(np.abs(values[:-1]), np.abs(values[1:]))[order]
+    with np.errstate(over="ignore", invalid="ignore"):
+        ratios = gaps[order] / least
+        slack = (errors + errors[0] * ratios) / least + 1e-9 * ratios
+        for divisors in (np.ones((1, 1)), np.arange(2.0, _MAX_DIVISOR + 1)[:, None]):
+            multiples, allowed = divisors * ratios, divisors * slack
+            telling = allowed < 0.02  # any gap would pass a looser test
+            fits = np.abs(multiples - np.rint(multiples)) <= allowed
+            # The log of the chance that continuous data pass; the least gap passes by design.
+            chance = np.where(telling, np.log(2 * allowed), 0)[:, 1:].sum(axis=1)
+            found = (fits | ~telling).all(axis=1) & (chance + 2 * np.log(divisors[:, 0]) < -10)
+            if found.any():
+                best = np.argmax(found)
+                used = telling[best]
+                return float(gaps[order][used].sum() / np.rint(multiples[best, used]).sum())
+    return None
+
+
+def cell_edge(values: Array, groups: int, threshold: float, resolution: float) -> float:
+    """The true threshold of rounded data: the top of the highest cell that does not exceed it.
+
+    Half a cell of error here biases the estimate far more than the ties do.
+    """
+    lowest = values[groups - 1]
+    steps = max(np.ceil((lowest - threshold) / resolution - 1e-4), 1)
+    edge = lowest - (steps - 0.5) * resolution
+    if groups < len(values):  # values off the lattice must not let the edge into the next cell
+        below = values[groups]
+        edge = max(edge, below + min(resolution, lowest - below) / 2)
+    return float(edge)
+
+
+def spread(values: Array, counts: Indices, groups: int, resolution: float) -> Array:
+    """The top `groups` values, descending, with each tied group placed evenly over its cell.
+
+    A cell ends halfway to a neighbouring value at the most, so the order is kept.
+    """
+    gaps = np.minimum(-np.diff(values[: groups + 1]), resolution)
+    halves = np.concatenate([[resolution], gaps, [resolution]]) / 2
+    group = np.repeat(np.arange(groups), counts[:groups])
+    size = counts[group]
+    rank = np.arange(len(group)) - (np.cumsum(counts[:groups]) - counts[:groups])[group]
+    above, below = halves[group], halves[group + 1]
+    return values[group] + (above - (above + below) * (rank + 0.5) / size) * (size > 1)

@@ -1,0 +1,85 @@
+"""Curves against ξ: efficiency, error, and the bracket."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from optcomb.plots.style import COLOURS, XI_LABEL, finish, legend_label, line_style, styled
+
+_AXIS_LABELS = {"efficiency": "efficiency (least variance / MSE)", "rmse": "RMSE", "bias": "bias"}
+
+
+def plot_efficiency(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
+    """Draw each estimator's efficiency against ξ, from a table that `compare` made.
+
+    A simulated curve has a band of two standard errors on each side.
+
+    Examples
+    --------
+    >>> import optcomb as oc
+    >>> ax = oc.plot_efficiency(oc.compare(["equal", "linear"], 10, xi=[-1, 0, 1]))
+    >>> [text.get_text() for text in ax.get_legend().get_texts()]
+    ['equal', 'linear']
+    """
+    check_table(table, ("estimator", "n", "xi", "efficiency"), "compare")
+    if table["efficiency"].isna().all():
+        raise ValueError(
+            "the table has no efficiencies, as no least variance is known at its n; "
+            "plot its rmse column, or compare at n <= 100"
+        )
+    ax = plot_column(table, "efficiency", ax)
+    ax.axhline(1, color="0.5", linewidth=0.8, zorder=1)
+    ax.set_ylim(bottom=0)
+    return ax
+
+
+def plot_column(table: pd.DataFrame, column: str, ax: Axes | None, legend: bool = True) -> Axes:
+    """Draw one column of a comparison against ξ."""
+    sizes = table["n"].unique()
+    with styled(ax) as ax:
+        for index, (_, rows) in enumerate(table.groupby(["estimator", "n"], sort=False)):
+            rows, style = rows.sort_values("xi"), line_style(index)
+            xi, values = rows["xi"].to_numpy(float), rows[column].to_numpy(float)
+            label = _label(rows.iloc[0], len(sizes) > 1)
+            ax.plot(xi, values, label=label, markevery=max(1, len(xi) // 12), **style)
+            if np.any(margin := 2 * np.asarray(rows.get(f"{column}_se", 0.0))):
+                band = (xi, values - margin, values + margin)
+                ax.fill_between(*band, color=style["color"], alpha=0.15, linewidth=0)
+        title = f"N = {sizes[0]}" if len(sizes) == 1 else ""
+        return finish(ax, XI_LABEL, _AXIS_LABELS[column], title, legend)
+
+
+def plot_bracket(rows: Sequence[Mapping[str, Any]], ax: Axes | None) -> Axes:
+    """Draw both bounds with two standard errors, relative to the exact minimum if there is one."""
+    table = pd.DataFrame(rows).sort_values("xi")
+    relative = table["exact"].notna().all()
+    unit = table["exact"] if relative else 1.0
+    with styled(ax) as ax:
+        if relative:
+            ax.axhline(1, color="0.3", linewidth=1, label="exact minimum")
+        for bound, label, colour, marker in (
+            ("upper", "upper (held out)", COLOURS[1], "v"),
+            ("lower", "lower (training)", COLOURS[0], "^"),
+        ):
+            values, margin = table[bound] / unit, 2 * table[f"{bound}_se"] / unit
+            ax.errorbar(table["xi"], values, margin, fmt=marker, color=colour, capsize=3, label=label)
+        ylabel = "variance / exact minimum" if relative else "variance"
+        return finish(ax, XI_LABEL, ylabel, f"N = {table['n'].iloc[0]}; bars are ±2 standard errors")
+
+
+def check_table(table: Any, columns: tuple[str, ...], maker: str) -> None:
+    """Refuse anything but a table with these columns and some rows."""
+    if not isinstance(table, pd.DataFrame) or table.empty or not set(columns) <= set(table.columns):
+        raise ValueError(
+            f"a table with rows and the columns {', '.join(columns)} is needed; {maker} makes one"
+        )
+
+
+def _label(row: pd.Series, with_size: bool) -> str:
+    label = legend_label(str(row["estimator"]))
+    if pd.notna(row.get("lifted_from")):
+        label += f" (lifted from {int(row['lifted_from'])})"
+    return label + (f", N = {row['n']}" if with_size else "")

@@ -1,0 +1,67 @@
+"""A user's fit over the data, and its stability."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+
+from optcomb.inference.estimate import Estimate
+from optcomb.plots.curves import check_table
+from optcomb.plots.style import COLOURS, XI_LABEL, finish, styled
+
+
+def plot_fit(fit: Estimate, ax: Axes | None = None) -> Axes:
+    """Draw the exceedances at their plotting positions, under the fitted tail probability.
+
+    Examples
+    --------
+    >>> import optcomb as oc
+    >>> oc.plot_fit(oc.estimate([100, 47, 29, 19, 13, 8, 5, 3, 2, 1])).get_yscale()
+    'log'
+    """
+    if not isinstance(fit, Estimate):
+        raise ValueError(f"the result of estimate is needed, not {type(fit).__name__}")
+    count, sign = fit.exceedances, -1 if fit.lower_tail else 1
+    chances = np.geomspace(0.5 / (count + 1), 1, 200)
+    with styled(ax) as ax:
+        positions = np.arange(1, count + 1) / (count + 1)
+        ax.plot(fit.values, positions, "o", color=COLOURS[0], fillstyle="none", label="data")
+        ax.plot(sign * fit.distribution.isf(chances), chances, color=COLOURS[1], label="fitted GPD")
+        ax.set_yscale("log")
+        ax.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+        ax.yaxis.set_minor_formatter(NullFormatter())
+        title = (
+            f"ξ = {fit.xi:.2f}, {100 * fit.level:g}% interval {fit.lower:.2f} to {fit.upper:.2f}; "
+            f"{count} values {'below' if fit.lower_tail else 'above'} {fit.threshold:g}"
+        )
+        return finish(ax, fit.column or "value", "share of exceedances more extreme", title)
+
+
+def plot_stability(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
+    """Draw the estimate and its interval against the exceedances, from a `stability` table.
+
+    Examples
+    --------
+    >>> import optcomb as oc
+    >>> table = oc.stability([100, 47, 29, 19, 13, 8, 5, 3, 2, 1], top=[5, 8])
+    >>> oc.plot_stability(table).get_xlabel()
+    'number of exceedances'
+    """
+    check_table(table, ("exceedances", "threshold", "xi", "lower", "upper", "level"), "stability")
+    counts, level = table["exceedances"], f"{100 * table['level'].iloc[0]:g}% interval"
+    with styled(ax) as ax:
+        ax.plot(counts, table["xi"], "o-", color=COLOURS[0], label="estimate")
+        band = (counts, table["lower"], table["upper"])
+        ax.fill_between(*band, color=COLOURS[0], alpha=0.2, linewidth=0, label=level)
+        ax.axhline(0, color="0.5", linewidth=0.8, zorder=1)
+        ax.set_xscale("log")
+        ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        ax.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+        ax.xaxis.set_minor_formatter(NullFormatter())
+        marked = table.iloc[:: -(-len(table) // 7)]
+        thresholds = ax.secondary_xaxis("top")
+        thresholds.set_xticks(marked["exceedances"], [f"{u:.4g}" for u in marked["threshold"]])
+        thresholds.minorticks_off()
+        column = table.attrs.get("column")
+        thresholds.set_xlabel(f"threshold ({column})" if column else "threshold", parse_math=False)
+        return finish(ax, "number of exceedances", XI_LABEL)

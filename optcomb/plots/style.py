@@ -1,0 +1,79 @@
+"""The one look of every figure, and making and saving figures."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from optcomb.files.disk import whole_file
+
+XI_LABEL = "tail parameter ξ"
+
+# Okabe and Ito's colours. Markers and dashes repeat on other periods, so grey print works too.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#000000", "#CC79A7", "#E69F00", "#56B4E9")
+_MARKERS = "s^Dov*PX<>ph"
+_DASHES = ("-", "--", "-.", "-", ":")
+_STYLE: Any = {
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlesize": "medium",
+    "grid.color": "0.9",
+    "legend.frameon": False,
+    "lines.linewidth": 1.4,
+    "lines.markersize": 4.5,
+    "svg.hashsalt": "optcomb",
+    "text.parse_math": False,  # names come from users' files, and "$" in them is just a character
+}
+
+
+@contextmanager
+def styled(ax: Axes | None, size: tuple[float, float] = (8, 4.5)) -> Iterator[Axes]:
+    """The given axes, or new ones from pyplot, with the style in force."""
+    with mpl.rc_context(_STYLE):
+        if ax is None:
+            import matplotlib.pyplot as plt
+
+            ax = plt.subplots(figsize=size, layout="constrained")[1]
+        yield ax
+
+
+@contextmanager
+def figure_file(
+    path: Path, rows: int = 1, columns: int = 1, size: tuple[float, float] = (8, 4.5)
+) -> Iterator[list[Axes]]:
+    """Axes to draw on, which need no screen, and are saved to `path` at the end of the block."""
+    with mpl.rc_context(_STYLE):
+        figure = Figure(figsize=size, layout="constrained")
+        yield list(figure.subplots(rows, columns, squeeze=False).flat)
+        with whole_file(path) as stream:
+            figure.savefig(stream, format=path.suffix[1:].lower(), dpi=130)
+
+
+def line_style(index: int) -> dict[str, Any]:
+    """The colour, marker and dashes of a figure's index-th curve."""
+    return {
+        "color": COLOURS[index % len(COLOURS)],
+        "marker": _MARKERS[index % len(_MARKERS)],
+        "linestyle": _DASHES[index % len(_DASHES)],
+    }
+
+
+def finish(ax: Axes, xlabel: str, ylabel: str, title: str = "", legend: bool = True) -> Axes:
+    """Label the axes, and put the legend beside them, clear of the data."""
+    ax.set(xlabel=xlabel, ylabel=ylabel, axisbelow=True)
+    ax.set_title(title)
+    for text in (ax.xaxis.label, ax.yaxis.label, ax.title):
+        text.set_parse_math(False)  # the user's own axes were made outside our style
+    ax.grid(True)
+    if legend:
+        ax.legend(loc="upper left", bbox_to_anchor=(1.01, 1), handlelength=3)
+    return ax
+
+
+def legend_label(name: str) -> str:
+    """Matplotlib drops a label that starts with an underscore."""
+    return " " + name if name.startswith("_") else name

@@ -1,0 +1,54 @@
+"""Heat maps of R and A."""
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from optcomb.basis.combination import Combination
+from optcomb.basis.triangle import ELEMENTALS, SPACINGS
+from optcomb.checks import Array, check_choice
+from optcomb.plots.style import styled
+
+
+def plot_weights(combination: Combination, matrix: str = "R", ax: Axes | None = None) -> Axes:
+    """Draw a combination's elemental weights R or its log-spacing weights A.
+
+    Red is positive and blue negative; cells that hold no weight are grey.
+
+    Examples
+    --------
+    >>> import optcomb as oc
+    >>> oc.plot_weights(oc.combination("linear", 7), matrix="A").get_title()
+    'A of linear, N = 7'
+    """
+    if not isinstance(combination, Combination):
+        raise ValueError(
+            f"a Combination is needed, not {type(combination).__name__}; "
+            "from a solver's result, pass its .combination"
+        )
+    check_choice(matrix, "matrix", ("R", "A"))
+    lifted = f", lifted from {combination.lifted_from}" if combination.lifted_from else ""
+    title = f"{matrix} of {combination.name}, N = {combination.n}{lifted}"
+    return plot_matrix(getattr(combination, matrix), matrix, title, ax)
+
+
+def plot_matrix(values: Array, letter: str, title: str, ax: Axes | None) -> Axes:
+    """Draw any matrix laid out like R or A."""
+    n, limit = len(values), np.abs(values).max()
+    unused = np.tri(n, k=(ELEMENTALS if letter == "R" else SPACINGS) - 1, dtype=bool)
+    with styled(ax, (5.5, 4.5)) as ax:
+        image = ax.imshow(
+            np.ma.array(values, mask=unused),
+            cmap=colormaps["RdBu_r"].with_extremes(bad="0.85"),
+            vmin=-limit,
+            vmax=limit,
+            extent=(0.5, n + 0.5, n + 0.5, 0.5),
+            interpolation="nearest",
+        )
+        ax.figure.colorbar(image, ax=ax, label="weight", shrink=0.8)
+        ax.set(xlabel="J (rank of the smaller point)", ylabel="I (rank of the larger point)")
+        ax.set_title(title, parse_math=False)
+        for axis in (ax.xaxis, ax.yaxis):
+            axis.set_major_locator(MaxNLocator(8, integer=True))
+        return ax
