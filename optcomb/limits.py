@@ -1,4 +1,4 @@
-"""Every stated limit. Work past one is refused before it starts; docs/limits.md gives the reasons."""
+"""The stated limits. Work past one is refused at once; docs/limits.md gives the reasons."""
 
 MAX_XI = 50.0
 MAX_EXCEEDANCES = 10_000

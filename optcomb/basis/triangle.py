@@ -53,7 +53,7 @@ def row_slices(n: int, offset: int) -> Iterator[slice]:
 
 def spacing_position(i: Indices, j: Indices | int, n: int) -> Indices:
     """Where the log-spacing (i, j), counted from 1, lies in the packed vector."""
-    return (i - 1) * (2 * n - i) // 2 + j - i - 1
+    return np.asarray((i - 1) * (2 * n - i) // 2 + j - i - 1, dtype=np.intp)
 
 
 def pack(matrix: Array, offset: int) -> Array:

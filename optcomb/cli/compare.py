@@ -77,7 +77,9 @@ def efficiency(
     if not as_json:
         by_xi: dict[float, dict[str, Any]] = {}
         for row in rows:
-            by_xi.setdefault(row["xi"], {"xi": row["xi"]})[" " + row["estimator"]] = row["efficiency"]
+            by_xi.setdefault(row["xi"], {"xi": row["xi"]})[" " + row["estimator"]] = row[
+                "efficiency"
+            ]
         lines = list(by_xi.values())
         click.echo(f"Efficiency at n = {rows[0]['n']}")
         print_table(lines, dict.fromkeys(lines[0], ".3f") | {"xi": "g"})
@@ -121,7 +123,9 @@ def _footnotes(rows: list[dict[str, Any]]) -> None:
         if row["samples"]:
             notes.append(f"Simulated rows share {row['samples']:,} samples.")
         if row["lifted_from"]:
-            notes.append(f"{name} is lifted from n = {row['lifted_from']}, so not the optimum here.")
+            notes.append(
+                f"{name} is lifted from n = {row['lifted_from']}, so not the optimum here."
+            )
         if not math.isnan(row["location"]):
             notes.append(f"{name} saw samples of scale 1 that start at {row['location']:g}.")
         if row["boundary"]:

@@ -22,7 +22,9 @@ def _mark(ctx: click.Context, param: click.Parameter, text: str | None) -> str |
     if param.name == "decimal" and mark not in (".", ","):
         raise click.BadParameter(f"write point or comma, not {text!r}.")
     if len(mark) != 1 or mark in '"\r\n':
-        raise click.BadParameter(f"write comma, semicolon, tab, space or a character, not {text!r}.")
+        raise click.BadParameter(
+            f"write comma, semicolon, tab, space or a character, not {text!r}."
+        )
     return mark
 
 
@@ -38,7 +40,9 @@ _fitting = options.together(
     click.option("--level", type=float, default=0.95, help="The interval's level."),
     click.option("--resolution", type=float, help="The rounding step.  [default: detected]"),
     click.option("--sheet", metavar="NAME", help="The sheet of a workbook."),
-    click.option("--delimiter", callback=_mark, help="comma, semicolon, tab, space or a character."),
+    click.option(
+        "--delimiter", callback=_mark, help="comma, semicolon, tab, space or a character."
+    ),
     click.option("--decimal", callback=_mark, help="The decimal mark: point or comma."),
     click.option("--encoding", help="The text encoding, such as cp1251."),
     click.option("--missing", multiple=True, help="Another marker of a gap, such as -999."),

@@ -112,8 +112,7 @@ def _show(combination: "Combination", figures: dict[str, Any]) -> None:
     click.echo("\nR in thousandths, by row I and column J:")
     columns = range(3, n + 1)
     rows = [
-        {"I": str(I)}
-        | {str(J): f"{1000 * row[J - 1]:z.1f}" if J > I + 1 else "" for J in columns}
+        {"I": str(I)} | {str(J): f"{1000 * row[J - 1]:z.1f}" if J > I + 1 else "" for J in columns}
         for I, row in enumerate(combination.R[:-2], start=1)
     ]
     print_table(rows, dict.fromkeys(rows[0], "s"))

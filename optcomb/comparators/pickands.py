@@ -31,10 +31,10 @@ def drees(x: Array) -> Array:
     while ranks[-1] > 1:
         ranks.append(-(-ranks[-1] // 2))
     estimates = np.column_stack([_ratio(x, m, 2, 2) for m in ranks])
-    r = np.arange(len(ranks) - 1)
+    r = np.arange(len(ranks) - 1, dtype=float)
 
     def mixture(d: Array) -> Array:
-        a = (2 - 2**-d) * geometric_sum(0.5, d, r + 1) / 2.0 ** (r + 2)
+        a = (2 - np.exp2(-d)) * geometric_sum(0.5, d, r + 1) / 2.0 ** (r + 2)
         return (a * estimates[:, :-1]).sum(axis=1) + (1 - a.sum(axis=1)) * estimates[:, -1]
 
     return two_step(mixture, len(x))

@@ -81,4 +81,6 @@ def _cell(value: Any) -> Cell:
 
 
 def _unreadable(name: str, error: Exception) -> ValueError:
-    return ValueError(f"{name} is not a readable .xlsx workbook ({error}); save it again, or as CSV")
+    return ValueError(
+        f"{name} is not a readable .xlsx workbook ({error}); save it again, or as CSV"
+    )

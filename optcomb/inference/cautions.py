@@ -34,6 +34,11 @@ def cautions(tail: Tail, scale: float, interval: Interval) -> tuple[str, ...]:
             "The data begin far beyond the threshold, which no GPD would give; "
             "set the threshold where the record starts, or further out."
         )
+    if tail.shortened:
+        found.append(
+            f"top reaches the values that tie at the other end of the record, so only the "
+            f"{tail.exceedances:,} beyond them are exceedances."
+        )
     if math.isinf(interval.upper - interval.lower):
         found.append("These weights cannot bound xi on one side at this level and sample size.")
     return tuple(found)

@@ -20,7 +20,7 @@ from optcomb.simulation.gpd import simulated_gaps
 from optcomb.simulation.threads import one_blas_thread
 from optcomb.simulation.workers import run
 
-LARGEST_SIMULATED = 200  # for lifts, whose N × variance never rises with N
+LARGEST_SIMULATED = 100  # for lifts, whose N × variance never rises with N
 _LAST_NODE = 100  # at ξ = 1.7e7; a bound beyond it is reported as infinite
 
 

@@ -62,7 +62,8 @@ def as_record(data: Any, lower_tail: bool) -> Record:
         raise ValueError("the data exceed 1e300, where sums overflow; divide them by a constant")
 
     sign = -1 if lower_tail else 1
-    distinct, counts = (part[::-1] for part in np.unique(sign * present, return_counts=True))
+    distinct, counts = np.unique(sign * present, return_counts=True)
+    distinct, counts = distinct[::-1], counts[::-1]
     starts = np.flatnonzero(np.append(True, ~_is_noise(distinct, epsilon)))
     return Record(
         distinct[starts],
@@ -77,7 +78,7 @@ def as_record(data: Any, lower_tail: bool) -> Record:
 def _without_pandas_missing(data: Any) -> Any:
     """pandas has a missing marker of its own, which NumPy cannot convert."""
     if hasattr(data, "isna") and np.asarray(data).dtype == object:
-        return np.where(np.asarray(data.isna()), None, np.asarray(data))
+        return np.where(np.asarray(data.isna()), np.nan, np.asarray(data))
     return data
 
 

@@ -70,6 +70,7 @@ def cell_edge(values: Array, groups: int, threshold: float, resolution: float) -
 def spread(values: Array, counts: Indices, groups: int, resolution: float) -> Array:
     """The top `groups` values, descending, with each tied group placed evenly over its cell.
 
+    m values go where m uniform ones would fall on average, at 1/(m + 1), …, m/(m + 1) of the cell.
     A cell ends halfway to a neighbouring value at the most, so the order is kept.
     """
     gaps = np.minimum(-np.diff(values[: groups + 1]), resolution)
@@ -78,4 +79,4 @@ def spread(values: Array, counts: Indices, groups: int, resolution: float) -> Ar
     size = counts[group]
     rank = np.arange(len(group)) - (np.cumsum(counts[:groups]) - counts[:groups])[group]
     above, below = halves[group], halves[group + 1]
-    return values[group] + (above - (above + below) * (rank + 0.5) / size) * (size > 1)
+    return values[group] + (above - (above + below) * (rank + 1) / (size + 1)) * (size > 1)

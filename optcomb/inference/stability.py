@@ -65,7 +65,9 @@ def stability(
     rows = []
     for count in track(sorted(tails), len(tails), "Estimating"):
         figures = summary(fitter.fit(record, tails[count]))
-        rows.append({key: figures[key] for key in _COLUMNS} | {"warnings": list(figures["warnings"])})
+        rows.append(
+            {key: figures[key] for key in _COLUMNS} | {"warnings": list(figures["warnings"])}
+        )
     if doubtful := [row for row in rows if row["warnings"]]:
         warnings.warn(
             f"{len(doubtful)} of the {len(rows)} rows carry a warning. At "

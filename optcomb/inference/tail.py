@@ -1,6 +1,6 @@
 """Choosing the tail of a record, as a sample of distinct points."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,7 @@ class Tail:
     excesses: Array
     ties: int
     resolution: float | None
+    shortened: bool = False  # fewer exceedances than `top` asked for
 
     @property
     def exceedances(self) -> int:
@@ -50,8 +51,9 @@ def select_tail(record: Record, threshold: Any, top: Any, resolution: float | No
         return _beyond(record, record.sign * check_number(threshold, "the threshold"), resolution)
     count = record.size - 1 if top is None else check_top(record, top)
     groups = int(np.searchsorted(np.cumsum(record.counts), count + 1)) + 1
-    if groups == len(record.values) > 1 and record.counts[-1] > 1:
-        return _above_tied_minimum(record, resolution)
+    if groups == len(record.values) > 1 and (record.counts.max() > 1 or resolution):
+        tail = _above_lowest_cell(record, resolution)
+        return replace(tail, shortened=top is not None and tail.exceedances < count)
 
     _check_extent(record, count, groups, "")
     resolution = resolution or _detect(record, groups)
@@ -88,10 +90,11 @@ def _beyond(record: Record, threshold: float, resolution: float | None) -> Tail:
     return Tail(points, recorded, threshold, edge, points[:-1] - edge, count - groups, resolution)
 
 
-def _above_tied_minimum(record: Record, resolution: float | None) -> Tail:
+def _above_lowest_cell(record: Record, resolution: float | None) -> Tail:
     """Nothing says how much of the lowest cell the data fill, so that cell is the threshold.
 
-    The distribution still starts at the minimum, so that it covers every value.
+    This must not depend on whether the minimum itself is tied, or the choice would bias the
+    estimate. The distribution still starts at the minimum, so that it covers every value.
     """
     minimum, count = float(record.values[-1]), int(record.counts[-1])
     tail = _beyond(record, minimum, resolution)

@@ -65,9 +65,13 @@ def plot_bracket(rows: Sequence[Mapping[str, Any]], ax: Axes | None) -> Axes:
             ("lower", "lower (training)", COLOURS[0], "^"),
         ):
             values, margin = table[bound] / unit, 2 * table[f"{bound}_se"] / unit
-            ax.errorbar(table["xi"], values, margin, fmt=marker, color=colour, capsize=3, label=label)
+            ax.errorbar(
+                table["xi"], values, margin, fmt=marker, color=colour, capsize=3, label=label
+            )
         ylabel = "variance / exact minimum" if relative else "variance"
-        return finish(ax, XI_LABEL, ylabel, f"N = {table['n'].iloc[0]}; bars are ±2 standard errors")
+        return finish(
+            ax, XI_LABEL, ylabel, f"N = {table['n'].iloc[0]}; bars are ±2 standard errors"
+        )
 
 
 def check_table(table: Any, columns: tuple[str, ...], maker: str) -> None:

@@ -62,7 +62,7 @@ def saddle_point(matrices: Sequence[Array], masses: Array, nonnegative: bool) ->
 def _answer(matrices: Sequence[Array], masses: Array, nonnegative: bool) -> _Answer:
     masses = masses / masses.sum()
     flat = np.zeros(matrices[0].size)
-    for k in np.flatnonzero(masses):
+    for k in np.flatnonzero(masses).tolist():
         flat = daxpy(matrices[k].ravel(), flat, a=masses[k])
     mixture = flat.reshape(matrices[0].shape)
     factor = factorise(mixture)

@@ -41,7 +41,9 @@ class Classical:
     def __call__(self, x: ArrayLike) -> Array:
         rows, shape = sorted_samples(x, self.n)
         if self.uses_location and np.any(rows <= 0):
-            raise ValueError(f"{self.name} needs positive values, but x goes down to {rows.min():g}")
+            raise ValueError(
+                f"{self.name} needs positive values, but x goes down to {rows.min():g}"
+            )
         estimates = self._estimates(rows)
         if not np.isfinite(estimates).all():
             raise ValueError(

@@ -47,7 +47,7 @@ def exact_yardsticks(
 def sampled_yardsticks(
     n: int, xi_values: Sequence[float], samples: int, seed: int, jobs: int | None
 ) -> dict[float, Yardstick]:
-    """From the paper's bracket. Its bounds are off by reciprocal factors, hence their mean's form."""
+    """The geometric mean of the paper's two bounds, which are off by reciprocal factors."""
     if n > limits.MAX_SAMPLED_N:
         return dict.fromkeys(xi_values, Yardstick())
     tasks = (partial(bracket, n, xi, samples, samples, rng=seed, jobs=1) for xi in xi_values)
