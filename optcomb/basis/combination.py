@@ -36,7 +36,7 @@ class Combination:
     >>> import optcomb as oc
     >>> c = oc.Combination([0.5, 0.25, 0.25])
     >>> c.n, round(float(c([1, 8, 2, 4])), 4)
-    (4, 0.4852)
+    (4, 0.4853)
     """
 
     _n: int

@@ -18,7 +18,7 @@ def is_linear(combination: Combination) -> bool:
 
 
 def linear_variance(n: int, xi: float) -> float:
-    """`linear` is the mean of the size-3 elemental over all triples, so three sizes fix the rest."""
+    """`linear` is the mean of the size-3 elemental over all triples, so three sizes fix it."""
     sizes = (3, 4, 5)
     variances = [
         (r := closed_form("linear", size).weights) @ exact_covariance(size, xi).matrix @ r

@@ -29,6 +29,7 @@ class Kind(Enum):
 _MISSING = frozenset(
     ("", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "-nan", "null", "none", "missing")
 ) | frozenset(("-", "--", "---", "–", "—", ".", "..", "?", "\\n"))
+_PLAIN_FORMS = str.maketrans("．，－＋", ".,-+", "\u200b")  # full width, and zero width
 _GROUPERS = " \u00a0\u202f\u2009'’"
 
 
@@ -56,10 +57,14 @@ _NEAR_NUMBER = re.compile(
 
 def trimmed(line: int, raw: list[Cell]) -> Row:
     """A row from raw cells."""
-    cells = [cell.strip().strip("\u200b") if isinstance(cell, str) else cell for cell in raw]
+    cells = [_tidied(cell) if isinstance(cell, str) else cell for cell in raw]
     while cells and cells[-1] == "":
         cells.pop()
     return Row(line, cells)
+
+
+def _tidied(text: str) -> str:
+    return (text if text.isascii() else text.translate(_PLAIN_FORMS)).strip()
 
 
 def number(cell: Cell, mark: str) -> float | None:

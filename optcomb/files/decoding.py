@@ -36,7 +36,9 @@ def decode(content: bytes, name: str, encoding: str | None) -> str:
             raise ValueError(
                 f"{name} is not valid {encoding} ({error}); give the right --encoding"
             ) from None
-        text = content.decode("cp1252", errors="replace")
+        # Legacy text almost never forms valid UTF-8 by chance, so some of that means a stray byte.
+        legacy = content.decode(errors="ignore").isascii()
+        text = content.decode("cp1252" if legacy else "utf-8", errors="replace")
     text = text.rstrip("\x1a\x00")  # end-of-file padding from old programs
     if "\x00" in text:
         raise ValueError(f"{name} is not a text file; save it as CSV or .xlsx")

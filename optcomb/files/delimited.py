@@ -97,7 +97,7 @@ def _inside_numbers(mark: str, sample: list[str], name: str, decimal: str | None
     splits = bool(above) and len(next(csv.reader(above[-1:], delimiter=mark))) > 1
     if splits and mark == ",":
         return False
-    # One name for the column settles it, as does a number without the mark. A name can hold a space.
+    # One name above settles it, as does a number without the mark. A name may hold a space.
     if (above and not splits) or decimal or any(mark not in line for line in body):
         return True
     raise ValueError(

@@ -30,8 +30,8 @@ def find_layout(rows: list[Row], wanted: str | None) -> Layout:
     above = rows[:start]
     header = _header(above, kinds, wanted)
     if header is None:
-        # Nothing to name the columns, so a row with any number in them is a faulty data row.
-        start = next((i for i, row in enumerate(above) if _has_number(row, numeric)), start)
+        # Nothing to name the columns, so a row that fits any of them is a faulty data row.
+        start = next((i for i, row in enumerate(above) if _fits_in_part(row, kinds)), start)
         return Layout([], _uncommented(rows[start:]), numeric, rows[:start])
 
     first = header + 1
@@ -91,23 +91,36 @@ def _header(above: list[Row], kinds: list[Kind], wanted: str | None) -> int | No
             return index
     filled = [column for column, usual in enumerate(kinds) if usual is not Kind.MISSING]
     numeric = [column for column in filled if kinds[column] is Kind.NUMBER]
-    best, best_count = None, 0
+    best, best_count = 0, 0
     for index, row in enumerate(above):
         count = sum(row.at(column) != "" for column in filled)
-        faulty_data = any(kind(row.at(c)) is kinds[c] is not Kind.TEXT for c in filled)
+        faulty_data = _fits_in_part(row, kinds)
         # Names may be numbers, such as years, where a word over the dates shows it is the header.
         years = index == len(above) - 1 and any(
             kinds[c] is Kind.DATE and kind(row.at(c)) is Kind.TEXT for c in filled
         )
         if (faulty_data and not years) or not any(row.at(column) != "" for column in numeric):
             continue
-        # With one column, the last of several lines is its name; with more, the first full one.
-        later_wins = (len(filled) == 1 and not _is_units(row, kinds)) or (
-            best is not None and (_is_comment(above[best]) or above[index - 1].line < row.line - 1)
-        )
-        if count > best_count or (count == best_count and later_wins):
+        if count > best_count or (
+            count == best_count and _outranks(row, above[index - 1], above[best], kinds)
+        ):
             best, best_count = index, count
-    return best
+    return best if best_count else None
+
+
+def _outranks(row: Row, previous: Row, rival: Row, kinds: list[Kind]) -> bool:
+    """Whether a row is the header in place of an earlier one that is just as full.
+
+    In a single column, text under a name is more likely a faulty value than a second heading,
+    unless that name reads like a title and the text holds no figure.
+    """
+    if _is_comment(rival):
+        return True
+    words = " ".join(map(text_of, row.cells)).split()
+    if any(kind(word) in _FIGURES for word in words) or _UNIT.fullmatch(" ".join(words)):
+        return False
+    single = sum(usual is not Kind.MISSING for usual in kinds) == 1
+    return previous.line < row.line - 1 or (single and " " in text_of(rival.cells[0]))
 
 
 def _is_units(row: Row, kinds: list[Kind]) -> bool:
@@ -123,8 +136,13 @@ def _names(cell: Cell, wanted: str | None) -> bool:
     return cell != "" and folded(text_of(cell)) == folded(wanted)
 
 
-def _has_number(row: Row, numeric: list[int]) -> bool:
-    return not _is_comment(row) and any(kind(row.at(column)) in _FIGURES for column in numeric)
+def _fits_in_part(row: Row, kinds: list[Kind]) -> bool:
+    """Whether a row has a number or a date where the table has them."""
+    return not _is_comment(row) and any(
+        kind(row.at(column)) is usual
+        for column, usual in enumerate(kinds)
+        if usual in (Kind.NUMBER, Kind.DATE)
+    )
 
 
 def _is_comment(row: Row) -> bool:

@@ -1,4 +1,4 @@
-"""The one reader of users' data: a column of numbers from a CSV, a TSV, plain text or a workbook."""
+"""The one reader of users' data: a column of numbers from CSV, TSV, plain text or a workbook."""
 
 import re
 import warnings
@@ -59,9 +59,10 @@ def read_column(content: bytes, name: str, hints: Hints) -> Column:
     values = column_values(layout.body, column, place, hints.decimal, delimiter, hints.missing)
     if layout.skipped:
         first = layout.skipped[0]
+        text = text_of(next(cell for cell in first.cells if cell != ""))[:40]
         warnings.warn(
-            f"{place} {first.line} and any others above the data were taken as titles "
-            f"({len(layout.skipped)} skipped, from {text_of(next(filter(None, first.cells)))[:40]!r})",
+            f"{place} {first.line}: took {text!r} as a title, not as data "
+            f"(lines skipped above the data: {len(layout.skipped)})",
             stacklevel=2,
         )
     return Column(values, _name_of(layout, column) or None)
@@ -104,7 +105,7 @@ def _aligned(layout: Layout, delimiter: str, place: str) -> Layout:
         if extra or (short and any(kind(cell) is Kind.NUMBER for cell in row.cells)):
             raise ValueError(
                 f"{place} {row.line}: it has {len(row.cells)} fields where {width} are expected; "
-                "quote any number that holds the delimiter, write NA for a gap, and name every column"
+                "quote numbers that hold the delimiter, write NA for a gap, and name each column"
             )
     return layout
 
@@ -121,7 +122,8 @@ def _choose_column(layout: Layout, name: str, wanted: str | None) -> int:
         if wanted.isdecimal() and 1 <= int(wanted) <= width:
             return int(wanted) - 1
         known = _columns(layout, list(range(width))) or "none"
-        raise ValueError(f"{name} has no column {wanted!r}; by number and name, it has {known}")
+        hint = "" if known.isascii() else "; if those are garbled, give --encoding"
+        raise ValueError(f"{name} has no column {wanted!r}; its columns are {known}{hint}")
 
     candidates = [c for c in layout.numeric if not _is_label(layout, c)] or layout.numeric
     if len(candidates) > 1:

@@ -9,7 +9,7 @@ from optcomb.inference.tail import Tail
 
 _COARSE = 0.3  # the resolution over the scale; results/rounding.csv shows the effect on each side
 _FEW_VALUES = 5
-_EMPTY_START = 25  # exceedances that the fit expects before the first one
+_UNLIKELY = 1e-5
 
 
 def cautions(tail: Tail, scale: float, interval: Interval) -> tuple[str, ...]:
@@ -29,7 +29,7 @@ def cautions(tail: Tail, scale: float, interval: Interval) -> tuple[str, ...]:
             f"The most extreme value occurs {counts[-1]} times. If the data are capped there, or "
             "rounding hides where they end, the estimate is biased."
         )
-    if tail.exceedances * (tail.points[-2] - tail.points[-1]) > _EMPTY_START * scale:
+    if _first_gap_chance(tail) < _UNLIKELY:
         found.append(
             "The data begin far beyond the threshold, which no GPD would give; "
             "set the threshold where the record starts, or further out."
@@ -42,3 +42,12 @@ def cautions(tail: Tail, scale: float, interval: Interval) -> tuple[str, ...]:
     if math.isinf(interval.upper - interval.lower):
         found.append("These weights cannot bound xi on one side at this level and sample size.")
     return tuple(found)
+
+
+def _first_gap_chance(tail: Tail) -> float:
+    """The chance of so wide a gap above the threshold, if the next few gaps show the density."""
+    count = min(10, tail.exceedances // 4)
+    if count == 0:
+        return 1.0
+    threshold, first, last = tail.points[[-1, -2, -2 - count]]
+    return float(((last - first) / (last - threshold)) ** count)

@@ -1,0 +1,203 @@
+import json
+import os
+import pty
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from click.testing import CliRunner
+
+import optcomb as oc
+from optcomb.cli import cli
+
+VALUES = [100, 47.3, 29, 19, 13, 8, 5, 3, 2, 1]
+DATA = "[red]flow[/x] $\n" + "\n".join(map(str, VALUES))
+
+
+@pytest.fixture(autouse=True)
+def scratch(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("data.csv").write_text(DATA)
+
+
+def run(command, stdin=None):
+    result = CliRunner().invoke(cli, shlex.split(command), input=stdin, catch_exceptions=False)
+    assert result.exit_code == 0, result.output
+    return result
+
+
+def as_json(command, stdin=None):
+    return json.loads(run(f"{command} --json", stdin).stdout, parse_constant=pytest.fail)
+
+
+def test_weights_are_printed_saved_drawn_and_read_again():
+    result = as_json("weights --n 7 --xi 0 --out w.json --plot w.png")
+    assert result["variance"] == pytest.approx(0.5087414767)
+    saved = oc.load("w.json")
+    assert (result["n"], result["weights"]) == (7, saved.weights.tolist())
+    assert (result["R"], result["A"]) == (saved.R.tolist(), saved.A.tolist())
+    assert Path("w.png").read_bytes().startswith(b"\x89PNG")
+    assert "0.5087414767 (exact)" in run("weights w.json --out w.csv").stdout
+    table = pd.read_csv("w.csv")
+    np.testing.assert_allclose(table["A"], saved.A[table["I"] - 1, table["J"] - 1])
+
+
+def test_each_way_to_ask_for_weights():
+    sampled = oc.minimum_variance(oc.sample_covariance(8, 1, 900, rng=4)).variance
+    linear = oc.compare(["linear"], 8, 1)["sd"][0] ** 2
+    for options, key, expected in [
+        ("--xi 1 --method sample --samples 900 --seed 4", "variance", sampled),
+        ("--solver cvxpy --nonnegative", "variance", oc.optimal(8, 0, nonnegative=True).variance),
+        ("optimal:-1", "xi", -1),
+        ("linear --xi 1", "variance", linear),
+        ("minimax:-1:1", "worst_efficiency", oc.minimax(8, (-1, 1)).worst_efficiency),
+        (
+            "average --xi -1,1 --prior 1,3",
+            "relative_variance",
+            oc.best_average(8, {-1: 1, 1: 3}).relative_variance,
+        ),
+    ]:
+        assert as_json(f"weights --n 8 {options}")[key] == pytest.approx(expected), options
+
+
+def test_lifted_weights_say_so():
+    assert "n = 40, so not the optimum" in run("weights minimax:0:0.2 --n 120").stdout
+
+
+def test_bracket():
+    rows = as_json("bracket --n 7 --xi -3,0,3 --train 300 --test 400 --seed 2 --plot b.svg")
+    assert [row["xi"] for row in rows] == [-3, 0, 3]
+    expected = oc.bracket(7, 0, 300, 400, rng=2)
+    for key in ("n", "lower", "upper", "lower_se", "upper_se", "exact"):
+        assert rows[1][key] == getattr(expected, key)
+    assert "<svg" in Path("b.svg").read_text()
+
+
+def test_an_inverted_bracket_is_marked():
+    seed = next(seed for seed in range(50) if oc.bracket(3, 0, rng=seed).inverted)
+    assert "inverted" in run(f"bracket --n 3 --seed {seed}").stdout
+
+
+def test_compare_takes_names_files_and_functions():
+    oc.combination("linear", 6).save("mine.json")
+    Path("own.py").write_text("def zero(x):\n    return 0.0\n")
+    rows = as_json("compare linear mine.json own.py:zero --n 6 --xi 2 --samples 50 --out t.csv")
+    assert [row["estimator"] for row in rows] == ["linear", "mine.json", "zero"]
+    assert (rows[0]["rmse"], rows[2]["bias"]) == (rows[1]["rmse"], -2)
+    assert pd.read_csv("t.csv")["method"].tolist() == ["exact", "exact", "sample"]
+    assert "start at 1" in run("compare hill --samples 50").stdout
+
+
+def test_a_missing_efficiency_is_null():
+    (row,) = as_json("compare linear --n 500 --plot rmse.pdf")
+    assert row["efficiency"] is None
+    assert Path("rmse.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_efficiency_draws_by_default_and_says_where():
+    assert str(Path("efficiency.png").absolute()) in run("efficiency --out e.json").stdout
+    table = pd.read_json("e.json")
+    assert table.shape[0] == 6 * 25
+    assert table["estimator"].iloc[-1] == "minimax"
+    assert Path("efficiency.png").stat().st_size > 10_000
+
+
+@pytest.mark.parametrize(
+    ("text", "values"),
+    [
+        ("-3", [-3]),
+        ("-1,0,1", [-1, 0, 1]),
+        ("-0.1:0.2:0.1", [-0.1, 0, 0.1, 0.2]),
+        ("0:1:0.7", [0, 0.7, 1]),
+    ],
+)
+def test_forms_of_xi(text, values):
+    assert [row["xi"] for row in as_json(f"compare linear --n 4 --xi {text}")] == values
+
+
+def test_estimate_from_a_file_or_standard_input():
+    result, fit = (
+        as_json("estimate data.csv --threshold 2.5 --plot f.png"),
+        oc.estimate(VALUES, 2.5),
+    )
+    for key in ("xi", "lower", "upper", "level", "se", "scale", "threshold", "exceedances", "ties"):
+        assert result[key] == getattr(fit, key)
+    assert result["resolution"] == pytest.approx(0.1)
+    assert as_json("estimate --threshold 2.5", DATA) == result
+    assert "[red]flow[/x] $" in run("estimate - --top 5 --lower-tail", DATA).stdout
+
+
+def test_warnings_go_to_standard_error():
+    result = run("estimate --json", "1\n1\n1\n2\n2\n2\n2\n2\n3\n3\n4\n")
+    assert "Warning: The rounding is too coarse" in result.stderr
+    assert json.loads(result.stdout)["warnings"]
+
+
+def test_stability():
+    rows = as_json("stability data.csv --top 4:8:2 --plot s.png")
+    assert [(row["exceedances"], row["threshold"]) for row in rows] == [(4, 13), (6, 5), (8, 2)]
+    assert all(row["lower"] < row["xi"] < row["upper"] for row in rows)
+    assert "exceedances" in run("stability data.csv --top 5").stdout
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("weights --n 2", "at least 3"),
+        ("weights --n many", "not a valid integer"),
+        ("weights --xi nan", "finite"),
+        ("weights --xi 0,1", "average"),
+        ("weights average", "--prior"),
+        ("weights linear --solver cvxpy", "optimal weights"),
+        ("weights --n 5000 --json", "up to n = 2,000"),
+        ("weights --n 500 --method sample", "GB"),
+        ("weights data.csv", "damaged"),
+        ("bracket --train 100", "at least 172"),
+        ("bracket --xi 0,99", "from -50 to 50"),
+        ("bracket --xi 3:1:1", "START"),
+        ("bracket --xi 0:1:1e-12", "at most"),
+        ("bracket --xi a", "cannot read"),
+        ("bracket --seed -1", "seed"),
+        ("bracket --train 9999999999 --out absent/b.csv", "does not exist"),
+        ("bracket --train 9999999999 --plot b.txt", ".png"),
+        ("compare nonesuch", "quadratic"),
+        ("compare absent.py:f", "no such file"),
+        ("efficiency --n 101", "use compare"),
+        ("estimate absent.csv", "cannot read absent.csv"),
+        ("estimate data.csv --threshold 500", "from 1 to 100"),
+        ("estimate data.csv --out data.csv", "it is an input"),
+        ("estimate data.csv --encoding nonesuch", "unknown encoding"),
+        ("stability data.csv --top 2.5", "whole numbers"),
+        ("reproduce --out data.csv", "name a folder"),
+    ],
+)
+def test_bad_input_is_one_message_and_changes_nothing(command, message):
+    result = CliRunner().invoke(cli, shlex.split(command), catch_exceptions=False)
+    assert (result.exit_code, result.stdout) == (2, "")
+    assert message in result.stderr
+    assert result.stderr.count("\n") == 1
+    assert (os.listdir(), Path("data.csv").read_text()) == (["data.csv"], DATA)
+
+
+def test_a_terminal_gets_a_progress_bar_and_clean_json():
+    Path("own.py").write_text(
+        "import time\ndef slow(x):\n    time.sleep(0.4 * (x.size > 999))\n    return x.sum(-1)\n"
+    )
+    reader, terminal = pty.openpty()
+    command = [sys.executable, "-m", "optcomb", "compare", "own.py:slow", "--xi", "0:3:1", "--json"]
+    environment = os.environ | {"TERM": "xterm"}
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=terminal, env=environment) as job:
+        os.close(terminal)
+        shown = b""
+        try:
+            while chunk := os.read(reader, 4096):
+                shown += chunk
+        except OSError:  # how Linux reports that the other end has closed
+            pass
+        assert len(json.load(job.stdout)) == 4
+    os.close(reader)
+    assert b"Simulating" in shown

@@ -1,0 +1,46 @@
+import numpy as np
+import pytest
+
+import optcomb as oc
+from optcomb.inference.interval import ErrorTable, simulated_weights
+
+
+def share_covered(table, estimates, n, xi):
+    intervals = [table.interval(value, n) for value in estimates]
+    return np.mean([interval.lower <= xi <= interval.upper for interval in intervals])
+
+
+@pytest.mark.parametrize(("n", "level"), [(3, 0.95), (5, 0.95), (20, 0.95), (10, 0.5), (200, 0.95)])
+def test_coverage_on_plain_draws(gpd, n, level):
+    weights, trials = oc.combination("minimax:-1:1", n), 2500
+    table = ErrorTable(simulated_weights(weights), level, 0, None)
+    se = np.sqrt(level * (1 - level) * (1 / trials + 1 / table.stream.samples))
+    for xi in (-2, -0.6, 0, 0.4, 2) if n < 200 else (0, 0.4):
+        covered = share_covered(table, weights(gpd(xi, trials, n)), n, xi)
+        assert covered == pytest.approx(level, abs=3.5 * se)
+
+
+def test_each_bound_puts_the_estimate_at_its_quantile(gpd):
+    fit, trials = oc.estimate(gpd(0, 15), level=0.9), 100_000
+    se = np.sqrt(0.05 * 0.95 * (1 / trials + 1 / 50_000))
+    for bound, share in ((fit.upper, 0.05), (fit.lower, 0.95)):
+        below = np.mean(fit.combination(gpd(bound, trials, 15)) < fit.xi)
+        assert below == pytest.approx(share, abs=4 * se)
+
+
+def test_an_interval_does_not_depend_on_those_before_it():
+    weights = oc.combination("linear", 6)
+    used, fresh = (ErrorTable(weights, 0.95, 0, None) for _ in range(2))
+    used.interval(3.0, 6)
+    assert used.interval(0.1, 6) == fresh.interval(0.1, 6)
+
+
+def test_a_bound_may_lie_past_the_range_of_the_covariances():
+    fit = oc.estimate([0, 1, 1e4 + 0.123456789])
+    assert 50 < fit.upper < np.inf
+
+
+def test_weights_that_cannot_bound_xi_say_so():
+    with pytest.warns(UserWarning, match="cannot bound"):
+        fit = oc.estimate([0, 1.1, 3.7, 9.3], combination=oc.Combination([2, 2, -3]))
+    assert np.isinf(fit.upper)

@@ -1,0 +1,65 @@
+import io
+
+import matplotlib as mpl
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.figure import Figure
+
+import optcomb as oc
+
+AWKWARD = r"_cost $\frac{ [bold] $"
+
+
+@pytest.fixture
+def ax():
+    return Figure().subplots()
+
+
+def test_efficiency_curves_are_the_tables_numbers(ax):
+    table = oc.compare({AWKWARD: "linear", "small": oc.combination("equal", 4)}, 8, [1, -1, 0])
+    before = dict(mpl.rcParams)
+    assert oc.plot_efficiency(table, ax=ax) is ax
+    assert dict(mpl.rcParams) == before
+    expected = table[:3].sort_values("xi")[["xi", "efficiency"]]
+    np.testing.assert_array_equal(ax.lines[0].get_xydata(), expected)
+    labels = [text.get_text().strip() for text in ax.get_legend().get_texts()]
+    assert labels == [AWKWARD, "small (lifted from 4)"]
+    ax.figure.savefig(io.BytesIO())  # fails if the name is read as mathematics
+
+
+@pytest.mark.parametrize("matrix", ["R", "A"])
+def test_heat_maps_are_centred_on_zero(ax, matrix):
+    c = oc.Combination(oc.optimal(8, 0).combination.weights, name=AWKWARD)
+    (image,) = oc.plot_weights(c, matrix=matrix, ax=ax).images
+    np.testing.assert_array_equal(image.get_array().filled(0), getattr(c, matrix))
+    assert image.norm(0) == 0.5
+    ax.figure.savefig(io.BytesIO())
+
+
+def test_the_fit_is_drawn_in_the_datas_own_direction(ax, gpd):
+    data = pd.Series(-gpd(0.2, 9), name=AWKWARD)
+    oc.plot_fit(oc.estimate(data, lower_tail=True), ax=ax)
+    points, curve = ax.lines
+    np.testing.assert_array_equal(points.get_xdata(), np.sort(data)[:-1])
+    assert curve.get_xdata().max() == pytest.approx(data.max())
+    assert ax.get_xlabel() == AWKWARD
+    ax.figure.savefig(io.BytesIO())
+
+
+def test_stability_plot(ax, gpd):
+    table = oc.stability(pd.Series(gpd(0.2, 12), name=AWKWARD), top=[6, 9])
+    oc.plot_stability(table, ax=ax)
+    np.testing.assert_array_equal(ax.lines[0].get_ydata(), table["xi"])
+    ax.figure.savefig(io.BytesIO())
+
+
+def test_refusals(ax):
+    with pytest.raises(ValueError, match="no efficiencies"):
+        oc.plot_efficiency(oc.compare(["linear"], 200, 0), ax)
+    with pytest.raises(ValueError, match="compare makes one"):
+        oc.plot_efficiency(pd.DataFrame(), ax)
+    with pytest.raises(ValueError, match="'R' or 'A'"):
+        oc.plot_weights(oc.combination("linear", 5), "B", ax)
+    with pytest.raises(ValueError, match=r"\.combination"):
+        oc.plot_weights(oc.optimal(5, 0), ax=ax)

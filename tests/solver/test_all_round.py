@@ -1,0 +1,90 @@
+import cvxpy as cp
+import numpy as np
+import pytest
+from scipy import stats
+
+import optcomb as oc
+
+
+def relative(n, xi):
+    matrix = oc.exact_covariance(n, xi).matrix
+    return matrix * np.linalg.solve(matrix, np.ones(len(matrix))).sum()
+
+
+def test_minimax_holds_its_efficiency_everywhere_on_the_range():
+    best = oc.minimax(20)
+    table = oc.compare([best.combination, "linear"], 20, np.linspace(-3, 3, 241))
+    worst = table.groupby("estimator")["efficiency"].min()
+    assert worst["minimax"] >= 0.835
+    assert worst["minimax"] == pytest.approx(best.worst_efficiency, abs=1e-6)
+    assert worst["linear"] == pytest.approx(0.635, abs=0.0005)  # 0.6364 at ξ = −0.5
+
+
+@pytest.mark.parametrize(("n", "expected"), [(20, 0.900), (40, 0.896)])
+def test_reference_worst_cases(n, expected):
+    best = oc.minimax(n, xi_range=(-1, 1))
+    assert best.worst_efficiency == pytest.approx(expected, abs=5e-4)
+    assert best.lifted_from is None
+
+
+def test_the_certificate_can_be_checked_independently():
+    best = oc.minimax(10, (-2, 1))
+    mixture = sum(mass * relative(10, xi) for xi, mass in best.least_favourable.items())
+    bound = np.linalg.solve(mixture, np.ones(36)).sum()
+    assert bound == pytest.approx(best.efficiency_bound, rel=1e-7)
+    assert bound - 1e-5 < best.worst_efficiency <= best.efficiency_bound
+
+
+@pytest.mark.parametrize("nonnegative", [False, True])
+def test_minimax_agrees_with_the_cone_program(nonnegative):
+    r, t = cp.Variable(28, nonneg=nonnegative), cp.Variable()
+    factors = [np.linalg.cholesky(relative(9, xi)) for xi in np.linspace(-2, 2, 81)]
+    cones = [cp.norm(L.T @ r) <= t for L in factors]
+    cp.Problem(cp.Minimize(t), [cp.sum(r) == 1, *cones]).solve(solver=cp.CLARABEL)
+    best = oc.minimax(9, (-2, 2), nonnegative=nonnegative)
+    assert best.worst_efficiency == pytest.approx(t.value**-2, abs=2e-4)
+    assert (best.combination.weights.min() >= 0) == nonnegative
+
+
+@pytest.mark.parametrize("xi_range", [(-50, 50), (10, 50), (-50, -20), (0, 1e-4)])
+@pytest.mark.parametrize("n", [3, 12])
+def test_awkward_ranges(n, xi_range):
+    best = oc.minimax(n, xi_range)
+    curve = oc.compare([best.combination], n, np.linspace(*xi_range, 21))["efficiency"]
+    assert curve.min() > best.efficiency_bound - 1e-5
+
+
+def test_a_lifted_minimax_makes_no_claim():
+    best = oc.minimax(60, (0, 0.3))
+    assert (best.combination.n, best.lifted_from) == (60, 40)
+    assert best.worst_efficiency is best.efficiency_bound is best.least_favourable is None
+
+
+@pytest.mark.parametrize("xi_range", [(1, -1), (1, 1), (0,), (0, 1, 2), (0, 60), (0, np.nan)])
+def test_bad_ranges(xi_range):
+    with pytest.raises(ValueError, match="xi"):
+        oc.minimax(5, xi_range)
+
+
+def test_best_average_solves_the_mixture():
+    mixture = 0.25 * relative(8, -1) + 0.75 * relative(8, 0.5)
+    y = np.linalg.solve(mixture, np.ones(21))
+    for prior in ({-1: 1, 0.5: 3, 2: 0}, [0.5, -1, 0.5, 0.5]):
+        best = oc.best_average(8, prior)
+        np.testing.assert_allclose(best.combination.weights, y / y.sum(), atol=1e-8)
+        assert best.relative_variance == pytest.approx(1 / y.sum())
+    assert oc.best_average(8, [0]).relative_variance == pytest.approx(1)
+    assert oc.best_average(8, [0], nonnegative=True).combination.weights.min() == 0
+
+
+def test_a_continuous_prior_matches_a_fine_histogram():
+    prior = stats.norm(0.2, 0.3)
+    histogram = {xi: prior.pdf(xi) for xi in np.linspace(-1.6, 2, 73)}
+    expected = oc.best_average(8, histogram).relative_variance
+    assert oc.best_average(8, prior).relative_variance == pytest.approx(expected, rel=1e-4)
+
+
+@pytest.mark.parametrize("prior", [{}, {0: -1, 1: 2}, {0: 0}, {99: 1}, "flat", stats.norm(0, 99)])
+def test_bad_priors(prior):
+    with pytest.raises(ValueError, match=r"xi|masses"):
+        oc.best_average(5, prior)

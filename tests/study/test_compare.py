@@ -1,0 +1,130 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import optcomb as oc
+
+EFFICIENCIES = {
+    -3: [0.5816, 0.9922, 0.4447, 0.8708, 0.3914],
+    -1: [0.3054, 0.9742, 0.3621, 0.7005, 0.5146],
+    -0.5: [0.2640, 0.8529, 0.3886, 0.6364, 0.7362],
+    0: [0.3293, 0.6670, 0.5686, 0.6984, 1],
+    1: [0.7137, 0.4161, 0.9954, 0.9275, 0.5121],
+    3: [0.9802, 0.2458, 0.8024, 0.8510, 0.2463],
+}
+
+
+def test_reference_efficiencies_under_the_papers_names():
+    table = oc.compare(["A1", "b1", "C1", "LINEAR", "D1"], 20, list(EFFICIENCIES))
+    names = ["equal", "top-row", "quadratic", "linear", "optimal:0"]
+    assert table["estimator"].unique().tolist() == names
+    efficiencies = table["efficiency"].to_numpy().reshape(5, 6).T
+    np.testing.assert_allclose(efficiencies, list(EFFICIENCIES.values()), atol=5.1e-5)
+    assert set(table["method"]) == {"exact"}
+
+
+def test_the_papers_method_agrees_within_its_standard_errors():
+    exact, sampled = (
+        oc.compare(["linear", "top-row"], 10, [-1, 0, 2], method=method, samples=20_000)
+        for method in ("exact", "sample")
+    )
+    assert set(sampled["method"]) == {"sample"}
+    for column in ("bias", "sd", "rmse", "efficiency"):
+        assert np.all(np.abs(sampled[column] - exact[column]) < 4 * sampled[f"{column}_se"])
+
+
+def test_every_kind_of_estimator_sees_the_same_samples(tmp_path):
+    c = oc.combination("quadratic", 8)
+    c.save(tmp_path / "mine.json")
+
+    def single(x):
+        assert x.shape == (8,)
+        return float(c(x))
+
+    def batched(x):
+        return c(x[:, :])
+
+    items = ["quadratic", c, tmp_path / "mine.json", single, batched]
+    table = oc.compare(items, 8, 0.5, method="sample", samples=500)
+    labels = ["quadratic", "quadratic (2)", "mine.json", "single", "batched"]
+    assert table["estimator"].tolist() == labels
+    np.testing.assert_allclose(table["rmse"], table["rmse"][0], rtol=1e-9)
+
+
+def test_a_function_that_would_mix_samples_is_called_singly():
+    def top(x):
+        return np.max(x, axis=-1) - np.min(x)
+
+    table = oc.compare({"a": top, "b": lambda x: np.ptp(x, axis=-1)}, 6, 0, samples=200)
+    assert table["rmse"][0] == pytest.approx(table["rmse"][1])
+
+
+def test_functions_get_unsorted_samples_at_the_stated_location():
+    row = oc.compare([lambda x: x[0]], 10, 0, location=5, samples=4000).iloc[0]
+    assert row["bias"] == pytest.approx(6, abs=4 * row["bias_se"])
+    assert row["location"] == 5
+
+
+def test_failures_are_counted_and_announced():
+    def fussy(x):
+        if x[0] > 1 + np.log(4):
+            raise ArithmeticError
+        return np.inf if x[1] > 1 + np.log(3) else 0.1
+
+    with pytest.warns(UserWarning, match="fussy failed on"):
+        row = oc.compare([fussy], 5, 0, samples=4000).iloc[0]
+    assert row["failed"] == pytest.approx(0.5, abs=4 * 0.5 / np.sqrt(4000))
+    assert row["bias"] == pytest.approx(0.1)
+    with pytest.warns(UserWarning, match="hill failed on 100%"):
+        assert oc.compare(["hill"], 5, -1, location=-9, samples=50)["rmse"].isna().all()
+
+
+def test_a_function_that_never_works_is_an_error():
+    with pytest.raises(ValueError, match=r"failed on every.*ZeroDivisionError"):
+        oc.compare([lambda x: 1 / 0], 5, 0)
+
+
+def test_past_the_exact_limit_efficiency_is_missing():
+    table = oc.compare(["linear", oc.combination("equal", 5)], 1000, 0, samples=20)
+    assert table["method"].tolist() == ["exact", "sample"]
+    assert table["sd"][0] ** 2 == pytest.approx(0.0017480783, abs=1e-10)
+    assert table["efficiency"].isna().all()
+    assert table["lifted_from"].tolist() == [pd.NA, 5]
+
+
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [
+        ("best", "unknown name 'best'.*linear.*segers"),
+        ("optimal", "write optimal:XI"),
+        ("optimal:nan", "finite"),
+        ("optimal:70", "from -50 to 50"),
+        ("minimax:1", "minimax or minimax:LO:HI"),
+        ("minimax:1:0", "lower first"),
+        ("linear:2", "write linear"),
+        ("u-pickands:2", "from 3 to"),
+        ("u-pickands:3.5", "whole number"),
+        ("mle", "not a fixed set of weights"),
+        (None, "a name"),
+    ],
+)
+def test_bad_names(name, message):
+    with pytest.raises(ValueError, match=message):
+        oc.combination(name, 10)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"estimators": []}, "nothing to compare"),
+        ({"estimators": [3]}, "not int"),
+        ({"estimators": ["absent.json"]}, "cannot read absent.json"),
+        ({"estimators": [oc.combination("equal", 30)]}, "for 30 points"),
+        ({"xi": []}, "flat list"),
+        ({"method": "guess"}, "'exact' or 'sample'"),
+        ({"method": "sample", "samples": 30}, "at least 37"),
+    ],
+)
+def test_bad_arguments(arguments, message):
+    with pytest.raises(ValueError, match=message):
+        oc.compare(**{"estimators": "linear", "n": 10} | arguments)
