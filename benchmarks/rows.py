@@ -86,8 +86,8 @@ def linear() -> Iterator[Result]:
 def jobs() -> Iterator[Result]:
     command = ["-m", "optcomb", "compare", "linear", "mle", "--method", "sample", "--xi", "0,1"]
     command += ["--samples", "400000", "--jobs"]
-    times = race(lambda: python(*command, "2"), lambda: python(*command, "1"), 2)
-    yield faster("a long simulation, `--jobs 2`", times, 1.6)
+    times = race(lambda: python(*command, "2"), lambda: python(*command, "1"), 3)
+    yield faster("a long simulation, `--jobs 2`, start-up included", times, 1.6)
 
 
 def start() -> Iterator[Result]:

@@ -36,7 +36,8 @@ def all_estimators(context: Context) -> Section:
         "Unbiased is not the same as closest. Each cell names the estimator with the least RMSE "
         "among those that are not ours and that ignore location, with its RMSE over that of "
         "`minimax:-1:1`, the default of `estimate`. **Bold** marks where it beats that default; "
-        "a dagger, where it beats `linear`, both `minimax` weights and `adaptive` alike.\n\n"
+        "a dagger, where it beats `linear`, both `minimax` weights and `adaptive` alike. `mle` "
+        "wins at ξ = −1 because −1 is its fallback when it finds no maximum.\n\n"
         + markdown_table(_best_rivals(table))
     )
     return Section("7. All the estimators", text)

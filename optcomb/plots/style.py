@@ -15,8 +15,8 @@ XI_LABEL = "tail parameter ξ"
 
 # Okabe and Ito's colours. Markers and dashes repeat on other periods, so grey print works too.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#000000", "#CC79A7", "#E69F00", "#56B4E9")
-_MARKERS = "s^Dov*PX<>ph"
-_DASHES = ("-", "--", "-.", "-", ":")
+_MARKERS = "s^Dov*P"
+_DASHES = ("-", "--", "-.", "-", ":", (0, (6, 1.5)))
 _STYLE: Any = {
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -57,8 +57,9 @@ def line_style(index: int) -> dict[str, Any]:
     """The colour, marker and dashes of a figure's index-th curve."""
     return {
         "color": COLOURS[index % len(COLOURS)],
-        "marker": _MARKERS[index % len(_MARKERS)],
+        "marker": _MARKERS[(index + index // len(COLOURS)) % len(_MARKERS)],
         "linestyle": _DASHES[index % len(_DASHES)],
+        "markerfacecolor": "white" if index // len(COLOURS) % 2 else None,
     }
 
 
