@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from optcomb.basis.combination import Combination, evaluate
+from optcomb.basis.combination import Combination, base_of, evaluate
 from optcomb.basis.spacings import gaps_of
 from optcomb.checks import Array
 from optcomb.inference.cautions import cautions
-from optcomb.inference.interval import ErrorTable, check_level, simulated_weights
+from optcomb.inference.interval import ErrorTable, check_base_size, check_level, simulated_weights
 from optcomb.inference.record import Record, as_record
 from optcomb.inference.scale import fit_scale
 from optcomb.inference.tail import Tail, check_resolution, select_tail
 from optcomb.simulation.blocks import Rng, as_seed
 from optcomb.simulation.workers import check_jobs
-from optcomb.study.names import build_combination, identify
+from optcomb.study.names import Name, build_combination, identify
 
 DEFAULT_WEIGHTS = "minimax:-1:1"
 
@@ -146,13 +146,13 @@ class Fitter:
     def __init__(self, combination: Any, level: Any, rng: Rng, jobs: Any) -> None:
         self._choice = combination
         self._level, self._seed, self._jobs = check_level(level), as_seed(rng), check_jobs(jobs)
-        self._weights: Combination | None = None
         self._table: ErrorTable | None = None
 
     def fit(self, record: Record, tail: Tail) -> Estimate:
-        weights, table = self._prepare(len(tail.points))
+        n = len(tail.points)
+        weights = build_combination(self.check(n), n)
         xi = float(evaluate(weights, gaps_of(tail.points[np.newaxis]))[0])
-        interval = table.interval(xi, weights.n)
+        interval = self._table_for(weights).interval(xi, n)
         scale = fit_scale(tail.excesses, xi, _reach(tail))
         return Estimate(
             xi=xi,
@@ -175,13 +175,20 @@ class Fitter:
             values=record.sign * tail.recorded,
         )
 
-    def _prepare(self, n: int) -> tuple[Combination, ErrorTable]:
-        if self._weights is None or self._table is None or self._weights.n != n:
-            self._weights = build_combination(identify(self._choice, n), n)
-            simulated = simulated_weights(self._weights)
-            if self._table is None or self._table.weights != simulated:
-                self._table = ErrorTable(simulated, self._level, self._seed, self._jobs)
-        return self._weights, self._table
+    def check(self, n: int) -> Name | Combination:
+        """The choice of weights, if it can serve a sample of size n. Nothing is computed."""
+        choice = identify(self._choice, n)
+        if isinstance(choice, Combination):
+            check_base_size(choice.name, base_of(choice).n)
+        elif choice.is_combination:
+            check_base_size(str(choice), choice.base_n(n))
+        return choice
+
+    def _table_for(self, weights: Combination) -> ErrorTable:
+        simulated = simulated_weights(weights)
+        if self._table is None or self._table.weights != simulated:
+            self._table = ErrorTable(simulated, self._level, self._seed, self._jobs)
+        return self._table
 
 
 def _reach(tail: Tail) -> float:

@@ -42,16 +42,20 @@ def check_level(level: Any) -> float:
     return float(level)
 
 
+def check_base_size(name: str, base_n: int) -> None:
+    """Refuse weights whose interval would have to be simulated at too large a size."""
+    if base_n > limits.MAX_INTERVAL_N:
+        raise ValueError(
+            f"an interval for {name} is limited to {limits.MAX_INTERVAL_N - 1:,} exceedances, as "
+            "it is no lift of smaller weights; take a shorter tail, or use minimax, optimal, "
+            "linear or smaller weights of your own"
+        )
+
+
 def simulated_weights(combination: Combination) -> Combination:
     """The weights to simulate: these, or for a large lift the same lift to a smaller size."""
     base = base_of(combination)
     size = min(combination.n, max(base.n, LARGEST_SIMULATED))
-    if size > limits.MAX_INTERVAL_N:
-        raise ValueError(
-            f"an interval for {combination.name} is limited to {limits.MAX_INTERVAL_N - 1:,} "
-            "exceedances, as it is no lift of smaller weights; take a shorter tail, or use "
-            "minimax, optimal, linear or smaller weights of your own"
-        )
     return combination if size == combination.n else base.lift(size)
 
 

@@ -62,6 +62,8 @@ def stability(
     selected = [select_tail(record, None, count, resolution) for count in counts]
     tails = {tail.exceedances: tail for tail in selected}
 
+    fitter.check(max(tails) + 1)
+
     rows = []
     for count in track(sorted(tails), len(tails), "Estimating"):
         figures = summary(fitter.fit(record, tails[count]))

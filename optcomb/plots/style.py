@@ -33,12 +33,14 @@ _STYLE: Any = {
 @contextmanager
 def styled(ax: Axes | None, size: tuple[float, float] = (8, 4.5)) -> Iterator[Axes]:
     """The given axes, or new ones from pyplot, with the style in force."""
-    with mpl.rc_context(_STYLE):
-        if ax is None:
-            import matplotlib.pyplot as plt
+    if ax is None:
+        import matplotlib.pyplot as plt
 
-            ax = plt.subplots(figsize=size, layout="constrained")[1]
-        yield ax
+        # Outside the style: a notebook's first figure turns on inline display through rcParams,
+        # and leaving the context would turn it off again.
+        figure = plt.figure(figsize=size, layout="constrained")
+    with mpl.rc_context(_STYLE):
+        yield figure.add_subplot() if ax is None else ax
 
 
 @contextmanager

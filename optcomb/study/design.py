@@ -62,6 +62,8 @@ def design(request: Request) -> tuple[Combination, dict[str, Any]]:
         combination = _optimal(request, n, own_xi, figures)
         if at == own_xi and request.method == "sample":
             return combination, figures | {"variance_method": "training"}
+        if at == own_xi and not (request.nonnegative or combination.lifted_from):
+            return combination, figures | {"variance_method": "exact", "efficiency": 1.0}
     else:
         combination = _fixed(request, name, n, figures)
     return combination, figures | _variance(request, combination, at)

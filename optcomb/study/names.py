@@ -43,6 +43,13 @@ class Name:
         """The least size at which a combination of this name exists."""
         return int(self.parameters[0]) if self.family == "u-pickands" else 3
 
+    def base_n(self, n: int) -> int:
+        """The size of the weights that this combination at size n is a lift of; it may be n."""
+        if self.family in ("linear", "u-pickands"):
+            return self.smallest_n
+        solved = {"minimax": limits.MAX_MINIMAX_N, "optimal": limits.MAX_EXACT_N}
+        return min(n, solved.get(self.family, n))
+
     def __str__(self) -> str:
         shown = () if self.parameters == _DEFAULTS.get(self.family) else self.parameters
         return ":".join([self.family, *(f"{value:g}" for value in shown)])
@@ -150,8 +157,7 @@ def build_combination(name: Name | Combination, n: int) -> Combination:
         return closed_form(name.family, n)
     if name.family == "u-pickands":
         return u_pickands(int(name.parameters[0]), n)
-    largest = limits.MAX_MINIMAX_N if name.family == "minimax" else limits.MAX_EXACT_N
-    return _solved(name, min(n, largest)).lift(n)
+    return _solved(name, name.base_n(n)).lift(n)
 
 
 @lru_cache(maxsize=128)

@@ -42,11 +42,14 @@ def test_examples_run(page, tmp_path, monkeypatch, capsys, gpd):
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
-def test_notebooks_run_and_are_stored_executed(path):
+def test_notebooks_run_and_show_every_figure(path, monkeypatch):
+    monkeypatch.delenv("MPLBACKEND", raising=False)
     notebook = nbformat.read(path, as_version=4)
     assert all(cell.execution_count for cell in notebook.cells if cell.cell_type == "code")
     NotebookClient(notebook, timeout=300).execute()
-    assert notebook.cells[-1].outputs
+    for cell in notebook.cells:
+        figures = [out for out in cell.get("outputs", []) if "image/png" in out.get("data", {})]
+        assert len(figures) == cell.source.count("oc.plot_")
 
 
 def test_links_lead_somewhere():
