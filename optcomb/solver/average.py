@@ -9,6 +9,7 @@ import numpy as np
 from optcomb.basis.combination import Combination, assemble
 from optcomb.basis.triangle import elemental_count
 from optcomb.checks import check_n, check_xi_values, finite_array
+from optcomb.limits import MAX_XI
 from optcomb.simulation.threads import blas_threads_for
 from optcomb.simulation.workers import check_jobs
 from optcomb.solver.minimum import largest_exact_size, solve
@@ -84,7 +85,12 @@ def best_average(
 def _masses(prior: Any) -> dict[float, float]:
     if hasattr(prior, "ppf") and hasattr(prior, "pdf"):
         nodes, weights = np.polynomial.legendre.leggauss(_NODES)
-        values = check_xi_values(prior.ppf((nodes + 1) / 2))
+        quantiles = prior.ppf((nodes + 1) / 2)
+        if not np.all(np.abs(quantiles) <= MAX_XI):
+            raise ValueError(f"the prior's tails reach past xi = ±{MAX_XI:g}; truncate it")
+        values = check_xi_values(quantiles)
+    elif hasattr(prior, "pmf"):
+        raise ValueError("give a discrete prior as a mapping, {xi: mass}")
     elif isinstance(prior, Mapping):
         values = check_xi_values(list(prior))
         weights = finite_array(list(prior.values()), "the prior's masses")

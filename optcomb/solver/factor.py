@@ -8,9 +8,9 @@ from scipy.linalg.lapack import dpotrf
 
 from optcomb.checks import Array
 
-# Ridges to try, in units of machine epsilon times the trace. Rounding moves the eigenvalues by a
-# few such units, so the first makes the weights well determined and still moves the least
-# variance by only about one part in 1e12.
+# Relative amounts to add to the diagonal, in units of machine epsilon times the matrix's size.
+# Rounding moves the eigenvalues of the correlation matrix by a few such units, so the first makes
+# the weights well determined and barely moves the least variance.
 _RIDGES = (30, 1_000)
 
 
@@ -20,7 +20,7 @@ class SolverError(ValueError):
 
 @dataclass(frozen=True)
 class Factor:
-    """L with L Lᵀ = C + ridge × identity."""
+    """L with L Lᵀ = C + ridge × diag(C)."""
 
     L: Array
     ridge: float
@@ -36,13 +36,14 @@ class Factor:
 
 def factorise(matrix: Array) -> Factor:
     """Factor a symmetric matrix, or refuse it if it is indefinite beyond rounding."""
-    trace = float(np.trace(matrix))
     if not matrix.any():
         raise ValueError("the covariance is all zeros, so no weights are better than any others")
+    epsilon = float(np.finfo(float).eps)
+    diagonal = np.maximum(matrix.diagonal(), epsilon**2 * matrix.diagonal().max())  # even if zero
     for units in _RIDGES:
-        ridge = units * float(np.finfo(float).eps) * abs(trace)
+        ridge = units * epsilon * len(matrix)
         shifted = np.array(matrix.T, order="F")
-        shifted[np.diag_indices(len(matrix))] += ridge
+        shifted[np.diag_indices(len(matrix))] += ridge * diagonal
         L, failed = dpotrf(shifted, lower=True, overwrite_a=True)
         if not failed:
             return Factor(L, ridge)

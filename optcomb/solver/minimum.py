@@ -31,7 +31,7 @@ class Optimum:
         λ in C r = λ1, which the paper uses as its estimate of the least variance.
     solver : {"lagrange", "cvxpy"}
     regularisation : float
-        The rounding-level amount added to the diagonal of C before solving.
+        The rounding-level fraction by which the diagonal of C was raised before solving.
     """
 
     combination: Combination
@@ -146,7 +146,8 @@ def _checked_variance(C: Array, factor: Factor, r: Array, slack: Array, solver: 
     """rᵀCr, computed from C itself, provided that it meets the lower bound."""
     variance = float(r @ C @ r)
     floor = variance_floor(factor, slack)
-    if not abs(variance - floor) <= _TOLERANCE * floor + 2 * factor.ridge * (r @ r):
+    from_ridge = factor.ridge * (r**2 @ C.diagonal() + 1e-30 * C.diagonal().max())
+    if not abs(variance - floor) <= _TOLERANCE * floor + 2 * from_ridge:
         other = SOLVERS[1 - SOLVERS.index(solver)]
         raise SolverError(
             f"the {solver} solver's weights have variance {variance:.9g}, but the minimum may be "

@@ -16,8 +16,10 @@ def test_the_solvers_agree(xi, nonnegative):
         )
         assert second.variance == pytest.approx(first.variance, rel=1e-6)
         for best in (first, second):
-            assert best.multiplier == pytest.approx(best.variance, rel=1e-6)
-            assert best.combination.weights.sum() == pytest.approx(1, abs=1e-12)
+            added = best.regularisation * best.combination.weights**2 @ covariance.matrix.diagonal()
+            assert best.multiplier == pytest.approx(best.variance + added, rel=1e-6)
+            r = best.combination.weights
+            assert r.sum() == pytest.approx(1, abs=1e-14 * np.abs(r).sum())
             assert not nonnegative or best.combination.weights.min() >= 0
 
 
@@ -25,6 +27,13 @@ def test_independent_elementals_get_inverse_variance_weights():
     best = oc.minimum_variance(np.diag([1.0, 2.0, 4.0]))
     np.testing.assert_allclose(best.combination.weights, np.array([4, 2, 1]) / 7)
     assert best.variance == pytest.approx(4 / 7)
+
+
+def test_a_badly_scaled_or_degenerate_matrix():
+    assert oc.minimum_variance(np.diag([1, 1e-12, 1e12])).variance == pytest.approx(
+        1e-12, rel=1e-9, abs=0
+    )
+    assert oc.minimum_variance(np.diag([1, 0, 1])).variance < 1e-30
 
 
 @pytest.mark.parametrize("scale", [1e-150, 1, 1e150])
@@ -45,7 +54,7 @@ def test_a_matrix_singular_to_rounding(xi):
     best = oc.minimum_variance(covariance)
     r = best.combination.weights
     assert np.abs(r).sum() < 3
-    assert 0 < best.regularisation < 1e-9 * best.variance
+    assert 0 < best.regularisation < 1e-10
     (finer,) = exact_covariances(20, [xi], refinement=2)
     assert r @ finer.matrix @ r == pytest.approx(best.variance, rel=1e-10)
     # At the optimum, every elemental has the same covariance with the estimate.
