@@ -9,10 +9,11 @@ Cell = str | float  # a workbook's numbers arrive as numbers
 
 
 class Row(NamedTuple):
-    """A line's number and its trimmed cells, with no empty ones at the end."""
+    """A line's number and its trimmed cells, less the empty ones among its last `fields`."""
 
     line: int
     cells: list[Cell]
+    fields: int
 
     def at(self, column: int) -> Cell:
         return self.cells[column] if column < len(self.cells) else ""
@@ -50,7 +51,8 @@ _DATE = re.compile(
     r"|\d\d?[-. ]+[^\W\d]{3,9}[-., ]+\d{2,4}|[^\W\d]{3,9}\.? \d\d?,? \d{4}$"
 )
 _NEAR_NUMBER = re.compile(
-    r"[-+<>=~≤≥≈$€£¥( ]*\d[\d., ]*(?:\S\d*|\S\S| ?mm)?|[-+]?inf(?:inity)?|[-+]?∞|#[A-Z/0]+[!?]",
+    r"[-+<>=~≤≥≈$€£¥( ]*\d[\d., ]*(?:\S[\d.,]*|\S\S| ?mm)?"
+    r"|[-+]?inf(?:inity)?|[-+]?∞|#[A-Z/0]+[!?]",
     re.IGNORECASE,
 )
 
@@ -60,7 +62,7 @@ def trimmed(line: int, raw: list[Cell]) -> Row:
     cells = [_tidied(cell) if isinstance(cell, str) else cell for cell in raw]
     while cells and cells[-1] == "":
         cells.pop()
-    return Row(line, cells)
+    return Row(line, cells, len(raw))
 
 
 def _tidied(text: str) -> str:

@@ -21,7 +21,7 @@ def split_rows(
     lines = text.split("\n")
     if declared := re.fullmatch(r'"?sep=(.)"?', lines[0].strip(" "), re.IGNORECASE):  # Excel's hint
         delimiter, lines[0] = delimiter or declared[1], ""
-    lines = ["" if line.isspace() else line for line in lines]
+    lines = ["" if line.isspace() or line.startswith("```") else line for line in lines]
     delimiter = delimiter or _detect(lines, name, decimal)
     return [row for row in _rows(lines, name, delimiter) if row.cells], delimiter
 
@@ -98,10 +98,19 @@ def _inside_numbers(mark: str, sample: list[str], name: str, decimal: str | None
     if splits and mark == ",":
         return False
     # One name above settles it, as does a number without the mark. A name may hold a space.
-    if (above and not splits) or decimal or any(mark not in line for line in body):
+    named = above and not splits and not _starts_with_a_count(body, mark)
+    if named or decimal or any(mark not in line for line in body):
         return True
     raise ValueError(
         f"{name} is ambiguous: {sample[first]!r} could be one number or two columns; for one "
         "number give its decimal mark, as in --decimal comma, and for columns give --delimiter "
         + ("comma" if mark == "," else "space")
     )
+
+
+def _starts_with_a_count(lines: list[str], mark: str) -> bool:
+    """Whether the parts before the mark go up in ones, as a column of years would."""
+    parts = [line.partition(mark)[0] for line in lines[:20]]
+    if len(parts) < 3 or not all(part.isdecimal() for part in parts):
+        return False
+    return all(int(part) == int(parts[0]) + index for index, part in enumerate(parts))

@@ -18,29 +18,39 @@ class Layout:
 
     names: list[str]
     body: list[Row]
-    numeric: list[int]
+    kinds: list[Kind]  # what each column mostly holds
     skipped: list[Row]
+
+    @property
+    def numeric(self) -> list[int]:
+        return [column for column, usual in enumerate(self.kinds) if usual is Kind.NUMBER]
 
 
 def find_layout(rows: list[Row], wanted: str | None) -> Layout:
     """Tell titles, a header and units from the data, by what each column mostly holds."""
     kinds = _column_kinds(rows)
-    numeric = [column for column, usual in enumerate(kinds) if usual is Kind.NUMBER]
-    start = next((i for i, row in enumerate(rows) if _is_data(row, kinds, wanted)), len(rows))
+    after = _metadata_end(rows, kinds)
+    start = next(
+        (i for i in range(after, len(rows)) if _is_data(rows[i], kinds, wanted)), len(rows)
+    )
+    if rows and start == 0 and _has_numbers_for_names(rows, kinds, wanted):
+        return Layout([text_of(cell) for cell in rows[0].cells], _uncommented(rows[1:]), kinds, [])
     above = rows[:start]
     header = _header(above, kinds, wanted)
     if header is None:
         # Nothing to name the columns, so a row that fits any of them is a faulty data row.
         start = next((i for i, row in enumerate(above) if _fits_in_part(row, kinds)), start)
-        return Layout([], _uncommented(rows[start:]), numeric, rows[:start])
+        return Layout([], _uncommented(rows[start:]), kinds, rows[:start])
 
     first = header + 1
     while first < start and _is_units(rows[first], kinds):
         first += 1
+    if any(kind(cell) is Kind.NUMBER for row in rows[header + 1 : first] for cell in row.cells):
+        return Layout([], _uncommented(rows[first:]), kinds, rows[:first])  # it was all metadata
     names = [text_of(cell) for cell in rows[header].cells]
     names[0] = re.sub(r"^#+\s*(?=.)", "", names[0])
     skipped = rows[:header] + rows[header + 1 : first]
-    return Layout(names, _uncommented(rows[first:]), numeric, skipped)
+    return Layout(names, _uncommented(rows[first:]), kinds, skipped)
 
 
 def text_of(cell: Cell) -> str:
@@ -58,12 +68,15 @@ def _column_kinds(rows: list[Row]) -> list[Kind]:
     """What each column mostly holds. A tie goes to numbers, since a header adds one text."""
     sample = _uncommented(rows[:: max(1, len(rows) // _SAMPLE_ROWS)])
     sample = [row for row in sample if any(kind(cell) is not Kind.TEXT for cell in row.cells)]
+    dated = [row for row in sample if kind(row.cells[0]) is Kind.DATE]
+    if 2 * len(dated) >= len(sample):  # the others are then metadata or summaries
+        sample = dated
     kinds = []
     for column in range(max((len(row.cells) for row in rows), default=0)):
         counts = Counter(kind(row.at(column)) for row in sample)
         counts[Kind.NUMBER] += counts[Kind.NEAR_NUMBER]
         usual = max((Kind.NUMBER, Kind.DATE, Kind.TEXT), key=counts.__getitem__)
-        if counts[usual] == 0 and len(sample) < len(rows) // 2:  # too sparse for the sample
+        if counts[usual] == 0 and len(rows) >= 2 * _SAMPLE_ROWS:  # too sparse for the sample
             found = any(kind(row.at(column)) is Kind.NUMBER for row in rows)
             kinds.append(Kind.NUMBER if found else Kind.MISSING)
         else:
@@ -71,9 +84,34 @@ def _column_kinds(rows: list[Row]) -> list[Kind]:
     return kinds
 
 
+def _metadata_end(rows: list[Row], kinds: list[Kind]) -> int:
+    """Where a header starts after a block of "key, value" lines and a blank row, or else 0."""
+    if Kind.TEXT not in kinds or Kind.NUMBER not in kinds:  # otherwise such lines are no data
+        return 0
+    for index, row in enumerate(rows[1 : min(len(rows) // 2, 100)], start=1):
+        words = len(row.cells) > 1 and all(kind(cell) is Kind.TEXT for cell in row.cells)
+        if words and rows[index - 1].line < row.line - 1 and row.cells != rows[0].cells:
+            return index
+    return 0
+
+
+def _has_numbers_for_names(rows: list[Row], kinds: list[Kind], wanted: str | None) -> bool:
+    """Whether a first row that could be data is a header, such as ",27001" or "month,2020"."""
+    first, rest = rows[0], rows[1:100]
+    if wanted and wanted.isdecimal() and int(wanted) > len(kinds):
+        return wanted in map(text_of, first.cells)
+    whole = all(text_of(cell).isdecimal() for cell in first.cells[1:])
+    labelled = kinds[0] is not Kind.TEXT and all(kind(row.at(0)) is kinds[0] for row in rest)
+    return first.cells[0] == "" and whole and labelled and bool(rest)
+
+
 def _is_data(row: Row, kinds: list[Kind], wanted: str | None) -> bool:
     """Whether a row has values, and no words where the table has numbers or dates."""
-    if _is_comment(row) or any(_names(cell, wanted) for cell in row.cells):
+    if (
+        _is_comment(row)
+        or _is_field_formats(row)
+        or any(_names(cell, wanted) for cell in row.cells)
+    ):
         return False
     found = [kind(row.at(column)) for column, usual in enumerate(kinds) if usual is not Kind.TEXT]
     if Kind.TEXT in found:
@@ -95,9 +133,12 @@ def _header(above: list[Row], kinds: list[Kind], wanted: str | None) -> int | No
     for index, row in enumerate(above):
         count = sum(row.at(column) != "" for column in filled)
         faulty_data = _fits_in_part(row, kinds)
-        # Names may be numbers, such as years, where a word over the dates shows it is the header.
-        years = index == len(above) - 1 and any(
-            kinds[c] is Kind.DATE and kind(row.at(c)) is Kind.TEXT for c in filled
+        # Names may be whole numbers, such as years, if a word stands over the dates or row labels.
+        years = (
+            index == len(above) - 1
+            and kinds[0] is not Kind.TEXT
+            and kind(row.at(0)) is Kind.TEXT
+            and all(kind(c) is Kind.TEXT or text_of(c).isdecimal() for c in row.cells)
         )
         if (faulty_data and not years) or not any(row.at(column) != "" for column in numeric):
             continue
@@ -126,8 +167,16 @@ def _outranks(row: Row, previous: Row, rival: Row, kinds: list[Kind]) -> bool:
 def _is_units(row: Row, kinds: list[Kind]) -> bool:
     if _is_comment(row) or all(_UNIT.fullmatch(text_of(cell)) for cell in row.cells if cell != ""):
         return True
+    dates = [kind(row.at(column)) for column, usual in enumerate(kinds) if usual is Kind.DATE]
+    if _is_field_formats(row) or (dates and all(found is Kind.TEXT for found in dates)):
+        return True
     several = sum(usual in (Kind.NUMBER, Kind.DATE) for usual in kinds) > 1
     return several and all(kind(cell) in (Kind.TEXT, Kind.MISSING) for cell in row.cells)
+
+
+def _is_field_formats(row: Row) -> bool:
+    """The row under the header of a USGS file, such as "5s 20d 14n"."""
+    return len(row.cells) > 1 and all(re.fullmatch(r"\d+[sdn]", text_of(c)) for c in row.cells)
 
 
 def _names(cell: Cell, wanted: str | None) -> bool:
@@ -147,7 +196,11 @@ def _fits_in_part(row: Row, kinds: list[Kind]) -> bool:
 
 def _is_comment(row: Row) -> bool:
     first = row.cells[0]
-    return isinstance(first, str) and first.startswith(("# ", "##"))
+    if not isinstance(first, str) or not first.startswith("#"):
+        return False
+    return (
+        first[1:2] in (" ", "#") or kind(first[1:]) is Kind.DATE
+    )  # but not #N/A, or #12 as a label
 
 
 def _uncommented(rows: list[Row]) -> list[Row]:

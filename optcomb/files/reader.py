@@ -1,21 +1,17 @@
 """The one reader of users' data: a column of numbers from CSV, TSV, plain text or a workbook."""
 
-import re
-import warnings
-from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from optcomb.checks import Array
-from optcomb.files.cells import Kind, Row, kind
+from optcomb.files.alignment import aligned, counts_from, refuse_summaries, warn_of_strays
+from optcomb.files.cells import Kind, Row
 from optcomb.files.decoding import decode
-from optcomb.files.delimited import SPACES, split_rows
+from optcomb.files.delimited import split_rows
 from optcomb.files.layout import Layout, find_layout, folded, text_of
 from optcomb.files.values import column_values
 from optcomb.files.workbook import is_workbook, read_sheets
-
-_SUMMARY = re.compile(r"(grand )?(total|totals|sum|summe|mean|average)\W*", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -52,19 +48,12 @@ def read_column(content: bytes, name: str, hints: Hints) -> Column:
         text = decode(content, name, hints.encoding)
         rows, delimiter = split_rows(text, name, hints.delimiter, hints.decimal)
         place = f"{name}, line"
-        layout = _aligned(find_layout(rows, hints.column), delimiter, place)
+        layout = aligned(find_layout(rows, hints.column), delimiter, place)
 
     column = _choose_column(layout, name, hints.column)
-    _refuse_totals(layout.body, column, place)
+    refuse_summaries(layout, column, place)
     values = column_values(layout.body, column, place, hints.decimal, delimiter, hints.missing)
-    if layout.skipped:
-        first = layout.skipped[0]
-        text = text_of(next(cell for cell in first.cells if cell != ""))[:40]
-        warnings.warn(
-            f"{place} {first.line}: took {text!r} as a title, not as data "
-            f"(lines skipped above the data: {len(layout.skipped)})",
-            stacklevel=2,
-        )
+    warn_of_strays(layout, column, values, place)
     return Column(values, _name_of(layout, column) or None)
 
 
@@ -86,30 +75,6 @@ def _choose_sheet(sheets: dict[str, list[Row]], name: str, hints: Hints) -> tupl
     return (title := (useful or titles)[0]), layouts[title]
 
 
-def _aligned(layout: Layout, delimiter: str, place: str) -> Layout:
-    """Make sure that each row's cells lie under the right names."""
-    if not layout.body:
-        return layout
-    usual = Counter(len(row.cells) for row in layout.body).most_common(1)[0][0]
-    if layout.names and len(layout.names) == usual - 1 and _counts_rows(layout.body, 0):
-        layout = replace(layout, names=["", *layout.names])  # R leaves its row names unnamed
-    if delimiter == SPACES and len(layout.names) != usual:
-        layout = replace(layout, names=[])  # a name with a space in it: the split is unknown
-    width = len(layout.names) or usual
-    for row in layout.body:
-        # Only a comma or a space can come from inside a number and shift the cells after it.
-        extra = delimiter in (",", SPACES) and any(
-            kind(cell) is Kind.NUMBER for cell in row.cells[width:]
-        )
-        short = delimiter == SPACES and len(row.cells) < width
-        if extra or (short and any(kind(cell) is Kind.NUMBER for cell in row.cells)):
-            raise ValueError(
-                f"{place} {row.line}: it has {len(row.cells)} fields where {width} are expected; "
-                "quote numbers that hold the delimiter, write NA for a gap, and name each column"
-            )
-    return layout
-
-
 def _choose_column(layout: Layout, name: str, wanted: str | None) -> int:
     if wanted is not None:
         found = _matches(layout, wanted)
@@ -126,6 +91,8 @@ def _choose_column(layout: Layout, name: str, wanted: str | None) -> int:
         raise ValueError(f"{name} has no column {wanted!r}; its columns are {known}{hint}")
 
     candidates = [c for c in layout.numeric if not _is_label(layout, c)] or layout.numeric
+    if len(candidates) > 1 and len(layout.body) == 1:
+        raise ValueError(f"{name} has only one row of numbers; put the values one to a line")
     if len(candidates) > 1:
         raise ValueError(
             f"{name} has several numeric columns: {_columns(layout, candidates)}; "
@@ -136,7 +103,20 @@ def _choose_column(layout: Layout, name: str, wanted: str | None) -> int:
             f"{name} has no column of numbers: it is empty, or all its values are missing or text; "
             "if its columns have an unusual separator, give --delimiter"
         )
-    return candidates[0]
+    (column,) = candidates
+    others = [c for c, text in enumerate(layout.names) if text and c != column]
+    others = [c for c in others if c >= len(layout.kinds) or layout.kinds[c] is not Kind.DATE]
+    if others and (
+        _is_label(layout, column)
+        or folded(_name_of(layout, column)) in ("year", "id")
+        or (len(layout.body) > 3 and counts_from(layout.body, column) is not None)
+    ):
+        raise ValueError(
+            f"the only column of numbers in {name}, {_columns(layout, candidates)}, looks like a "
+            f"label, and the values in {_columns(layout, others)} are mostly missing or text; "
+            "choose one with --column"
+        )
+    return column
 
 
 def _matches(layout: Layout, wanted: str | None) -> list[int]:
@@ -150,21 +130,8 @@ def _is_label(layout: Layout, column: int) -> bool:
     """Whether a column of numbers is a date such as 20240131, or an unnamed row counter."""
     name = folded(_name_of(layout, column))
     if name in ("", "unnamed: 0"):
-        return bool(layout.names) and _counts_rows(layout.body, column)
+        return bool(layout.names) and counts_from(layout.body, column) in (0, 1)
     return name in ("date", "datetime", "timestamp")
-
-
-def _counts_rows(body: list[Row], column: int) -> bool:
-    cells = [text_of(row.at(column)) for row in body[:100]]
-    return any(cells == [str(start + i) for i in range(len(cells))] for start in (0, 1))
-
-
-def _refuse_totals(body: list[Row], column: int, place: str) -> None:
-    """A total under the data would pass for the largest value."""
-    for row in body[-3:]:
-        labels = [cell for cell in row.cells if isinstance(cell, str) and _SUMMARY.fullmatch(cell)]
-        if labels and kind(row.at(column)) is Kind.NUMBER and labels[0] not in body[0].cells:
-            raise ValueError(f"{place} {row.line}: {labels[0]!r} is not an observation; delete it")
 
 
 def _name_of(layout: Layout, column: int) -> str:

@@ -55,7 +55,7 @@ def _usual_mark(cells: list[Cell], delimiter: str | None) -> str:
         return "."
     texts = [cell for cell in cells if isinstance(cell, str)]
     if any("," in text for text in texts):
-        return "," if delimiter == ";" else ""
+        return "," if delimiter == ";" and all("," in text for text in texts) else ""
     # A point in every value is a fixed three decimals; among whole numbers it may be thousands.
     return "." if delimiter != ";" and all("." in text for text in texts) else ""
 

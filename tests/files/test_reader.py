@@ -5,11 +5,14 @@ import warnings
 import numpy as np
 import openpyxl
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from optcomb.files.disk import read_bytes, read_stream
 from optcomb.files.reader import Hints, read_column
 
 VALUES = [1234.5, 7.25, -3.0]
+DAYS = "".join(f"2020-01-0{day},{day}.5\n" for day in range(1, 5))
 
 
 def read(content, **hints):
@@ -56,6 +59,11 @@ def workbook(**sheets):
         ("station,27001\ndate,flow\n2020-01-01,1234.5\n2020-01-02,7.25\n2020-01-03,-3\n", "flow"),
         ("date,flow\n,m3/s\n2020-01-01,1234.5\n2020-01-02,7.25\n2020-01-03,-3\n", "flow"),
         ("date,2020\n2020-01-01,1234.5\n2020-01-02,7.25\n2020-01-03,-3\n", "2020"),
+        (",0\n2020-01-01,1234.5\n2020-01-02,7.25\n2020-01-03,-3\n", "0"),
+        ("d,flow\n2020-01-01,1234.5\n#2020-01-02,9\n2020-01-03,7.25\n2020-01-04,-3\n", "flow"),
+        ("d,flow\n2020-01-01,1234.5\n2020-01-03,7.25,estimated\n2020-01-04,-3\n", "flow"),
+        ("d\tq\n20d\t14n\n2020-01-01\t1234.5\n2020-01-02\t7.25\n2020-01-03\t-3\n", "q"),
+        ("Station,27001\n\nevent,flow\na,1234.5\nb,7.25\nc,-3\n", "flow"),
         ('note,flow\n"two\nlines",1234.5\n"a, b",7.25\n,-3\n', "flow"),
     ],
 )
@@ -89,6 +97,9 @@ def test_missing_values_keep_their_places():
         ("x\n1.234\n5.678\n", {}, [1.234, 5.678]),
         ("a,b\n1,5\n2,25\n", {"column": "B"}, [5, 25]),
         ("a,Peak Flow\n1,5\n2,25\n", {"column": "peak_flow"}, [5, 25]),
+        ("month,2019,2020\nJan,1,5\nFeb,2,25\n", {"column": "2020"}, [5, 25]),
+        ("year,27001\n1990,5\n1991,25\n", {"column": "2"}, [5, 25]),
+        ("file,id,x\nstation,id,27001\n2020-01-01,5\n2020-01-02,25\n", {}, [5, 25]),
         ("Title\nflow\n1\n2\n", {"column": "flow"}, [1, 2]),
         ("д,поток\n1,5\n".encode("cp1251"), {"encoding": "cp1251", "column": "поток"}, [5]),
     ],
@@ -115,9 +126,24 @@ def test_hints_settle_doubts(text, hints, expected):
         ("1,5\n2,25\n", "ambiguous.*--decimal.*--delimiter"),
         ("x\n1,234\n567\n", "line 2.*ambiguous.*1234 or 1.234"),
         ("d;x\na;1.234\nb;5.678\n", "ambiguous"),
-        ("d,flow\na,1.5\nb,1,234.5\nc,2.5\n", "line 3: it has 3 fields"),
+        ("d,flow\na,1.5\nb,1,234.5\nc,2.5\n", "line 3: its 3 fields"),
         ("d,flow\na,1\nb,2\nTotal,3\n", "line 4: 'Total'"),
         ('d,flow\na,1\n"b,2\nc,3\nd,4\n', "line 3.*quote"),
+        ("d,flow\n" + DAYS + "Gesamt,660.8\n", "line 6: 'Gesamt' looks like a summary"),
+        ("d,flow\n" + DAYS + "\n,660.8\n", "line 7: '660.8' looks like a summary"),
+        ("d,flow\n" + DAYS + "Total,9\nMax,5\nMin,1\nCount,4\n", "line 6: 'Total'"),
+        ("d,flow\na,1\nb,2\nc,4\nAnnual total,7\n", "line 5: 'Annual total'"),
+        ('"flow"\t"stage"\n"2"\t12.5\t0.0\n"5"\t130.2\t0.1\n', "line 2.*name each column"),
+        ("d,flow,flag\na,1.5,A\nb,1,302.0,A\nc,2.5,B\nd,3.5,A\n", "line 3: its 4 fields"),
+        ("d,flow,flag\na,1.5,\nb,1,302.0,\nc,2.5,\nd,3.5,\n", "line 3: its 4 fields"),
+        ("site,flow\nA,1.5\nLeeds, Crown Pt,7.9\nB,2.5\n", "line 3: its 3 fields"),
+        ("flow\t\tstage\n1.5\t\t2\n123456.75\t3\n2.5\t\t4\n", "line 3.*do not line up"),
+        ("year,flow\n1990,12.5 cfs\n1991,7.5 cfs\n", "'year', looks like a label"),
+        ("n,flow\n1,NA\n2,NA\n3,NA\n4,NA\n", "looks like a label.*missing"),
+        ("Nidd peaks\n1990,12\n1991,130\n1992,7\n", "ambiguous"),
+        ("d;flow\na;125\nb;1,302\n", "ambiguous"),
+        ("12O.5\n1\n2\n", "line 1: '12O.5'"),
+        ("1.5,2.5,3.5\n", "one to a line"),
         ("flow\nNA\nNA\n", "missing"),
         ("", "empty"),
         (b"\xd0\xcf\x11\xe0....", "old .xls"),
@@ -137,9 +163,17 @@ def test_unknown_and_repeated_names():
         read("a,a\n1,2\n", column="a")
 
 
-def test_skipped_titles_are_announced():
-    with pytest.warns(UserWarning, match="line 1: took 'River Nidd' as a title"):
-        read_column(b"River Nidd\nflow\n1\n2\n", "data", Hints())
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (b"River Nidd\nflow\n1\n2\n", "line 1: took 'River Nidd' as a title"),
+        (b"0\n1.5\n2.5\n3.25\n4.5\n5.5\n", "line 1: took 0 as a value"),
+        (b"flow\n1\n2\n3\n4\n5\n15\n", "line 7: the last value is the sum"),
+    ],
+)
+def test_guesses_are_announced(content, message):
+    with pytest.warns(UserWarning, match=message):
+        read_column(content, "data", Hints())
 
 
 def test_workbooks():
@@ -166,3 +200,42 @@ def test_sizes_past_the_limits(tmp_path):
         read_stream(stream, "standard input")
     with pytest.raises(ValueError, match="2,000,000 rows"):
         read("1\n" * 2_000_001)
+
+
+cells = st.sampled_from(
+    [
+        "",
+        "1",
+        "2020",
+        "2.5",
+        "1,5",
+        "NA",
+        "x",
+        "a b",
+        "2020-01-01",
+        "# c",
+        '"',
+        "(mm)",
+        "²",
+        "Total",
+    ]
+)
+
+
+@settings(max_examples=400)
+@given(
+    st.lists(st.lists(cells, max_size=4), max_size=8),
+    st.sampled_from(",;\t "),
+    st.sampled_from([None, "x", "2", "2020"]),
+)
+def test_any_table_gives_numbers_or_one_line_of_refusal(rows, delimiter, column):
+    try:
+        outcome = read("\n".join(map(delimiter.join, rows)), column=column).values
+    except ValueError as error:
+        outcome = str(error)
+    if isinstance(outcome, str):
+        assert "data" in outcome
+        assert "\n" not in outcome
+    else:
+        assert len(outcome) <= len(rows)
+        assert not np.isinf(outcome).any()
