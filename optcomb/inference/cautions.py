@@ -1,10 +1,13 @@
 """Reasons not to trust an estimate, in words for the user."""
 
 import math
+import re
 
 import numpy as np
+from scipy.special import pdtrc
 
 from optcomb.inference.interval import Interval
+from optcomb.inference.record import Record
 from optcomb.inference.tail import Tail
 
 _COARSE = 0.3  # the resolution over the scale; results/rounding.csv shows the effect on each side
@@ -12,10 +15,12 @@ _FEW_VALUES = 5
 _UNLIKELY = 1e-5
 
 
-def cautions(tail: Tail, scale: float, interval: Interval) -> tuple[str, ...]:
+def cautions(
+    record: Record, tail: Tail, scale: float, interval: Interval, stated_resolution: float | None
+) -> tuple[str, ...]:
     """Each caution that applies."""
     found = []
-    counts = np.unique(tail.recorded, return_counts=True)[1]
+    distinct, counts = np.unique(tail.recorded, return_counts=True)
     if tail.ties and tail.resolution:
         crowded = len(counts) < _FEW_VALUES and 2 * len(counts) <= tail.exceedances
         if tail.resolution > _COARSE * scale or crowded:
@@ -24,6 +29,22 @@ def cautions(tail: Tail, scale: float, interval: Interval) -> tuple[str, ...]:
                 f"{tail.resolution:.3g} is {tail.resolution / scale:.2g} times the scale, and the "
                 f"tail has {len(counts)} distinct values."
             )
+        elif heap := _heap(record, tail, scale):
+            found.append(
+                f"One value occurs {heap} times, far more than a resolution of "
+                f"{tail.resolution:.3g} explains. If some data are rounded more coarsely, round "
+                "them all to that step, or set the threshold halfway between two of its values."
+            )
+    if stated_resolution and np.any(np.diff(distinct) < stated_resolution / 2):
+        found.append(
+            f"Some values differ by less than half the resolution {stated_resolution:g}, so they "
+            "were not rounded to it; check it, or leave it to be detected."
+        )
+    if (code := _missing_code(record, tail)) is not None:
+        found.append(
+            f"The value {code:g} lies far from the rest, and looks like a code for a gap; "
+            f"if so, mark it as missing (--missing {code:g})."
+        )
     if counts[-1] >= max(3, 0.02 * tail.exceedances):
         found.append(
             f"The most extreme value occurs {counts[-1]} times. If the data are capped there, or "
@@ -51,3 +72,26 @@ def _first_gap_chance(tail: Tail) -> float:
         return 1.0
     threshold, first, last = tail.points[[-1, -2, -2 - count]]
     return float(((last - first) / (last - threshold)) ** count)
+
+
+def _heap(record: Record, tail: Tail, scale: float) -> int:
+    """The largest tie in the tail or at its threshold, if rounding cannot explain it."""
+    step = tail.resolution or 0.0
+    near = record.values[:-1] >= tail.threshold - step  # a heap at the minimum is usual: dry days
+    largest = int(record.counts[:-1][near].max(initial=0))
+    expected = tail.exceedances * step / scale  # in the fullest cell
+    return largest if largest > 3 and pdtrc(largest - 1, expected) < _UNLIKELY / 10 else 0
+
+
+def _missing_code(record: Record, tail: Tail) -> float | None:
+    """A value such as 9999.9 or −999 that was used, and lies further off than the rest extend."""
+    values = record.values
+    if len(values) < 4:
+        return None
+    ends = [(values[0], values[0] - values[1] > values[1] - max(tail.threshold, values[-1]))]
+    if tail.threshold == values[-1]:
+        ends.append((values[-1], values[-2] - values[-1] > values[0] - values[-2]))
+    for value, apart in ends:
+        if apart and re.fullmatch(r"9{3,}(\.9+)?", f"{abs(value):.10g}"):
+            return float(record.sign * value)
+    return None

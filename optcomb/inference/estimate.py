@@ -126,8 +126,8 @@ def estimate(
     (9, True)
     """
     fitter = Fitter(combination, level, rng, jobs)
-    record = as_record(data, lower_tail)
-    fit = fitter.fit(record, select_tail(record, threshold, top, check_resolution(resolution)))
+    record, resolution = as_record(data, lower_tail), check_resolution(resolution)
+    fit = fitter.fit(record, select_tail(record, threshold, top, resolution), resolution)
     for message in fit.warnings:
         warnings.warn(message, stacklevel=2)
     return fit
@@ -148,7 +148,7 @@ class Fitter:
         self._level, self._seed, self._jobs = check_level(level), as_seed(rng), check_jobs(jobs)
         self._table: ErrorTable | None = None
 
-    def fit(self, record: Record, tail: Tail) -> Estimate:
+    def fit(self, record: Record, tail: Tail, stated_resolution: float | None) -> Estimate:
         n = len(tail.points)
         weights = build_combination(self.check(n), n)
         xi = float(evaluate(weights, gaps_of(tail.points[np.newaxis]))[0])
@@ -171,7 +171,7 @@ class Fitter:
             column=record.name,
             combination=weights,
             seed=self._seed,
-            warnings=cautions(tail, scale, interval),
+            warnings=cautions(record, tail, scale, interval, stated_resolution),
             values=record.sign * tail.recorded,
         )
 

@@ -21,6 +21,7 @@ from optcomb.simulation.threads import one_blas_thread
 from optcomb.simulation.workers import run
 
 LARGEST_SIMULATED = 100  # for lifts, whose N × variance never rises with N
+_BASE_MULTIPLE = 2.5  # N × variance falls fastest just above the size that was lifted
 _LAST_NODE = 100  # at ξ = 1.7e7; a bound beyond it is reported as infinite
 
 
@@ -55,7 +56,9 @@ def check_base_size(name: str, base_n: int) -> None:
 def simulated_weights(combination: Combination) -> Combination:
     """The weights to simulate: these, or for a large lift the same lift to a smaller size."""
     base = base_of(combination)
-    size = min(combination.n, max(base.n, LARGEST_SIMULATED))
+    size = int(
+        min(combination.n, max(_BASE_MULTIPLE * base.n, LARGEST_SIMULATED), limits.MAX_INTERVAL_N)
+    )
     return combination if size == combination.n else base.lift(size)
 
 

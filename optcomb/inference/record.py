@@ -1,5 +1,6 @@
 """A user's values, checked, with missing ones counted and float noise merged."""
 
+import sys
 from dataclasses import dataclass
 from typing import Any
 
@@ -40,11 +41,6 @@ class Record:
 def as_record(data: Any, lower_tail: bool) -> Record:
     """Check a list, array, masked array or pandas Series."""
     name = getattr(data, "name", None)
-    dtype = getattr(data, "dtype", None)
-    dtype = getattr(dtype, "numpy_dtype", dtype)
-    coarse = isinstance(dtype, np.dtype) and dtype.kind == "f" and dtype.itemsize == 4
-    epsilon = float(np.finfo(np.float32 if coarse else np.float64).eps)
-
     values = real_array(_without_pandas_missing(data), "the data")
     if values.ndim == 0 or sum(length > 1 for length in values.shape) > 1:
         raise ValueError(f"the data must be one column of values, not of shape {values.shape}")
@@ -61,7 +57,9 @@ def as_record(data: Any, lower_tail: bool) -> Record:
     if np.abs(present).max() > 1e300:
         raise ValueError("the data exceed 1e300, where sums overflow; divide them by a constant")
 
-    sign = -1 if lower_tail else 1
+    if not isinstance(lower_tail, bool | np.bool_):
+        raise ValueError(f"lower_tail must be True or False, not {lower_tail!r}")
+    sign, epsilon = -1 if lower_tail else 1, _precision(present)
     distinct, counts = np.unique(sign * present, return_counts=True)
     distinct, counts = distinct[::-1], counts[::-1]
     starts = np.flatnonzero(np.append(True, ~_is_noise(distinct, epsilon)))
@@ -77,9 +75,23 @@ def as_record(data: Any, lower_tail: bool) -> Record:
 
 def _without_pandas_missing(data: Any) -> Any:
     """pandas has a missing marker of its own, which NumPy cannot convert."""
-    if hasattr(data, "isna") and np.asarray(data).dtype == object:
-        return np.where(np.asarray(data.isna()), np.nan, np.asarray(data))
-    return data
+    pandas = sys.modules.get("pandas")
+    if pandas is None or np.ma.isMaskedArray(data):
+        return data
+    try:
+        values = np.asarray(data)
+    except ValueError:  # ragged, which the conversion reports
+        return data
+    return np.where(pandas.isna(values), np.nan, values) if values.dtype == object else data
+
+
+def _precision(values: Array) -> float:
+    """Single precision's epsilon if the values have been through it, whatever their type now."""
+    with np.errstate(over="ignore"):
+        narrow = np.array_equal(values.astype(np.float32), values)
+    # Whole numbers and halves fit too, exactly; a rounded fraction fills the last bits.
+    filled = narrow and np.any((np.frexp(values)[0] * 2**20 % 1 != 0) & (values % 1 != 0))
+    return float(np.finfo(np.float32 if filled else np.float64).eps)
 
 
 def _is_noise(descending: Array, epsilon: float) -> Any:

@@ -1,12 +1,16 @@
 """Finding the step that data were rounded to, and undoing the ties that it made."""
 
+from typing import Any
+
 import numpy as np
 
 from optcomb.checks import Array, Indices
 
 _EXTRA_VALUES = 30  # below the tail, to pin down the step when the tail is short
-_MAX_DIVISOR = 1000
+_MAX_DIVISOR = 10_000
 _MAX_GAPS = 200
+_MANY_TIES = 4  # tied groups, from which they say more about the step than chance would
+_TELLING = 0.02  # in steps: a gap known less precisely than this would fit any step
 
 
 def detect_resolution(values: Array, counts: Indices, groups: int, epsilon: float) -> float | None:
@@ -20,7 +24,7 @@ def detect_resolution(values: Array, counts: Indices, groups: int, epsilon: floa
     gaps = np.sort(-np.diff(values[: groups + 1]))
     # Rounding to a step makes neighbours one step apart at least as common as ties. If they are
     # rare, the values were measured more coarsely than they are printed.
-    if step and (tied < 4 or 4 * np.sum(gaps < 1.5 * step) >= tied):
+    if step and (tied < _MANY_TIES or 4 * np.sum(gaps < 1.5 * step) >= tied):
         return step
     if tied == 0:
         return None
@@ -39,21 +43,30 @@ def _lattice_step(values: Array, epsilon: float) -> float | None:
     with np.errstate(over="ignore", invalid="ignore"):
         ratios = gaps[order] / least
         slack = (errors + errors[0] * ratios) / least + 1e-9 * ratios
-        for divisors in (np.ones((1, 1)), np.arange(2.0, _MAX_DIVISOR + 1)[:, None]):
-            multiples, allowed = divisors * ratios, divisors * slack
-            telling = allowed < 0.02  # any gap would pass a looser test
-            fits = np.abs(multiples - np.rint(multiples)) <= allowed
+        divisors = np.arange(1.0, _MAX_DIVISOR + 1)[:, None]
+        # A few gaps rule out most divisors cheaply, and the least of the rest face them all.
+        divisors = divisors[_fitting(divisors, ratios[-3:], slack[-3:])][:1000]
+        for candidates in (divisors[:1], divisors[1:]):
+            telling = candidates * slack < _TELLING
             # The log of the chance that continuous data pass; the least gap passes by design.
-            chance = np.where(telling, np.log(2 * allowed), 0)[:, 1:].sum(axis=1)
-            found = (fits | ~telling).all(axis=1) & (chance + 2 * np.log(divisors[:, 0]) < -10)
+            chance = np.where(telling, np.log(2 * candidates * slack), 0)[:, 1:].sum(axis=1)
+            found = _fitting(candidates, ratios, slack) & (chance + np.log(candidates[:, 0]) < -10)
             if found.any():
                 best = np.argmax(found)
-                used = telling[best]
-                return float(gaps[order][used].sum() / np.rint(multiples[best, used]).sum())
+                multiples = np.rint(candidates[best] * ratios[telling[best]])
+                return float(gaps[order][telling[best]].sum() / multiples.sum())
     return None
 
 
-def cell_edge(values: Array, groups: int, threshold: float, resolution: float) -> float:
+def _fitting(divisors: Array, ratios: Array, slack: Array) -> Any:
+    """For each divisor of the least gap, whether the gaps are whole multiples of the result."""
+    multiples, allowed = divisors * ratios, divisors * slack
+    return ((np.abs(multiples - np.rint(multiples)) <= allowed) | ~(allowed < _TELLING)).all(axis=1)
+
+
+def cell_edge(
+    values: Array, counts: Indices, groups: int, threshold: float, resolution: float
+) -> float:
     """The true threshold of rounded data: the top of the highest cell that does not exceed it.
 
     Half a cell of error here biases the estimate far more than the ties do.
@@ -61,6 +74,10 @@ def cell_edge(values: Array, groups: int, threshold: float, resolution: float) -
     lowest = values[groups - 1]
     steps = max(np.ceil((lowest - threshold) / resolution - 1e-4), 1)
     edge = lowest - (steps - 0.5) * resolution
+    gaps = -np.diff(values[: groups + 1])[-10:] / resolution
+    on_lattice = len(gaps) > 1 and np.all(np.abs(gaps - np.rint(gaps)) < _TELLING)
+    if not on_lattice and np.sum(counts[:groups] > 1) < _MANY_TIES:
+        edge = max(edge, threshold)  # nothing shows that values were rounded up across it
     if groups < len(values):  # values off the lattice must not let the edge into the next cell
         below = values[groups]
         edge = max(edge, below + min(resolution, lowest - below) / 2)

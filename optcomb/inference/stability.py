@@ -60,13 +60,13 @@ def stability(
     if not counts:
         raise ValueError("top is empty: give at least one number of exceedances")
     selected = [select_tail(record, None, count, resolution) for count in counts]
-    tails = {tail.exceedances: tail for tail in selected}
+    tails = {tail.exceedances: tail for tail in sorted(selected, key=lambda t: t.shortened)}
 
     fitter.check(max(tails) + 1)
 
     rows = []
     for count in track(sorted(tails), len(tails), "Estimating"):
-        figures = summary(fitter.fit(record, tails[count]))
+        figures = summary(fitter.fit(record, tails[count], resolution))
         rows.append(
             {key: figures[key] for key in _COLUMNS} | {"warnings": list(figures["warnings"])}
         )
@@ -89,5 +89,5 @@ def _default_counts(record: Record, combination: Any) -> list[int | None]:
     # A tail must reach past the values that tie for the extreme.
     fewest = max(min(_FEWEST, most // 3), 2, int(record.counts[0]) + 1, smallest_n - 1)
     if fewest > most:
-        return [None]
+        return [None if record.size <= _MOST else _MOST]
     return np.unique(np.geomspace(fewest, most, _ROWS).round().astype(int)).tolist()

@@ -84,7 +84,11 @@ def _beyond(record: Record, threshold: float, resolution: float | None) -> Tail:
     side = "above" if record.sign > 0 else "below"
     _check_extent(record, count, groups, f" {side} {record.sign * threshold + 0.0:.10g}")
     resolution = resolution or _detect(record, groups)
-    edge = cell_edge(record.values, groups, threshold, resolution) if resolution else threshold
+    edge = (
+        cell_edge(record.values, record.counts, groups, threshold, resolution)
+        if resolution
+        else threshold
+    )
     points = _distinct(np.append(_spread(record, groups, resolution), edge), resolution)
     recorded = np.repeat(record.values[:groups], record.counts[:groups])
     return Tail(points, recorded, threshold, edge, points[:-1] - edge, count - groups, resolution)
@@ -97,6 +101,7 @@ def _above_lowest_cell(record: Record, resolution: float | None) -> Tail:
     estimate. The distribution still starts at the minimum, so that it covers every value.
     """
     minimum, count = float(record.values[-1]), int(record.counts[-1])
+    _check_extent(record, record.size - count, len(record.values) - 1, "")
     tail = _beyond(record, minimum, resolution)
     width, excesses = tail.location - minimum, tail.points[:-1] - minimum
     if width > 0 and count <= limits.MAX_EXCEEDANCES:

@@ -128,6 +128,8 @@ def names_a_file(item: Any) -> bool:
 def identify(item: Any, n: int) -> Name | Combination:
     """A name checked for size n, or weights from an object or a file that can reach size n."""
     weights = load(item) if names_a_file(item) else item
+    if hasattr(weights, "combination"):
+        raise ValueError(f"weights are needed, not {type(item).__name__}; pass its .combination")
     if not isinstance(weights, Combination):
         return parse(item, n)
     if weights.n > n:

@@ -25,6 +25,7 @@ def test_every_container_gives_the_same_answer(gpd):
     expected = oc.estimate(values)
     for data in (
         [*values, None],
+        [*values, pd.NA],
         np.append(values, np.nan),
         np.ma.array([*values, np.inf], mask=[0] * 8 + [1]),
         pd.Series([*values, None], dtype="Float64"),

@@ -63,6 +63,7 @@ def test_float_noise_is_a_tie(gpd):
 def test_single_precision_data(gpd):
     x = np.round(30 + 3 * gpd(0.1, 120), 1)
     for threshold in (30.1, 30.2, 31.7):
+        assert tail(x.astype("f").astype(float), threshold).exceedances == np.sum(x > threshold)
         assert estimate(x.astype("f"), threshold) == pytest.approx(estimate(x, threshold), abs=1e-4)
 
 
@@ -96,12 +97,21 @@ def test_the_threshold_moves_to_the_edge_of_a_cell():
     np.testing.assert_allclose(tail(x, 2).points[-3:-1], [3 + 1 / 6, 3 - 1 / 6])
 
 
+def test_one_tie_in_a_short_tail_does_not_drag_the_threshold_down():
+    assert tail([1.37, 25.1, 25.1, 47.9, 133.2], 0).resolution == pytest.approx(0.01)
+    assert tail(np.sqrt([2, 600, 600, 2300, 17_000]), 0).location == 0
+
+
 def test_warnings(gpd):
     x = gpd(0, 30)
     for data, options, message in [
         (np.round(x), {}, "too coarse"),
         (np.minimum(x, np.sort(x)[-4]), {}, "most extreme value occurs 4 times"),
         (x + 100, {"threshold": 98}, "far beyond the threshold"),
+        (np.append(x, 9999.9), {}, "--missing 9999.9"),
+        (np.append(x, -999), {}, "--missing -999"),
+        (x, {"resolution": 1}, "not rounded to it"),
+        (np.append(np.round(x, 2), [0.5] * 9), {"threshold": 0.5}, "occurs 9 times"),
         (np.append(x, [0] * 9), {"top": 35}, "only the 30 beyond"),
     ]:
         with pytest.warns(UserWarning) as caught:  # noqa: PT030
