@@ -84,14 +84,16 @@ def cell_edge(
     return float(edge)
 
 
-def spread(values: Array, counts: Indices, groups: int, resolution: float) -> Array:
+def spread(values: Array, counts: Indices, groups: int, resolution: float, edge: float) -> Array:
     """The top `groups` values, descending, with each tied group placed evenly over its cell.
 
     m values go where m uniform ones would fall on average, at 1/(m + 1), …, m/(m + 1) of the cell.
-    A cell ends halfway to a neighbouring value at the most, so the order is kept.
+    A cell ends halfway to a neighbouring value at the most, and never passes the threshold's
+    `edge`, so the order is kept.
     """
     gaps = np.minimum(-np.diff(values[: groups + 1]), resolution)
     halves = np.concatenate([[resolution], gaps, [resolution]]) / 2
+    halves[groups] = min(halves[groups], values[groups - 1] - edge)
     group = np.repeat(np.arange(groups), counts[:groups])
     size = counts[group]
     rank = np.arange(len(group)) - (np.cumsum(counts[:groups]) - counts[:groups])[group]

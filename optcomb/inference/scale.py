@@ -16,7 +16,7 @@ def fit_scale(excesses: Array, xi: float, reach: float) -> float:
     above the largest excess vanishes as the support's end comes down to it.
     """
     unit = max(reach, float(excesses.max()))
-    y = np.append(0, np.unique(excesses[excesses > 0])) / unit
+    y = np.unique(np.append(0, excesses) / unit)
     steps, least = np.diff(y), max(-xi, 0.0)
 
     def cost(log_margin: float) -> float:

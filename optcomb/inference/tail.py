@@ -89,7 +89,7 @@ def _beyond(record: Record, threshold: float, resolution: float | None) -> Tail:
         if resolution
         else threshold
     )
-    points = _distinct(np.append(_spread(record, groups, resolution), edge), resolution)
+    points = _distinct(np.append(_spread(record, groups, resolution, edge), edge), resolution)
     recorded = np.repeat(record.values[:groups], record.counts[:groups])
     return Tail(points, recorded, threshold, edge, points[:-1] - edge, count - groups, resolution)
 
@@ -133,10 +133,10 @@ def _detect(record: Record, groups: int) -> float | None:
     return detect_resolution(record.values, record.counts, groups, record.epsilon)
 
 
-def _spread(record: Record, groups: int, resolution: float | None) -> Array:
+def _spread(record: Record, groups: int, resolution: float | None, edge: float = -np.inf) -> Array:
     if resolution is None:
         return record.values[:groups]
-    return spread(record.values, record.counts, groups, resolution)
+    return spread(record.values, record.counts, groups, resolution, edge)
 
 
 def _distinct(points: Array, resolution: float | None) -> Array:

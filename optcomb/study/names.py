@@ -5,6 +5,7 @@ import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
+from pathlib import Path
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -24,6 +25,9 @@ OTHERS = (
 )
 PAPER_CURVES = ("equal", "top-row", "quadratic", "linear", "optimal:0")
 _ALIASES = {"a1": "equal", "b1": "top-row", "c1": "quadratic", "d1": "optimal:0"}
+# Stored because `estimate` needs them on every start. To regenerate:
+#   optcomb weights minimax:-1:1 --n 40 --out optcomb/study/default-weights.json
+_DEFAULT_WEIGHTS = Path(__file__).with_name("default-weights.json")
 _DEFAULTS = {"minimax": DEFAULT_RANGE, "yun": (2.0, 3.0)}
 
 
@@ -164,6 +168,8 @@ def build_combination(name: Name | Combination, n: int) -> Combination:
 
 @lru_cache(maxsize=128)
 def _solved(name: Name, n: int) -> Combination:
+    if (name, n) == (Name("minimax", (-1.0, 1.0)), 40):
+        return load(_DEFAULT_WEIGHTS)
     if name.family == "minimax":
         return minimax(n, check_range(name.parameters)).combination
     return optimal(n, name.parameters[0]).combination

@@ -102,6 +102,10 @@ def test_one_tie_in_a_short_tail_does_not_drag_the_threshold_down():
     assert tail(np.sqrt([2, 600, 600, 2300, 17_000]), 0).location == 0
 
 
+def test_ties_never_spread_past_the_threshold():
+    np.testing.assert_allclose(tail([0.3, 0.3, 1.5], 0).points, [1.5, 0.6, 0.3, 0])
+
+
 def test_warnings(gpd):
     x = gpd(0, 30)
     for data, options, message in [

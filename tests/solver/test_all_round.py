@@ -27,6 +27,13 @@ def test_reference_worst_cases(n, expected):
     assert best.lifted_from is None
 
 
+def test_the_stored_default_weights_are_what_the_solver_finds():
+    stored, solved = oc.combination("minimax:-1:1", 40), oc.minimax(40, (-1, 1)).combination
+    assert "package_version" in stored.provenance  # so they did come from the file
+    assert stored.name == solved.name
+    np.testing.assert_allclose(stored.weights, solved.weights, atol=1e-6)
+
+
 def test_the_certificate_can_be_checked_independently():
     best = oc.minimax(10, (-2, 1))
     mixture = sum(mass * relative(10, xi) for xi, mass in best.least_favourable.items())
