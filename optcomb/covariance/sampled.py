@@ -93,7 +93,7 @@ def _sums(stream: Stream, xi: float, start: int) -> tuple[Array, Array]:
     with blas_threads_for(stream.n):
         for index in range(start, min(start + _BLOCKS_PER_TASK, len(stream))):
             gaps = simulated_gaps(stream[index].exponentials(), xi)
-            for _, chunk in gaps.chunks(512):
+            for _, chunk in gaps.chunks(max(256, p // 4)):  # in cache, or long enough for BLAS
                 errors = G @ log_spacings(chunk)
                 errors -= xi  # near their mean, so that centring later cancels nothing
                 sums += errors.sum(axis=1)

@@ -73,7 +73,8 @@ class ErrorTable:
         self.stream = Stream(n, samples, seed, Purpose.INTERVAL)
         self._tails = (tail, 1 - tail)
         self._jobs = jobs
-        self._nodes: dict[int, Array] = {}
+        self._nodes: dict[float, Array] = {}
+        self._rows: dict[tuple[int, int], Array] = {}
         self._splines: dict[tuple[int, int, int], list[CubicSpline]] = {}
 
     def interval(self, estimate: float, n: int) -> Interval:
@@ -101,14 +102,19 @@ class ErrorTable:
 
     def _row(self, node: int, n: int) -> Array:
         """The estimate's two quantiles and its standard deviation, at size n."""
-        xi = _xi_at(node)
-        if node not in self._nodes:
+        if (node, n) not in self._rows:
+            xi = _xi_at(node)
+            self._rows[node, n] = self._errors(xi) * math.sqrt(self.weights.n / n) + (xi, xi, 0)
+        return self._rows[node, n]
+
+    def _errors(self, xi: float) -> Array:
+        if xi not in self._nodes:
             tasks = (partial(_estimates, self.weights, block, xi) for block in self.stream)
             label = f"Simulating at xi = {xi:.2f}"
             errors = np.concatenate(list(run(tasks, len(self.stream), self._jobs, label)))
             errors -= errors.mean()  # the true mean error is zero, so this removes only noise
-            self._nodes[node] = np.append(np.quantile(errors, self._tails), errors.std(ddof=1))
-        return self._nodes[node] * math.sqrt(self.weights.n / n) + (xi, xi, 0)
+            self._nodes[xi] = np.append(np.quantile(errors, self._tails), errors.std(ddof=1))
+        return self._nodes[xi]
 
 
 def _xi_at(node: int) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 from optcomb.checks import Array, Indices
 
 _EXTRA_VALUES = 30  # below the tail, to pin down the step when the tail is short
-_MAX_DIVISOR = 10_000
+_DIVISORS = np.arange(1.0, 10_001)[:, None]  # how many steps the least gap may span
 _MAX_GAPS = 200
 _MANY_TIES = 4  # tied groups, from which they say more about the step than chance would
 _TELLING = 0.02  # in steps: a gap known less precisely than this would fit any step
@@ -43,10 +43,9 @@ def _lattice_step(values: Array, epsilon: float) -> float | None:
     with np.errstate(over="ignore", invalid="ignore"):
         ratios = gaps[order] / least
         slack = (errors + errors[0] * ratios) / least + 1e-9 * ratios
-        divisors = np.arange(1.0, _MAX_DIVISOR + 1)[:, None]
-        # A few gaps rule out most divisors cheaply, and the least of the rest face them all.
-        divisors = divisors[_fitting(divisors, ratios[-3:], slack[-3:])][:1000]
-        for candidates in (divisors[:1], divisors[1:]):
+        for divisors in (_DIVISORS[:1], _DIVISORS[1:]):  # the least gap is usually the step
+            # A few gaps rule out most divisors cheaply, and the least of the rest face them all.
+            candidates = divisors[_fitting(divisors, ratios[-3:], slack[-3:])][:1000]
             telling = candidates * slack < _TELLING
             # The log of the chance that continuous data pass; the least gap passes by design.
             chance = np.where(telling, np.log(2 * candidates * slack), 0)[:, 1:].sum(axis=1)
