@@ -4,7 +4,6 @@ A sample is held as the gaps between its neighbouring points. Every spacing is a
 none is ever found by subtracting close numbers.
 """
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -78,7 +77,7 @@ def column_sums(a: Array, gaps: Gaps) -> Array:
         # With a range of one, no product overflows, and the least gap says when one may underflow.
         ranges = chunk.values.sum(axis=0)
         depth = float(np.max(np.log(ranges) - np.log(chunk.values.min(axis=0))))
-        factors = min(int(SAFE_EXPONENT / depth), math.isqrt(4 * gaps.n))
+        factors = int(SAFE_EXPONENT / depth)
         if factors < 2:
             sums[place] = weighted_sums(a, chunk)
         else:
@@ -87,16 +86,18 @@ def column_sums(a: Array, gaps: Gaps) -> Array:
 
 
 def _column_logs(gaps: Array, factors: int) -> Array:
-    """Σ_i log(X_i − X_j) for each j, multiplying `factors` spacings before each logarithm."""
-    columns, count = gaps.shape
-    spacings = np.ones((columns + factors, count))  # rows not yet reached leave products unchanged
-    logs = np.empty_like(gaps)
-    for j, gap in enumerate(gaps):
-        spacings[:j] += gap
-        spacings[j] = gap
-        groups = j // factors + 1
-        products = spacings[: groups * factors].reshape(factors, groups, count).prod(axis=0)
-        np.log(products, out=products).sum(axis=0, out=logs[j])
+    """Σ_i log(X_i − X_j) for each j, multiplying `factors` spacings before each logarithm.
+
+    Each step takes the spacings of one lag j − i, so it runs over contiguous memory.
+    """
+    columns = len(gaps)
+    spacings, logs, products = np.zeros_like(gaps), np.zeros_like(gaps), np.empty_like(gaps)
+    for first in range(0, columns, factors):
+        products[first:] = 1
+        for lag in range(first, min(first + factors, columns)):
+            spacings[lag:] += gaps[: columns - lag]
+            products[lag:] *= spacings[lag:]
+        logs[first:] += np.log(products[first:], out=products[first:])
     return logs
 
 
