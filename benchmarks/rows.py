@@ -85,9 +85,10 @@ def linear() -> Iterator[Result]:
 
 def jobs() -> Iterator[Result]:
     command = ["-m", "optcomb", "compare", "linear", "mle", "--method", "sample", "--xi", "0,1"]
-    command += ["--samples", "400000", "--jobs"]
-    times = race(lambda: python(*command, "2"), lambda: python(*command, "1"), 3)
-    yield faster("a long simulation, `--jobs 2`, start-up included", times, 1.6)
+    for samples, rounds in ((400_000, 3), (2_000_000, 2)):
+        work = partial(python, *command, "--samples", str(samples), "--jobs")
+        times = race(partial(work, "2"), partial(work, "1"), rounds)
+        yield faster(f"`compare --jobs 2`, {samples:,} samples, cold", times, 1.6)
 
 
 def start() -> Iterator[Result]:

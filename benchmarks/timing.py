@@ -41,7 +41,7 @@ def race(ours: Work, baseline: Work, rounds: int) -> tuple[float, float]:
 def faster(work: str, times: tuple[float, float], target: float) -> Result:
     """A line whose target is to be so many times faster."""
     ratio = times[1] / times[0]
-    measured = f"{ratio:,.{1 if ratio < 100 else 0}f}× faster"
+    measured = f"{ratio:,.{2 if ratio < 10 else 1 if ratio < 100 else 0}f}× faster"
     return Result(work, *_both(times), measured, f"{target:,g}× faster", ratio >= target)
 
 
