@@ -71,4 +71,9 @@ def cluster(address: str) -> Iterator[None]:
         except TimeoutError:
             raise ValueError(f"the Dask scheduler at {address} has no workers; start one") from None
         with joblib.parallel_config(backend="dask", n_jobs=-1):
+            # joblib keeps the tasks in this process if it counts one thread, as it does on a
+            # cluster whose other workers are still starting.
+            backend, _ = joblib.parallel.get_active_backend()
+            threads = backend.effective_n_jobs
+            backend.effective_n_jobs = lambda n_jobs: max(2, threads(n_jobs))
             yield

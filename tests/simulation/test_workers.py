@@ -18,7 +18,7 @@ import optcomb as oc
 from optcomb.cli import cli
 from optcomb.simulation.progress import tracking
 from optcomb.simulation.threads import one_blas_thread
-from optcomb.simulation.workers import run
+from optcomb.simulation.workers import cluster, run
 
 
 def blas_threads():
@@ -48,13 +48,14 @@ def everything(jobs):
     )
 
 
+def loopback_cluster(workers):
+    options = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": "127.0.0.1:0"}
+    return LocalCluster(n_workers=workers, threads_per_worker=1, silence_logs=50, **options)
+
+
 @pytest.fixture(scope="module")
 def client():
-    options = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": "127.0.0.1:0"}
-    with (
-        LocalCluster(n_workers=2, threads_per_worker=1, silence_logs=50, **options) as cluster,
-        Client(cluster, set_as_default=False) as client,
-    ):
+    with loopback_cluster(2) as local, Client(local, set_as_default=False) as client:
         yield client
 
 
@@ -81,6 +82,12 @@ def test_the_command_line_reaches_a_scheduler(client):
     local = CliRunner().invoke(cli, arguments)
     assert sum(done().values()) > before
     pd.testing.assert_frame_equal(*(pd.DataFrame(json.loads(r.stdout)) for r in (remote, local)))
+
+
+@pytest.mark.parametrize("jobs", [None, -1])
+def test_a_scheduler_with_one_worker_still_gets_the_work(jobs):
+    with loopback_cluster(1) as local, cluster(local.scheduler_address):
+        assert os.getpid() not in {pid for pid, _ in on_workers(jobs)}
 
 
 def test_losing_a_worker_mid_run_changes_nothing(client):
