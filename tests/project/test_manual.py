@@ -28,7 +28,7 @@ def test_examples_run(page, tmp_path, monkeypatch, capsys, gpd):
     np.savetxt("flows.csv", 100 + 25 * gpd(0.1, 60), "%.1f", header="flow", comments="")
     for language, code in BLOCK.findall(page.read_text()):
         if language == "python":
-            exec(code, {})
+            exec(code, {"__name__": "__main__"})
             printed = capsys.readouterr().out.splitlines()
             assert set(re.findall(r"^# prints: (.*)", code, re.MULTILINE)) <= set(printed)
         elif language == "json":
