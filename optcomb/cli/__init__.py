@@ -25,15 +25,24 @@ class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)
-        except click.UsageError as error:
-            raise _BadInput(f"{error.format_message()} (--help lists the options)") from None
-        except ValueError as error:
-            raise _BadInput(str(error)) from None
-        except MemoryError:
-            raise _BadInput("out of memory; use a smaller --n or fewer --jobs") from None
-        except KeyboardInterrupt:
-            click.echo("Interrupted.", err=True)
-            ctx.exit(130)
+        except (Exception, KeyboardInterrupt) as error:
+            if _interrupted(error):
+                click.echo("Interrupted.", err=True)
+                ctx.exit(130)
+            if isinstance(error, click.UsageError):
+                raise _BadInput(f"{error.format_message()} (--help lists the options)") from None
+            if isinstance(error, ValueError):
+                raise _BadInput(str(error)) from None
+            if isinstance(error, MemoryError):
+                raise _BadInput("out of memory; use a smaller --n or fewer --jobs") from None
+            raise
+
+
+def _interrupted(error: BaseException | None) -> bool:
+    """Ctrl-C can arrive inside another error: an extension module makes it an ImportError."""
+    while error is not None and not isinstance(error, KeyboardInterrupt):
+        error = error.__context__
+    return error is not None
 
 
 @click.group(

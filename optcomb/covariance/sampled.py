@@ -73,11 +73,12 @@ def stream_covariance(stream: Stream, xi: float, jobs: int | None) -> Covariance
     """The sample covariance over one stream."""
     starts = range(0, len(stream), _BLOCKS_PER_TASK)
     tasks = (partial(_sums, stream, xi, start) for start in starts)
-    results = iter(run(tasks, len(starts), jobs, "Sampling the covariance"))
-    sums, products = next(results)
-    for more_sums, more_products in results:
+    p = elemental_count(stream.n)
+    sums, products = np.zeros(p), np.zeros((p, p), order="F")
+    for more_sums, more_products in run(tasks, len(starts), jobs, "Sampling the covariance"):
         sums += more_sums
         products += more_products
+        del more_products  # not held while the next is made
     products = dsyrk(-1 / stream.samples, sums[:, None], 1.0, products, overwrite_c=True)
     products /= stream.samples - 1
     matrix = products + products.T

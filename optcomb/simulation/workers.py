@@ -2,11 +2,12 @@
 
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, closing, contextmanager, nullcontext
 from functools import partial
 from typing import Any, TypeVar
 
 from optcomb.checks import check_count
+from optcomb.simulation.interrupts import starting_workers
 from optcomb.simulation.progress import track
 from optcomb.simulation.threads import one_blas_thread
 
@@ -25,7 +26,11 @@ def check_jobs(jobs: Any) -> int | None:
 
 
 def run(tasks: Iterable[Callable[[], T]], total: int, jobs: int | None, label: str) -> Iterable[T]:
-    """The tasks' results, in order and one at a time, so that sums do not depend on the workers."""
+    """The tasks' results, in order and one at a time, so that sums do not depend on the workers.
+
+    Workers stop when the results are dropped, so pass them straight to `for` or `list`. A variable
+    or a comprehension would keep them alive in the traceback that a notebook holds after Ctrl-C.
+    """
     return track(_results(tasks, total, jobs), total, label)
 
 
@@ -36,10 +41,21 @@ def _results(tasks: Iterable[Callable[[], T]], total: int, jobs: int | None) -> 
 
         parallel = joblib.Parallel(n_jobs=jobs, return_as="generator")
         if parallel.n_jobs != 1:
-            # Inputs travel inside the callable. joblib would scatter large arguments to Dask
-            # workers, and scattered data dies with its worker.
-            return parallel(joblib.delayed(partial(_on_worker, task))() for task in tasks)
+            return _from_workers(parallel, tasks)
     return (task() for task in tasks)
+
+
+def _from_workers(parallel: Any, tasks: Iterable[Callable[[], T]]) -> Iterator[T]:
+    import joblib
+
+    # Inputs travel inside the callable. joblib would scatter large arguments to Dask workers, and
+    # scattered data dies with its worker.
+    calls = (joblib.delayed(partial(_on_worker, task))() for task in tasks)
+    local = isinstance(joblib.parallel.get_active_backend()[0], joblib.parallel.LokyBackend)
+    with ExitStack() as stack:
+        with starting_workers() if local else nullcontext():
+            results = stack.enter_context(closing(parallel(calls)))
+        yield from results
 
 
 def _on_worker(task: Callable[[], T]) -> T:

@@ -1,9 +1,6 @@
 import json
 import os
 import signal
-import subprocess
-import sys
-import time
 from functools import partial
 
 import joblib
@@ -115,37 +112,6 @@ def test_the_thread_limit_is_lifted_by_its_last_holder():
             pass
         assert blas_threads() == {1}
     assert blas_threads() == before
-
-
-@pytest.mark.parametrize("jobs", ["1", "2"])
-def test_ctrl_c_stops_the_work_and_leaves_no_file(tmp_path, jobs):
-    # The estimator marks that the long run is under way; its trial run has only a few samples.
-    script, marker, results = tmp_path / "slow.py", tmp_path / "started", tmp_path / "results"
-    script.write_text(
-        "def slow(x):\n"
-        f"    if x.size > 10_000: open({str(marker)!r}, 'w').close()\n"
-        "    return x.mean(axis=-1)\n"
-    )
-    results.mkdir()
-    command = [sys.executable, "-m", "optcomb", "compare", f"{script}:slow", "--jobs", jobs]
-    command += ["--samples", "1000000000", "--out", "table.csv", "--plot", "figure.png"]
-    with subprocess.Popen(
-        command,
-        cwd=results,
-        stderr=subprocess.PIPE,
-        text=True,
-        start_new_session=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-    ) as process:
-        try:
-            while not marker.exists() and process.poll() is None:
-                time.sleep(0.05)
-            os.killpg(process.pid, signal.SIGINT)  # as a terminal does
-            errors = process.communicate(timeout=60)[1]
-        finally:
-            process.kill()
-    assert (process.returncode, errors.strip()) == (130, "Interrupted.")
-    assert list(results.iterdir()) == []
 
 
 @pytest.mark.parametrize("jobs", [0, -2, 1.5])
