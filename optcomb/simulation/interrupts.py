@@ -1,13 +1,28 @@
-"""Keeping Ctrl-C away from worker processes.
+"""Stopping worker processes cleanly.
 
-A terminal sends it to every process of the command. A worker that takes it while it starts, or
+A terminal sends Ctrl-C to every process of the command. A worker that takes it while it starts, or
 between two tasks, dies with a traceback. So only the parent hears it, and joblib ends the workers.
 """
 
 import signal
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+
+_QUEUE_SECONDS = 1.0
+
+
+def wait_for_queues() -> None:
+    """Let the queue of workers that were ended release its semaphores.
+
+    joblib leaves that to a daemon thread, and warns of a leak if Python exits in the middle. The
+    wait is bounded, because a thread that was writing to a full pipe never ends.
+    """
+    deadline = time.monotonic() + _QUEUE_SECONDS
+    for thread in threading.enumerate():
+        if thread.name == "QueueFeederThread" and thread.is_alive():
+            thread.join(max(0.0, deadline - time.monotonic()))
 
 
 @contextmanager

@@ -2,12 +2,12 @@
 
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, closing, contextmanager, nullcontext
+from contextlib import ExitStack, closing, contextmanager
 from functools import partial
 from typing import Any, TypeVar
 
 from optcomb.checks import check_count
-from optcomb.simulation.interrupts import starting_workers
+from optcomb.simulation.interrupts import starting_workers, wait_for_queues
 from optcomb.simulation.progress import track
 from optcomb.simulation.threads import one_blas_thread
 
@@ -51,11 +51,17 @@ def _from_workers(parallel: Any, tasks: Iterable[Callable[[], T]]) -> Iterator[T
     # Inputs travel inside the callable. joblib would scatter large arguments to Dask workers, and
     # scattered data dies with its worker.
     calls = (joblib.delayed(partial(_on_worker, task))() for task in tasks)
-    local = isinstance(joblib.parallel.get_active_backend()[0], joblib.parallel.LokyBackend)
-    with ExitStack() as stack:
-        with starting_workers() if local else nullcontext():
-            results = stack.enter_context(closing(parallel(calls)))
-        yield from results
+    if not isinstance(joblib.parallel.get_active_backend()[0], joblib.parallel.LokyBackend):
+        yield from parallel(calls)
+        return
+    try:
+        with ExitStack() as stack:
+            with starting_workers():
+                results = stack.enter_context(closing(parallel(calls)))
+            yield from results
+    except BaseException:
+        wait_for_queues()
+        raise
 
 
 def _on_worker(task: Callable[[], T]) -> T:

@@ -131,6 +131,21 @@ def test_work_stops_while_a_notebook_holds_the_traceback():
             os.kill(pid, 0)
 
 
+def test_a_stopped_run_leaves_no_semaphore_half_released():
+    # A slow queue thread makes certain what is otherwise a rare race with the interpreter's exit.
+    script = (
+        "import threading, time\n"
+        "from joblib.externals.loky.backend import queues\n"
+        "from optcomb.simulation.workers import run\n"
+        "feed = queues.Queue._feed\n"
+        "queues.Queue._feed = lambda *args: (feed(*args), time.sleep(0.2))\n"
+        "try: list(run([lambda: 1 / 0] * 4, 4, 2, ''))\n"
+        "except ZeroDivisionError: print(*(thread.name for thread in threading.enumerate()))\n"
+    )
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert (done.stdout, done.stderr) == ("MainThread\n", "")
+
+
 def test_ctrl_c_inside_another_error_is_still_an_interrupt(tmp_path):
     script = tmp_path / "loading.py"
     script.write_text(
