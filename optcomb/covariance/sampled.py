@@ -15,7 +15,7 @@ from optcomb.covariance.value import Covariance, matrix_size
 from optcomb.simulation.blocks import Purpose, Rng, Stream, as_seed
 from optcomb.simulation.gpd import simulated_gaps
 from optcomb.simulation.threads import blas_threads_for
-from optcomb.simulation.workers import check_jobs, run
+from optcomb.simulation.workers import check_jobs, run_lazily
 
 _BLOCKS_PER_TASK = 4  # enough work to outweigh sending a p-by-p matrix back
 
@@ -75,7 +75,7 @@ def stream_covariance(stream: Stream, xi: float, jobs: int | None) -> Covariance
     tasks = (partial(_sums, stream, xi, start) for start in starts)
     p = elemental_count(stream.n)
     sums, products = np.zeros(p), np.zeros((p, p), order="F")
-    for more_sums, more_products in run(tasks, len(starts), jobs, "Sampling the covariance"):
+    for more_sums, more_products in run_lazily(tasks, len(starts), jobs, "Sampling the covariance"):
         sums += more_sums
         products += more_products
         del more_products  # not held while the next is made

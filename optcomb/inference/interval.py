@@ -111,7 +111,7 @@ class ErrorTable:
         if xi not in self._nodes:
             tasks = (partial(_estimates, self.weights, block, xi) for block in self.stream)
             label = f"Simulating at xi = {xi:.2f}"
-            errors = np.concatenate(list(run(tasks, len(self.stream), self._jobs, label)))
+            errors = np.concatenate(run(tasks, len(self.stream), self._jobs, label))
             errors -= errors.mean()  # the true mean error is zero, so this removes only noise
             self._nodes[xi] = np.append(np.quantile(errors, self._tails), errors.std(ddof=1))
         return self._nodes[xi]

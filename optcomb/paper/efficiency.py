@@ -45,8 +45,7 @@ def efficiency_curves(context: Context) -> Section:
 def _bracket_claim(context: Context) -> Claim:
     runs = 8 if context.quick else 400
     tasks = (partial(bracket, _N, 0, rng=context.seed + k, jobs=1) for k in range(runs))
-    brackets = list(run(tasks, runs, context.jobs, "Brackets"))
-    bounds = np.array([(b.lower, b.upper) for b in brackets])
+    bounds = np.array([(b.lower, b.upper) for b in run(tasks, runs, context.jobs, "Brackets")])
     lower, upper = bounds.T / optimal(_N, 0).variance
     missed = np.mean((lower > 1) | (upper < 1))
     return judge(

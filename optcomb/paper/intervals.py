@@ -65,8 +65,7 @@ def _by_size(
     study: Callable[[int, Context], Rows], sizes: Sequence[int], context: Context
 ) -> pd.DataFrame:
     tasks = (partial(study, n, context) for n in sizes)
-    results = list(run(tasks, len(sizes), context.jobs, "Intervals"))
-    rows = [row for result in results for row in result]
+    rows = [row for result in run(tasks, len(sizes), context.jobs, "Intervals") for row in result]
     return pd.DataFrame(rows).sort_values(["n", "xi"], kind="stable")
 
 

@@ -25,11 +25,18 @@ def check_jobs(jobs: Any) -> int | None:
     return int(jobs)
 
 
-def run(tasks: Iterable[Callable[[], T]], total: int, jobs: int | None, label: str) -> Iterable[T]:
-    """The tasks' results, in order and one at a time, so that sums do not depend on the workers.
+def run(tasks: Iterable[Callable[[], T]], total: int, jobs: int | None, label: str) -> list[T]:
+    """The tasks' results, in order, so that sums do not depend on the workers."""
+    return list(run_lazily(tasks, total, jobs, label))
 
-    Workers stop when the results are dropped, so pass them straight to `for` or `list`. A variable
-    or a comprehension would keep them alive in the traceback that a notebook holds after Ctrl-C.
+
+def run_lazily(
+    tasks: Iterable[Callable[[], T]], total: int, jobs: int | None, label: str
+) -> Iterable[T]:
+    """The same results one at a time, for when they are too many or too large to hold.
+
+    Workers stop when the results are dropped, so pass them straight to a `for` statement. A
+    variable would keep them alive in the traceback that a notebook holds after Ctrl-C.
     """
     return track(_results(tasks, total, jobs), total, label)
 

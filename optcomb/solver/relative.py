@@ -5,7 +5,7 @@ from functools import partial
 
 from optcomb.checks import Array
 from optcomb.covariance.exact import by_magnitude, exact_covariances
-from optcomb.simulation.workers import run
+from optcomb.simulation.workers import run_lazily
 from optcomb.solver.minimum import least_variance
 
 
@@ -15,7 +15,7 @@ def relative_covariances(
     """Each distinct ξ with its matrix, in no particular order."""
     groups = by_magnitude(xi_values)
     tasks = (partial(_group, n, group) for group in groups)
-    for results in run(tasks, len(groups), jobs, "Exact covariances"):
+    for results in run_lazily(tasks, len(groups), jobs, "Exact covariances"):
         yield from results
 
 

@@ -40,7 +40,7 @@ def exact_yardsticks(
     weights = {label: combination.weights for label, combination in combinations.items()}
     groups = by_magnitude(xi_values)
     tasks = (partial(_exact_group, weights, n, group) for group in groups)
-    results = list(run(tasks, len(groups), jobs, "Exact covariances"))
+    results = run(tasks, len(groups), jobs, "Exact covariances")
     return {xi: yardstick for result in results for xi, yardstick in result.items()}
 
 
@@ -55,7 +55,7 @@ def sampled_yardsticks(
         b.xi: Yardstick(
             math.sqrt(b.lower * b.upper), math.hypot(b.lower_se / b.lower, b.upper_se / b.upper) / 2
         )
-        for b in list(run(tasks, len(xi_values), jobs, "Bracketing the minimum"))
+        for b in run(tasks, len(xi_values), jobs, "Bracketing the minimum")
     }
 
 

@@ -15,7 +15,7 @@ from optcomb.covariance.exact import exact_covariance
 from optcomb.covariance.sampled import check_training, stream_covariance
 from optcomb.simulation.blocks import Purpose, Rng, Stream, as_seed, check_samples
 from optcomb.simulation.threads import blas_threads_for
-from optcomb.simulation.workers import check_jobs, run
+from optcomb.simulation.workers import check_jobs, run, run_lazily
 from optcomb.solver.minimum import least_variance, solve
 from optcomb.validator.scoring import combination_scorer, score
 
@@ -103,7 +103,7 @@ def bracket(
     inner_jobs = jobs if repeats == 1 else 1
     tasks = (partial(_one_run, n, xi, train, test, seed, k, inner_jobs) for k in range(repeats))
     weights, totals = np.zeros(elemental_count(n)), np.zeros(4)
-    for r, figures in run(tasks, repeats, jobs, "Bracketing"):
+    for r, figures in run_lazily(tasks, repeats, jobs, "Bracketing"):
         weights += r / repeats
         totals += figures
     lower, upper = (totals[:2] / repeats).tolist()
@@ -118,7 +118,7 @@ def bracket_rows(n: int, xi: Any, jobs: int | None, **options: Any) -> list[dict
     xi_values, jobs = check_xi_values(xi), check_jobs(jobs)
     inner_jobs = jobs if len(xi_values) == 1 else 1
     tasks = (partial(_row, n, value, jobs=inner_jobs, **options) for value in xi_values)
-    return list(run(tasks, len(xi_values), jobs, "Values of xi"))
+    return run(tasks, len(xi_values), jobs, "Values of xi")
 
 
 def _row(n: int, xi: float, **options: Any) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from optcomb.simulation.blocks import Block, Stream
 from optcomb.simulation.gpd import simulated_gaps, simulated_points
 from optcomb.simulation.moments import ErrorSummary, power_sums, summarise
 from optcomb.simulation.threads import one_blas_thread
-from optcomb.simulation.workers import run
+from optcomb.simulation.workers import run_lazily
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,8 @@ def score(
     """Scores indexed by [scorer][ξ]. Every ξ uses the same exponentials, so curves are smooth."""
     tasks = (partial(_block_sums, scorers, block, xi) for block in stream for xi in xi_values)
     totals = np.zeros((len(scorers), len(xi_values), 6))
-    for index, sums in enumerate(run(tasks, len(stream) * len(xi_values), jobs, "Simulating")):
+    steps = len(stream) * len(xi_values)
+    for index, sums in enumerate(run_lazily(tasks, steps, jobs, "Simulating")):
         with np.errstate(over="ignore", invalid="ignore"):
             totals[:, index % len(xi_values)] += sums
     count = stream.samples

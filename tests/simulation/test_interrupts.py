@@ -42,7 +42,6 @@ def test_ctrl_c_stops_the_work_and_leaves_no_file(tmp_path, jobs):
         stderr=subprocess.PIPE,
         text=True,
         start_new_session=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
         try:
             while not marker.exists() and process.poll() is None:
