@@ -1,0 +1,28 @@
+# The public names. Each loads its module on first use, so the command line starts without NumPy.
+from .basis.combination import Combination as Combination
+from .basis.combination import load as load
+from .basis.samples import elementals as elementals
+from .covariance.exact import exact_covariance as exact_covariance
+from .covariance.sampled import sample_covariance as sample_covariance
+from .covariance.value import Covariance as Covariance
+from .inference.estimate import Estimate as Estimate
+from .inference.estimate import estimate as estimate
+from .inference.stability import stability as stability
+from .plots.curves import plot_efficiency as plot_efficiency
+from .plots.fit import plot_fit as plot_fit
+from .plots.fit import plot_stability as plot_stability
+from .plots.weights import plot_weights as plot_weights
+from .solver.average import BestAverage as BestAverage
+from .solver.average import best_average as best_average
+from .solver.minimax import Minimax as Minimax
+from .solver.minimax import minimax as minimax
+from .solver.minimum import Optimum as Optimum
+from .solver.minimum import minimum_variance as minimum_variance
+from .solver.minimum import optimal as optimal
+from .study.compare import compare as compare
+from .study.names import combination as combination
+from .study.names import estimator as estimator
+from .validator.bracket import Bracket as Bracket
+from .validator.bracket import bracket as bracket
+
+__version__: str
