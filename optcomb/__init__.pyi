@@ -5,6 +5,8 @@ from .basis.samples import elementals as elementals
 from .covariance.exact import exact_covariance as exact_covariance
 from .covariance.sampled import sample_covariance as sample_covariance
 from .covariance.value import Covariance as Covariance
+from .estimators.names import combination as combination
+from .estimators.names import estimator as estimator
 from .inference.estimate import Estimate as Estimate
 from .inference.estimate import estimate as estimate
 from .inference.stability import stability as stability
@@ -20,8 +22,6 @@ from .solver.minimum import Optimum as Optimum
 from .solver.minimum import minimum_variance as minimum_variance
 from .solver.minimum import optimal as optimal
 from .study.compare import compare as compare
-from .study.names import combination as combination
-from .study.names import estimator as estimator
 from .validator.bracket import Bracket as Bracket
 from .validator.bracket import bracket as bracket
 

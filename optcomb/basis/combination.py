@@ -15,8 +15,8 @@ from optcomb.basis.samples import sorted_samples
 from optcomb.basis.spacings import Gaps, column_sums, gaps_of, weighted_sums
 from optcomb.basis.triangle import ELEMENTALS, SPACINGS
 from optcomb.checks import Array, check_n, finite_array
-from optcomb.files import weights as weights_file
-from optcomb.files.disk import PathLike
+from optcomb.storage import weights as weights_file
+from optcomb.storage.disk import PathLike
 
 _TOLERANCE = 1e-9
 

@@ -90,9 +90,9 @@ def efficiency(
 def _run(
     names: tuple[str, ...], outputs: Outputs, seed: int, scheduler: str | None, **choices: Any
 ) -> list[dict[str, Any]]:
+    from optcomb.estimators.functions import load_function
+    from optcomb.estimators.names import PAPER_CURVES
     from optcomb.study.compare import compare
-    from optcomb.study.functions import load_function
-    from optcomb.study.names import PAPER_CURVES
 
     with session(scheduler):
         estimators = [

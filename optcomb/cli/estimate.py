@@ -10,7 +10,7 @@ from optcomb.cli.output import check_outputs, print_facts, print_json, print_tab
 from optcomb.cli.session import session
 
 if TYPE_CHECKING:
-    from optcomb.files.reader import Column
+    from optcomb.records.reading.reader import Column
 
 _MARKS = {"point": ".", "comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " "}
 
@@ -160,8 +160,8 @@ def _read(file: str | None, choices: dict[str, Any]) -> "Column":
     """Read the data, taking the reader's options out of `choices`."""
     from dataclasses import fields
 
-    from optcomb.files.disk import read_bytes, read_stream
-    from optcomb.files.reader import Hints, read_column
+    from optcomb.records.reading.reader import Hints, read_column
+    from optcomb.storage.disk import read_bytes, read_stream
 
     hints = Hints(**{item.name: choices.pop(item.name) for item in fields(Hints)})
     if file is not None and file != "-":

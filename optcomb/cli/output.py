@@ -10,8 +10,8 @@ from typing import Any
 
 import click
 
-from optcomb.files.disk import check_output, write_text
-from optcomb.files.export import Row, csv_text, json_text
+from optcomb.storage.disk import check_output, write_text
+from optcomb.storage.export import Row, csv_text, json_text
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ def reproduce(
     from dataclasses import asdict
 
     from optcomb.cli.output import print_json, print_table
-    from optcomb.paper.reproduce import reproduce
+    from optcomb.reproduction.reproduce import reproduce
 
     with session(scheduler):
         folder, claims = reproduce(out, quick, seed, jobs)

@@ -7,7 +7,7 @@ from contextlib import ExitStack, contextmanager
 
 import click
 
-from optcomb.simulation.progress import tracking
+from optcomb.runtime.progress import tracking
 
 
 @contextmanager
@@ -15,7 +15,7 @@ def session(scheduler: str | None) -> Iterator[None]:
     """Run the block. Its warnings are shown afterwards, so that a refusal stays one message."""
     with warnings.catch_warnings(record=True) as caught, ExitStack() as stack:
         if scheduler is not None:
-            from optcomb.simulation.workers import cluster
+            from optcomb.runtime.workers import cluster
 
             stack.enter_context(cluster(scheduler))
         if sys.stderr.isatty():

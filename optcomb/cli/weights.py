@@ -54,9 +54,9 @@ def weights(
     """
     outputs = check_outputs(as_json, out, plot, [name] if name else [])
     from optcomb.basis.combination import load
-    from optcomb.files.weights import check_writable_size
-    from optcomb.study.design import Request, design
-    from optcomb.study.names import names_a_file
+    from optcomb.cli.design import Request, design
+    from optcomb.estimators.names import names_a_file
+    from optcomb.storage.weights import check_writable_size
 
     if n is None:
         n = load(name).n if name and names_a_file(name) else 20

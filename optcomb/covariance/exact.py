@@ -19,8 +19,8 @@ from optcomb.basis.grid import grid
 from optcomb.checks import Array, Indices, check_n, check_xi
 from optcomb.covariance.quadrature import exponential_sum, range_rule
 from optcomb.covariance.value import Covariance, matrix_size
+from optcomb.runtime.threads import blas_threads_for
 from optcomb.simulation.gpd import saturating_log
-from optcomb.simulation.threads import blas_threads_for
 
 
 def exact_covariance(n: int, xi: float) -> Covariance:

@@ -12,10 +12,10 @@ from optcomb.basis.spacings import log_spacings
 from optcomb.basis.triangle import elemental_count
 from optcomb.checks import Array, check_count, check_n, check_xi
 from optcomb.covariance.value import Covariance, matrix_size
+from optcomb.runtime.threads import blas_threads_for
+from optcomb.runtime.workers import check_jobs, run_lazily
 from optcomb.simulation.blocks import Purpose, Rng, Stream, as_seed
 from optcomb.simulation.gpd import simulated_gaps
-from optcomb.simulation.threads import blas_threads_for
-from optcomb.simulation.workers import check_jobs, run_lazily
 
 _BLOCKS_PER_TASK = 4  # enough work to outweigh sending a p-by-p matrix back
 

@@ -1,1 +1,1 @@
-"""One user's record: threshold, ties, estimate and interval."""
+"""A tail in; ξ, intervals and return levels out."""

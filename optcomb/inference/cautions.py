@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import pdtrc
 
 from optcomb.inference.interval import Interval
-from optcomb.inference.record import Record
-from optcomb.inference.tail import Tail
+from optcomb.records.record import Record
+from optcomb.records.tail import Tail
 
 _COARSE = 0.3  # the resolution over the scale; results/rounding.csv shows the effect on each side
 _FEW_VALUES = 5

@@ -9,14 +9,14 @@ import numpy as np
 from optcomb.basis.combination import Combination, base_of, evaluate
 from optcomb.basis.spacings import gaps_of
 from optcomb.checks import Array
+from optcomb.estimators.names import Name, build_combination, identify
 from optcomb.inference.cautions import cautions
 from optcomb.inference.interval import ErrorTable, check_base_size, check_level, simulated_weights
-from optcomb.inference.record import Record, as_record
 from optcomb.inference.scale import fit_scale
-from optcomb.inference.tail import Tail, check_resolution, select_tail
+from optcomb.records.record import Record, as_record
+from optcomb.records.tail import Tail, check_resolution, select_tail
+from optcomb.runtime.workers import check_jobs
 from optcomb.simulation.blocks import Rng, as_seed
-from optcomb.simulation.workers import check_jobs
-from optcomb.study.names import Name, build_combination, identify
 
 DEFAULT_WEIGHTS = "minimax:-1:1"
 

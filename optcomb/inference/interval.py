@@ -15,10 +15,10 @@ from scipy.interpolate import CubicSpline
 from optcomb import limits
 from optcomb.basis.combination import Combination, base_of, evaluate
 from optcomb.checks import Array, check_number
+from optcomb.runtime.threads import one_blas_thread
+from optcomb.runtime.workers import run
 from optcomb.simulation.blocks import Block, Purpose, Stream
 from optcomb.simulation.gpd import simulated_gaps
-from optcomb.simulation.threads import one_blas_thread
-from optcomb.simulation.workers import run
 
 LARGEST_SIMULATED = 100  # for lifts, whose N × variance never rises with N
 _BASE_MULTIPLE = 2.5  # N × variance falls fastest just above the size that was lifted

@@ -8,12 +8,12 @@ import pandas as pd
 
 from optcomb import limits
 from optcomb.basis.combination import Combination
+from optcomb.estimators.names import identify
 from optcomb.inference.estimate import DEFAULT_WEIGHTS, Fitter, summary
-from optcomb.inference.record import Record, as_record
-from optcomb.inference.tail import check_resolution, select_tail
+from optcomb.records.record import Record, as_record
+from optcomb.records.tail import check_resolution, select_tail
+from optcomb.runtime.progress import track
 from optcomb.simulation.blocks import Rng
-from optcomb.simulation.progress import track
-from optcomb.study.names import identify
 
 _COLUMNS = (
     *("exceedances", "threshold", "xi", "lower", "upper", "level", "se", "scale"),

@@ -9,7 +9,7 @@ import matplotlib as mpl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from optcomb.files.disk import whole_file
+from optcomb.storage.disk import whole_file
 
 XI_LABEL = "tail parameter ξ"
 

@@ -1,1 +1,1 @@
-"""GPD samples in seeded blocks, and running blocks on workers."""
+"""Seeded samples, in blocks that any worker can draw."""

@@ -10,8 +10,8 @@ from optcomb.basis.combination import Combination, assemble
 from optcomb.basis.triangle import elemental_count
 from optcomb.checks import check_n, check_xi_values, finite_array
 from optcomb.limits import MAX_XI
-from optcomb.simulation.threads import blas_threads_for
-from optcomb.simulation.workers import check_jobs
+from optcomb.runtime.threads import blas_threads_for
+from optcomb.runtime.workers import check_jobs
 from optcomb.solver.minimum import largest_exact_size, solve
 from optcomb.solver.relative import relative_covariances
 

@@ -10,8 +10,8 @@ from scipy.interpolate import CubicSpline
 from optcomb import limits
 from optcomb.basis.combination import Combination, assemble
 from optcomb.checks import Array, check_n, check_xi_values
-from optcomb.simulation.threads import blas_threads_for
-from optcomb.simulation.workers import check_jobs
+from optcomb.runtime.threads import blas_threads_for
+from optcomb.runtime.workers import check_jobs
 from optcomb.solver.factor import SolverError
 from optcomb.solver.mixture import Saddle, saddle_point
 from optcomb.solver.relative import relative_covariances

@@ -10,7 +10,7 @@ from optcomb.basis.combination import Combination, assemble
 from optcomb.checks import Array, check_choice, check_n
 from optcomb.covariance.exact import exact_covariance
 from optcomb.covariance.value import Covariance, as_covariance
-from optcomb.simulation.threads import blas_threads_for
+from optcomb.runtime.threads import blas_threads_for
 from optcomb.solver.factor import Factor, SolverError, factorise
 from optcomb.solver.lagrange import lagrange, variance_floor
 

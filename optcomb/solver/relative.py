@@ -5,7 +5,7 @@ from functools import partial
 
 from optcomb.checks import Array
 from optcomb.covariance.exact import by_magnitude, exact_covariances
-from optcomb.simulation.workers import run_lazily
+from optcomb.runtime.workers import run_lazily
 from optcomb.solver.minimum import least_variance
 
 

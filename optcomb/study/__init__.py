@@ -1,1 +1,1 @@
-"""From names to estimators, and tables of their bias, variance and efficiency."""
+"""Tables of bias, variance and efficiency."""

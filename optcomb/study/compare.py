@@ -11,14 +11,14 @@ from optcomb import limits
 from optcomb.basis.combination import Combination
 from optcomb.checks import check_choice, check_n, check_number, check_xi_values
 from optcomb.covariance.sampled import check_training, sample_covariance
+from optcomb.estimators.entries import Entry, labelled_entries
+from optcomb.estimators.formulas import Classical
+from optcomb.estimators.functions import function_scorer
+from optcomb.estimators.names import Name, build
+from optcomb.runtime.workers import check_jobs
 from optcomb.simulation.blocks import Purpose, Rng, Stream, as_seed, check_samples
 from optcomb.simulation.moments import ErrorSummary
-from optcomb.simulation.workers import check_jobs
 from optcomb.solver.minimum import minimum_variance
-from optcomb.study.classical import Classical
-from optcomb.study.entries import Entry, labelled_entries
-from optcomb.study.functions import function_scorer
-from optcomb.study.names import Name, build
 from optcomb.study.yardstick import Yardstick, exact_yardsticks, sampled_yardsticks
 from optcomb.validator.scoring import Score, Scorer, combination_scorer, score
 

@@ -12,8 +12,8 @@ from optcomb.basis.combination import Combination
 from optcomb.checks import Array
 from optcomb.covariance.exact import by_magnitude, exact_covariances
 from optcomb.covariance.linear import is_linear, linear_variance
-from optcomb.simulation.threads import blas_threads_for
-from optcomb.simulation.workers import run
+from optcomb.runtime.threads import blas_threads_for
+from optcomb.runtime.workers import run
 from optcomb.solver.minimum import least_variance
 from optcomb.validator.bracket import bracket
 

@@ -13,9 +13,9 @@ from optcomb.basis.triangle import elemental_count
 from optcomb.checks import Array, check_count, check_n, check_xi, check_xi_values
 from optcomb.covariance.exact import exact_covariance
 from optcomb.covariance.sampled import check_training, stream_covariance
+from optcomb.runtime.threads import blas_threads_for
+from optcomb.runtime.workers import check_jobs, run, run_lazily
 from optcomb.simulation.blocks import Purpose, Rng, Stream, as_seed, check_samples
-from optcomb.simulation.threads import blas_threads_for
-from optcomb.simulation.workers import check_jobs, run, run_lazily
 from optcomb.solver.minimum import least_variance, solve
 from optcomb.validator.scoring import combination_scorer, score
 

@@ -9,11 +9,11 @@ import numpy as np
 from optcomb.basis.combination import Combination, evaluate
 from optcomb.basis.spacings import Gaps
 from optcomb.checks import Array
+from optcomb.runtime.threads import one_blas_thread
+from optcomb.runtime.workers import run_lazily
 from optcomb.simulation.blocks import Block, Stream
 from optcomb.simulation.gpd import simulated_gaps, simulated_points
 from optcomb.simulation.moments import ErrorSummary, power_sums, summarise
-from optcomb.simulation.threads import one_blas_thread
-from optcomb.simulation.workers import run_lazily
 
 
 @dataclass(frozen=True)

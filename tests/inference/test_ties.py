@@ -5,8 +5,8 @@ import pytest
 
 import optcomb as oc
 from optcomb.inference.interval import ErrorTable
-from optcomb.inference.record import as_record
-from optcomb.inference.tail import select_tail
+from optcomb.records.record import as_record
+from optcomb.records.tail import select_tail
 
 weights = functools.cache(functools.partial(oc.combination, "minimax:-1:1"))
 

@@ -8,10 +8,10 @@ import pytest
 import optcomb as oc
 
 PACKAGE = Path(oc.__file__).parent
-LAYERS = [
-    *("files", "basis", "simulation", "covariance", "solver", "validator", "comparators"),
-    *("study", "inference", "plots", "paper", "cli"),
-]
+GROUND = ["runtime", "storage"]
+METHOD = ["basis", "simulation", "covariance", "solver", "validator", "estimators", "study"]
+LAYERS = [*GROUND, *METHOD, "records", "inference", "plots", "reproduction", "cli"]
+APART = {"records": METHOD, "inference": ["study"]}  # earlier, and still out of reach
 
 
 def modules_loaded_by(code):
@@ -21,15 +21,26 @@ def modules_loaded_by(code):
     ).stdout.split()
 
 
+def layers_imported_by(file):
+    names = []
+    for node in ast.walk(ast.parse(file.read_text())):
+        if isinstance(node, ast.Import):
+            names += [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, file
+            names += [f"{node.module}.{alias.name}" for alias in node.names]
+    return {name.split(".")[1] for name in names if name.startswith("optcomb.")}
+
+
+def test_every_folder_is_a_layer():
+    assert {file.parent.name for file in PACKAGE.glob("*/__init__.py")} == set(LAYERS)
+
+
 @pytest.mark.parametrize("layer", LAYERS)
-def test_imports_point_only_to_earlier_layers(layer):
-    later = {f"optcomb.{name}" for name in LAYERS[LAYERS.index(layer) + 1 :]}
-    files = list((PACKAGE / layer).glob("*.py"))
-    assert files
-    for file in files:
-        for node in ast.walk(ast.parse(file.read_text())):
-            if isinstance(node, ast.ImportFrom):
-                assert ".".join(node.module.split(".")[:2]) not in later, file
+def test_imports_point_to_earlier_layers_and_the_wings_stay_apart(layer):
+    barred = {*LAYERS[LAYERS.index(layer) + 1 :], *APART.get(layer, []), *oc.__all__}
+    for file in (PACKAGE / layer).rglob("*.py"):
+        assert not layers_imported_by(file) & barred, file
 
 
 def test_heavy_libraries_load_only_when_needed():

@@ -1,0 +1,1 @@
+"""From a name to an estimator: combinations, `adaptive`, the classical ones and users' own."""

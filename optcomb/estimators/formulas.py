@@ -1,0 +1,99 @@
+"""The estimators that are not fixed weights, with what each needs from a sample."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from optcomb.basis.samples import sorted_samples
+from optcomb.checks import Array
+from optcomb.estimators import adaptive
+from optcomb.estimators.classical import hill, mle, moments, pickands, segers, zhang_stephens
+from optcomb.validator.scoring import Draw, Scorer
+
+_FORMULAS: dict[str, Callable[[Array], Array]] = {
+    "segers": segers.segers,
+    "pickands": pickands.pickands,
+    "drees": pickands.drees,
+    "hill": hill.hill,
+    "dekkers": hill.dekkers,
+    "moments": moments.moments,
+    "pwm": moments.pwm,
+    "mle": mle.mle,
+    "zhang-stephens": zhang_stephens.zhang_stephens,
+}
+_BATCH_VALUES = 2**17
+
+
+@dataclass(frozen=True, repr=False)
+class Classical:
+    """A named estimator for samples of size n. Call it as you would a Combination."""
+
+    name: str
+    n: int
+    formula: Callable[[Array], Array]
+
+    @property
+    def uses_location(self) -> bool:
+        return self.name in ("hill", "dekkers")
+
+    def __call__(self, x: ArrayLike) -> Array:
+        rows, shape = sorted_samples(x, self.n)
+        if self.uses_location and np.any(rows <= 0):
+            raise ValueError(
+                f"{self.name} needs positive values, but x goes down to {rows.min():g}"
+            )
+        estimates = self._estimates(rows)
+        if not np.isfinite(estimates).all():
+            raise ValueError(
+                f"{self.name} is undefined for sample {np.argmin(np.isfinite(estimates))} of x, "
+                "whose spacings differ by too many orders of magnitude; use a combination"
+            )
+        return estimates.reshape(shape)[()]
+
+    def __repr__(self) -> str:
+        return f"<estimator {self.name!r}, n={self.n}>"
+
+    def scorer(self, location: float) -> Scorer:
+        """How to score it on samples that start at `location`."""
+        return Scorer(
+            partial(self._from_draw, location if self.uses_location else None),
+            mle.BOUNDARY if self.name == "mle" else None,
+        )
+
+    def _from_draw(self, location: float | None, draw: Draw) -> Array:
+        return self._estimates(draw.points(location))
+
+    def _estimates(self, rows: Array) -> Array:
+        estimates = np.empty(len(rows))
+        step = max(1, _BATCH_VALUES // self.n)
+        with np.errstate(all="ignore"):  # failures come back as NaN, which callers act on
+            for start in range(0, len(rows), step):
+                estimates[start : start + step] = self.formula(rows[start : start + step])
+        return estimates
+
+
+def check_classical(family: str, parameters: tuple[float, ...], n: int) -> None:
+    """Refuse a size or parameters at which the estimator is undefined."""
+    if family in ("pickands", "drees") and n < 4:
+        raise ValueError(f"{family} needs samples of at least 4 points, not {n}")
+    if family == "adaptive" and n > adaptive.MAX_N:
+        raise ValueError(f"adaptive is limited to n = {adaptive.MAX_N:,}, not {n:,}; use minimax")
+    if family == "yun":
+        u, v = parameters
+        if min(u, v) <= 1 or not pickands.yun_is_defined(n, u, v):
+            raise ValueError(
+                f"yun:{u:g}:{v:g} is undefined at n = {n}: U and V must exceed 1 by enough to "
+                "separate the ranks, and their product must be at most n"
+            )
+
+
+def classical(name: str, family: str, parameters: tuple[float, ...], n: int) -> Classical:
+    """The estimator of a family, for arguments that passed `check_classical`."""
+    if family == "adaptive":
+        return Classical(name, n, adaptive.adaptive(n))
+    if family == "yun":
+        return Classical(name, n, partial(pickands.yun, u=parameters[0], v=parameters[1]))
+    return Classical(name, n, _FORMULAS[family])

@@ -1,0 +1,193 @@
+"""The names of combinations and of other estimators."""
+
+import math
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from optcomb import limits
+from optcomb.basis.closed_form import FORMULAS, closed_form, u_pickands
+from optcomb.basis.combination import Combination, load
+from optcomb.checks import Array, check_n, check_xi
+from optcomb.estimators.formulas import Classical, check_classical, classical
+from optcomb.solver.minimax import DEFAULT_RANGE, check_range, minimax
+from optcomb.solver.minimum import optimal
+
+COMBINATIONS = (*FORMULAS, "optimal:XI", "minimax", "minimax:LO:HI", "u-pickands:M")
+OTHERS = (
+    *("segers", "pickands", "drees", "yun", "yun:U:V", "hill", "dekkers"),
+    *("moments", "pwm", "mle", "zhang-stephens", "adaptive"),
+)
+PAPER_CURVES = ("equal", "top-row", "quadratic", "linear", "optimal:0")
+_ALIASES = {"a1": "equal", "b1": "top-row", "c1": "quadratic", "d1": "optimal:0"}
+# Stored because `estimate` needs them on every start. To regenerate:
+#   optcomb weights minimax:-1:1 --n 40 --out optcomb/estimators/default-weights.json
+_DEFAULT_WEIGHTS = Path(__file__).with_name("default-weights.json")
+_DEFAULTS = {"minimax": DEFAULT_RANGE, "yun": (2.0, 3.0)}
+
+
+@dataclass(frozen=True)
+class Name:
+    """A name that has been checked for one sample size, and not yet computed."""
+
+    family: str
+    parameters: tuple[float, ...]
+
+    @property
+    def is_combination(self) -> bool:
+        return self.family not in OTHERS
+
+    @property
+    def smallest_n(self) -> int:
+        """The least size at which a combination of this name exists."""
+        return int(self.parameters[0]) if self.family == "u-pickands" else 3
+
+    def base_n(self, n: int) -> int:
+        """The size of the weights that this combination at size n is a lift of; it may be n."""
+        if self.family in ("linear", "u-pickands"):
+            return self.smallest_n
+        solved = {"minimax": limits.MAX_MINIMAX_N, "optimal": limits.MAX_EXACT_N}
+        return min(n, solved.get(self.family, n))
+
+    def __str__(self) -> str:
+        shown = () if self.parameters == _DEFAULTS.get(self.family) else self.parameters
+        return ":".join([self.family, *(f"{value:g}" for value in shown)])
+
+
+def combination(name: str, n: int) -> Combination:
+    """The named combination for samples of size n.
+
+    Parameters
+    ----------
+    name : str
+        ``equal``, ``top-row``, ``quadratic``, ``linear``, ``optimal:XI``, ``minimax``,
+        ``minimax:LO:HI`` or ``u-pickands:M``, in any case; or the paper's A1, B1, C1 or D1.
+    n : int
+        The sample size. ``optimal`` is lifted above 100 and ``minimax`` above 40; the result's
+        `lifted_from` says so.
+
+    Examples
+    --------
+    >>> import optcomb as oc
+    >>> 35 * oc.combination("linear", 7).A[0]
+    array([ 0., 10.,  7.,  4.,  1., -2., -5.])
+    """
+    n = check_n(n)
+    return build_combination(parse(name, n), n)
+
+
+def estimator(name: str, n: int) -> Callable[[ArrayLike], Array]:
+    """Any named estimator, as a function from samples of shape (..., n) to shape (...).
+
+    Besides the names of `combination`, it knows ``segers``, ``pickands``, ``drees``, ``yun``,
+    ``yun:U:V``, ``hill``, ``dekkers``, ``moments``, ``pwm``, ``mle``, ``zhang-stephens`` and
+    ``adaptive``.
+
+    Examples
+    --------
+    >>> import optcomb as oc
+    >>> round(float(oc.estimator("segers", 10)([100, 47, 29, 19, 13, 8, 5, 3, 2, 1])), 6)
+    0.784483
+    """
+    n = check_n(n)
+    return build(parse(name, n), n)
+
+
+def parse(text: Any, n: int) -> Name:
+    """Check a name and its parameters for size n."""
+    if not isinstance(text, str):
+        raise ValueError(f"a name such as 'linear' is needed, not {text!r}")
+    word = text.strip().lower()
+    family, *words = _ALIASES.get(word, word).split(":")
+    forms = [form for form in COMBINATIONS + OTHERS if form.split(":")[0] == family]
+    if not forms:
+        raise ValueError(
+            f"unknown name {text!r}. The combinations are {', '.join(COMBINATIONS)} (and A1 to "
+            f"D1); the other estimators are {', '.join(OTHERS)}"
+        )
+    try:
+        parameters = tuple(float(word) + 0.0 for word in words)
+    except ValueError:
+        parameters = (math.nan,)
+    if all(form.count(":") != len(words) for form in forms) or not math.isfinite(sum(parameters)):
+        raise ValueError(f"cannot read {text!r}: write {' or '.join(forms)}, with finite numbers")
+    name = Name(family, parameters or _DEFAULTS.get(family, ()))
+    _check_parameters(name, n)
+    return name
+
+
+def names_a_file(item: Any) -> bool:
+    """Whether a user's word for an estimator is the path of a weights file."""
+    return isinstance(item, os.PathLike) or (
+        isinstance(item, str)
+        and (item.lower().endswith(".json") or "/" in item or os.sep in item or _is_odd_file(item))
+    )
+
+
+def identify(item: Any, n: int) -> Name | Combination:
+    """A name checked for size n, or weights from an object or a file that can reach size n."""
+    weights = load(item) if names_a_file(item) else item
+    if hasattr(weights, "combination"):
+        raise ValueError(f"weights are needed, not {type(item).__name__}; pass its .combination")
+    if not isinstance(weights, Combination):
+        return parse(item, n)
+    if weights.n > n:
+        raise ValueError(
+            f"the weights {weights.name!r} are for {weights.n} points, more than the {n} here; "
+            "weights can be lifted only to a larger sample"
+        )
+    return weights
+
+
+def build(name: Name, n: int) -> Combination | Classical:
+    """Compute what a checked name stands for."""
+    if name.is_combination:
+        return build_combination(name, n)
+    return classical(str(name), name.family, name.parameters, n)
+
+
+def build_combination(name: Name | Combination, n: int) -> Combination:
+    """Compute the fixed weights that a checked name stands for, or lift given ones."""
+    if isinstance(name, Combination):
+        return name.lift(n)
+    if not name.is_combination:
+        raise ValueError(
+            f"{name} is not a fixed set of weights; those are {', '.join(COMBINATIONS)}"
+        )
+    if name.family in FORMULAS:
+        return closed_form(name.family, n)
+    if name.family == "u-pickands":
+        return u_pickands(int(name.parameters[0]), n)
+    return _solved(name, name.base_n(n)).lift(n)
+
+
+@lru_cache(maxsize=128)
+def _solved(name: Name, n: int) -> Combination:
+    if (name, n) == (Name("minimax", (-1.0, 1.0)), 40):
+        return load(_DEFAULT_WEIGHTS)
+    if name.family == "minimax":
+        return minimax(n, check_range(name.parameters)).combination
+    return optimal(n, name.parameters[0]).combination
+
+
+def _is_odd_file(word: str) -> bool:
+    """A file with no telling extension counts only if its name is no estimator's."""
+    known = {form.split(":")[0] for form in COMBINATIONS + OTHERS} | set(_ALIASES)
+    return word.lower().split(":")[0] not in known and os.path.isfile(word)
+
+
+def _check_parameters(name: Name, n: int) -> None:
+    if name.family == "optimal":
+        check_xi(name.parameters[0])
+    elif name.family == "minimax":
+        check_range(name.parameters)
+    elif name.family == "u-pickands":
+        if not name.parameters[0].is_integer() or not 3 <= name.parameters[0] <= n:
+            raise ValueError(f"in {name}, M must be a whole number from 3 to the sample size, {n}")
+    elif not name.is_combination:
+        check_classical(name.family, name.parameters, n)

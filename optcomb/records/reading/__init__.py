@@ -1,0 +1,1 @@
+"""From a file to one column of values, with its dates."""

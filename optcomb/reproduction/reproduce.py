@@ -1,0 +1,73 @@
+"""Running every figure, and writing the report."""
+
+import tempfile
+from dataclasses import asdict
+from pathlib import Path
+
+import pandas as pd
+
+from optcomb.reproduction.context import Claim, Context, Section, markdown_table
+from optcomb.reproduction.efficiency import efficiency_curves
+from optcomb.reproduction.estimators import all_estimators
+from optcomb.reproduction.intervals import coverage, rounding
+from optcomb.reproduction.matrices import optimal_matrices, spacing_matrices
+from optcomb.reproduction.sizes import consistency, small_samples
+from optcomb.reproduction.unbiasedness import complete_basis, elemental_means
+from optcomb.runtime.progress import track
+from optcomb.runtime.workers import check_jobs
+from optcomb.simulation.blocks import as_seed
+from optcomb.storage.disk import PathLike, as_path, check_output, write_text
+from optcomb.version import __version__
+
+_PARTS = (
+    *(elemental_means, spacing_matrices, small_samples, efficiency_curves, optimal_matrices),
+    *(consistency, all_estimators, complete_basis, coverage, rounding),
+)
+_TITLE = "# The paper, reproduced"
+
+
+def reproduce(out: PathLike, quick: bool, seed: int, jobs: int | None) -> tuple[Path, list[Claim]]:
+    """Write every result to the folder `out`. Nothing in it changes until all of them are ready."""
+    seed, jobs, folder = as_seed(seed), check_jobs(jobs), as_path(out)
+    _check_folder(folder)
+    beside = folder if folder.is_dir() else folder.parent
+    with tempfile.TemporaryDirectory(dir=beside, prefix=".optcomb-") as draft:
+        context = Context(Path(draft), quick, seed, jobs)
+        sections = [part(context) for part in track(_PARTS, len(_PARTS), "Reproducing")]
+        claims = [claim for section in sections for claim in section.claims]
+        write_text(context.folder / "README.md", _report(sections, claims, context))
+        folder.mkdir(exist_ok=True)
+        moves = {file: check_output(folder / file.name) for file in context.folder.iterdir()}
+        for file, target in moves.items():
+            file.replace(target)
+    return folder, claims
+
+
+def _check_folder(folder: Path) -> None:
+    if folder.exists() and not folder.is_dir():
+        raise ValueError(f"cannot write results to {folder}: it is a file; name a folder")
+    report = check_output(folder / "README.md" if folder.is_dir() else folder)
+    if report.exists() and not report.read_bytes().startswith(_TITLE.encode()):
+        raise ValueError(f"{report} is not ours and would be overwritten; choose another folder")
+
+
+def _report(sections: list[Section], claims: list[Claim], context: Context) -> str:
+    table = pd.DataFrame(asdict(claim) for claim in claims)
+    table.columns = ["The paper says", "We measure", "Verdict"]
+    command = "optcomb reproduce" + " --quick" * context.quick + f" --seed {context.seed}"
+    parts = [
+        _TITLE,
+        f"The results of McRobie (2013), arXiv:1304.3918, from optcomb {__version__}. "
+        f"`{command}` writes this whole folder."
+        + " **A quick run uses too few samples for its verdicts to count.**"
+        * context.quick,
+        "## The paper's claims",
+        "We compare with the paper's text, not its images, and give its claims in our words. Each "
+        "verdict is computed from the figures beside it. Unless a row names its bar, we read "
+        '"good", "excellent" and "near optimal" as an efficiency above 0.9, and "low" as below '
+        "0.6. The paper gives neither the pilot nor the constant c of its Segers estimator; ours "
+        "are 0 and 0.75, so the claims about Segers may have held for the paper's own choice.",
+        markdown_table(table),
+        *(f"## {section.title}\n\n{section.text}" for section in sections),
+    ]
+    return "\n\n".join(parts) + "\n"

@@ -1,0 +1,1 @@
+"""Whole-file writes, the weights format and exports."""

@@ -1,0 +1,58 @@
+import json
+import os
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from click.testing import CliRunner
+
+import optcomb as oc
+from optcomb.cli import cli
+from optcomb.reproduction import reproduce
+
+RESULTS = Path(__file__).parents[2] / "results"
+
+
+def test_a_quick_run_writes_everything_that_is_committed(tmp_path):
+    result = CliRunner().invoke(
+        cli, ["reproduce", "--quick", "--json", "--jobs", "1", "--out", str(tmp_path / "out")]
+    )
+    assert result.exit_code == 0, result.output
+    assert sorted(os.listdir(tmp_path / "out")) == sorted(os.listdir(RESULTS))
+    verdicts = {row["claim"]: row["verdict"] for row in json.loads(result.stdout)}
+    assert verdicts["The optimal weights are not smooth."] == "does not hold"
+    assert verdicts["D1 falls away quickly from ξ = 0."] == "holds"
+    assert "too few samples" in (tmp_path / "out" / "README.md").read_text()
+
+
+def test_an_interrupted_run_leaves_nothing(tmp_path, monkeypatch):
+    def interrupt(context):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(reproduce, "_PARTS", (reproduce.complete_basis, interrupt))
+    with pytest.raises(KeyboardInterrupt):
+        reproduce.reproduce(tmp_path / "out", True, 0, 1)
+    assert os.listdir(tmp_path) == []
+
+
+def test_someone_elses_readme_is_safe(tmp_path):
+    (tmp_path / "README.md").write_text("mine")
+    with pytest.raises(ValueError, match="not ours"):
+        reproduce.reproduce(tmp_path, True, 0, 1)
+
+
+def test_the_committed_results_come_from_this_code():
+    table = pd.read_csv(RESULTS / "7-all-estimators.csv").query("n == 10 and xi == 0.5")
+    again = oc.compare(table["estimator"], 10, 0.5, samples=10_000)
+    np.testing.assert_allclose(again["rmse"], table["rmse"], rtol=1e-5)
+    assert sum(file.stat().st_size for file in RESULTS.iterdir()) < 5e6
+
+
+def test_the_committed_studies_say_what_the_docs_say():
+    assert pd.read_csv(RESULTS / "coverage.csv")["optcomb"].between(0.94, 0.965).all()
+    rounding = pd.read_csv(RESULTS / "rounding.csv").query("resolution == 0.15")
+    over = rounding[rounding["shift"].abs() >= 0.02]
+    assert over[["n", "xi"]].to_numpy().tolist() == [[10, -0.6]]  # as docs/estimating.md says
+    assert over["shift"].abs().max() < 0.022
+    assert rounding["coverage"].min() > 0.93
