@@ -1,37 +1,14 @@
 """optcomb estimate and optcomb stability."""
 
-import sys
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from optcomb.cli import options
 from optcomb.cli.output import check_outputs, print_facts, print_json, print_table
 from optcomb.cli.session import session
+from optcomb.cli.source import read_data, reading, source
 
-if TYPE_CHECKING:
-    from optcomb.records.reading.reader import Column
-
-_MARKS = {"point": ".", "comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " "}
-
-
-def _mark(ctx: click.Context, param: click.Parameter, text: str | None) -> str | None:
-    if text is None:
-        return None
-    mark = _MARKS.get(text.lower(), text)
-    if param.name == "decimal" and mark not in (".", ","):
-        raise click.BadParameter(f"write point or comma, not {text!r}.")
-    if len(mark) != 1 or mark in '"\r\n':
-        raise click.BadParameter(
-            f"write comma, semicolon, tab, space or a character, not {text!r}."
-        )
-    return mark
-
-
-_source = options.together(
-    click.argument("file", required=False),
-    click.option("--column", metavar="NAME", help="The column's name, or its number from 1."),
-)
 _fitting = options.together(
     click.option("--lower-tail", is_flag=True, help="Use the smallest values, not the largest."),
     click.option(
@@ -39,18 +16,12 @@ _fitting = options.together(
     ),
     click.option("--level", type=float, default=0.95, help="The interval's level."),
     click.option("--resolution", type=float, help="The rounding step.  [default: detected]"),
-    click.option("--sheet", metavar="NAME", help="The sheet of a workbook."),
-    click.option(
-        "--delimiter", callback=_mark, help="comma, semicolon, tab, space or a character."
-    ),
-    click.option("--decimal", callback=_mark, help="The decimal mark: point or comma."),
-    click.option("--encoding", help="The text encoding, such as cp1251."),
-    click.option("--missing", multiple=True, help="Another marker of a gap, such as -999."),
+    reading,
 )
 
 
 @click.command()
-@_source
+@source
 @click.option("--threshold", type=float, help="Use the values strictly beyond this.")
 @click.option("--top", type=int, help="Use this many of the most extreme values.")
 @_fitting
@@ -74,7 +45,7 @@ def estimate(
     from optcomb.inference.estimate import estimate, summary
 
     with session(scheduler):
-        fit = estimate(_read(file, choices), rng=seed, **choices)
+        fit = estimate(read_data(file, choices), rng=seed, **choices)
         figures = summary(fit)
         outputs.save(figures, [figures])
         if outputs.plot:
@@ -107,7 +78,7 @@ def estimate(
 
 
 @click.command()
-@_source
+@source
 @click.option(
     "--top",
     callback=options.numbers,
@@ -138,7 +109,7 @@ def stability(
         raise ValueError("--top takes whole numbers, as in 20,50,100 or 20:200:10")
     with session(scheduler):
         counts = top and [int(count) for count in top]
-        table = stability(_read(file, choices), counts, rng=seed, **choices)
+        table = stability(read_data(file, choices), counts, rng=seed, **choices)
         rows = table.to_dict("records")
         outputs.save(rows, rows)
         if outputs.plot:
@@ -154,18 +125,3 @@ def stability(
         formats |= {"upper": ".3f", "ties": "d", "note": ""}
         print_table([row | {"note": "warning" * bool(row["warnings"])} for row in rows], formats)
     outputs.announce()
-
-
-def _read(file: str | None, choices: dict[str, Any]) -> "Column":
-    """Read the data, taking the reader's options out of `choices`."""
-    from dataclasses import fields
-
-    from optcomb.records.reading.reader import Hints, read_column
-    from optcomb.storage.disk import read_bytes, read_stream
-
-    hints = Hints(**{item.name: choices.pop(item.name) for item in fields(Hints)})
-    if file is not None and file != "-":
-        return read_column(read_bytes(file), file, hints)
-    if file is None and sys.stdin.isatty():
-        raise ValueError("no data: name a file, or pipe the values to standard input")
-    return read_column(read_stream(sys.stdin.buffer, "standard input"), "standard input", hints)

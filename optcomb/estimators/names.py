@@ -144,6 +144,11 @@ def identify(item: Any, n: int) -> Name | Combination:
     return weights
 
 
+def identify_for_tail(item: Any, n: int) -> Name | Combination:
+    """`identify`, for the weights that `estimate` applies to a user's tail."""
+    return identify(item, n)
+
+
 def build(name: Name, n: int) -> Combination | Classical:
     """Compute what a checked name stands for."""
     if name.is_combination:

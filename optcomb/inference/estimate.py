@@ -9,7 +9,7 @@ import numpy as np
 from optcomb.basis.combination import Combination, base_of, evaluate
 from optcomb.basis.spacings import gaps_of
 from optcomb.checks import Array
-from optcomb.estimators.names import Name, build_combination, identify
+from optcomb.estimators.names import Name, build_combination, identify_for_tail
 from optcomb.inference.cautions import cautions
 from optcomb.inference.interval import ErrorTable, check_base_size, check_level, simulated_weights
 from optcomb.inference.scale import fit_scale
@@ -177,7 +177,7 @@ class Fitter:
 
     def check(self, n: int) -> Name | Combination:
         """The choice of weights, if it can serve a sample of size n. Nothing is computed."""
-        choice = identify(self._choice, n)
+        choice = identify_for_tail(self._choice, n)
         if isinstance(choice, Combination):
             check_base_size(choice.name, base_of(choice).n)
         elif choice.is_combination:

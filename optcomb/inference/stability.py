@@ -8,7 +8,7 @@ import pandas as pd
 
 from optcomb import limits
 from optcomb.basis.combination import Combination
-from optcomb.estimators.names import identify
+from optcomb.estimators.names import identify_for_tail
 from optcomb.inference.estimate import DEFAULT_WEIGHTS, Fitter, summary
 from optcomb.records.record import Record, as_record
 from optcomb.records.tail import check_resolution, select_tail
@@ -83,7 +83,7 @@ def stability(
 
 def _default_counts(record: Record, combination: Any) -> list[int | None]:
     """None stands for the whole record, where that is all there is room for."""
-    weights = identify(combination, limits.MAX_N)
+    weights = identify_for_tail(combination, limits.MAX_N)
     smallest_n = weights.n if isinstance(weights, Combination) else weights.smallest_n
     most = min(record.size - int(record.counts[-1]), _MOST)
     # A tail must reach past the values that tie for the extreme.

@@ -65,7 +65,8 @@ def test_links_lead_somewhere():
 
 @pytest.mark.parametrize("name", oc.__all__)
 def test_the_api_page_has_every_signature_and_field(name):
-    page, item = (ROOT / "docs" / "api.md").read_text(), getattr(oc, name)
+    page = "".join(file.read_text() for file in ROOT.glob("docs/api*.md"))
+    item = getattr(oc, name)
     if dataclasses.is_dataclass(item):
         assert all(f"`{field.name}`" in page for field in dataclasses.fields(item))
     else:
