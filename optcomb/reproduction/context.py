@@ -31,11 +31,12 @@ def judge(claim: str, ours: str, holds: Any, partly: Any = False) -> Claim:
 
 @dataclass(frozen=True)
 class Section:
-    """One part of the report, in Markdown."""
+    """One part of the report, in Markdown. Its `finding` goes at the head of the report."""
 
     title: str
     text: str
     claims: list[Claim] = field(default_factory=list)
+    finding: str = ""
 
 
 @dataclass(frozen=True)
