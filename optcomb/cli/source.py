@@ -8,7 +8,7 @@ import click
 from optcomb.cli import options
 
 if TYPE_CHECKING:
-    from optcomb.records.reading.reader import Column
+    import pandas as pd
 
 _MARKS = {"point": ".", "comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " "}
 
@@ -26,11 +26,29 @@ def _mark(ctx: click.Context, param: click.Parameter, text: str | None) -> str |
     return mark
 
 
+def _lines(
+    ctx: click.Context, param: click.Parameter, text: str | None
+) -> tuple[int | None, int | None] | None:
+    if text is None:
+        return None
+    first, colon, last = (part.strip() for part in text.partition(":"))
+    if not colon or not all(part.isdecimal() for part in (first, last) if part):
+        raise click.BadParameter(f"write FIRST:LAST, as in 12:400, 12: or :400, not {text!r}.")
+    return int(first) if first else None, int(last) if last else None
+
+
 source = options.together(
     click.argument("file", required=False),
     click.option("--column", metavar="NAME", help="The column's name, or its number from 1."),
 )
 reading = options.together(
+    click.option(
+        "--time", metavar="COLUMN[,COLUMN...]", help="The dates' column, or columns; or none."
+    ),
+    click.option("--date-format", metavar="FORMAT", help="How dates are written, as %d/%m/%Y."),
+    click.option(
+        "--lines", callback=_lines, metavar="FIRST:LAST", help="The lines that hold the table."
+    ),
     click.option("--sheet", metavar="NAME", help="The sheet of a workbook."),
     click.option(
         "--delimiter", callback=_mark, help="comma, semicolon, tab, space or a character."
@@ -38,19 +56,39 @@ reading = options.together(
     click.option("--decimal", callback=_mark, help="The decimal mark: point or comma."),
     click.option("--encoding", help="The text encoding, such as cp1251."),
     click.option("--missing", multiple=True, help="Another marker of a gap, such as -999."),
+    click.option(
+        "--keep", multiple=True, type=float, metavar="VALUE", help="A gap code that is real data."
+    ),
 )
 
 
-def read_data(file: str | None, choices: dict[str, Any]) -> "Column":
+_OPTIONS = "column time date_format lines sheet delimiter decimal encoding missing keep"
+
+
+def read_data(file: str | None, choices: dict[str, Any]) -> "pd.Series":
     """Read the data, taking the reader's options out of `choices`."""
-    from dataclasses import fields
+    from optcomb.records.reading.read import read
 
-    from optcomb.records.reading.reader import Hints, read_column
-    from optcomb.storage.disk import read_bytes, read_stream
+    return read(_opened(file), **_taken(choices))
 
-    hints = Hints(**{item.name: choices.pop(item.name) for item in fields(Hints)})
+
+def read_table(
+    file: str | None, choices: dict[str, Any], by: str | None = None
+) -> dict[str, "pd.Series | ValueError"]:
+    """A record for each value of the column `by`, or else for each column of numbers."""
+    series = read_data(file, choices)
+    return {str(series.name): series}
+
+
+def _taken(choices: dict[str, Any]) -> dict[str, Any]:
+    return {name: choices.pop(name) for name in _OPTIONS.split() if name in choices}
+
+
+def _opened(file: str | None) -> Any:
     if file is not None and file != "-":
-        return read_column(read_bytes(file), file, hints)
+        return file
+    if sys.stdin is None or sys.stdin.closed:
+        raise ValueError("no data: standard input is closed; name a file, or pipe the values in")
     if file is None and sys.stdin.isatty():
         raise ValueError("no data: name a file, or pipe the values to standard input")
-    return read_column(read_stream(sys.stdin.buffer, "standard input"), "standard input", hints)
+    return sys.stdin.buffer
