@@ -1,6 +1,5 @@
 """The fixed weights with the least average relative variance under a prior on ξ."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,14 +7,12 @@ import numpy as np
 
 from optcomb.basis.combination import Combination, assemble
 from optcomb.basis.triangle import elemental_count
-from optcomb.checks import check_n, check_xi_values, finite_array
-from optcomb.limits import MAX_XI
+from optcomb.checks import check_n
 from optcomb.runtime.threads import blas_threads_for
 from optcomb.runtime.workers import check_jobs
 from optcomb.solver.minimum import largest_exact_size, solve
+from optcomb.solver.prior import prior_masses
 from optcomb.solver.relative import relative_covariances
-
-_NODES = 48
 
 
 @dataclass(frozen=True)
@@ -52,8 +49,9 @@ def best_average(
     n : int
         The sample size. Above 100 (60 for non-negative weights), that size's solution is lifted.
     prior : mapping, sequence or distribution
-        {ξ: mass}, with masses in any unit; or equally likely values of ξ; or a frozen continuous
-        `scipy.stats` distribution, which is integrated with 48 Gauss–Legendre nodes in probability.
+        {ξ: mass}, or a Series indexed by ξ, with masses in any unit; or equally likely values of
+        ξ; or a continuous `scipy.stats` distribution, which is integrated with 48 Gauss–Legendre
+        nodes in probability.
     nonnegative : bool
         Allow no negative weight.
     jobs : int, optional
@@ -66,7 +64,7 @@ def best_average(
     >>> best.prior, 1 < best.relative_variance < 1.1
     ({-0.5: 0.25, 0.0: 0.5, 0.5: 0.25}, True)
     """
-    n, jobs, masses = check_n(n), check_jobs(jobs), _masses(prior)
+    n, jobs, masses = check_n(n), check_jobs(jobs), prior_masses(prior)
     size = min(n, largest_exact_size("lagrange", nonnegative))
     mixture = np.zeros((elemental_count(size),) * 2)
     for xi, matrix in relative_covariances(size, list(masses), jobs):
@@ -80,27 +78,3 @@ def best_average(
     }
     combination = assemble(r, "average", provenance).lift(n)
     return BestAverage(combination, masses, relative_variance if size == n else None)
-
-
-def _masses(prior: Any) -> dict[float, float]:
-    if hasattr(prior, "ppf") and hasattr(prior, "pdf"):
-        nodes, weights = np.polynomial.legendre.leggauss(_NODES)
-        quantiles = prior.ppf((nodes + 1) / 2)
-        if not np.all(np.abs(quantiles) <= MAX_XI):
-            raise ValueError(f"the prior's tails reach past xi = ±{MAX_XI:g}; truncate it")
-        values = check_xi_values(quantiles)
-    elif hasattr(prior, "pmf"):
-        raise ValueError("give a discrete prior as a mapping, {xi: mass}")
-    elif isinstance(prior, Mapping):
-        values = check_xi_values(list(prior))
-        weights = finite_array(list(prior.values()), "the prior's masses")
-    else:
-        values = check_xi_values(prior)
-        weights = np.ones(len(values))
-    if weights.ndim != 1 or weights.min() < 0 or not weights.any():
-        raise ValueError("the prior's masses must be numbers from zero up, and not all zero")
-    masses: dict[float, float] = {}
-    for xi, weight in zip(values, (weights / weights.sum()).tolist(), strict=True):
-        if weight > 0:
-            masses[xi] = masses.get(xi, 0.0) + weight
-    return masses

@@ -1,5 +1,6 @@
 import cvxpy as cp
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -95,3 +96,20 @@ def test_a_continuous_prior_matches_a_fine_histogram():
 def test_bad_priors(prior):
     with pytest.raises(ValueError, match=r"xi|masses"):
         oc.best_average(5, prior)
+
+
+def test_a_series_is_read_by_its_index_where_that_is_xi():
+    for masses in ({-0.5: 0.25, 0.5: 0.75}, {-1: 0.25, 0: 0.75}):
+        assert oc.best_average(5, pd.Series(masses)).prior == masses
+    assert oc.best_average(5, pd.Series([-0.5, 2])).prior == {-0.5: 0.5, 2: 0.5}
+    with pytest.warns(UserWarning, match="to_dict"):
+        assert oc.best_average(5, pd.Series([0.5, 2])).prior == {0.5: 0.5, 2: 0.5}
+    assert oc.best_average(5, {0: 1e308, 1: 1e308}).prior == {0: 0.5, 1: 0.5}
+
+
+def test_both_kinds_of_scipy_distribution_are_priors():
+    old, new = (oc.best_average(5, p) for p in (stats.norm(0, 0.3), stats.Normal(mu=0, sigma=0.3)))
+    assert new.relative_variance == pytest.approx(old.relative_variance, rel=1e-12)
+    for prior, message in ((stats.binom(2, 0.5), "discrete"), (stats.t, "its parameters")):
+        with pytest.raises(ValueError, match=message):
+            oc.best_average(5, prior)
