@@ -19,6 +19,7 @@ from optcomb.storage import weights as weights_file
 from optcomb.storage.disk import PathLike
 
 _TOLERANCE = 1e-9
+_LARGEST = 1e100  # so that no sum, estimate or variance can overflow
 
 
 class Combination:
@@ -46,7 +47,7 @@ class Combination:
     _base: "Combination | None"
 
     def __init__(self, weights: ArrayLike, *, name: str = "custom") -> None:
-        values = finite_array(weights, "weights")
+        values = _moderate(weights, "weights")
         if values.ndim == 1:
             r = values.copy()
         else:
@@ -63,7 +64,7 @@ class Combination:
     @classmethod
     def from_A(cls, A: ArrayLike, *, name: str = "custom") -> "Combination":
         """The combination with these n-by-n log-spacing weights, which must be unbiased."""
-        matrix = _check_triangle(finite_array(A, "A"), "A", SPACINGS)
+        matrix = _check_triangle(_moderate(A, "A"), "A", SPACINGS)
         a = triangle.pack(matrix, SPACINGS)
         tolerance = _TOLERANCE * np.abs(a).sum()
         if abs(a.sum()) > tolerance:
@@ -226,6 +227,16 @@ def _state(
 
 def _frozen(array: Array) -> Array:
     array.flags.writeable = False
+    return array
+
+
+def _moderate(values: ArrayLike, name: str) -> Array:
+    array = finite_array(values, name)
+    if array.size and (largest := max(array.max(), -array.min())) > _LARGEST:
+        raise ValueError(
+            f"{name} must be at most {_LARGEST:g} in size, not {largest:g}; "
+            "rescale them so that R sums to one"
+        )
     return array
 
 

@@ -8,6 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from optcomb import limits
 from optcomb.basis import triangle
 from optcomb.checks import Array
+from optcomb.runtime.threads import one_blas_thread
 
 _BLOCK_ROWS = 16
 
@@ -23,6 +24,7 @@ def check_lift(m: int, n: int) -> None:
         )
 
 
+@one_blas_thread()  # the products are small, and threads would spin between them
 def lifted_weights(R: Array, n: int) -> Array:
     """The packed r_IJ = Σ_ab r_ab C(I−1, a−1) C(J−I−2, b−a−2) C(n−J+1, m−b+1) / C(n, m).
 

@@ -4,8 +4,10 @@ from math import comb
 
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import optcomb as oc
+from optcomb.basis import lifting
 
 
 def test_the_papers_matrices_at_seven():
@@ -44,6 +46,7 @@ def test_an_A_outside_the_class_is_refused_with_the_reason():
         (2 * A, "estimates 2 times xi"),
         (A.T, r"\(I, J\) = \(2, 1\)"),
         (A[:3], "n-by-n"),
+        (1e308 * A, "in size"),
     ]:
         with pytest.raises(ValueError, match=message):
             oc.Combination.from_A(matrix)
@@ -56,6 +59,8 @@ def test_an_A_outside_the_class_is_refused_with_the_reason():
         ([0.25] * 4, "3 at n = 4 or 6 at n = 5"),
         ([1, 1, 1], "sum to one, not 3"),
         ([1, np.nan, 0], "finite"),
+        ([1e308, -1e308, 1], "at most 1e.100 in size"),
+        ([1e308, 1e308, 1], "at most 1e.100 in size"),
         (np.eye(3) / 3, r"J >= I \+ 2"),
         (np.zeros((2, 2, 2)), "n-by-n"),
     ],
@@ -103,6 +108,19 @@ def test_a_lift_to_ten_thousand():
     lifted = oc.combination("linear", 4).lift(10_000)
     assert lifted.weights.sum() == pytest.approx(1, abs=1e-12)
     assert lifted.weights[0] == pytest.approx(9998 / comb(10_000, 3), rel=1e-12)
+
+
+def test_lifting_holds_blas_to_one_thread(monkeypatch):
+    seen, binomials = [], lifting._binomials
+
+    def spy(*arguments):
+        seen.extend(p["num_threads"] for p in threadpool_info() if p["user_api"] == "blas")
+        return binomials(*arguments)
+
+    monkeypatch.setattr(lifting, "_binomials", spy)
+    with threadpool_limits(2):
+        assert oc.combination("equal", 5).lift(200).weights.sum() == pytest.approx(1)
+    assert set(seen) == {1}
 
 
 def test_lifts_that_are_refused(some_weights):
