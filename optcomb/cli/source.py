@@ -75,9 +75,15 @@ def read_data(file: str | None, choices: dict[str, Any]) -> "pd.Series":
 def read_table(
     file: str | None, choices: dict[str, Any], by: str | None = None
 ) -> dict[str, "pd.Series | ValueError"]:
-    """A record for each value of the column `by`, or else for each column of numbers."""
-    series = read_data(file, choices)
-    return {str(series.name): series}
+    """A record for each value of the column `by`, or else for each column of numbers.
+
+    Nothing is warned of here: each record's warnings are in its `attrs`.
+    """
+    from optcomb.records.reading.read import read_columns, read_groups
+
+    if by is None:
+        return read_columns(_opened(file), **_taken(choices))
+    return {**read_groups(_opened(file), by, **_taken(choices))}
 
 
 def _taken(choices: dict[str, Any]) -> dict[str, Any]:

@@ -1,207 +1,193 @@
-"""Finding the table among a file's rows: its header, its body and its columns of numbers."""
+"""Finding the table in a text.
 
-import re
-import unicodedata
-from collections import Counter
+The body runs from the first to the last row that fits the pattern, with the sparse or faulty rows
+next to those. The header is the row above it that fits. The rest is preamble or footer, and every
+line within the body is either read or refused.
+"""
+
 from dataclasses import dataclass
+from itertools import islice
 
-from optcomb.records.reading.cells import Cell, Kind, Row, kind
+from optcomb.records.reading.cells import FIGURES, Kind, kind, text_of
+from optcomb.records.reading.delimiter import DECLARATION
+from optcomb.records.reading.header import find_header, is_formats, is_named, is_units, names_on
+from optcomb.records.reading.pattern import Fit, Pattern
+from optcomb.records.reading.text import Text
 
-_SAMPLE_ROWS = 2000
-_FIGURES = (Kind.NUMBER, Kind.NEAR_NUMBER)
-_UNIT = re.compile(r"[(\[].*[)\]]")
+_NEAR = 100  # lines in which a header, or a block of "key, value" lines, is looked for
+_ASIDE = (Fit.BLANK, Fit.COMMENT)
+_DATA = (Fit.FULL, Fit.PART)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Layout:
-    """`names` is empty if there is no header. `skipped` are the rows above the body, bar that."""
-
-    names: list[str]
-    body: list[Row]
-    kinds: list[Kind]  # what each column mostly holds
-    skipped: list[Row]
+    pattern: Pattern
+    first: int
+    last: int
+    names: list[str]  # empty if there is no header
+    headers: list[list[str]]  # every row above the body that names its columns, `names` first
+    above: list[int]  # the lines skipped, other than comments and the header
+    below: list[int]
+    sample: list[list[str]]  # rows of the body, each as wide as the table; the first are in a run
 
     @property
-    def numeric(self) -> list[int]:
-        return [column for column, usual in enumerate(self.kinds) if usual is Kind.NUMBER]
+    def text(self) -> Text:
+        return self.pattern.text
+
+    @property
+    def width(self) -> int:
+        return max(len(self.names), len(self.pattern.kinds))
+
+    def name(self, column: int) -> str:
+        return self.names[column] if column < len(self.names) else ""
+
+    def cells(self, column: int) -> list[str]:
+        return [row[column] for row in self.sample]
 
 
-def find_layout(rows: list[Row], wanted: str | None) -> Layout:
-    """Tell titles, a header and units from the data, by what each column mostly holds."""
-    kinds = _column_kinds(rows)
-    after = _metadata_end(rows, kinds)
-    start = next(
-        (i for i in range(after, len(rows)) if _is_data(rows[i], kinds, wanted)), len(rows)
-    )
-    if rows and start == 0 and _has_numbers_for_names(rows, kinds, wanted):
-        return Layout([text_of(cell) for cell in rows[0].cells], _uncommented(rows[1:]), kinds, [])
-    above = rows[:start]
-    header = _header(above, kinds, wanted)
-    if header is None:
-        # Nothing to name the columns, so a row that fits any of them is a faulty data row.
-        start = next((i for i, row in enumerate(above) if _fits_in_part(row, kinds)), start)
-        return Layout([], _uncommented(rows[start:]), kinds, rows[:start])
+def find_layout(pattern: Pattern, first: int, last: int, wanted: str | None) -> Layout:
+    """The table within a range of lines. Its header may stand above the range."""
+    text = pattern.text
+    lines = text.filled(first, last)
+    core = next((int(n) for n in lines if _is_core(pattern, n)), 0) if pattern.kinds else 0
+    if not core:
+        return Layout(pattern, first, first - 1, [], [], [], [], [])
+    end = next(int(n) for n in lines[::-1] if _is_core(pattern, n))
+    floor, core = _past_metadata(pattern, first, core, end, wanted)
+    rows = list(islice((n for n in range(core, end + 1) if pattern.fit(n) is Fit.FULL), 20))
+    if _heads_the_rest(pattern, rows, wanted):
+        core, rows = rows[1], rows[1:]
 
-    first = header + 1
-    while first < start and _is_units(rows[first], kinds):
-        first += 1
-    if any(kind(cell) is Kind.NUMBER for row in rows[header + 1 : first] for cell in row.cells):
-        return Layout([], _uncommented(rows[first:]), kinds, rows[:first])  # it was all metadata
-    names = [text_of(cell) for cell in rows[header].cells]
-    names[0] = re.sub(r"^#+\s*(?=.)", "", names[0])
-    skipped = rows[:header] + rows[header + 1 : first]
-    return Layout(names, _uncommented(rows[first:]), kinds, skipped)
+    start, header, headers = _top(pattern, floor, core, rows, wanted)
+    if not header and first > 1 and floor == first:
+        top = core
+        while top > 1 and (top > first or pattern.fit(top - 1) in (Fit.FULL, Fit.BLANK)):
+            top -= 1
+        rows = list(islice((n for n in range(top, end + 1) if pattern.fit(n) is Fit.FULL), 20))
+        header, headers = _top(pattern, 1, top, rows, wanted)[1:]
+    stop = _bottom(pattern, end, last)
 
+    def skipped(low: int, high: int) -> list[int]:
+        return [n for n in text.filled(low, high).tolist() if n != header and _matters(pattern, n)]
 
-def text_of(cell: Cell) -> str:
-    """A cell as one line of printable text."""
-    text = f"{cell:.15g}" if isinstance(cell, float) else cell
-    return " ".join("".join(c if c.isprintable() else " " for c in text).split())
-
-
-def folded(name: str) -> str:
-    """A name with no regard to case, accents' encoding, or spaces against underscores."""
-    return re.sub(r"[\s_-]+", " ", unicodedata.normalize("NFKC", name).casefold()).strip()
+    names = headers[0] if headers else []
+    width = max(len(names), len(pattern.kinds))
+    sample = [text.row(n) for n in text.sample(start, stop) if pattern.fit(n) in _DATA]
+    sample = [row + [""] * (width - len(row)) for row in sample]
+    above, below = skipped(first, start - 1), skipped(stop + 1, last)
+    return Layout(pattern, start, stop, names, headers, above, below, sample)
 
 
-def _column_kinds(rows: list[Row]) -> list[Kind]:
-    """What each column mostly holds. A tie goes to numbers, since a header adds one text."""
-    sample = _uncommented(rows[:: max(1, len(rows) // _SAMPLE_ROWS)])
-    sample = [row for row in sample if any(kind(cell) is not Kind.TEXT for cell in row.cells)]
-    dated = [row for row in sample if kind(row.cells[0]) is Kind.DATE]
-    if 2 * len(dated) >= len(sample):  # the others are then metadata or summaries
-        sample = dated
-    kinds = []
-    for column in range(max((len(row.cells) for row in rows), default=0)):
-        counts = Counter(kind(row.at(column)) for row in sample)
-        counts[Kind.NUMBER] += counts[Kind.NEAR_NUMBER]
-        usual = max((Kind.NUMBER, Kind.DATE, Kind.TEXT), key=counts.__getitem__)
-        if counts[usual] == 0 and len(rows) >= 2 * _SAMPLE_ROWS:  # too sparse for the sample
-            found = any(kind(row.at(column)) is Kind.NUMBER for row in rows)
-            kinds.append(Kind.NUMBER if found else Kind.MISSING)
-        else:
-            kinds.append(usual if counts[usual] else Kind.MISSING)
-    return kinds
+def _is_core(pattern: Pattern, number: int) -> bool:
+    return pattern.fit(number) is Fit.FULL and not is_formats(pattern.text.row(number))
 
 
-def _metadata_end(rows: list[Row], kinds: list[Kind]) -> int:
-    """Where a header starts after a block of "key, value" lines and a blank row, or else 0."""
-    if Kind.TEXT not in kinds or Kind.NUMBER not in kinds:  # otherwise such lines are no data
-        return 0
-    for index, row in enumerate(rows[1 : min(len(rows) // 2, 100)], start=1):
-        words = len(row.cells) > 1 and all(kind(cell) is Kind.TEXT for cell in row.cells)
-        if words and rows[index - 1].line < row.line - 1 and row.cells != rows[0].cells:
-            return index
-    return 0
-
-
-def _has_numbers_for_names(rows: list[Row], kinds: list[Kind], wanted: str | None) -> bool:
-    """Whether a first row that could be data is a header, such as ",27001" or "month,2020"."""
-    first, rest = rows[0], rows[1:100]
-    if wanted and wanted.isdecimal() and int(wanted) > len(kinds):
-        return wanted in map(text_of, first.cells)
-    whole = all(text_of(cell).isdecimal() for cell in first.cells[1:])
-    labelled = kinds[0] is not Kind.TEXT and all(kind(row.at(0)) is kinds[0] for row in rest)
-    return first.cells[0] == "" and whole and labelled and bool(rest)
-
-
-def _is_data(row: Row, kinds: list[Kind], wanted: str | None) -> bool:
-    """Whether a row has values, and no words where the table has numbers or dates."""
-    if (
-        _is_comment(row)
-        or _is_field_formats(row)
-        or any(_names(cell, wanted) for cell in row.cells)
-    ):
-        return False
-    found = [kind(row.at(column)) for column, usual in enumerate(kinds) if usual is not Kind.TEXT]
-    if Kind.TEXT in found:
-        return False
-    numbers = [row.at(column) for column, usual in enumerate(kinds) if usual is Kind.NUMBER]
-    return any(cell != "" and kind(cell) is not Kind.DATE for cell in numbers) or (
-        Kind.DATE in found and Kind.DATE in kinds
+def _matters(pattern: Pattern, number: int) -> bool:
+    """Whether skipping a line loses anything but comments and notes for programs."""
+    text = pattern.text
+    return not (
+        pattern.fit(number) in _ASIDE
+        or (text.line(number).lstrip().startswith("#") and pattern.fit(number) is not Fit.FULL)
+        or is_formats(text.row(number))
+        or DECLARATION.fullmatch(text.line(number))
     )
 
 
-def _header(above: list[Row], kinds: list[Kind], wanted: str | None) -> int | None:
-    """The row above the data that names the wanted column, or else the most columns."""
-    for index in reversed(range(len(above))):
-        if any(_names(cell, wanted) for cell in above[index].cells):
-            return index
-    filled = [column for column, usual in enumerate(kinds) if usual is not Kind.MISSING]
-    numeric = [column for column in filled if kinds[column] is Kind.NUMBER]
-    best, best_count = 0, 0
-    for index, row in enumerate(above):
-        count = sum(row.at(column) != "" for column in filled)
-        faulty_data = _fits_in_part(row, kinds)
-        # Names may be whole numbers, such as years, if a word stands over the dates or row labels.
-        years = (
-            index == len(above) - 1
-            and kinds[0] is not Kind.TEXT
-            and kind(row.at(0)) is Kind.TEXT
-            and all(kind(c) is Kind.TEXT or text_of(c).isdecimal() for c in row.cells)
-        )
-        if (faulty_data and not years) or not any(row.at(column) != "" for column in numeric):
-            continue
-        if count > best_count or (
-            count == best_count and _outranks(row, above[index - 1], above[best], kinds)
-        ):
-            best, best_count = index, count
-    return best if best_count else None
+def _past_metadata(
+    pattern: Pattern, floor: int, core: int, end: int, wanted: str | None
+) -> tuple[int, int]:
+    """Where to seek the header, and the first full row, if "key, value" lines fit the pattern.
 
-
-def _outranks(row: Row, previous: Row, rival: Row, kinds: list[Kind]) -> bool:
-    """Whether a row is the header in place of an earlier one that is just as full.
-
-    In a single column, text under a name is more likely a faulty value than a second heading,
-    unless that name reads like a title and the text holds no figure.
+    They end at a row of names, not seen before, that is set off or names the wanted column.
     """
-    if _is_comment(rival):
-        return True
-    words = " ".join(map(text_of, row.cells)).split()
-    if any(kind(word) in _FIGURES for word in words) or _UNIT.fullmatch(" ".join(words)):
+    if pattern.fields == 1:
+        return floor, core
+    text = pattern.text
+    for number in range(core + 1, min(core + _NEAR, (core + end) // 2 + 2, end)):
+        if pattern.fit(number) is not Fit.NONE:
+            continue
+        names = names_on(pattern, number, [end])
+        earlier = [names_on(pattern, n, [end]) for n in range(max(floor, core - _NEAR), number)]
+        worded = len(names) > 1 and not any(kind(name) in FIGURES for name in names)
+        if not worded or names in earlier or any(is_named(row, wanted) for row in earlier):
+            continue
+        labelled = Kind.TEXT in pattern.kinds and Kind.DATE not in pattern.kinds
+        set_off = pattern.fit(number - 1) is Fit.BLANK and all(names)
+        # Without labels, rows above a first header are a preamble only if they are very few.
+        few = sum(pattern.fit(n) is Fit.FULL for n in range(core, number)) <= 3
+        headless = not any(len(row) >= len(names) for row in earlier[: core - number])
+        if is_named(names, wanted) or (set_off and (labelled or (few and headless))):
+            return number, next(n for n in range(number, len(text) + 1) if _is_core(pattern, n))
+    return floor, core
+
+
+def _heads_the_rest(pattern: Pattern, rows: list[int], wanted: str | None) -> bool:
+    """Whether a first row that could be data is a header, such as ",27001" or "month,2020"."""
+    if len(rows) < 2 or any(pattern.fit(n) is Fit.NONE for n in range(1, rows[0])[-1:]):
         return False
-    single = sum(usual is not Kind.MISSING for usual in kinds) == 1
-    return previous.line < row.line - 1 or (single and " " in text_of(rival.cells[0]))
+    return bool(find_header(pattern, rows[:1], rows[1:], wanted)[0])
 
 
-def _is_units(row: Row, kinds: list[Kind]) -> bool:
-    if _is_comment(row) or all(_UNIT.fullmatch(text_of(cell)) for cell in row.cells if cell != ""):
-        return True
-    dates = [kind(row.at(column)) for column, usual in enumerate(kinds) if usual is Kind.DATE]
-    if _is_field_formats(row) or (dates and all(found is Kind.TEXT for found in dates)):
-        return True
-    several = sum(usual in (Kind.NUMBER, Kind.DATE) for usual in kinds) > 1
-    return several and all(kind(cell) in (Kind.TEXT, Kind.MISSING) for cell in row.cells)
+def _top(
+    pattern: Pattern, floor: int, core: int, rows: list[int], wanted: str | None
+) -> tuple[int, int, list[list[str]]]:
+    """The body's first line, the header's line or 0, and the rows of names."""
+    text = pattern.text
+    above = [n for n in text.filled(floor, core - 1).tolist() if pattern.fit(n) is not Fit.BLANK]
+    sparse = len(above)
+    while sparse and pattern.fit(above[sparse - 1]) in (Fit.PART, Fit.COMMENT):
+        sparse -= 1
+    near = above[max(sparse - _NEAR, 0) : sparse + _NEAR]
+    near = sorted({*near, *above[-_NEAR:]})
+    header, fitting = find_header(pattern, near, rows, wanted)
+    between = [n for n in above if n > header and pattern.fit(n) is not Fit.COMMENT]
+    if header:
+        start = next((n for n in between if not is_units(pattern, n)), core)
+        units = [n for n in between if n < start]
+        if is_named(fitting[header], wanted) or all(_is_heading(pattern, n) for n in units):
+            others = [names for n, names in fitting.items() if n < start and n > header - 3]
+            return start, header, [fitting[header], *others]
+    start = core
+    for number in reversed(above):
+        if pattern.fit(number) is Fit.COMMENT:
+            continue
+        if pattern.fit(number) is not Fit.PART or not _is_like_data(pattern, number):
+            break
+        start = number
+    return start, 0, []
 
 
-def _is_field_formats(row: Row) -> bool:
-    """The row under the header of a USGS file, such as "5s 20d 14n"."""
-    return len(row.cells) > 1 and all(re.fullmatch(r"\d+[sdn]", text_of(c)) for c in row.cells)
-
-
-def _names(cell: Cell, wanted: str | None) -> bool:
-    if wanted is None or kind(cell) is Kind.NUMBER:
+def _is_heading(pattern: Pattern, number: int) -> bool:
+    """Whether a row may stand between names and data. Other rows make both part of a preamble."""
+    cells = [text_of(cell) for cell in pattern.text.row(number)]
+    found = [kind(cell) for cell in cells]
+    if Kind.DATE in found or (Kind.NUMBER in found and len(cells) != pattern.fields):
         return False
-    return cell != "" and folded(text_of(cell)) == folded(wanted)
+    return not (len(cells) < pattern.fields and cells[0].startswith("["))  # a section's title
 
 
-def _fits_in_part(row: Row, kinds: list[Kind]) -> bool:
-    """Whether a row has a number or a date where the table has them."""
-    return not _is_comment(row) and any(
-        kind(row.at(column)) is usual
-        for column, usual in enumerate(kinds)
-        if usual in (Kind.NUMBER, Kind.DATE)
-    )
+def _is_like_data(pattern: Pattern, number: int) -> bool:
+    """Whether a row that fits in part belongs to a body with no header."""
+    cells = pattern.text.row(number)
+    dates = [kind(cells[c]) for c in pattern.columns(Kind.DATE) if c < len(cells)]
+    if dates:
+        return any(found is not Kind.TEXT for found in dates)
+    return len(cells) >= pattern.fields or 2 * len(cells) > pattern.fields + 1
 
 
-def _is_comment(row: Row) -> bool:
-    first = row.cells[0]
-    if not isinstance(first, str) or not first.startswith("#"):
-        return False
-    return (
-        first[1:2] in (" ", "#") or kind(first[1:]) is Kind.DATE
-    )  # but not #N/A, or #12 as a label
-
-
-def _uncommented(rows: list[Row]) -> list[Row]:
-    return [row for row in rows if not _is_comment(row)]
+def _bottom(pattern: Pattern, end: int, last: int) -> int:
+    """The body's last line. With no dates to go by, only a blank line sets off a footer."""
+    dated = Kind.DATE in pattern.kinds
+    for number in pattern.text.filled(end + 1, last).tolist():
+        fit = pattern.fit(number)
+        if fit in _ASIDE:
+            continue
+        cells = pattern.text.row(number)
+        in_place = len(cells) == pattern.fields or (
+            len(cells) < pattern.fields and pattern.kinds[0] is Kind.TEXT and cells[0][:1].isalnum()
+        )
+        adjoins = number == end + 1 and in_place and not dated
+        if fit is not Fit.PART and not adjoins:
+            break
+        end = number
+    return end

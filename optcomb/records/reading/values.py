@@ -1,66 +1,155 @@
 """One column's cells as numbers, under the one decimal mark that fits them all."""
 
 import math
+import re
 from collections.abc import Collection
+from typing import Any
 
 import numpy as np
 
 from optcomb.checks import Array
-from optcomb.records.reading.cells import Cell, Kind, Row, is_missing, kind, number
-from optcomb.records.reading.layout import text_of
+from optcomb.records.reading.arrays import ZERO, Cells, codes_of, decoded
+from optcomb.records.reading.body import LONGEST_CELL, Body
+from optcomb.records.reading.cells import (
+    SURE_POINT,
+    Kind,
+    is_missing,
+    kind,
+    number,
+    shape_of,
+    text_of,
+)
+from optcomb.records.reading.layout import Layout
+
+_PLAIN = re.compile(rf"[-+]?[0-9]*[.,{SURE_POINT}]?[0-9]*(?:[eE][-+]?[0-9]+)?")
+_TO_POINT = bytes.maketrans(f",{SURE_POINT}".encode(), b"..")
 
 
-def column_values(
-    body: list[Row],
-    column: int,
-    place: str,
-    decimal: str | None,
-    delimiter: str | None,
-    missing: Collection[str],
-) -> Array:
-    """The values, with NaN for the missing. `place` words the file, up to a line's number."""
-    lines: dict[Cell, int] = {}
-    for row in body:
-        lines.setdefault(row.at(column), row.line)
-    markers = {marker.strip().lower() for marker in missing}
-    cells = [c for c in lines if not is_missing(c) and text_of(c).lower() not in markers]
-    marks = decimal or ".,"
-    readings = {mark: {cell: number(cell, mark) for cell in cells} for mark in marks}
-    faults = {mark: [c for c, v in readings[mark].items() if v is None] for mark in marks}
-    mark = min(marks, key=lambda mark: len(faults[mark]))
+def evident_mark(layout: Layout, column: int, decimal: str | None) -> str | None:
+    """The column's decimal mark, if the rest of the file can only confirm it or be faulty."""
+    text = layout.text
+    if text.is_sheet or layout.pattern.kinds[column : column + 1] != [Kind.NUMBER]:
+        return None
+    marks = {decimal} if decimal else _marks_shown(layout.cells(column))
+    if not marks and text.delimiter == "," and b'"' not in text.content:
+        return "."
+    return marks.pop() if len(marks) == 1 and text.delimiter not in marks else None
+
+
+def column_values(layout: Layout, body: Body, column: int, decimal: str | None) -> Array:
+    """The values, with NaN for the missing."""
+    cells, markers = body.columns[column], layout.pattern.markers
+    if cells.dtype.kind == "f":
+        values, mark = cells, evident_mark(layout, column, decimal) or "."
+    else:
+        values, mark = _converted(layout, cells, body.lines, decimal)
+    for marker in markers:  # so that -999 also marks -999.0
+        for code in {number(marker, "."), number(marker, mark)} - {None}:
+            values[values == code] = np.nan
+    return values
+
+
+def _converted(layout: Layout, cells: Cells, lines: Any, decimal: str | None) -> tuple[Array, str]:
+    """Judge one cell of each shape, and convert the plain shapes in bulk."""
+    markers = layout.pattern.markers
+    codes, firsts = codes_of(cells)
+    cells, lines = cells[firsts], lines[firsts]
+    shapes, examples = codes_of(_shapes(cells, markers))
+    texts = [decoded(cell) for cell in cells[examples].tolist()]
+    cut = {t for t, cell in zip(texts, cells[examples], strict=True) if len(cell) >= LONGEST_CELL}
+    present = {
+        shape: text
+        for shape, text in enumerate(texts)
+        if not is_missing(text) and text_of(text).lower() not in markers
+    }
+    counts = np.bincount(shapes[codes])
+    faults = {
+        mark: [s for s, text in present.items() if text in cut or number(text, mark) is None]
+        for mark in decimal or ".,"
+    }
+    mark = min(faults, key=lambda mark: counts[faults[mark]].sum())
     if faults[mark]:
-        cell = faults[mark][0]
-        raise ValueError(f"{place} {lines[cell]}: {_fault(cell, mark)}")
-
-    if not decimal and not any(faults.values()) and readings["."] != readings[","]:
-        mark = _usual_mark(cells, delimiter)
+        shape = faults[mark][0]
+        raise ValueError(
+            f"{layout.text.at(lines[examples[shape]])}: {_fault(layout, texts[shape], mark)}"
+        )
+    doubts = [s for s, text in present.items() if _is_doubtful(text)]
+    if doubts and not decimal and not any(faults.values()):
+        mark = _usual_mark(layout, list(present.values()))
         if not mark:
-            cell = next(c for c in cells if readings["."][c] != readings[","][c])
+            cell = texts[doubts[0]]
             raise ValueError(
-                f"{place} {lines[cell]}: {cell!r} is ambiguous, as it could be "
-                f"{readings['.'][cell]:g} or {readings[','][cell]:g}; give the decimal mark with "
+                f"{layout.text.at(lines[examples[doubts[0]]])}: {cell!r} is ambiguous, as it could "
+                f"be {number(cell, '.'):g} or {number(cell, ','):g}; give the decimal mark with "
                 "--decimal point or --decimal comma"
             )
-    codes = {number(marker, ".") for marker in markers}  # so that -999 also marks -999.0
-    values = {cell: value for cell, value in readings[mark].items() if value not in codes}
-    for cell, value in values.items():
-        if value is not None and math.isinf(value):
-            raise ValueError(f"{place} {lines[cell]}: {_fault('inf', mark)}")
-    return np.array([values.get(row.at(column)) for row in body], dtype=float)
+
+    other = "," if mark == "." else "."
+    bulk = [
+        shape
+        for shape, text in present.items()
+        if other not in text
+        and _PLAIN.fullmatch(cells[examples[shape]].decode(errors="replace").strip(" "))
+    ]
+    values, in_bulk = np.full(len(cells), np.nan), np.isin(shapes, bulk)
+    pointed = np.frombuffer(cells[in_bulk].tobytes().translate(_TO_POINT), cells.dtype)
+    with np.errstate(over="ignore"):
+        values[in_bulk] = pointed.astype(float)
+    rest = np.isin(shapes, list(present)) & ~in_bulk
+    values[rest] = [number(decoded(cell), mark) for cell in cells[rest].tolist()]
+    if np.isinf(values).any():
+        line = lines[np.argmax(np.isinf(values))]
+        raise ValueError(f"{layout.text.at(line)}: {_fault(layout, 'inf', mark)}")
+    return values[codes], mark
 
 
-def _usual_mark(cells: list[Cell], delimiter: str | None) -> str:
-    """The mark when every separator has three digits after it, or "" if nothing settles it."""
+def _shapes(cells: Cells, markers: Collection[str]) -> Cells:
+    """Cells with their digits as 1, but for a leading 0, which rules out a thousands mark."""
+    matrix = cells.view(np.uint8).reshape(len(cells), cells.itemsize).copy()
+    digit = matrix - np.uint8(ZERO) < 10
+    rows, leading = np.arange(len(cells)), digit.argmax(axis=1)
+    digit[rows, leading] &= matrix[rows, leading] != ZERO
+    matrix[digit] = ord("1")
+    shapes = matrix.view(cells.dtype).ravel()
+    # A marker's own digits matter, so cells that look like it are judged one by one.
+    for marker in markers:
+        if any(map(str.isdigit, marker)):
+            alike = np.strings.lower(np.strings.strip(cells)) == marker.encode()
+            shapes[alike] = np.strings.add(b"\x03", cells[alike])
+    return shapes
+
+
+def _is_doubtful(text: str) -> bool:
+    point, comma = number(text, "."), number(text, ",")
+    return point is not None and comma is not None and not math.isclose(point, comma)
+
+
+def _marks_shown(cells: list[str]) -> set[str]:
+    """The marks that some cell cannot be read without."""
+    shapes = {shape_of(cell) for cell in cells}
+    fitting = ([mark for mark in ".," if number(shape, mark) is not None] for shape in shapes)
+    return {marks[0] for marks in fitting if len(marks) == 1}
+
+
+def _usual_mark(layout: Layout, texts: list[str]) -> str:
+    """The mark when every separator has three digits after it, or "" if nothing settles it.
+
+    The same mark in every value is a fixed three decimals; among whole numbers it may be
+    thousands. Nor may the table's other columns use the other mark.
+    """
+    delimiter = layout.text.delimiter
     if delimiter == ",":
         return "."
-    texts = [cell for cell in cells if isinstance(cell, str)]
-    if any("," in text for text in texts):
-        return "," if delimiter == ";" and all("," in text for text in texts) else ""
-    # A point in every value is a fixed three decimals; among whole numbers it may be thousands.
-    return "." if delimiter != ";" and all("." in text for text in texts) else ""
+    columns = layout.pattern.columns(Kind.NUMBER)
+    shown = _marks_shown([cell for column in columns for cell in layout.cells(column)])
+    texts = [text for text in texts if SURE_POINT not in text]
+    for mark in ".," if delimiter == ";" else ".":
+        if all(mark in text for text in texts) and shown <= {mark}:
+            return mark
+    return ""
 
 
-def _fault(cell: Cell, mark: str) -> str:
+def _fault(layout: Layout, cell: str, mark: str) -> str:
     text = text_of(cell)
     if text.lower().lstrip("+-") in ("inf", "infinity", "∞"):
         return "the value is infinite; correct it, or leave the cell empty"
@@ -69,4 +158,9 @@ def _fault(cell: Cell, mark: str) -> str:
     if kind(cell) is Kind.NUMBER:
         word = "point" if mark == "." else "comma"
         return f"{text!r} is not a number with a decimal {word}; write every value the same way"
-    return f"{text[:60]!r} is not a number; correct it, or name it with --missing if it marks a gap"
+    if text in layout.names:
+        return f"{text!r} is not a number: a second table starts here; choose one with --lines"
+    return (
+        f"{text[:60]!r} is not a number; correct it, name it with --missing if it marks a gap, or "
+        "choose the rows with --lines"
+    )

@@ -1,4 +1,4 @@
-"""From an .xlsx workbook to rows of cells."""
+"""From an .xlsx workbook to a text for each sheet, which is then read as any other."""
 
 import io
 import warnings
@@ -6,78 +6,84 @@ import zipfile
 from collections.abc import Iterator
 from typing import Any
 
-from optcomb.limits import MAX_WORKBOOK_BYTES
-from optcomb.records.reading.cells import Cell, Row, trimmed
-from optcomb.records.reading.delimited import check_rows
+from optcomb import limits
+from optcomb.records.reading.cells import PRIVATE_DELIMITER, SURE_POINT, text_of
+from optcomb.records.reading.content import check_lines
+from optcomb.records.reading.text import Text, text_from
 from optcomb.storage.disk import check_size
 
-
-def is_workbook(content: bytes) -> bool:
-    """Whether the content is a zip archive, whatever the file is called."""
-    return content.startswith(b"PK\x03\x04")
+_INERT = str.maketrans(f'\n\r\0{PRIVATE_DELIMITER}{SURE_POINT}"', "     \u201d")
 
 
-def read_sheets(content: bytes, name: str) -> dict[str, list[Row]]:
-    """The rows that are not blank, for each worksheet by its title."""
+def read_sheets(content: bytes, name: str) -> dict[str, Text]:
+    """Each worksheet by its title, with a line for each row up to the last that holds anything."""
     try:
         unpacked = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).infolist())
     except zipfile.BadZipFile as error:
         raise _unreadable(name, error) from None
-    check_size(unpacked, f"{name}, unpacked,", MAX_WORKBOOK_BYTES)
+    check_size(unpacked, f"{name}, unpacked,", limits.MAX_WORKBOOK_BYTES)
+    from openpyxl import load_workbook
+
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions, which are not read
-            sheets = _values(content, computed=False)
-            if any(map(_is_formula, _cells(sheets))):
-                _fill_in_results(sheets, _values(content, computed=True))
+        with warnings.catch_warnings(action="ignore"):  # about styles, which are not read
+            book = load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+            sheets = {sheet.title: dict(_rows(book, sheet)) for sheet in book.worksheets}
     except Exception as error:  # openpyxl passes on whatever its zip and XML readers raise
         raise _unreadable(name, error) from None
-    check_rows(sum(map(len, sheets.values())), name)
+    spanned = sum(max(cells) for rows in sheets.values() for cells in rows.values())
+    check_size(spanned, f"{name}, with its empty cells,", limits.MAX_WORKBOOK_BYTES)
     return {
-        title: [
-            row
-            for line, values in enumerate(rows, start=1)
-            if (row := trimmed(line, [_cell(value) for value in values])).cells
-        ]
-        for title, rows in sheets.items()
+        title: _as_text(rows, f"{name}, sheet {text_of(title)!r}") for title, rows in sheets.items()
     }
 
 
-def _values(content: bytes, computed: bool) -> dict[str, list[list[Any]]]:
-    from openpyxl import load_workbook
+def _rows(book: Any, sheet: Any) -> Iterator[tuple[int, dict[int, str]]]:
+    """The cells that hold something, by row and column from 1.
 
-    sheets = {}
-    for sheet in load_workbook(io.BytesIO(content), read_only=True, data_only=computed).worksheets:
-        sheet.reset_dimensions()  # some programs record the wrong extent
-        # A formula whose saved result is empty text reads as None, but keeps its type.
-        sheets[sheet.title] = [
-            ["" if cell.value is None and cell.data_type == "str" else cell.value for cell in row]
-            for row in sheet.iter_rows()
-        ]
-    return sheets
+    This calls openpyxl's parser itself. Its own iterators make up every empty cell and row before
+    a formatted one, and show a formula that was never computed as an empty cell.
+    """
+    from openpyxl.worksheet._reader import FORMULA_TAG, WorkSheetParser
+
+    class Parser(WorkSheetParser):
+        def parse_cell(self, element: Any) -> Any:
+            cell = super().parse_cell(element)
+            formula = element.find(FORMULA_TAG)
+            # A formula whose saved result is empty text has no value either, but keeps its type.
+            if formula is not None and cell["value"] is None and cell["data_type"] != "str":
+                cell["value"] = f"={formula.text or ''}"
+            return cell
+
+    with sheet._get_source() as source:
+        parser = Parser(
+            source,
+            sheet._shared_strings,
+            data_only=True,
+            epoch=book.epoch,
+            date_formats=book._date_formats,
+        )
+        for row, cells in parser.parse():
+            if filled := {c["column"]: text for c in cells if (text := _cell(c["value"]))}:
+                yield row, filled
 
 
-def _cells(sheets: dict[str, list[list[Any]]]) -> Iterator[Any]:
-    return (value for rows in sheets.values() for row in rows for value in row)
-
-
-def _is_formula(value: Any) -> bool:
-    return value.startswith("=") if isinstance(value, str) else hasattr(value, "ref")
-
-
-def _fill_in_results(
-    sheets: dict[str, list[list[Any]]], results: dict[str, list[list[Any]]]
-) -> None:
-    """A formula that was never computed stays as text, so it is an error and not a gap."""
-    for title, rows in sheets.items():
-        for row, computed in zip(rows, results[title], strict=True):
-            row[:] = [old if new is None else new for old, new in zip(row, computed, strict=True)]
-
-
-def _cell(value: Any) -> Cell:
+def _cell(value: Any) -> str:
     if isinstance(value, int | float) and not isinstance(value, bool):
-        return float(value)
-    return "" if value is None else str(value)
+        return repr(value).removesuffix(".0").replace(".", SURE_POINT)
+    return "" if value is None else str(value).translate(_INERT).strip()
+
+
+def _as_text(rows: dict[int, dict[int, str]], name: str) -> Text:
+    check_lines(count := max(rows, default=1), name)
+    widths = sorted(map(max, rows.values())) or [0]
+    usual = widths[len(widths) * 9 // 10]  # so that one far cell does not pad every row
+    lines = [""] * count
+    for row, cells in rows.items():
+        padded = [""] * max(usual, *cells)
+        for column, cell in cells.items():
+            padded[column - 1] = cell
+        lines[row - 1] = PRIVATE_DELIMITER.join(padded)
+    return text_from(("\n".join(lines) + "\n").encode(errors="replace"), name, is_sheet=True)
 
 
 def _unreadable(name: str, error: Exception) -> ValueError:

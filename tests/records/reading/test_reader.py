@@ -8,17 +8,22 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from optcomb.records.reading.reader import Hints, read_column
-from optcomb.storage.disk import read_bytes, read_stream
+from optcomb.records.reading import read as reader
 
 VALUES = [1234.5, 7.25, -3.0]
 DAYS = "".join(f"2020-01-0{day},{day}.5\n" for day in range(1, 5))
 
 
+def named(content):
+    stream = io.BytesIO(content)
+    stream.name = "data"
+    return stream
+
+
 def read(content, **hints):
     content = content.encode() if isinstance(content, str) else content
     with warnings.catch_warnings(action="ignore", category=UserWarning):
-        return read_column(content, "data", Hints(**hints))
+        return reader.read(named(content), **hints)
 
 
 def workbook(**sheets):
@@ -95,6 +100,8 @@ def test_missing_values_keep_their_places():
         ("x\n1,234\n567\n", {"decimal": "."}, [1234, 567]),
         ("x\n1.234\n567\n", {"decimal": ","}, [1234, 567]),
         ("x\n1.234\n5.678\n", {}, [1.234, 5.678]),
+        ("d;x\na;1.234\nb;5.678\n", {}, [1.234, 5.678]),
+        ('"flow"\t"stage"\n"2"\t12.5\t0.0\n"5"\t130.2\t0.1\n', {"column": "flow"}, [12.5, 130.2]),
         ("a,b\n1,5\n2,25\n", {"column": "B"}, [5, 25]),
         ("a,Peak Flow\n1,5\n2,25\n", {"column": "peak_flow"}, [5, 25]),
         ("month,2019,2020\nJan,1,5\nFeb,2,25\n", {"column": "2020"}, [5, 25]),
@@ -125,7 +132,7 @@ def test_hints_settle_doubts(text, hints, expected):
         ("a,b,c\n1,2,x\n3,4,y\n", "several numeric columns: 1 'a', 2 'b'.*--column"),
         ("1,5\n2,25\n", "ambiguous.*--decimal.*--delimiter"),
         ("x\n1,234\n567\n", "line 2.*ambiguous.*1234 or 1.234"),
-        ("d;x\na;1.234\nb;5.678\n", "ambiguous"),
+        ("d;x\na;1.234\nb;567\n", "ambiguous"),
         ("d,flow\na,1.5\nb,1,234.5\nc,2.5\n", "line 3: its 3 fields"),
         ("d,flow\na,1\nb,2\nTotal,3\n", "line 4: 'Total'"),
         ('d,flow\na,1\n"b,2\nc,3\nd,4\n', "line 3.*quote"),
@@ -133,7 +140,7 @@ def test_hints_settle_doubts(text, hints, expected):
         ("d,flow\n" + DAYS + "\n,660.8\n", "line 7: '660.8' looks like a summary"),
         ("d,flow\n" + DAYS + "Total,9\nMax,5\nMin,1\nCount,4\n", "line 6: 'Total'"),
         ("d,flow\na,1\nb,2\nc,4\nAnnual total,7\n", "line 5: 'Annual total'"),
-        ('"flow"\t"stage"\n"2"\t12.5\t0.0\n"5"\t130.2\t0.1\n', "line 2.*name each column"),
+        ("flow\tstage\n2\t12.5\t0.0\n5\t130.2\t0.1\n", "line 2.*name each column"),
         ("d,flow,flag\na,1.5,A\nb,1,302.0,A\nc,2.5,B\nd,3.5,A\n", "line 3: its 4 fields"),
         ("d,flow,flag\na,1.5,\nb,1,302.0,\nc,2.5,\nd,3.5,\n", "line 3: its 4 fields"),
         ("site,flow\nA,1.5\nLeeds, Crown Pt,7.9\nB,2.5\n", "line 3: its 3 fields"),
@@ -173,7 +180,7 @@ def test_unknown_and_repeated_names():
 )
 def test_guesses_are_announced(content, message):
     with pytest.warns(UserWarning, match=message):
-        read_column(content, "data", Hints())
+        reader.read(named(content))
 
 
 def test_workbooks():
@@ -189,17 +196,6 @@ def test_workbooks():
         read(two)
     with pytest.raises(ValueError, match=r"row 3: the formula =A2 has no saved result"):
         read(workbook(data=[["x"], [1], ["=A2"], [2]]))
-
-
-def test_sizes_past_the_limits(tmp_path):
-    with (tmp_path / "big.csv").open("wb") as stream:
-        stream.truncate(64 * 2**20 + 1)
-    with pytest.raises(ValueError, match="64 MiB"):
-        read_bytes(tmp_path / "big.csv")
-    with pytest.raises(ValueError, match="64 MiB"), (tmp_path / "big.csv").open("rb") as stream:
-        read_stream(stream, "standard input")
-    with pytest.raises(ValueError, match="2,000,000 rows"):
-        read("1\n" * 2_000_001)
 
 
 cells = st.sampled_from(

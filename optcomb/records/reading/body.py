@@ -1,0 +1,225 @@
+"""Handing the body to pandas, a block at a time, with a check on the fields of every line."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from optcomb.records.reading.arrays import Cells, distinct
+from optcomb.records.reading.cells import USUAL_MARKERS, Kind, kind, shape_of
+from optcomb.records.reading.layout import Layout
+from optcomb.records.reading.pattern import Fit
+from optcomb.records.reading.text import NEWLINE, SPACES, Text, bytes_but
+
+LONGEST_CELL = 128  # bytes; a longer cell is cut, and is no number or date
+_BLOCK_BYTES = 2**21
+_QUOTED = re.compile(rb'"[^"\n]*"')
+# Earlier releases round the last digit wrongly unless asked; later ones have dropped the option.
+_OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
+_EXACT = {"float_precision": "round_trip"} if _OLD_PANDAS else {}
+
+
+@dataclass(frozen=True, eq=False)
+class Body:
+    lines: Any  # the line of each row
+    columns: dict[int, Any]  # cells, or the values of a column of plain numbers
+    comments: list[int]
+
+
+class _NotPlain(Exception):
+    """A column holds more than plain numbers and the usual markers."""
+
+
+def read_body(layout: Layout, columns: Collection[int], plain: Mapping[int, str]) -> Body:
+    """The columns' cells. Those in `plain`, by decimal mark, come as numbers if they all can."""
+    try:
+        return _read(layout, columns, plain if len(set(plain.values())) == 1 else {})
+    except _NotPlain:
+        return _read(layout, columns, {})
+
+
+def _read(layout: Layout, wanted: Collection[int], plain: Mapping[int, str]) -> Body:
+    text, rule = layout.text, _Alignment(layout)
+    count = layout.last - layout.first + 1
+    types: dict[int, Any] = {
+        c: np.dtype(float if c in plain else f"S{_room(layout, c)}")
+        for c in {*wanted, *rule.watched}
+    }
+    columns = {c: np.empty(count, types[c]) for c in wanted}
+    lines, done = np.empty(count, np.int32), 0
+    comments: list[int] = []
+    first = layout.first
+    while first <= layout.last:
+        reach = text.ends.dtype.type(text.ends[first - 1] + _BLOCK_BYTES)
+        last = min(int(np.searchsorted(text.ends, reach)), layout.last)
+        block, numbers, fields = _rows_of(rule, first, last, comments)
+        first = last + 1
+        if not len(numbers):
+            continue
+        parsed = _parsed(text, block, numbers, fields, types, next(iter(plain.values()), "."))
+        for column in rule.watched:
+            codes, cells = distinct(parsed[column]) if column not in plain else (None, [])
+            for code in (i for i, cell in enumerate(cells) if kind(cell) is Kind.NUMBER):
+                raise rule.error(int(numbers[np.argmax(codes == code)]))
+        rows = slice(done, done := done + len(numbers))
+        lines[rows] = numbers
+        for column in wanted:
+            columns[column] = columns[column].astype(types[column], copy=False)
+            columns[column][rows] = parsed[column]
+    return Body(lines[:done], {c: cells[:done] for c, cells in columns.items()}, comments)
+
+
+def _room(layout: Layout, column: int) -> int:
+    """Bytes for a cell, with one to spare so that a cut shows."""
+    cells = layout.cells(column) if column < layout.width else []
+    return min(max(map(len, cells), default=0) // 8 * 8 + 8, LONGEST_CELL)
+
+
+def _rows_of(rule: "_Alignment", first: int, last: int, comments: list[int]) -> tuple[Any, ...]:
+    """A block less its blank lines and comments, its line numbers, and the most fields in one."""
+    text, pattern = rule.layout.text, rule.layout.pattern
+    block = text.raw(first, last)
+    data = np.frombuffer(block, np.uint8)
+    ends = text.ends[first - 1 : last + 1] - text.ends[first - 1]
+    lengths, numbers = np.diff(ends), np.arange(first, last + 1, dtype=np.int32)
+    fields = _fields(block, text.delimiter, ends, pattern.fields)
+
+    # A line needs a closer look if its length is unusual, or it may be blank or a comment.
+    padding = f' \t"{text.delimiter}'.encode()
+    starts = data[ends[:-1]]
+    if np.isin(np.flatnonzero(np.bincount(starts)), list(padding)).any():
+        bare = np.frombuffer(block.translate(None, padding), np.uint8)
+        starts = bare[np.append(0, np.flatnonzero(bare == NEWLINE)[:-1] + 1)]
+    kept = starts != NEWLINE
+    odd = (fields != pattern.fields) | (starts == ord("#")) | (starts == ord("`"))
+    for row in np.flatnonzero(odd & kept).tolist():
+        fit = pattern.fit(first + row)
+        if fit in (Fit.BLANK, Fit.COMMENT):
+            kept[row] = False
+            comments += [first + row] * (fit is Fit.COMMENT)
+        else:
+            rule.check(first + row)
+    if kept.any() and rule.overflows:
+        rule.check(first + int(np.argmax(kept)))
+    if not kept.all():
+        block, numbers = data[np.repeat(kept, lengths)].tobytes(), numbers[kept]
+    return block, numbers, int(np.max(fields))
+
+
+def _fields(block: bytes, delimiter: str, ends: Any, usual: int) -> Any:
+    """How many fields each line has."""
+    if delimiter == SPACES:
+        data = np.frombuffer(_QUOTED.sub(b"x", block) if b'"' in block else block, np.uint8)
+        gap = (data == ord(" ")) | (data == ord("\t")) | (data == NEWLINE)
+        word_ends = np.flatnonzero(gap[1:] > gap[:-1])
+        return np.diff(np.searchsorted(word_ends, np.flatnonzero(data == NEWLINE)), prepend=0)
+    marks = block.translate(None, bytes_but(f'{delimiter}"\n'.encode()))
+    if b'"' in marks:
+        marks = _QUOTED.sub(b"", marks.replace(b'""', b""))
+    if marks == f"{delimiter * (usual - 1)}\n".encode() * (len(ends) - 1):
+        return usual
+    return np.diff(np.flatnonzero(np.frombuffer(marks, np.uint8) == NEWLINE), prepend=-1)
+
+
+def _parsed(
+    text: Text, block: bytes, numbers: Any, fields: int, types: dict[int, Any], mark: str
+) -> dict[int, Cells]:
+    """The block's columns. `types` widens for a cell that does not fit."""
+    names = text.delimiter.join(f"c{c}" for c in range(max(fields, max(types) + 1)))
+    floats = [c for c in types if types[c].kind == "f"]
+    try:
+        frame = pd.read_csv(
+            io.BytesIO(names.encode() + b"\n" + block),
+            sep=r"\s+" if text.delimiter == SPACES else text.delimiter,
+            engine="c",
+            usecols=[f"c{c}" for c in types],
+            dtype={f"c{c}": one for c, one in types.items()},
+            index_col=False,
+            decimal=mark,
+            na_values={f"c{c}": USUAL_MARKERS for c in floats},
+            keep_default_na=False,
+            skipinitialspace=True,
+            skip_blank_lines=False,
+            quoting=csv.QUOTE_MINIMAL,
+            low_memory=False,
+            **_EXACT,
+        )
+    except (ValueError, TypeError):
+        if floats:
+            raise _NotPlain from None
+        frame = []
+    if len(frame) != len(numbers):
+        raise ValueError(
+            f"{text.at(numbers[0])} or one up to {numbers[-1]}: a quote is opened and never "
+            "closed; check the quotes"
+        )
+    parsed = {c: np.ascontiguousarray(frame[f"c{c}"].to_numpy(), types[c]) for c in types}
+    if any(np.isinf(parsed[c]).any() for c in floats):
+        raise _NotPlain
+    for column in set(types) - set(floats):
+        size = types[column].itemsize
+        if size < LONGEST_CELL and parsed[column].view(np.uint8)[size - 1 :: size].any():
+            types[column] = np.dtype(f"S{min(2 * size, LONGEST_CELL)}")
+            return _parsed(text, block, numbers, fields, types, mark)
+    return parsed
+
+
+class _Alignment:
+    """Makes sure that each row's cells lie under the right names."""
+
+    def __init__(self, layout: Layout) -> None:
+        self.layout, self._sound = layout, set[str]()
+        text, names = layout.text, layout.names
+        self.filled = Counter(map(_filled, layout.sample)).most_common(1)[0][0]
+        self.width = len(names) or max(self.filled, layout.pattern.fields)
+        # A flag may lack a name, but a number is more likely the second half of another.
+        extra = layout.pattern.kinds[self.width : self.filled]
+        self.overflows = bool(extra) and not (
+            text.delimiter == SPACES and set(extra) == {Kind.TEXT}
+        )
+        # Tabs that only line text up leave empty fields, and numbers under no name.
+        unnamed = [c for c, name in enumerate(names) if c and not name and text.delimiter == "\t"]
+        self.watched = (
+            [] if text.is_sheet else [*unnamed, *range(self.width, layout.pattern.fields)]
+        )
+
+    def check(self, number: int) -> None:
+        text, pattern = self.layout.text, self.layout.pattern
+        if text.is_sheet or (shape := shape_of(text.line(number))) in self._sound:
+            return
+        cells = text.row(number)
+        found = [kind(cell) for cell in cells]
+        swapped = any(
+            {one, usual} == {Kind.TEXT, Kind.NUMBER}
+            for one, usual in zip(found, pattern.kinds, strict=False)
+        )
+        longer = len(cells) > max(pattern.fields, self.width)
+        shorter = text.delimiter == SPACES and len(cells) < pattern.fields
+        lacks_figure = any(len(cells) <= c for c in pattern.columns(Kind.NUMBER, Kind.DATE))
+        if (
+            (self.overflows and _filled(cells) > self.width)
+            or Kind.NUMBER in found[self.width :]
+            or (longer and (swapped or Kind.NUMBER in found[self.filled :]))
+            or (shorter and Kind.NUMBER in found and (swapped or lacks_figure))
+        ):
+            raise self.error(number)
+        self._sound.add(shape)
+
+    def error(self, number: int) -> ValueError:
+        text = self.layout.text
+        return ValueError(
+            f"{text.at(number)}: its {len(text.row(number))} fields do not line up with the "
+            f"{self.width} columns; name each column, quote cells that hold the delimiter and "
+            "write NA for a gap, or choose the rows with --lines"
+        )
+
+
+def _filled(cells: list[str]) -> int:
+    """How many cells there are, up to the last that is not empty."""
+    return next((len(cells) - i for i, cell in enumerate(reversed(cells)) if cell), 0)

@@ -1,0 +1,175 @@
+"""Dates and times of day as they are written, to their parts.
+
+A column has few shapes, such as 0000-00-00. Each is matched once, which gives the place of every
+part, and the digits are then read in bulk.
+"""
+
+import re
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from optcomb.records.reading.arrays import Cells, by_shape
+from optcomb.records.reading.cells import SURE_POINT
+
+_MONTH_NAMES = (  # English, German, Dutch, French and Spanish, by how they start
+    "jan ene|feb fev fév|mar mär mrz mrt maa|apr avr abr|may mai mei|jun juin|jul juil|"
+    "aug aou aoû ago|sep|oct okt|nov|dec dez déc dic"
+)
+_MONTHS = {
+    start: month
+    for month, starts in enumerate(_MONTH_NAMES.split("|"), start=1)
+    for start in starts.split()
+}
+# Hours east of Greenwich. The American names are those of USGS files.
+ZONES = {"z": 0, "utc": 0, "gmt": 0, "bst": 1, "cet": 1, "mez": 1, "cest": 2, "mesz": 2, "hst": -10}
+ZONES |= {
+    f"{zone}{season}t": hours + summer
+    for zone, hours in (("a", -4), ("e", -5), ("c", -6), ("m", -7), ("p", -8), ("ak", -9))
+    for summer, season in enumerate("sd")
+}
+NO_ZONE = np.iinfo(np.int16).min
+
+_NAME, _YEAR = r"(?P<name>[a-z\x80-\xff]{3,10})", "(?P<year>0000|(?P<short>00))"
+_WEEKDAY = "(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
+_ZONE = r" *(?:(?:utc|gmt)?(?P<sign>[-+])(?P<zone_h>00):?(?P<zone_m>00)?|(?P<zone>[a-z]{1,4}))?"
+_CLOCK = (
+    r"(?P<hour>00?)(?:[:.h]?(?P<minute>00)(?:[:.]?(?P<second>00)(?:[.,](?P<fraction>0{1,6})0*)?)?)?"
+    r" *(?:(?P<half>[ap])\.?m\.?)?" + _ZONE
+)
+_BLANK_CLOCK = r"[-: ]*|n/?a|nan|nat|null"
+_THEN = rf"(?:(?:[t_:]|,? +){_CLOCK}|z| +[-:]+)?"
+_DAYS = (
+    rf"(?P<year>0000)(?:[-/. ]|\xe5\xb9\xb4)(?P<month>00?)(?:[-/. ]|\xe6\x9c\x88)(?P<day>00?)"
+    rf"(?:\xe6\x97\xa5)?{_THEN}",
+    r"(?P<year>0000) (?P<month>00?) (?P<day>00?) (?P<hour>00?) (?P<minute>00?)",
+    rf"(?P<year>0000)(?P<month>00)(?P<day>00)(?:[t_ ]?{_CLOCK})?",
+    rf"(?P<day>00?)\. ?(?P<month>00?)\. ?{_YEAR}{_THEN}",  # nobody puts the month first with dots
+    rf"(?P<day>00?)(?P<either>[-/])(?P<month>00?)[-/]{_YEAR}{_THEN}",
+    rf"{_WEEKDAY}(?P<day>00?)[-/. ]*{_NAME}[-/., ]*{_YEAR}{_THEN}",
+    rf"{_WEEKDAY}{_NAME}\.? (?P<day>00?),? (?P<year>0000){_THEN}",
+    rf"(?P<year>0000)[-/ ]{_NAME}[-/ ](?P<day>00?){_THEN}",
+    r"(?P<year>0000)[-/]?(?P<month>00)",
+    r"(?P<month>00?)/(?P<year>0000)",
+    rf"{_NAME}[- ](?P<year>0000)",
+    r"(?P<year>0000)(?:\.0)?",
+)
+_DATES = tuple(re.compile(rf"\s*(?:{form})\s*") for form in _DAYS)
+_CLOCKS = tuple(re.compile(rf"\s*(?:{form})\s*") for form in (_CLOCK, _BLANK_CLOCK))
+
+
+@dataclass(eq=False)
+class Parts:
+    """For each row, the parts of its date as written, before any check of the calendar."""
+
+    readable: Any
+    year: Any
+    month: Any
+    day: Any
+    time: Any  # microseconds from midnight
+    zone: Any  # minutes east of Greenwich, or NO_ZONE
+    either: Any  # whether `day` and `month` may be the other way round
+    short: Any  # whether the year lacks its century
+    detail: Any  # 1 for a year alone, 2 with a month, 3 with a day
+    notes: list[str] = field(default_factory=list)
+
+
+def blank_parts(count: int) -> Parts:
+    """Midnight on the first of January, in no year yet."""
+    return Parts(
+        readable=np.zeros(count, bool),
+        year=np.zeros(count, np.int16),
+        month=np.ones(count, np.int16),
+        day=np.ones(count, np.int16),
+        time=np.zeros(count, np.int64),
+        zone=np.full(count, NO_ZONE, np.int16),
+        either=np.zeros(count, bool),
+        short=np.zeros(count, bool),
+        detail=np.zeros(count, np.int8),
+    )
+
+
+def month_of(name: str) -> int | None:
+    """The number of a month's name."""
+    return _MONTHS.get(name.lower()[:3]) or _MONTHS.get(name.lower()[:4])
+
+
+def is_date(cell: str) -> bool:
+    """Whether a cell is one whole date in a known form, and not merely a number."""
+    match = _match(re.sub(rb"\d", b"0", cell.encode()), _DATES)
+    named = match.groupdict() if match else {}
+    if named.get("name") and not month_of(named["name"]):
+        return False
+    return bool(named.get("day")) and not cell.isdecimal() and (":" in cell or not named["hour"])
+
+
+def date_parts(cells: Cells) -> Parts:
+    """Read a column of dates, each with or without a time."""
+    parts = blank_parts(len(cells))
+    for shape, rows, digits in by_shape(cells):
+        if match := _match(shape, _DATES):
+            named = match.groupdict()
+            parts.readable[rows] = _read_clock(match, digits, parts, rows)
+            parts.year[rows] = _part(match, "year", digits)
+            if named.get("name"):
+                month = month_of(named["name"].encode("latin-1").decode(errors="replace"))
+                parts.month[rows] = month or -1
+            elif named.get("month"):
+                parts.month[rows] = _part(match, "month", digits)
+            if named.get("day"):
+                parts.day[rows] = _part(match, "day", digits)
+            parts.either[rows], parts.short[rows] = "either" in named, bool(named.get("short"))
+            parts.detail[rows] = 1 + ("month" in named or "name" in named) + ("day" in named)
+    return parts
+
+
+def add_clock(parts: Parts, cells: Cells) -> None:
+    """Read a column of times of day into `parts`. A blank one changes nothing."""
+    for shape, rows, digits in by_shape(cells):
+        match = _match(shape, _CLOCKS)
+        parts.readable[rows] &= match is not None and _read_clock(match, digits, parts, rows)
+
+
+@lru_cache(maxsize=1024)
+def _match(shape: bytes, forms: tuple[re.Pattern[str], ...]) -> re.Match[str] | None:
+    text = shape.lower().decode("latin-1").replace(SURE_POINT, ".")  # a character for each byte
+    return next((match for form in forms if (match := form.fullmatch(text))), None)
+
+
+def _part(match: re.Match[str], name: str, digits: Any) -> Any:
+    """The number in one group of the shape, for each row; or zero."""
+    if not match.groupdict().get(name):
+        return np.int16(0)
+    start, end = match.span(name)
+    value = digits[:, start].astype(np.int16 if end - start < 5 else np.int32)
+    for place in range(start + 1, end):
+        value *= 10
+        value += digits[:, place]
+    return value
+
+
+def _read_clock(match: re.Match[str], digits: Any, parts: Parts, rows: Any) -> Any:
+    """Store the time of day and the zone, and tell for each row whether they are possible."""
+    named = match.groupdict()
+    if not named.get("hour"):
+        return True
+    hour, minute, second = (_part(match, name, digits) for name in ("hour", "minute", "second"))
+    possible = (minute < 60) & (second <= 60)  # 60 is a leap second
+    if named.get("half"):
+        possible &= hour <= 12
+        hour = hour % 12 + 12 * (named["half"] == "p")
+    seconds = (hour.astype(np.int32) * 60 + minute) * 60 + second
+    time = seconds * np.int64(10**6)
+    if fraction := named.get("fraction"):
+        time += _part(match, "fraction", digits) * np.int64(10 ** (6 - len(fraction)))
+    parts.time[rows] = time
+    if named.get("sign"):
+        minutes = _part(match, "zone_h", digits) * 60 + _part(match, "zone_m", digits)
+        parts.zone[rows] = minutes if named["sign"] == "+" else -minutes
+    elif named.get("zone"):
+        if named["zone"] not in ZONES:
+            return False
+        parts.zone[rows] = 60 * ZONES[named["zone"]]
+    return possible & (seconds <= 86_400)  # 24:00 is the end of the day

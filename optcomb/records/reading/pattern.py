@@ -1,0 +1,138 @@
+"""The kinds of field that a table's rows split into, and how well any line fits them."""
+
+from collections import Counter, defaultdict
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from enum import Enum, auto
+
+from optcomb.records.reading.cells import GAPS, Kind, kind, shape_of
+from optcomb.records.reading.delimiter import outline
+from optcomb.records.reading.text import SPACES, Text, is_comment, split
+
+
+class Fit(Enum):
+    BLANK = auto()
+    COMMENT = auto()
+    FULL = auto()  # most of the usual numbers and dates, and nothing else in their places
+    PART = auto()  # some of them, or markers of gaps: a sparse or a faulty row
+    NONE = auto()
+
+
+@dataclass(frozen=True, eq=False)
+class Pattern:
+    text: Text
+    kinds: list[Kind]  # what each column mostly holds: NUMBER, DATE, TEXT or EMPTY
+    fields: int  # in a usual row
+    figures: int  # the numbers and dates in a usual row
+    markers: Collection[str]  # the user's own markers of a gap, in small letters
+    _fits: dict[str, Fit] = field(default_factory=dict)
+
+    def columns(self, *kinds: Kind) -> list[int]:
+        return [column for column, usual in enumerate(self.kinds) if usual in kinds]
+
+    def fit(self, number: int) -> Fit:
+        """How a line of the text fits."""
+        line = _key(self.text.line(number), self.markers)
+        if line not in self._fits:
+            self._fits[line] = self._fit(line)
+        return self._fits[line]
+
+    def _fit(self, line: str) -> Fit:
+        cells = split(line, self.text.delimiter)
+        if not any(cells) or line.startswith("```"):
+            return Fit.BLANK
+        if is_comment(line, self.text.delimiter):
+            return Fit.COMMENT
+        found = _kinds(cells, self.markers)
+        agree, clash = _score(found, self.kinds)
+        same = len(cells) == self.fields
+        if not clash and 2 * agree > self.figures and (same or self.text.delimiter != SPACES):
+            return Fit.FULL
+        # A stray delimiter moves a row's figures along, and loses none.
+        moved = (
+            len(cells) == self.fields + 1
+            and found.count(Kind.NUMBER) + found.count(Kind.DATE) >= self.figures
+            and all(one in found for one in (Kind.NUMBER, Kind.DATE) if one in self.kinds)
+        )
+        if agree or moved:
+            return Fit.PART if same or moved or agree >= clash else Fit.NONE
+        marked = any(found[c] is Kind.MISSING for c in self.columns(Kind.NUMBER) if c < len(found))
+        return Fit.PART if marked and not clash else Fit.NONE
+
+
+def find_pattern(text: Text, first: int, last: int, markers: Collection[str]) -> Pattern:
+    """The pattern of the largest group of like rows in a sample of the lines."""
+    lines = Counter(_key(text.line(number), markers) for number in text.sample(first, last))
+    rows: list[tuple[list[Kind], int]] = []
+    groups = defaultdict(list)
+    latest = {}
+    for line, count in lines.items():
+        if not is_comment(line, text.delimiter):
+            cells = split(line, text.delimiter)
+            rows.append((_kinds(cells, markers), count))
+            if key := outline(cells):
+                groups[key].append(rows[-1])
+                latest[key] = len(rows)
+    if not groups:
+        return Pattern(text, [], 0, 0, markers)
+
+    def rank(key: tuple[int, int, bool, bool]) -> tuple[int, bool, int]:
+        # Rows that lack only their numbers are the same table's, so they count for it.
+        alike = groups[key] + (groups.get((*key[:-1], False), []) if key[-1] else [])
+        return sum(count for _, count in alike) * (10 if key[-1] else 1), key[-1], latest[key]
+
+    best = max(groups, key=rank)
+    kinds = _usual_kinds(groups[best])
+    figures = Counter[int]()
+    for found, count in groups[best]:
+        figures[_score(found, kinds)[0]] += count
+    # Sparse and optional columns show only in the table's other rows.
+    others = [
+        (found, count)
+        for found, count in rows
+        for agree, clash in [_score(found, kinds)]
+        if not clash and (agree or (len(found) == best[0] and Kind.NUMBER in found))
+    ]
+    wider = _usual_kinds(others)
+    kinds += [Kind.EMPTY] * (len(wider) - len(kinds))
+    for column, usual in enumerate(wider):
+        if kinds[column] is Kind.EMPTY and (column < best[0] or text.delimiter != SPACES):
+            kinds[column] = usual
+    return Pattern(text, kinds, best[0], figures.most_common(1)[0][0], markers)
+
+
+def _key(line: str, markers: Collection[str]) -> str:
+    """What decides a line's fit: its shape, unless a marker's own digits matter."""
+    return (
+        line if any(shape_of(m) != m and kind(m) is Kind.TEXT for m in markers) else shape_of(line)
+    )
+
+
+def _kinds(cells: list[str], markers: Collection[str]) -> list[Kind]:
+    found = [Kind.NUMBER if (k := kind(cell)) is Kind.NEAR_NUMBER else k for cell in cells]
+    return [
+        Kind.MISSING if k is Kind.TEXT and cell.lower() in markers else k
+        for cell, k in zip(cells, found, strict=True)
+    ]
+
+
+def _usual_kinds(rows: list[tuple[list[Kind], int]]) -> list[Kind]:
+    counts: dict[int, Counter[Kind]] = defaultdict(Counter)
+    for found, count in rows:
+        for column, one in enumerate(found):
+            counts[column][one] += count
+    kinds = []
+    for tally in counts.values():
+        usual = max((Kind.NUMBER, Kind.DATE, Kind.TEXT), key=tally.__getitem__)
+        kinds.append(usual if tally[usual] else Kind.EMPTY)
+    return kinds
+
+
+def _score(found: list[Kind], kinds: list[Kind]) -> tuple[int, int]:
+    """In how many columns of numbers or dates a row agrees, and in how many it clashes."""
+    matches = [
+        one is usual
+        for one, usual in zip(found, kinds, strict=False)
+        if usual in (Kind.NUMBER, Kind.DATE) and one not in GAPS
+    ]
+    return sum(matches), len(matches) - sum(matches)

@@ -1,0 +1,177 @@
+"""The stages of reading, in order: content, layout, columns, body, and a Series for each record."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from optcomb.checks import Array
+from optcomb.records.gaps import skip_gap_codes
+from optcomb.records.reading import guards
+from optcomb.records.reading.arrays import codes_of, distinct
+from optcomb.records.reading.body import Body, read_body
+from optcomb.records.reading.cells import Kind, folded, kind
+from optcomb.records.reading.columns import choose_sheet, find_column, named, no_numbers
+from optcomb.records.reading.content import ZIP, load
+from optcomb.records.reading.decoding import as_utf8
+from optcomb.records.reading.delimiter import find_delimiter
+from optcomb.records.reading.hints import Hints
+from optcomb.records.reading.layout import Layout, find_layout
+from optcomb.records.reading.pattern import find_pattern
+from optcomb.records.reading.stamps import Stamps, read_stamps, written
+from optcomb.records.reading.text import Text, delimited, text_from
+from optcomb.records.reading.time_columns import Roles, find_roles, given_roles
+from optcomb.records.reading.values import column_values, evident_mark
+from optcomb.records.reading.workbook import read_sheets
+
+
+def open_table(source: Any, hints: Hints) -> Layout:
+    """Find the table in a file."""
+    content, name = load(source)
+    if isinstance(content, bytes) and content.startswith(ZIP):
+        sheets = read_sheets(content, name)
+        titles = [t for t in sheets if hints.sheet is None or folded(t) == folded(hints.sheet)]
+        if sheets and not titles:
+            known = ", ".join(map(repr, sheets))
+            raise ValueError(f"{name} has no sheet {hints.sheet!r}; it has {known}")
+        layout = choose_sheet({t: _layout(sheets[t], hints) for t in titles}, name, hints.column)
+    elif hints.sheet is not None:
+        raise ValueError(f"{name} is not a workbook, so it has no sheets; leave out --sheet")
+    else:
+        content = as_utf8(content, name, hints.encoding)
+        layout = _layout(text_from(content, name), hints)
+    if not layout.sample and (hints.first or hints.last):
+        raise ValueError(
+            f"{layout.text.name} has no numbers within --lines; it has {len(layout.text):,} lines"
+        )
+    if not layout.sample:
+        raise no_numbers(name)
+    return layout
+
+
+def _layout(text: Text, hints: Hints) -> Layout:
+    last = min(hints.last or len(text), len(text))
+    first = min(hints.first or 1, last + 1)
+    if not text.is_sheet:
+        delimiter = hints.delimiter or find_delimiter(text, first, last, hints.decimal)
+        text = delimited(text, delimiter, first, last)
+    return find_layout(find_pattern(text, first, last, hints.missing), first, last, hints.column)
+
+
+def time_columns(layout: Layout, hints: Hints, taken: Collection[int]) -> tuple[Roles, set[int]]:
+    """The columns that date the rows, and all that hold parts of dates."""
+    roles, dated = find_roles(layout, taken)
+    if hints.time is None:
+        if hints.date_format and not roles:  # dates in a form of their own pass for text
+            raise ValueError(
+                f"found no dates in {layout.text.name} for --date-format; name their column with "
+                "--time"
+            )
+        return roles, dated
+    names = list(hints.time)
+    if len(names) == 1 and not named(layout, names[0]):
+        names = [] if names[0].lower() == "none" else [n.strip() for n in names[0].split(",")]
+    columns = [find_column(layout, name) for name in names]
+    if len(set(columns)) < len(columns):
+        raise ValueError("--time names a column twice; name each once")
+    return given_roles(layout, columns) if columns else {}, dated | set(columns)
+
+
+def numeric_columns(layout: Layout) -> list[int]:
+    """The columns of numbers, with those too sparse to show in a sample."""
+    kinds = layout.pattern.kinds + [Kind.EMPTY] * layout.width
+    numeric = layout.pattern.columns(Kind.NUMBER)
+    unseen = [c for c in range(layout.width) if kinds[c] is Kind.EMPTY and layout.name(c)]
+    if unseen and len(layout.sample) <= layout.last - layout.first:
+        for column, cells in read_body(layout, unseen, {}).columns.items():
+            numeric += [column] * (Kind.NUMBER in map(kind, distinct(cells)[1]))
+    return sorted(numeric)
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """A body that has been parsed, with its dates."""
+
+    layout: Layout
+    hints: Hints
+    body: Body
+    roles: Roles
+    stamps: Stamps | None
+
+    def values(self, column: int) -> Array:
+        """A column's numbers, for every row."""
+        values = column_values(self.layout, self.body, column, self.hints.decimal)
+        bounded = self.hints.last is not None
+        guards.refuse_summaries(self.layout, self.body.lines, values, column, self.undated, bounded)
+        return values
+
+    @property
+    def undated(self) -> Any:
+        return np.isnat(self.stamps.times) if self.stamps else np.zeros(len(self.body.lines), bool)
+
+    def series(self, column: int, values: Array, rows: Any = slice(None)) -> pd.Series:
+        """One record: some rows of a column's `values`."""
+        layout, lines, stamps = self.layout, self.body.lines, self.stamps
+        undated = np.isnat(stamps.times[rows]) if stamps else np.zeros(0, bool)
+        problem, empty = stamps.doubt if stamps else None, []
+        if undated.any():
+            rows = np.arange(len(lines))[rows]
+            valued = undated & ~np.isnan(values[rows])
+            problem = self._undated_problem(rows[valued]) if valued.any() else problem
+            if not undated.all():  # a row with neither a date nor a value is no part of a record
+                empty, rows = lines[rows[undated & ~valued]], rows[~undated | valued]
+        lines, values = lines[rows], values[rows]
+        notes = [
+            *guards.skipped_notes(layout, column, self.body.comments, empty),
+            *guards.stray_notes(layout, column, lines, values),
+        ]
+        values, skipped = skip_gap_codes(values, self.hints.keep)
+        notes += [*skipped, *guards.repeat_notes(layout, lines, values, self._keys(rows, problem))]
+        series = pd.Series(values, name=layout.name(column) or None, copy=False)
+        if problem:
+            series.attrs["date_problem"] = problem = f"The dates were not used. {problem}"
+            notes.append(problem)
+        elif stamps and not undated.all():
+            name = layout.name(self.roles["date"]) if "date" in self.roles else ""
+            series.index = stamps.index(rows, name or None)
+            notes += [stamps.note] if stamps.note else []
+        span = int(lines[0]), int(lines[-1])
+        series.attrs.update(lines=span, keep=self.hints.keep, warnings=tuple(notes))
+        return series
+
+    def _undated_problem(self, rows: Any) -> str:
+        date, given = written(self.body, self.roles, rows[0]), self.hints.date_format
+        if not date:
+            cause = "the row has a value and no date"
+            remedy = "fill it in, or choose other rows with --lines or other dates with --time"
+        else:
+            cause = f"{date[:40]!r} is not a date " + (
+                f"like {given}" if given else "like the rest"
+            )
+            remedy = "correct it, or give the right --date-format or --time"
+            if len(rows) > len(self.body.lines) / 2 and not given:
+                cause = f"{date[:40]!r} is not a date in a known form"
+                remedy = "give --date-format, such as %d/%m/%Y, unix or excel, or another --time"
+        place = self.layout.text.at(self.body.lines[rows[0]])
+        return f"{place}: {cause} (rows like it: {len(rows):,}); {remedy}"
+
+    def _keys(self, rows: Any, problem: str | None) -> Any:
+        """What tells observations apart in time. A year or a month alone is too coarse."""
+        if not self.stamps or not {"date", "day", "ordinal"} & set(self.roles):
+            return None
+        if problem and "date" in self.roles:
+            return codes_of(self.body.columns[self.roles["date"]][rows])[0]
+        return self.stamps.times[rows].view(np.int64)
+
+
+def parse_table(
+    layout: Layout, hints: Hints, roles: Roles, values: list[int], labels: Collection[int] = ()
+) -> Table:
+    """Parse the columns of values, of labels and of dates."""
+    texts = {*roles.values(), *labels}
+    marks = {c: evident_mark(layout, c, hints.decimal) for c in values if c not in texts}
+    body = read_body(layout, {*values, *texts}, {c: mark for c, mark in marks.items() if mark})
+    stamps = read_stamps(layout.text, body, roles, hints.date_format) if roles else None
+    return Table(layout, hints, body, roles, stamps)
