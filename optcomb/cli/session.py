@@ -3,7 +3,7 @@
 import sys
 import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, redirect_stdout
 
 import click
 
@@ -12,16 +12,20 @@ from optcomb.runtime.progress import tracking
 
 @contextmanager
 def session(scheduler: str | None) -> Iterator[None]:
-    """Run the block. Its warnings are shown afterwards, so that a refusal stays one message."""
+    """Run the block. Its warnings are shown afterwards, so that a refusal stays one message.
+
+    What the block prints goes to standard error, so print the result after it.
+    """
     with warnings.catch_warnings(record=True) as caught, ExitStack() as stack:
         if scheduler is not None:
-            from optcomb.runtime.workers import cluster
+            from optcomb.runtime.cluster import cluster
 
             stack.enter_context(cluster(scheduler))
         if sys.stderr.isatty():
             from optcomb.cli.bars import Bars
 
             stack.enter_context(tracking(stack.enter_context(Bars()).follow))
-        yield
+        with redirect_stdout(sys.stderr):
+            yield
     for message in dict.fromkeys(str(warning.message) for warning in caught):
         click.echo(f"Warning: {message}", err=True)

@@ -1,19 +1,22 @@
-"""Running independent tasks here, in worker processes or on a Dask cluster, through joblib."""
+"""Running independent tasks here, or on whichever workers joblib is configured to use."""
 
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing
 from functools import partial
+from itertools import islice
+from pickle import PicklingError
 from typing import Any, TypeVar
 
 from optcomb.checks import check_count
+from optcomb.runtime import failures
 from optcomb.runtime.interrupts import starting_workers, wait_for_queues
 from optcomb.runtime.progress import track
 from optcomb.runtime.threads import one_blas_thread
 
 T = TypeVar("T")
 
-_CONNECT_SECONDS = 10
+_ROUND_PER_WORKER = 8  # tasks; workers then idle for at most about an eighth of a round
 
 
 def check_jobs(jobs: Any) -> int | None:
@@ -46,63 +49,71 @@ def _results(tasks: Iterable[Callable[[], T]], total: int, jobs: int | None) -> 
     if total > 1 and jobs != 1 and (jobs is not None or "joblib" in sys.modules):
         import joblib
 
-        parallel = joblib.Parallel(n_jobs=jobs, return_as="generator")
-        if parallel.n_jobs != 1:
-            return _from_workers(parallel, tasks)
+        workers = joblib.Parallel(n_jobs=jobs).n_jobs
+        if workers != 1:
+            return _from_backend(joblib.parallel.get_active_backend()[0], workers, tasks, total)
     return (task() for task in tasks)
 
 
-def _from_workers(parallel: Any, tasks: Iterable[Callable[[], T]]) -> Iterator[T]:
+def _from_backend(
+    backend: Any, workers: int, tasks: Iterable[Callable[[], T]], total: int
+) -> Iterator[T]:
     import joblib
+    from joblib.parallel import LokyBackend, MultiprocessingBackend
 
-    # Inputs travel inside the callable. joblib would scatter large arguments to Dask workers, and
-    # scattered data dies with its worker.
+    if _is_dask(backend):
+        from optcomb.runtime.cluster import from_cluster
+
+        return from_cluster(backend, tasks, total)
     calls = (joblib.delayed(partial(_on_worker, task))() for task in tasks)
-    if not isinstance(joblib.parallel.get_active_backend()[0], joblib.parallel.LokyBackend):
-        yield from parallel(calls)
-        return
+    if type(backend) is MultiprocessingBackend:
+        # Its pool cannot send a lambda, and waits for ever on a worker that has died.
+        backend = LokyBackend(nesting_level=backend.nesting_level)
+    if not backend.supports_return_generator:
+        return _in_rounds(joblib.Parallel(workers, backend), calls)
+    parallel = joblib.Parallel(workers, backend, return_as="generator")
+    return _from_processes(parallel, calls) if isinstance(backend, LokyBackend) else parallel(calls)
+
+
+def _is_dask(backend: Any) -> bool:
+    dask = sys.modules.get("distributed")
+    return dask is not None and isinstance(getattr(backend, "client", None), dask.Client)
+
+
+def _from_processes(parallel: Any, calls: Iterator[Any]) -> Iterator[Any]:
+    from joblib.externals.loky.process_executor import BrokenProcessPool, TerminatedWorkerError
+
     try:
         with ExitStack() as stack:
             with starting_workers():
                 results = stack.enter_context(closing(parallel(calls)))
             yield from results
-    except BaseException:
+    except BaseException as error:
         wait_for_queues()
+        if isinstance(error, TerminatedWorkerError):
+            raise failures.killed() from error
+        if isinstance(error, BrokenProcessPool):
+            raise failures.unloadable(_first_cause(error)) from error
+        if isinstance(error, PicklingError):
+            raise failures.unsendable(_first_cause(error)) from error
         raise
+
+
+def _first_cause(error: BaseException) -> str:
+    """joblib gives the error behind its own only as the text of a traceback."""
+    return str(error.__cause__ or error).strip('"\n').splitlines()[-1]
+
+
+def _in_rounds(parallel: Any, calls: Iterator[Any]) -> Iterator[Any]:
+    """For a backend that returns only whole lists, so that memory stays bounded."""
+    import joblib
+
+    size = _ROUND_PER_WORKER * joblib.effective_n_jobs(parallel.n_jobs)
+    with parallel:
+        while some := list(islice(calls, size)):
+            yield from parallel(some)
 
 
 def _on_worker(task: Callable[[], T]) -> T:
     with one_blas_thread():
         return task()
-
-
-@contextmanager
-def cluster(address: str) -> Iterator[None]:
-    """Send the tasks of this block to the Dask scheduler at `address`."""
-    import joblib
-
-    try:
-        from distributed import Client
-    except ImportError:
-        raise ValueError(
-            "a scheduler needs Dask; install optcomb with its cluster extra: "
-            "pip install '.[cluster]' in the source folder"
-        ) from None
-    try:
-        client = Client(address, timeout=_CONNECT_SECONDS)
-    except (OSError, ValueError) as error:
-        raise ValueError(
-            f"cannot reach a Dask scheduler at {address} ({error}); check that it is running"
-        ) from None
-    with client:
-        try:
-            client.wait_for_workers(1, timeout=_CONNECT_SECONDS)
-        except TimeoutError:
-            raise ValueError(f"the Dask scheduler at {address} has no workers; start one") from None
-        with joblib.parallel_config(backend="dask", n_jobs=-1):
-            # joblib keeps the tasks in this process if it counts one thread, as it does on a
-            # cluster whose other workers are still starting.
-            backend, _ = joblib.parallel.get_active_backend()
-            threads = backend.effective_n_jobs
-            backend.effective_n_jobs = lambda n_jobs: max(2, threads(n_jobs))
-            yield

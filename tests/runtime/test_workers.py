@@ -13,9 +13,10 @@ from threadpoolctl import threadpool_info
 
 import optcomb as oc
 from optcomb.cli import cli
+from optcomb.runtime.cluster import cluster
 from optcomb.runtime.progress import tracking
 from optcomb.runtime.threads import one_blas_thread
-from optcomb.runtime.workers import cluster, run
+from optcomb.runtime.workers import run
 
 
 def blas_threads():
