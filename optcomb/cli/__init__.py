@@ -11,12 +11,9 @@ from optcomb.cli.bracket import bracket
 from optcomb.cli.compare import compare, efficiency
 from optcomb.cli.estimate import estimate, stability
 from optcomb.cli.reproduce import reproduce
+from optcomb.cli.streams import Refusal, reserved_output
 from optcomb.cli.weights import weights
 from optcomb.version import __version__
-
-
-class _BadInput(click.ClickException):
-    exit_code = 2
 
 
 class _Commands(click.Group):
@@ -30,11 +27,13 @@ class _Commands(click.Group):
                 click.echo("Interrupted.", err=True)
                 ctx.exit(130)
             if isinstance(error, click.UsageError):
-                raise _BadInput(f"{error.format_message()} (--help lists the options)") from None
+                raise Refusal(f"{error.format_message()} (--help lists the options)") from None
             if isinstance(error, ValueError):
-                raise _BadInput(str(error)) from None
+                raise Refusal(str(error)) from None
             if isinstance(error, MemoryError):
-                raise _BadInput("out of memory; use a smaller --n or fewer --jobs") from None
+                raise Refusal("out of memory; use a smaller --n or fewer --jobs") from None
+            if isinstance(error, OSError) and not isinstance(error, BrokenPipeError):
+                raise Refusal(f"the system refused: {error}") from None
             raise
 
 
@@ -58,4 +57,5 @@ def cli() -> None:
 
 def main() -> None:
     """Run the command line."""
-    cli(prog_name="optcomb")
+    with reserved_output():
+        cli(prog_name="optcomb")

@@ -2,15 +2,17 @@
 
 import io
 import math
+import os
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import click
 
-from optcomb.storage.disk import check_output, write_text
+from optcomb.storage.disk import as_path, check_output, write_text
 from optcomb.storage.export import Row, csv_text, json_text
 
 
@@ -38,17 +40,43 @@ class Outputs:
 def check_outputs(
     as_json: bool, out: str | None, plot: str | None, inputs: Iterable[str] = ()
 ) -> Outputs:
-    """Refuse now any destination that would fail, or destroy an input, after the work."""
+    """Refuse now any destination that would fail, or destroy an input, after the work.
+
+    `inputs` are the user's words as typed: paths, FILE.py:FUNCTION, or "-" for standard input.
+    """
     outputs = Outputs(
         as_json,
         None if out is None else check_output(out, (".json", ".csv")),
         None if plot is None else check_output(plot, (".png", ".pdf", ".svg")),
     )
-    for source in map(Path, inputs):
-        for target in (outputs.out, outputs.plot):
-            if target and target.exists() and source.exists() and target.samefile(source):
-                raise ValueError(f"cannot write {target}: it is an input; choose another name")
+    targets = [target for target in (outputs.out, outputs.plot) if target]
+    sources = {_identity(file) for word in inputs for file in _files_behind(word)} - {None}
+    for target in targets:
+        if _identity(target) in sources:
+            raise ValueError(f"cannot write {target}: it is an input; choose another name")
+    if len({target.resolve() for target in targets}) < len(targets):
+        raise ValueError(f"cannot write both {out} and {plot}: they are one file; rename one")
     return outputs
+
+
+def _files_behind(word: str) -> Iterator[Path | int]:
+    """Whatever may be read for a word of the command line: paths, or an open descriptor."""
+    if word == "-":
+        with suppress(AttributeError, OSError, ValueError):  # it may be closed, or not a file
+            yield sys.stdin.fileno()
+        return
+    yield as_path(word)
+    if ".py:" in word:
+        yield as_path(word.rpartition(":")[0])
+
+
+def _identity(file: Path | int) -> tuple[int, int] | None:
+    """What all names of one file share, through links of either kind; None if there is none."""
+    try:
+        status = os.stat(file)
+    except (OSError, ValueError):
+        return None
+    return status.st_dev, status.st_ino
 
 
 def print_json(document: Any) -> None:

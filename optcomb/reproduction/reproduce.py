@@ -1,5 +1,6 @@
 """Running every figure, and writing the report."""
 
+import os
 import tempfile
 from dataclasses import asdict
 from pathlib import Path
@@ -16,7 +17,14 @@ from optcomb.reproduction.unbiasedness import complete_basis, elemental_means
 from optcomb.runtime.progress import track
 from optcomb.runtime.workers import check_jobs
 from optcomb.simulation.blocks import as_seed
-from optcomb.storage.disk import PathLike, as_path, check_output, write_text
+from optcomb.storage.disk import (
+    PathLike,
+    as_path,
+    check_output,
+    read_bytes,
+    write_text,
+    write_together,
+)
 from optcomb.version import __version__
 
 _PARTS = (
@@ -30,24 +38,24 @@ def reproduce(out: PathLike, quick: bool, seed: int, jobs: int | None) -> tuple[
     """Write every result to the folder `out`. Nothing in it changes until all of them are ready."""
     seed, jobs, folder = as_seed(seed), check_jobs(jobs), as_path(out)
     _check_folder(folder)
-    beside = folder if folder.is_dir() else folder.parent
+    place = folder.resolve()  # a link may lead to a folder that is yet to be made
+    beside = place if place.is_dir() else place.parent
     with tempfile.TemporaryDirectory(dir=beside, prefix=".optcomb-") as draft:
         context = Context(Path(draft), quick, seed, jobs)
         sections = [part(context) for part in track(_PARTS, len(_PARTS), "Reproducing")]
         claims = [claim for section in sections for claim in section.claims]
         write_text(context.folder / "README.md", _report(sections, claims, context))
-        folder.mkdir(exist_ok=True)
-        moves = {file: check_output(folder / file.name) for file in context.folder.iterdir()}
-        for file, target in moves.items():
-            file.replace(target)
+        contents = {folder / file.name: file.read_bytes() for file in context.folder.iterdir()}
+    place.mkdir(exist_ok=True)
+    write_together(contents)
     return folder, claims
 
 
 def _check_folder(folder: Path) -> None:
-    if folder.exists() and not folder.is_dir():
+    if os.path.exists(folder) and not os.path.isdir(folder):
         raise ValueError(f"cannot write results to {folder}: it is a file; name a folder")
-    report = check_output(folder / "README.md" if folder.is_dir() else folder)
-    if report.exists() and not report.read_bytes().startswith(_TITLE.encode()):
+    report = check_output(folder / "README.md" if os.path.isdir(folder) else folder)
+    if report.exists() and not read_bytes(report).startswith(_TITLE.encode()):
         raise ValueError(f"{report} is not ours and would be overwritten; choose another folder")
 
 

@@ -2,9 +2,10 @@
 
 import os
 import shutil
+import stat
 import uuid
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
@@ -16,7 +17,7 @@ PathLike = str | os.PathLike[str]
 def as_path(path: PathLike) -> Path:
     """The path, with a leading ~ expanded."""
     if not isinstance(path, str | os.PathLike):
-        raise ValueError(f"a file name is needed, not {path!r}")
+        raise ValueError(f"a file name is needed, not {type(path).__name__}")
     return Path(os.path.expanduser(path))
 
 
@@ -53,13 +54,14 @@ def check_output(path: PathLike, suffixes: Collection[str] = ()) -> Path:
     if suffixes and target.suffix.lower() not in suffixes:
         raise ValueError(f"cannot write {path}: end its name with one of {', '.join(suffixes)}")
     try:
-        if target.exists() and not target.is_file():
+        existing = _status(target)
+        if existing and not stat.S_ISREG(existing.st_mode):
             raise ValueError(f"cannot write {path}: it is not a plain file; name a file")
         if not target.parent.is_dir():
             raise ValueError(
                 f"cannot write {path}: the folder {target.parent} does not exist; create it first"
             )
-        if target.exists() and not os.access(target, os.W_OK):
+        if existing and not os.access(target, os.W_OK):
             raise ValueError(f"cannot write {path}: it is read-only; choose another name")
         probe = _draft_beside(target.resolve())
         probe.touch()
@@ -76,11 +78,11 @@ def whole_file(path: PathLike) -> Iterator[BinaryIO]:
     draft = _draft_beside(target)
     try:
         with draft.open("xb") as stream:
+            if target.exists():  # first, so that a private file's new content is never on show
+                shutil.copymode(target, draft)
             yield stream
             stream.flush()
             os.fsync(stream.fileno())
-        if target.exists():
-            shutil.copymode(target, draft)
         draft.replace(target)
     except OSError as error:
         raise _unwritable(path, error) from None
@@ -92,6 +94,24 @@ def write_text(path: PathLike, text: str) -> None:
     """Write UTF-8 text, whole or not at all."""
     with whole_file(path) as stream:
         stream.write(text.encode())
+
+
+def write_together(contents: Mapping[Path, bytes]) -> None:
+    """Write several files, and replace none until every one has been written."""
+    with ExitStack() as stack:
+        for path, content in contents.items():
+            stream = stack.enter_context(whole_file(path))
+            stream.write(content)
+            stream.flush()
+            os.fsync(stream.fileno())
+
+
+def _status(path: Path) -> os.stat_result | None:
+    """None if there is no such file. `Path.exists` would say the same of a loop of links."""
+    try:
+        return path.stat()
+    except (FileNotFoundError, NotADirectoryError):
+        return None
 
 
 def _draft_beside(target: Path) -> Path:
