@@ -1,16 +1,20 @@
 """A user's own function as an estimator."""
 
 import importlib.util
+import os
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from optcomb.basis.combination import Combination
 from optcomb.checks import Array
+from optcomb.estimators.formulas import Classical
+from optcomb.estimators.neighbours import FileFunction, refuse_clashes, search
 from optcomb.simulation.blocks import Block
+from optcomb.storage.disk import as_path
 from optcomb.validator.scoring import Draw, Scorer
 
 _PROBE_SAMPLES = 24
@@ -19,6 +23,7 @@ _PROBE_SAMPLES = 24
 @dataclass(frozen=True)
 class _Function:
     function: Callable[..., Any]
+    label: str
     location: float
     batched: bool = False
 
@@ -35,8 +40,8 @@ class _Function:
         """The estimates from one call, or None if the function cannot give them."""
         try:
             with np.errstate(all="ignore"):
-                estimates = np.asarray(self.function(x.copy()), dtype=float)
-        except Exception:
+                estimates = _numbers(self.function(x.copy()))
+        except (Exception, SystemExit):
             return None
         return estimates if estimates.shape == (len(x),) else None
 
@@ -46,10 +51,23 @@ class _Function:
         with np.errstate(all="ignore"):
             for index, sample in enumerate(x.copy()):
                 try:
-                    estimates[index] = np.asarray(self.function(sample), dtype=float).item()
+                    estimates[index] = _numbers(self.function(sample)).item()
                 except Exception as error:
                     errors.append(error)
+                except SystemExit as error:
+                    raise ValueError(
+                        f"the function {self.label} called sys.exit({error.code!r}); to mark a "
+                        "sample as failed, raise an exception or return NaN"
+                    ) from error
         return estimates, errors
+
+
+def _numbers(result: Any) -> Array:
+    """A function's result as doubles, with NaN where it is masked or not real."""
+    values = np.ma.asanyarray(result) if isinstance(result, list | tuple) else np.asanyarray(result)
+    if values.dtype.kind == "c":
+        values = np.ma.masked_where(values.imag != 0, values.real)
+    return np.asarray(np.ma.filled(values.astype(float), np.nan))
 
 
 def function_scorer(
@@ -59,18 +77,20 @@ def function_scorer(
 
     It gets whole batches only if that gives the same answers, or is the only way that works.
     """
-    caller = _Function(function, location)
+    caller = _Function(function, label, location)
     count = _PROBE_SAMPLES + (n == _PROBE_SAMPLES)  # a square batch would hide a wrong axis
     block = Block(n, count, 0, ())
     z = block.exponentials()
     for xi in xi_values:
         x = caller.samples(Draw(block, z, xi))
         together, (singly, errors) = caller.at_once(x), caller.one_by_one(x)
+        if isinstance(function, FileFunction):  # it may import only once it is called
+            refuse_clashes()
         if len(errors) < count or together is not None:
             batched = together is not None and (
                 len(errors) == count or np.allclose(together, singly, equal_nan=True)
             )
-            return Scorer(_Function(function, location, batched))
+            return Scorer(_Function(function, label, location, batched))
     raise ValueError(
         f"the function {label} failed on every trial sample ({errors[0]!r}); it must take an "
         f"array of {n} values and return one number"
@@ -82,17 +102,28 @@ def load_function(reference: str) -> Callable[..., Any]:
     if reference.endswith(".py"):
         raise ValueError(f"name the function too, as in {reference}:my_estimator")
     file, _, name = reference.rpartition(":")
-    specification = importlib.util.spec_from_file_location("optcomb_user_file", file)
-    if not Path(file).is_file() or specification is None or specification.loader is None:
+    path = as_path(file)
+    specification = importlib.util.spec_from_file_location("optcomb_user_file", path)
+    if not os.path.isfile(path) or specification is None or specification.loader is None:
         raise ValueError(f"cannot read {file}: there is no such file; check the path")
+    folder = path.resolve().parent
+    search(folder)
     module = sys.modules[specification.name] = importlib.util.module_from_spec(specification)
     try:
         specification.loader.exec_module(module)
+    except SystemExit as error:
+        raise ValueError(
+            f"running {file} called sys.exit({error.code!r}); put the file's own program under "
+            'if __name__ == "__main__":'
+        ) from error
     except Exception as error:
+        refuse_clashes()
         raise ValueError(f"running {file} raised {error!r}; fix that file") from error
     finally:
         del sys.modules[specification.name]  # so workers get the code, not a name to import
     function = getattr(module, name, None)
     if not callable(function):
         raise ValueError(f"{file} defines no function {name!r}; write FILE.py:FUNCTION")
-    return function
+    if isinstance(function, Combination | Classical):  # these are scored in their own ways
+        return function
+    return FileFunction(folder, function, getattr(function, "__name__", type(function).__name__))
