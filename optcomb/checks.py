@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import reprlib
 from typing import Any
 
 import numpy as np
@@ -13,15 +14,27 @@ Array = NDArray[np.float64]
 Indices = NDArray[np.intp]
 
 
+def shown(value: Any) -> str:
+    """Any value, short enough for a message. Python will not even print a huge integer."""
+    if isinstance(value, int) and not isinstance(value, bool):
+        if abs(value) < 10**20:
+            return f"{value:,}"
+        return f"about {'-' * (value < 0)}1e{math.log10(abs(value)):.0f}"
+    try:
+        return reprlib.repr(value)
+    except ValueError:
+        return f"a {type(value).__name__} that holds a huge integer"
+
+
 def check_count(value: Any, name: str, low: int, high: int) -> int:
     """A whole number from `low` to `high`."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
-        raise ValueError(f"{name} must be a whole number, not {value!r}")
+        raise ValueError(f"{name} must be a whole number, not {shown(value)}")
     count = int(value)
     if count < low:
-        raise ValueError(f"{name} must be at least {low:,}, not {count:,}")
+        raise ValueError(f"{name} must be at least {low:,}, not {shown(count)}")
     if count > high:
-        raise ValueError(f"{name} must be at most {high:,}, not {count:,}")
+        raise ValueError(f"{name} must be at most {high:,}, not {shown(count)}")
     return count
 
 
@@ -35,10 +48,14 @@ def check_number(value: Any, name: str) -> float:
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        raise ValueError(f"{name} must be one number, not {value!r}")
-    if not math.isfinite(value):
-        raise ValueError(f"{name} must be finite, not {value}")
-    return float(value)
+        raise ValueError(f"{name} must be one number, not {shown(value)}")
+    try:
+        number = float(value)
+    except OverflowError:
+        raise ValueError(f"{name} must be from -1.8e308 to 1.8e308, not {shown(value)}") from None
+    if not math.isfinite(number):
+        raise ValueError(f"{name} must be finite, not {number}")
+    return number
 
 
 def check_xi(xi: Any) -> float:
@@ -63,7 +80,7 @@ def check_xi_values(xi: Any) -> list[float]:
 def check_choice(value: Any, name: str, choices: tuple[str, ...]) -> str:
     """One of a few words."""
     if not isinstance(value, str) or value not in choices:
-        raise ValueError(f"{name} must be {' or '.join(map(repr, choices))}, not {value!r}")
+        raise ValueError(f"{name} must be {' or '.join(map(repr, choices))}, not {shown(value)}")
     return value
 
 
