@@ -1,6 +1,5 @@
 """Handing the body to pandas, a block at a time, with a check on the fields of every line."""
 
-import csv
 import io
 import re
 from collections import Counter
@@ -15,10 +14,10 @@ from optcomb.records.reading.arrays import Cells, distinct
 from optcomb.records.reading.cells import USUAL_MARKERS, Kind, kind, shape_of
 from optcomb.records.reading.layout import Layout
 from optcomb.records.reading.pattern import Fit
-from optcomb.records.reading.text import NEWLINE, SPACES, Text, bytes_but
+from optcomb.records.reading.text import NEWLINE, SPACES, Text, bytes_but, stops_short
 
 LONGEST_CELL = 128  # bytes; a longer cell is cut, and is no number or date
-_BLOCK_BYTES = 2**21
+_BLOCK_BYTES, _PEEK = 2**21, 2**12
 _QUOTED = re.compile(rb'"[^"\n]*"')
 # Earlier releases round the last digit wrongly unless asked; later ones have dropped the option.
 _OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
@@ -87,13 +86,13 @@ def _rows_of(rule: "_Alignment", first: int, last: int, comments: list[int]) -> 
     block = text.raw(first, last)
     data = np.frombuffer(block, np.uint8)
     ends = text.ends[first - 1 : last + 1] - text.ends[first - 1]
-    lengths, numbers = np.diff(ends), np.arange(first, last + 1, dtype=np.int32)
+    numbers = np.arange(first, last + 1, dtype=np.int32)
     fields = _fields(block, text.delimiter, ends, pattern.fields)
 
     # A line needs a closer look if its length is unusual, or it may be blank or a comment.
     padding = f' \t"{text.delimiter}'.encode()
-    starts = data[ends[:-1]]
-    if np.isin(np.flatnonzero(np.bincount(starts)), list(padding)).any():
+    starts = data.take(ends[:-1])
+    if any(byte in starts.tobytes() for byte in padding):
         bare = np.frombuffer(block.translate(None, padding), np.uint8)
         starts = bare[np.append(0, np.flatnonzero(bare == NEWLINE)[:-1] + 1)]
     kept = starts != NEWLINE
@@ -108,7 +107,7 @@ def _rows_of(rule: "_Alignment", first: int, last: int, comments: list[int]) -> 
     if kept.any() and rule.overflows:
         rule.check(first + int(np.argmax(kept)))
     if not kept.all():
-        block, numbers = data[np.repeat(kept, lengths)].tobytes(), numbers[kept]
+        block, numbers = data[np.repeat(kept, np.diff(ends))].tobytes(), numbers[kept]
     return block, numbers, int(np.max(fields))
 
 
@@ -131,22 +130,24 @@ def _parsed(
     text: Text, block: bytes, numbers: Any, fields: int, types: dict[int, Any], mark: str
 ) -> dict[int, Cells]:
     """The block's columns. `types` widens for a cell that does not fit."""
-    names = text.delimiter.join(f"c{c}" for c in range(max(fields, max(types) + 1)))
+    fields = max(fields, max(types) + 1)
+    names = text.delimiter.join(str(c) for c in range(fields))
+    # Skipping spaces is slower. It is only needed before a quote, or a padded marker.
+    padded = b'"' in block or f"{text.delimiter} ".encode() in block[:_PEEK] or block[0] == ord(" ")
     floats = [c for c in types if types[c].kind == "f"]
     try:
         frame = pd.read_csv(
             io.BytesIO(names.encode() + b"\n" + block),
             sep=r"\s+" if text.delimiter == SPACES else text.delimiter,
             engine="c",
-            usecols=[f"c{c}" for c in types],
-            dtype={f"c{c}": one for c, one in types.items()},
+            usecols=[str(c) for c in types] if len(types) < fields else None,
+            dtype={str(c): one for c, one in types.items()},
             index_col=False,
             decimal=mark,
-            na_values={f"c{c}": USUAL_MARKERS for c in floats},
+            na_values={str(c): USUAL_MARKERS for c in floats},
             keep_default_na=False,
-            skipinitialspace=True,
+            skipinitialspace=padded,
             skip_blank_lines=False,
-            quoting=csv.QUOTE_MINIMAL,
             low_memory=False,
             **_EXACT,
         )
@@ -159,7 +160,7 @@ def _parsed(
             f"{text.at(numbers[0])} or one up to {numbers[-1]}: a quote is opened and never "
             "closed; check the quotes"
         )
-    parsed = {c: np.ascontiguousarray(frame[f"c{c}"].to_numpy(), types[c]) for c in types}
+    parsed = {c: np.ascontiguousarray(frame[str(c)].to_numpy(), types[c]) for c in types}
     if any(np.isinf(parsed[c]).any() for c in floats):
         raise _NotPlain
     for column in set(types) - set(floats):
@@ -202,6 +203,7 @@ class _Alignment:
         longer = len(cells) > max(pattern.fields, self.width)
         shorter = text.delimiter == SPACES and len(cells) < pattern.fields
         lacks_figure = any(len(cells) <= c for c in pattern.columns(Kind.NUMBER, Kind.DATE))
+        lacks_figure = lacks_figure and not stops_short(shape, pattern.example)
         if (
             (self.overflows and _filled(cells) > self.width)
             or Kind.NUMBER in found[self.width :]

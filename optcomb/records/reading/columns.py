@@ -1,9 +1,12 @@
 """Choosing the sheet and the column."""
 
+import re
 from collections.abc import Collection
 
 from optcomb.records.reading.cells import Kind, folded
 from optcomb.records.reading.layout import Layout
+
+_STATION = re.compile(r"stn|id|(?:site|stations?|sta|sou|gauge) ?(?:id|no|nr|number)")
 
 
 def choose_sheet(layouts: dict[str, Layout], name: str, wanted: str | None) -> Layout:
@@ -47,8 +50,13 @@ def find_column(layout: Layout, wanted: str) -> int:
 
 
 def value_columns(layout: Layout, numeric: list[int], dated: Collection[int]) -> list[int]:
-    """Those of the numeric columns that are neither dates nor row labels."""
-    return [c for c in numeric if c not in dated and not is_row_label(layout, c)]
+    """Those of the numeric columns that are no dates, row labels or station's number."""
+    return [c for c in numeric if c not in dated and not _is_label(layout, c)]
+
+
+def _is_label(layout: Layout, column: int) -> bool:
+    station = _STATION.fullmatch(folded(layout.name(column)))
+    return is_row_label(layout, column) or bool(station and len(set(layout.cells(column))) == 1)
 
 
 def only_column(layout: Layout, numeric: list[int], dated: Collection[int]) -> int:
@@ -69,7 +77,7 @@ def only_column(layout: Layout, numeric: list[int], dated: Collection[int]) -> i
     others = [c for c, text in enumerate(layout.names) if text and c != column and c not in timed]
     if others and (
         column in dated
-        or is_row_label(layout, column)
+        or _is_label(layout, column)
         or folded(layout.name(column)) in ("year", "id")
         or (len(layout.sample) > 3 and counts_from(layout, column) is not None)
     ):

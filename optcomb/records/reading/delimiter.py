@@ -78,7 +78,7 @@ def _in_numbers(
         if mark == SPACES:
             return kind(line.strip()) is Kind.NUMBER
         words = [word for word in line.split() if mark in word]
-        return not is_date(line.partition(mark)[0].strip()) and all(
+        return not (words and is_date(line.partition(mark)[0].strip())) and all(
             kind(word) is Kind.NUMBER and word.strip(mark) == word for word in words
         )
 

@@ -10,6 +10,7 @@ import pandas as pd
 from optcomb.checks import Array
 from optcomb.records.reading.cells import FIGURES, Kind, kind, text_of
 from optcomb.records.reading.columns import counts_from, is_row_label
+from optcomb.records.reading.header import is_formats
 from optcomb.records.reading.layout import Layout
 from optcomb.records.reading.pattern import Fit
 from optcomb.records.reading.text import split
@@ -61,6 +62,22 @@ def refuse_summaries(
                 "not an observation; delete the row, label it as the others are, or choose the "
                 "rows with --lines"
             )
+
+
+def later_headings(layout: Layout, lines: Any, suspects: Any) -> Any:
+    """Those of the `suspects` that repeat the header, or give its formats.
+
+    USGS starts a name with the number of its site's series, which is no part of its meaning.
+    """
+
+    def meaning(names: list[str]) -> list[str]:
+        return [re.sub(r"^\d+_(?=\d{5})", "", name) for name in names if name]
+
+    def is_heading(number: int) -> bool:
+        cells = layout.text.row(number)
+        return is_formats(cells) or meaning(list(map(text_of, cells))) == meaning(layout.names)
+
+    return np.array([row for row in suspects if is_heading(lines[row])], int)
 
 
 def skipped_notes(layout: Layout, column: int, comments: list[int], empty: Any) -> Iterator[str]:

@@ -9,6 +9,7 @@ from optcomb.records.reading.text import SPACES, split
 
 _UNIT = re.compile(r"[(\[].*[)\]]")
 _FIELD_FORMAT = re.compile(r"\d+[sdn]")  # USGS puts a row such as "5s 20d 14n" under the names
+_DATE_NAME = re.compile("date|day|time", re.IGNORECASE)
 _CLOCK = re.compile(r"\d\d?:\d\d")
 
 
@@ -38,6 +39,8 @@ def _widened(pattern: Pattern, names: list[str], line: str, rows: list[int]) -> 
     """Give an empty name to row labels, as R and pandas print them, and to a time after a date."""
     text = pattern.text
     first = text.row(rows[0])
+    if len(first) < pattern.fields:
+        return names
     clocks = [
         column
         for column, (day, clock) in enumerate(pairwise(first), start=1)
@@ -50,8 +53,9 @@ def _widened(pattern: Pattern, names: list[str], line: str, rows: list[int]) -> 
         counts = whole and [int(label) - int(labels[0]) for label in labels] == [*range(len(rows))]
         quoted = line.startswith('"') and text.line(rows[0]).startswith('"')
         indented = text.delimiter == SPACES and line[: len(labels[0]) + 1].isspace()
+        dated = whole and kind(first[1]) is Kind.DATE and _DATE_NAME.search("".join(names[:1]))
         if (counts and int(labels[0]) < 2) or (
-            (quoted or indented)
+            (quoted or indented or dated)
             and len(set(labels)) == len(labels)
             and first[-1]
             and ((whole and quoted) or kind(first[-1]) is not Kind.TEXT)
@@ -80,9 +84,9 @@ def find_header(
     It is the fullest row of words that fits, and the first of several, since units follow names.
     Rows that name the wanted column go before all others, and comments after.
     """
-    numeric = pattern.columns(Kind.NUMBER)
+    numeric = pattern.columns(Kind.NUMBER) or pattern.columns(Kind.EMPTY)
     fitting: dict[int, list[str]] = {}
-    best, best_rank = 0, (False, False, False, 0)
+    best, best_rank = 0, (False, False, False, 0, False)
     for number in above:
         names = names_on(pattern, number, rows)
         comment = pattern.fit(number) is Fit.COMMENT
@@ -98,7 +102,8 @@ def find_header(
         if comment and not named and not numeric[-1] < len(names) <= len(pattern.kinds):
             continue
         fitting[number] = names
-        rank = (named, not comment or not _is_remark(pattern, number), worded, covered)
+        meant = not comment or not _is_remark(pattern, number)
+        rank = (named, meant, worded, covered, Kind.NUMBER not in map(kind, names))
         if rank > best_rank or (rank == best_rank and _outranks(pattern, number, best, fitting)):
             best, best_rank = number, rank
     return best, fitting

@@ -12,7 +12,7 @@ from optcomb.records.reading.cells import FIGURES, Kind, kind, text_of
 from optcomb.records.reading.delimiter import DECLARATION
 from optcomb.records.reading.header import find_header, is_formats, is_named, is_units, names_on
 from optcomb.records.reading.pattern import Fit, Pattern
-from optcomb.records.reading.text import Text
+from optcomb.records.reading.text import SPACES, Text
 
 _NEAR = 100  # lines in which a header, or a block of "key, value" lines, is looked for
 _ASIDE = (Fit.BLANK, Fit.COMMENT)
@@ -49,10 +49,10 @@ def find_layout(pattern: Pattern, first: int, last: int, wanted: str | None) -> 
     """The table within a range of lines. Its header may stand above the range."""
     text = pattern.text
     lines = text.filled(first, last)
-    core = next((int(n) for n in lines if _is_core(pattern, n)), 0) if pattern.kinds else 0
+    core = next((n for n in lines if _is_core(pattern, n)), 0) if pattern.kinds else 0
     if not core:
         return Layout(pattern, first, first - 1, [], [], [], [], [])
-    end = next(int(n) for n in lines[::-1] if _is_core(pattern, n))
+    end = next(n for n in lines[::-1] if _is_core(pattern, n))
     floor, core = _past_metadata(pattern, first, core, end, wanted)
     rows = list(islice((n for n in range(core, end + 1) if pattern.fit(n) is Fit.FULL), 20))
     if _heads_the_rest(pattern, rows, wanted):
@@ -68,7 +68,7 @@ def find_layout(pattern: Pattern, first: int, last: int, wanted: str | None) -> 
     stop = _bottom(pattern, end, last)
 
     def skipped(low: int, high: int) -> list[int]:
-        return [n for n in text.filled(low, high).tolist() if n != header and _matters(pattern, n)]
+        return [n for n in text.filled(low, high) if n != header and _matters(pattern, n)]
 
     names = headers[0] if headers else []
     width = max(len(names), len(pattern.kinds))
@@ -133,7 +133,7 @@ def _top(
 ) -> tuple[int, int, list[list[str]]]:
     """The body's first line, the header's line or 0, and the rows of names."""
     text = pattern.text
-    above = [n for n in text.filled(floor, core - 1).tolist() if pattern.fit(n) is not Fit.BLANK]
+    above = [n for n in text.filled(floor, core - 1) if pattern.fit(n) is not Fit.BLANK]
     sparse = len(above)
     while sparse and pattern.fit(above[sparse - 1]) in (Fit.PART, Fit.COMMENT):
         sparse -= 1
@@ -178,7 +178,7 @@ def _is_like_data(pattern: Pattern, number: int) -> bool:
 def _bottom(pattern: Pattern, end: int, last: int) -> int:
     """The body's last line. With no dates to go by, only a blank line sets off a footer."""
     dated = Kind.DATE in pattern.kinds
-    for number in pattern.text.filled(end + 1, last).tolist():
+    for number in pattern.text.filled(end + 1, last):
         fit = pattern.fit(number)
         if fit in _ASIDE:
             continue
@@ -187,7 +187,8 @@ def _bottom(pattern: Pattern, end: int, last: int) -> int:
             len(cells) < pattern.fields and pattern.kinds[0] is Kind.TEXT and cells[0][:1].isalnum()
         )
         adjoins = number == end + 1 and in_place and not dated
-        if fit is not Fit.PART and not adjoins:
+        lone = len(cells) == 1 < pattern.fields - 1 and kind(cells[0]) is Kind.NUMBER
+        if (fit is not Fit.PART and not adjoins) or (lone and pattern.text.delimiter == SPACES):
             break
         end = number
     return end

@@ -7,7 +7,7 @@ from enum import Enum, auto
 
 from optcomb.records.reading.cells import GAPS, Kind, kind, shape_of
 from optcomb.records.reading.delimiter import outline
-from optcomb.records.reading.text import SPACES, Text, is_comment, split
+from optcomb.records.reading.text import SPACES, Text, is_comment, split, stops_short
 
 
 class Fit(Enum):
@@ -24,6 +24,7 @@ class Pattern:
     kinds: list[Kind]  # what each column mostly holds: NUMBER, DATE, TEXT or EMPTY
     fields: int  # in a usual row
     figures: int  # the numbers and dates in a usual row
+    example: str  # the shape of such a row
     markers: Collection[str]  # the user's own markers of a gap, in small letters
     _fits: dict[str, Fit] = field(default_factory=dict)
 
@@ -65,16 +66,16 @@ def find_pattern(text: Text, first: int, last: int, markers: Collection[str]) ->
     lines = Counter(_key(text.line(number), markers) for number in text.sample(first, last))
     rows: list[tuple[list[Kind], int]] = []
     groups = defaultdict(list)
-    latest = {}
+    latest, examples = {}, {}
     for line, count in lines.items():
         if not is_comment(line, text.delimiter):
             cells = split(line, text.delimiter)
             rows.append((_kinds(cells, markers), count))
             if key := outline(cells):
                 groups[key].append(rows[-1])
-                latest[key] = len(rows)
+                latest[key], examples[key] = len(rows), line
     if not groups:
-        return Pattern(text, [], 0, 0, markers)
+        return Pattern(text, [], 0, 0, "", markers)
 
     def rank(key: tuple[int, int, bool, bool]) -> tuple[int, bool, int]:
         # Rows that lack only their numbers are the same table's, so they count for it.
@@ -82,6 +83,10 @@ def find_pattern(text: Text, first: int, last: int, markers: Collection[str]) ->
         return sum(count for _, count in alike) * (10 if key[-1] else 1), key[-1], latest[key]
 
     best = max(groups, key=rank)
+    for key, line in examples.items() if text.delimiter == SPACES else ():
+        # In a table of fixed widths, the last columns may be blank for much of the record.
+        if stops_short(examples[best], line) and kind(line.split()[-1]) is Kind.NUMBER:
+            best = key if sum(count for _, count in groups[key]) > 2 else best
     kinds = _usual_kinds(groups[best])
     figures = Counter[int]()
     for found, count in groups[best]:
@@ -98,14 +103,14 @@ def find_pattern(text: Text, first: int, last: int, markers: Collection[str]) ->
     for column, usual in enumerate(wider):
         if kinds[column] is Kind.EMPTY and (column < best[0] or text.delimiter != SPACES):
             kinds[column] = usual
-    return Pattern(text, kinds, best[0], figures.most_common(1)[0][0], markers)
+    return Pattern(text, kinds, best[0], figures.most_common(1)[0][0], examples[best], markers)
 
 
 def _key(line: str, markers: Collection[str]) -> str:
     """What decides a line's fit: its shape, unless a marker's own digits matter."""
-    return (
-        line if any(shape_of(m) != m and kind(m) is Kind.TEXT for m in markers) else shape_of(line)
-    )
+    if markers and any(kind(m) is Kind.TEXT and any(map(str.isdigit, m)) for m in markers):
+        return line
+    return shape_of(line)
 
 
 def _kinds(cells: list[str], markers: Collection[str]) -> list[Kind]:

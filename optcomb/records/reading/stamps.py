@@ -117,10 +117,12 @@ def _parts(body: Body, roles: Roles) -> Parts:
         parts.short = (parts.year < 100) & ("month" in roles) & ~(parts.year // 100 == 1).any()
         parts.month = numbers("month", 1, 12) if "month" in roles else parts.month
         parts.day = numbers("day", 1, 31) if "day" in roles else parts.day
-        if "ordinal" in roles:
-            parts.time += (numbers("ordinal", 1, 366) - 1) * np.int64(_DAY)
     if "clock" in roles:
         add_clock(parts, body.columns[roles["clock"]])
+    if "ordinal" in roles:
+        ordinal = numbers("ordinal", 1, 366)
+        parts.readable &= (ordinal < 366) | _days(parts.year, 2, 29)[1]
+        parts.time += (ordinal - 1) * np.int64(_DAY)
     if "hhmm" in roles:
         hours, minutes = np.divmod(numbers("hhmm", 0, 2400, 0), 100)
         parts.readable &= minutes < 60
@@ -157,15 +159,16 @@ def _settle_order(parts: Parts) -> str | None:
     day_first, month_first = np.count_nonzero(first > 12), np.count_nonzero(second > 12)
     if month_first > day_first:
         parts.day[rows], parts.month[rows] = second, first
-    y = "%y" if parts.short[rows].any() else "%Y"
+    short = len(year) > 0 and parts.short[rows].all()
+    y = "%y" if short else "%Y"
+    formats = [f"%m/%d/{y}" if month_first > day_first else f"%d/%m/{y}"]
     if day_first == month_first == 0 and (first != second).any():
-        return f"%d/%m/{y} or %m/%d/{y}"
-    if len(year) and parts.short[rows].all():
-        # With two digits each, the year may come first. That is the likelier if it spans less.
+        formats.append(f"%m/%d/{y}")
+    if short:  # the year may then come first, which is the likelier if the record spans less
         days, real = _days(first + 2000, second, year)
         if real.all() and np.ptp(days) < 365 * (int(np.ptp(year)) - 1):
-            return "%y/%m/%d or %d/%m/%y"
-    return None
+            formats.append("%y/%m/%d")
+    return " or ".join(formats) if len(formats) > 1 else None
 
 
 def _add_centuries(parts: Parts) -> None:

@@ -17,6 +17,7 @@ from optcomb.records.reading.columns import choose_sheet, find_column, named, no
 from optcomb.records.reading.content import ZIP, load
 from optcomb.records.reading.decoding import as_utf8
 from optcomb.records.reading.delimiter import find_delimiter
+from optcomb.records.reading.header import is_formats
 from optcomb.records.reading.hints import Hints
 from optcomb.records.reading.layout import Layout, find_layout
 from optcomb.records.reading.pattern import find_pattern
@@ -173,5 +174,16 @@ def parse_table(
     texts = {*roles.values(), *labels}
     marks = {c: evident_mark(layout, c, hints.decimal) for c in values if c not in texts}
     body = read_body(layout, {*values, *texts}, {c: mark for c, mark in marks.items() if mark})
+    for column in labels if layout.names else ():  # each record may come under its own header
+        codes, cells = distinct(body.columns[column])
+        odd = [
+            i
+            for i, cell in enumerate(cells)
+            if cell == layout.name(column) or is_formats([cell] * 2)
+        ]
+        rows = guards.later_headings(layout, body.lines, np.flatnonzero(np.isin(codes, odd)))
+        if len(rows):
+            kept = {c: np.delete(cells, rows) for c, cells in body.columns.items()}
+            body = Body(np.delete(body.lines, rows), kept, body.comments)
     stamps = read_stamps(layout.text, body, roles, hints.date_format) if roles else None
     return Table(layout, hints, body, roles, stamps)

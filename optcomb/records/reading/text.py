@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,8 +13,8 @@ from optcomb.records.reading.content import check_lines
 
 SPACES = " "  # as a delimiter, any run of spaces and tabs
 NEWLINE = ord("\n")
-_CHUNK = 2**20
-_HEAD, _SPREAD = 100, 600  # lines of a sample: the spread ones must outvote a preamble
+_CHUNK = 2**18
+_HEAD, _SPREAD = 100, 400  # lines of a sample: the spread ones must outvote a preamble
 _SAMPLE_BYTES = 2**17  # so a very wide table gives fewer lines
 _GOLDEN = (5**0.5 - 1) / 2  # its multiples fall in step with no period in the file
 
@@ -25,6 +25,7 @@ class Text:
 
     content: bytes
     ends: Any
+    empty: Any  # the numbers of the lines with nothing on them
     name: str
     delimiter: str = PRIVATE_DELIMITER
     is_sheet: bool = False
@@ -33,10 +34,10 @@ class Text:
         return len(self.ends) - 1
 
     def raw(self, first: int, last: int) -> bytes:
-        return self.content[self.ends[first - 1] : self.ends[last]]
+        return self.content[self.ends.item(first - 1) : self.ends.item(last)]
 
     def line(self, number: int) -> str:
-        return self.raw(number, number)[:-1].decode()
+        return self.content[self.ends.item(number - 1) : self.ends.item(number) - 1].decode()
 
     def row(self, number: int) -> list[str]:
         return split(self.line(number), self.delimiter)
@@ -45,11 +46,12 @@ class Text:
         """The start of a message about a line."""
         return f"{self.name}, {'row' if self.is_sheet else 'line'} {number}"
 
-    def filled(self, first: int, last: int) -> Any:
+    def filled(self, first: int, last: int) -> Sequence[int]:
         """The numbers of the lines in a range that are not empty."""
-        numbers = np.arange(first, last + 1, dtype=np.int32)
-        filled = np.diff(self.ends[first - 1 : last + 1]) > 1
-        return numbers if filled.all() else numbers[filled]
+        if not len(self.empty):
+            return range(first, last + 1)
+        empty = self.empty[(self.empty >= first) & (self.empty <= last)]
+        return np.delete(np.arange(first, last + 1, dtype=np.int32), empty - first).data
 
     def sample(self, first: int, last: int) -> list[int]:
         """The first lines of a range, and others spread over all of it."""
@@ -59,18 +61,19 @@ class Text:
         head, spread = int(share * _HEAD), int(share * _SPREAD)
         if len(lines) > head + spread:
             places = (np.arange(spread) * _GOLDEN % 1 * len(lines)).astype(int)
-            lines = lines[np.union1d(np.arange(head), places)]
-        return lines.tolist()
+            return [lines[place] for place in sorted({*range(head), *places.tolist()})]
+        return list(lines)
 
 
 def text_from(content: bytes, name: str, is_sheet: bool = False) -> Text:
     """Number the lines of content that ends in a newline."""
     data, parts, count = np.frombuffer(content, np.uint8), [np.zeros(1, np.uint32)], 0
     for start in range(0, len(data), _CHUNK):
-        ends = np.flatnonzero(data[start : start + _CHUNK] == NEWLINE) + (start + 1)
+        ends = np.flatnonzero(data[start : start + _CHUNK] == NEWLINE).astype(np.uint32)
         check_lines(count := count + len(ends), name)
-        parts.append(ends.astype(np.uint32))
-    return Text(content, np.concatenate(parts), name, is_sheet=is_sheet)
+        parts.append(ends + (start + 1))
+    ends = np.concatenate(parts)
+    return Text(content, ends, np.flatnonzero(np.diff(ends) == 1) + 1, name, is_sheet=is_sheet)
 
 
 def split(line: str, delimiter: str) -> list[str]:
@@ -95,6 +98,13 @@ def is_comment(line: str, delimiter: str) -> bool:
     if kind(first) is not Kind.TEXT:
         return False
     return not any(kind(cell) in (*FIGURES, Kind.MISSING) for cell in (first[1:], *others))
+
+
+def stops_short(line: str, full: str) -> bool:
+    """Whether a line's words end where the first words of a padded, longer line do."""
+    ends, all_ends = ([word.end() for word in re.finditer(r"\S+", one)] for one in (line, full))
+    padded = "  " in full[: len(line)] and "\t" not in full
+    return padded and 1 < len(ends) < len(all_ends) and ends == all_ends[: len(ends)]
 
 
 def bytes_but(kept: Iterable[int]) -> bytes:

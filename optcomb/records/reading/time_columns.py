@@ -13,12 +13,16 @@ Roles = dict[str, int]  # from a part of the date to its column, in the order of
 
 # The names of each part, and its range. "mm" is the month until there is an hour.
 _PARTS = {
-    "year": (r"(?:water |local |hydro )?year|yr|y|yy|yyyy|wy|jahr|jaar|ann[ée]e|a[ñn]o", 0, 9999),
+    "year": (
+        r"(?:water |local |hydro )?year|yr|y|yy|(?:.* in )?yyyy|wy|jahr|jaar|ann[ée]e|a[ñn]o",
+        0,
+        9999,
+    ),
     "month": (r"(?:local )?month|mo|mon|mnth|mth|m|mm|monat|maand|mois|mes", 1, 12),
     "day": (r"(?:local )?day|dy|da|d|dd|tag|dag|jour|d[íi]a", 1, 31),
     "ordinal": (r"doy|[yj]day|day of year|julian day|day", 1, 366),
     "hour": (r"(?:local )?hour|hr|h|hh|hh24|stunde|uur|heure|hora", 0, 24),
-    "minute": (r"minute|min|mi|mn|mm", 0, 59),
+    "minute": (r"minute|min|mi(?: format .*)?|mn|mm", 0, 59),
     "second": (r"second|sec|ss", 0, 60),
     "hhmm": (r"time|hhmm|hrmn|uhrzeit|zeit|tijd", 0, 2400),
 }
@@ -195,9 +199,9 @@ def _unnamed_parts(layout: Layout, columns: list[int]) -> Roles:
         return {}
     for start in (c for c in columns if {c + 1, c + 2} <= set(columns)):
         for year, day in ((start, start + 2), (start + 2, start)):
-            worded = layout.pattern.kinds[start + 1] is Kind.TEXT
             if not all(_is_day(row[year], row[start + 1], row[day]) for row in rows):
                 continue
+            worded = not all(row[start + 1].isdecimal() for row in rows)
             roles = {"year": year, "month": start + 1, "day": day}
             # The next columns are the hour and the minute only if they tell rows apart.
             for role, column in (("hour", start + 3), ("minute", start + 4)):
@@ -207,13 +211,18 @@ def _unnamed_parts(layout: Layout, columns: list[int]) -> Roles:
                 if column not in columns or not all(_is_within(r[column], role) for r in rows):
                     break
                 roles[role] = column
-            if worded or _is_sorted([[int(row[c]) for c in roles.values()] for row in rows]):
+            # Counts beside a column of years also look like this, but their years do not repeat.
+            years, days = {row[year] for row in rows}, {(row[start + 1], row[day]) for row in rows}
+            nested = 2 * len(years) <= len(rows) and len(days) > 1
+            if worded or (
+                nested and _is_sorted([[int(r[c]) for c in roles.values()] for r in rows])
+            ):
                 return roles
-    years = [row[0] for row in rows]
-    if layout.names or 0 not in columns or not all(_is_day(year, "1", "1") for year in years):
+    firsts = [row[0] for row in rows]
+    if layout.names or 0 not in columns or not all(_is_day(cell, "1", "1") for cell in firsts):
         return {}
-    steps = sorted(abs(int(b) - int(a)) for a, b in pairwise(years))
-    regular = _is_sorted([[int(year)] for year in years]) and steps[len(steps) // 2] <= 1
+    steps = sorted(abs(int(b) - int(a)) for a, b in pairwise(firsts))
+    regular = _is_sorted([[int(cell)] for cell in firsts]) and steps[len(steps) // 2] <= 1
     return {"year": 0} if regular and len(layout.pattern.columns(Kind.NUMBER)) > 1 else {}
 
 

@@ -70,9 +70,8 @@ def _converted(layout: Layout, cells: Cells, lines: Any, decimal: str | None) ->
     mark = min(faults, key=lambda mark: counts[faults[mark]].sum())
     if faults[mark]:
         shape = faults[mark][0]
-        raise ValueError(
-            f"{layout.text.at(lines[examples[shape]])}: {_fault(layout, texts[shape], mark)}"
-        )
+        line = lines[examples[shape]]
+        raise ValueError(f"{layout.text.at(line)}: {_fault(layout, texts[shape], mark, line)}")
     doubts = [s for s, text in present.items() if _is_doubtful(text)]
     if doubts and not decimal and not any(faults.values()):
         mark = _usual_mark(layout, list(present.values()))
@@ -99,7 +98,7 @@ def _converted(layout: Layout, cells: Cells, lines: Any, decimal: str | None) ->
     values[rest] = [number(decoded(cell), mark) for cell in cells[rest].tolist()]
     if np.isinf(values).any():
         line = lines[np.argmax(np.isinf(values))]
-        raise ValueError(f"{layout.text.at(line)}: {_fault(layout, 'inf', mark)}")
+        raise ValueError(f"{layout.text.at(line)}: {_fault(layout, 'inf', mark, line)}")
     return values[codes], mark
 
 
@@ -142,24 +141,27 @@ def _usual_mark(layout: Layout, texts: list[str]) -> str:
         return "."
     columns = layout.pattern.columns(Kind.NUMBER)
     shown = _marks_shown([cell for column in columns for cell in layout.cells(column)])
-    texts = [text for text in texts if SURE_POINT not in text]
+    texts = [t for t in texts if SURE_POINT not in t and not re.fullmatch("-9{2,}", t)]
     for mark in ".," if delimiter == ";" else ".":
         if all(mark in text for text in texts) and shown <= {mark}:
             return mark
     return ""
 
 
-def _fault(layout: Layout, cell: str, mark: str) -> str:
+def _fault(layout: Layout, cell: str, mark: str, line: int) -> str:
     text = text_of(cell)
     if text.lower().lstrip("+-") in ("inf", "infinity", "∞"):
         return "the value is infinite; correct it, or leave the cell empty"
     if text.startswith("="):
         return f"the formula {text} has no saved result; open the file in a spreadsheet and save it"
-    if kind(cell) is Kind.NUMBER:
+    if kind(cell) is Kind.NUMBER and len(cell) < LONGEST_CELL:
         word = "point" if mark == "." else "comma"
         return f"{text!r} is not a number with a decimal {word}; write every value the same way"
-    if text in layout.names:
-        return f"{text!r} is not a number: a second table starts here; choose one with --lines"
+    if set(map(text_of, layout.text.row(line))) & set(layout.names) - {""}:
+        return (
+            f"{text!r} is not a number, as a second table starts here; choose one with --lines, or "
+            "if they have the same columns, part them with --by"
+        )
     return (
         f"{text[:60]!r} is not a number; correct it, name it with --missing if it marks a gap, or "
         "choose the rows with --lines"

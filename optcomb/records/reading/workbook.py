@@ -12,7 +12,7 @@ from optcomb.records.reading.content import check_lines
 from optcomb.records.reading.text import Text, text_from
 from optcomb.storage.disk import check_size
 
-_INERT = str.maketrans(f'\n\r\0{PRIVATE_DELIMITER}{SURE_POINT}"', "     \u201d")
+_INERT = str.maketrans(dict.fromkeys(f"\n\r\0{PRIVATE_DELIMITER}{SURE_POINT}", " "))
 
 
 def read_sheets(content: bytes, name: str) -> dict[str, Text]:
@@ -70,7 +70,8 @@ def _rows(book: Any, sheet: Any) -> Iterator[tuple[int, dict[int, str]]]:
 def _cell(value: Any) -> str:
     if isinstance(value, int | float) and not isinstance(value, bool):
         return repr(value).removesuffix(".0").replace(".", SURE_POINT)
-    return "" if value is None else str(value).translate(_INERT).strip()
+    text = "" if value is None else str(value).translate(_INERT).strip()
+    return '"' + text.replace('"', '""') + '"' if '"' in text else text
 
 
 def _as_text(rows: dict[int, dict[int, str]], name: str) -> Text:

@@ -47,6 +47,16 @@ LAYOUTS = {
         "YY MM DD hh WD   WSPD GST", "{t:%y %m %d %H} {i:03d} {v:4.1f} 99.0", "", "WSPD",
         pd.date_range("1998-02-27", periods=40, freq="h"), [],
     ),
+    "ndbc of 2000": (
+        "YYYY MM DD hh WD   WSPD  TIDE", "{t:%Y %m %d %H} {i:03d}  {v:4.1f}{late}", "", "WSPD",
+        HOURS.floor("h"), [],
+    ),
+    "usgs with no column named": (
+        "agency_cd\tsite_no\tdatetime\tq\tq_cd", "USGS\t09506000\t{t:%Y-%m-%d}\t{v}\tA", "", None, DAYS, [],
+    ),
+    "climate index": (" 1971 2010", " {t:%Y} {v} 0.5 0.7 0.1", " -99.99\nAn index", 2, YEARS, [TITLE, "footer"]),
+    "counts by year": ("Year,Storms,Major,Cost", "{t:%Y},{small},3,{v}", "", "Cost", YEARS, []),
+    "r table with no quotes": ("day loss", "{odd} {t:%Y-%m-%d} {v}", "", "loss", DAYS, []),
     "noaa daily": (
         '"STATION","NAME","DATE","PRCP","PRCP_ATTRIBUTES"',
         '"USW00024233","SEATTLE AIRPORT, WA US","{t:%Y-%m-%d}","  {v}",",,0,2400"', "", None, DAYS, [],
@@ -150,7 +160,7 @@ LAYOUTS = {
     "nasa power": (
         "-BEGIN HEADER-\nDates (month/day/year): 02/20/2011 through 03/31/2011\n-END HEADER-\n"
         "YEAR,DOY,PRECTOT",
-        "{t:%Y},{t.dayofyear},{v}", "", None, DAYS, [TITLE],
+        "{t:%Y},{t:%j},{v}", "", None, DAYS, [TITLE],
     ),
     "logger": (
         '"TOA5","Ambel","CR1000","1234","Std.22"\n"TIMESTAMP","RECORD","Rain"\n"TS","RN","mm"\n'
@@ -181,11 +191,11 @@ def quietly(source, column=None, **options):
 @pytest.mark.parametrize("name", LAYOUTS)
 def test_layouts(name):
     above, row, below, column, dates, expected = LAYOUTS[name]
-    flags = ("", "6,C", "2", "5,7")
-    rows = [
-        row.format(t=t, v=v, i=i, odd=2 * i + 3, comma=str(v).replace(".", ","), flag=flags[i % 4])
-        for i, (t, v) in enumerate(zip(dates, VALUES, strict=True))
-    ]
+    rows = []
+    for i, (t, v) in enumerate(zip(dates, VALUES, strict=True)):
+        cells = {"odd": 2 * i + 3, "small": 1 + i % 7, "comma": str(v).replace(".", ",")}
+        cells |= {"flag": ("", "6,C", "2", "5,7")[i % 4], "late": " 99.00" * (i > 30)}
+        rows.append(row.format(t=t, v=v, i=i, **cells))
     series = quietly(io.StringIO("\n".join(filter(None, [above, *rows, below]))), column)
     notes = series.attrs["warnings"]
     assert len(notes) == len(expected), notes

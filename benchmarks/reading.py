@@ -1,0 +1,60 @@
+"""Reading a million dated rows, against `pandas.read_csv` told the layout."""
+
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from benchmarks import baselines
+from benchmarks.timing import Result, python, race, within
+from optcomb.records.reading.read import read
+
+# How each file is written. pandas has a much faster path for ISO dates than for any other.
+_LAYOUTS: dict[str, dict[str, Any]] = {
+    "ISO dates": {"sep": ",", "decimal": ".", "date_format": "%Y-%m-%d %H:%M:%S"},
+    "day first, decimal comma": {"sep": ";", "decimal": ",", "date_format": "%d.%m.%Y %H:%M"},
+}
+
+
+@contextmanager
+def _record(layout: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:
+    """A file of hourly flows, and the arguments with which pandas reads it fastest."""
+    flows = 40 * baselines.draw(np.random.default_rng(0), 0.15, 1, 10**6)[0]
+    hours = pd.date_range("1900", periods=len(flows), freq="h", name="time")
+    told = layout | {"parse_dates": ["time"], "index_col": "time"}
+    if layout["date_format"].startswith("%Y-%m-%d"):
+        told["date_format"] = "ISO8601"
+    with tempfile.TemporaryDirectory() as folder:
+        file = str(Path(folder) / "flows.csv")
+        pd.Series(flows.round(2), hours, name="flow").to_csv(file, **layout)
+        yield file, told
+
+
+def reading() -> Iterator[Result]:
+    for label, layout in _LAYOUTS.items():
+        with _record(layout) as (file, told):
+            times = race(partial(read, file), partial(pd.read_csv, file, **told), 5)
+        yield within(f"`read`, 10⁶ rows, {label}", times, 2)
+
+
+def reading_memory() -> Iterator[Result]:
+    with _record(_LAYOUTS["ISO dates"]) as (file, told):
+        ours = _added_megabytes(f"read({file!r})")
+        theirs = _added_megabytes(f"pandas.read_csv({file!r}, **{told!r})")
+    sizes, ratio = (f"{ours:.0f} MB", f"{theirs:.0f} MB"), ours / theirs
+    work = "`read`, 10⁶ rows, peak memory beyond the imports"
+    yield Result(work, *sizes, f"{ratio:.2f}× its memory", "at most 2×", ratio <= 2)
+
+
+def _added_megabytes(call: str) -> float:
+    peak = "int(next(line for line in open('/proc/self/status') if 'VmHWM' in line).split()[1])"
+    script = (
+        "import pandas; from optcomb.records.reading.read import read\n"
+        f"before = {peak}\n{call}\nprint({peak} - before)"
+    )
+    return float(python("-c", script)) * 1024 / 1e6
