@@ -2,16 +2,19 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, partial
 
 import numpy as np
 
 from optcomb.basis import triangle
 from optcomb.basis.combination import Combination, assemble
+from optcomb.basis.patterns import BLOCK_ROWS, Pattern, on_triangle
 from optcomb.checks import Array, Indices
 
-Formula = Callable[[int, int, Indices], Array | Indices | float]
+Formula = Callable[[int, Indices, Indices], Array | Indices | float]
 
-# Weights up to a constant, from n, the row I and that row's columns J.
+# Weights up to a constant, from n, a column of row numbers I and a row of column numbers J.
 FORMULAS: dict[str, Formula] = {
     "equal": lambda n, I, J: 1.0,
     "top-row": lambda n, I, J: 1 / (I * (I + 1)),
@@ -23,28 +26,52 @@ FORMULAS: dict[str, Formula] = {
 def closed_form(name: str, n: int) -> Combination:
     """One of `FORMULAS` at size n."""
     base = _first_elemental(3) if name == "linear" else None
-    return _from_formula(FORMULAS[name], n, name, base)
+    return assemble(_Normalised(n, partial(_named, name)), name, {"method": "formula"}, base)
 
 
 def u_pickands(m: int, n: int) -> Combination:
     """Weights C(n−J+1, m−2): the elemental of the top three points, averaged over m-subsets."""
     total = math.comb(n, m)
     # Dividing the exact integers keeps this finite where the binomials overflow a double.
-    by_column = np.array([math.comb(n - J + 1, m - 2) / total for J in range(3, n + 1)])
-    return _from_formula(
-        lambda n, I, J: by_column[J - 3], n, f"u-pickands:{m}", _first_elemental(m)
-    )
+    values = [0.0, 0.0, *(math.comb(n - J + 1, m - 2) / total for J in range(3, n + 1))]
+    pattern = _Normalised(n, partial(_by_column, np.array(values)), rough=True)
+    return assemble(pattern, f"u-pickands:{m}", {"method": "formula"}, _first_elemental(m))
+
+
+@dataclass(frozen=True, eq=False)
+class _Normalised(Pattern):
+    n: int
+    formula: Formula
+    rough: bool = False
+
+    @property
+    def detail(self) -> int:
+        return 120  # enough for the steepest, a u-pickands that dies away within a few columns
+
+    def rows(self, top: int, bottom: int) -> Array:
+        return self._raw(top, bottom) / self._total
+
+    def _raw(self, top: int, bottom: int) -> Array:
+        I, J = np.arange(top + 1, bottom + 1)[:, None], np.arange(top + 1, self.n + 1)
+        block = np.empty((len(I), len(J)))
+        block[...] = self.formula(self.n, I, J)
+        return on_triangle(block)
+
+    @cached_property
+    def _total(self) -> float:
+        tops = range(0, self.n - 2, BLOCK_ROWS)
+        return math.fsum(self._raw(top, min(top + BLOCK_ROWS, self.n - 2)).sum() for top in tops)
+
+
+def _named(name: str, n: int, I: Indices, J: Indices) -> Array | Indices | float:
+    return FORMULAS[name](n, I, J)  # a lambda itself would not pickle
+
+
+def _by_column(values: Array, n: int, I: Indices, J: Indices) -> Array:
+    return values[J - 1]
 
 
 def _first_elemental(m: int) -> Combination:
     r = np.zeros(triangle.elemental_count(m))
     r[0] = 1
     return assemble(r, "elemental (1, 3)", {"method": "formula"})
-
-
-def _from_formula(formula: Formula, n: int, name: str, base: Combination | None) -> Combination:
-    r = np.empty(triangle.elemental_count(n))
-    for I, row in enumerate(triangle.row_slices(n, triangle.ELEMENTALS), start=1):
-        r[row] = formula(n, I, np.arange(I + 2, n + 1))
-    r /= r.sum()
-    return assemble(r, name, {"method": "formula"}, base)

@@ -1,16 +1,19 @@
 """A unit-sum combination of elementals."""
 
 import copy
-from collections.abc import Mapping
+import warnings
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from optcomb import limits
 from optcomb.basis import triangle
 from optcomb.basis.grid import elemental_weights, spacing_weights
-from optcomb.basis.lifting import check_lift, lifted_weights
+from optcomb.basis.lifting import Lift, check_lift, too_wide
+from optcomb.basis.patterns import Pattern, Stored
 from optcomb.basis.samples import sorted_samples
 from optcomb.basis.spacings import Gaps, column_sums, gaps_of, weighted_sums
 from optcomb.basis.triangle import ELEMENTALS, SPACINGS
@@ -41,10 +44,11 @@ class Combination:
     """
 
     _n: int
-    _weights: Array
+    _pattern: Pattern
     _name: str
     _provenance: dict[str, Any]
     _base: "Combination | None"
+    _solve: Callable[[int], Any] | None = None  # the same problem at another size
 
     def __init__(self, weights: ArrayLike, *, name: str = "custom") -> None:
         values = _moderate(weights, "weights")
@@ -59,7 +63,7 @@ class Combination:
             raise ValueError(
                 f"weights must sum to one, not {r.sum():.12g}; divide them by their sum"
             )
-        self.__setstate__(_state(r, name, {"method": "user"}, None))
+        self.__setstate__(_state(_stored(r), name, {"method": "user"}, None))
 
     @classmethod
     def from_A(cls, A: ArrayLike, *, name: str = "custom") -> "Combination":
@@ -132,9 +136,17 @@ class Combination:
         if n == self._n:
             return self
         base = base_of(self)
+        if n > self._n and too_wide(base.n, n) and base._solve:
+            warnings.warn(
+                f"Weights for {base.n:,} points are too large to lift to {n:,}, so {self._name} "
+                f"was solved at {limits.MAX_WIDE_BASE} and lifted from there. Solve it at {n:,} "
+                "to get the optimum.",
+                stacklevel=2,
+            )
+            return base._solve(limits.MAX_WIDE_BASE).combination.lift(n)
         check_lift(self._n if n < self._n else base.n, n)
         provenance = self.provenance | {"lifted_from": self.lifted_from or self._n}
-        return assemble(lifted_weights(base.R, n), self._name, provenance, base)
+        return assemble(Lift(n, base.R), self._name, provenance, base)
 
     def save(self, path: PathLike) -> None:
         """Write the weights and their provenance as JSON, whole or not at all."""
@@ -143,6 +155,10 @@ class Combination:
             self._n, self._name, self._weights.tolist(), self._provenance
         )
         weights_file.write_weights(path, record)
+
+    @cached_property
+    def _weights(self) -> Array:
+        return _frozen(self._pattern.packed())
 
     @cached_property
     def _a(self) -> Array:
@@ -170,10 +186,14 @@ class Combination:
         raise AttributeError("a Combination is immutable; make a new one")
 
     def __getstate__(self) -> dict[str, Any]:
-        return _state(self._weights, self._name, self._provenance, self._base)
+        state = _state(self._pattern, self._name, self._provenance, self._base)
+        state["_solve"] = self._solve
+        return state | ({"_weights": self._weights} if "_weights" in vars(self) else {})
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _weights=_frozen(state["_weights"]))
+        vars(self).update(state)
+        if "_weights" in state:  # a pickle may hold these alone
+            vars(self).setdefault("_pattern", _stored(_frozen(state["_weights"])))
 
 
 def load(path: PathLike) -> Combination:
@@ -193,13 +213,19 @@ def load(path: PathLike) -> Combination:
 
 
 def assemble(
-    r: Array, name: str, provenance: Mapping[str, Any], base: Combination | None = None
+    r: Array | Pattern, name: str, provenance: Mapping[str, Any], base: Combination | None = None
 ) -> Combination:
     """A combination that takes over weights we computed, with no check and no copy."""
     combination = object.__new__(Combination)
     unset = dict.fromkeys(("method", "xi", "seed", "samples"))
-    combination.__setstate__(_state(r, name, unset | dict(provenance), base))
+    pattern = r if isinstance(r, Pattern) else _stored(r)
+    combination.__setstate__(_state(pattern, name, unset | dict(provenance), base))
     return combination
+
+
+def solved_by(combination: Combination, solve: Callable[[int], Any]) -> None:
+    """Note how to solve a new combination's problem at another size, should it be lifted far."""
+    vars(combination)["_solve"] = solve
 
 
 def base_of(combination: Combination) -> Combination:
@@ -207,9 +233,9 @@ def base_of(combination: Combination) -> Combination:
     return combination._base or combination
 
 
-def packed_A(combination: Combination) -> Array:
-    """The log-spacing weights row by row."""
-    return combination._a
+def pattern_of(combination: Combination) -> Pattern:
+    """The rule for the weights, which gives their rows without building them all."""
+    return combination._pattern
 
 
 def evaluate(combination: Combination, gaps: Gaps) -> Array:
@@ -219,10 +245,14 @@ def evaluate(combination: Combination, gaps: Gaps) -> Array:
 
 
 def _state(
-    r: Array, name: str, provenance: dict[str, Any], base: Combination | None
+    pattern: Pattern, name: str, provenance: dict[str, Any], base: Combination | None
 ) -> dict[str, Any]:
-    n = triangle.size_for(len(r), "weights")
-    return {"_n": n, "_weights": r, "_name": name, "_provenance": provenance, "_base": base}
+    labels = {"_name": name, "_provenance": provenance}
+    return {"_n": pattern.n, "_pattern": pattern, "_base": base} | labels
+
+
+def _stored(r: Array) -> Stored:
+    return Stored(triangle.size_for(len(r), "weights"), r)
 
 
 def _frozen(array: Array) -> Array:

@@ -41,6 +41,16 @@ def spacing_weights(r: Array, n: int) -> Array:
     return a
 
 
+def spacing_rows(R: Array, top: int) -> Array:
+    """A[top:bottom, top:], from R[top − 1:bottom, top:]."""
+    I, J = np.arange(top, top + len(R))[:, None], np.arange(top + 1, top + R.shape[1] + 1)
+    left, own, below = exponents(I.astype(float), J.astype(float))
+    A = own[1:] * R[1:]
+    A += below[:-1] * R[:-1]
+    A[:, :-1] += left[1:] * R[1:, 1:]
+    return A
+
+
 def elemental_weights(A: Array) -> Array:
     """The R that reproduces every column of A but the last, which an unbiased A then matches too.
 

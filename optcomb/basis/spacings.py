@@ -68,6 +68,21 @@ def weighted_sums(a: Array, gaps: Gaps) -> Array:
     return sums
 
 
+def separable_sums(F: Array, G: Array, gaps: Gaps) -> Array:
+    """Σ_k Σ_{i<j} F[i, k, p] G[j, k, q] log(X_i − X_j), as (p, q, samples). Ranks count from 1."""
+    n, order = gaps.n, F.shape[2]
+    sums = np.empty((order, order, gaps.count))
+    starts, ends = F[1:n].reshape(-1, order).T, G[: n + 1].reshape(n + 1, -1)
+    for place, chunk in gaps.chunks():
+        work, by_row = np.empty_like(chunk.values), np.empty((n - 1, ends.shape[1], chunk.count))
+        for _, spacings in _rows(chunk):
+            i = n - len(spacings)
+            logs = _log(spacings, chunk.logged, work[: len(spacings)])
+            np.matmul(ends[i + 1 :].T, logs, out=by_row[i - 1])
+        sums[..., place] = (starts @ by_row.reshape(starts.shape[1], -1)).reshape(order, order, -1)
+    return sums
+
+
 def column_sums(a: Array, gaps: Gaps) -> Array:
     """`weighted_sums` for an A whose columns are constant, with one logarithm for many spacings."""
     if gaps.logged:

@@ -54,6 +54,8 @@ def bracket(
         print_json(rows)
     else:
         click.echo("n = {n}; {train:,} + {test:,} samples; repeats: {repeats}".format(**rows[0]))
+        if rows[0]["route"] == "smooth":
+            click.echo("The weights are trained in a smooth basis, as the elementals are too many.")
         notes = [_note(row) for row in rows]
         print_table([row | {"note": note} for row, note in zip(rows, notes, strict=True)], _FORMATS)
         if any(notes):
@@ -64,5 +66,5 @@ def bracket(
 def _note(row: dict[str, Any]) -> str:
     if row["inverted"]:
         return "inverted"
-    missed = row["exact"] is not None and not row["lower"] <= row["exact"] <= row["upper"]
+    missed = not row["lower"] <= row["exact"] <= row["upper"]
     return "misses the exact value" if missed else ""

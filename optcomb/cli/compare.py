@@ -5,14 +5,14 @@ from typing import Any
 
 import click
 
-from optcomb import limits
 from optcomb.cli import options
 from optcomb.cli.output import Outputs, check_outputs, print_json, print_table
 from optcomb.cli.session import session
 
 _NAMES = """\b
 Each NAME is one of
-  equal, top-row, quadratic, linear, optimal:XI, minimax, minimax:LO:HI, u-pickands:M;
+  equal, top-row, quadratic, linear, optimal:XI, minimax, minimax:LO:HI, u-pickands:M,
+  with @M after it to make the weights at size M and lift them;
   segers, pickands, drees, yun, yun:U:V, hill, dekkers, moments, pwm, mle,
   zhang-stephens, adaptive;
   a weights file, or FILE.py:FUNCTION for a function of your own.
@@ -32,10 +32,10 @@ _shared = options.together(
 
 @click.command(epilog=_NAMES)
 @click.argument("names", nargs=-1, metavar="[NAME]...")
-@options.n
+@options.sizes
 @options.xi("0")
 @_shared
-@options.outputs("the table", "efficiency, or RMSE where that is unknown")
+@options.outputs("the table", "the efficiency")
 @options.simulation
 def compare(
     names: tuple[str, ...], as_json: bool, out: str | None, plot: str | None, **choices: Any
@@ -44,12 +44,15 @@ def compare(
     outputs = check_outputs(as_json, out, plot, names)
     rows = _run(names, outputs, **choices)
     if not as_json:
-        formats = {"estimator": "", "xi": "g", "bias": "+z.4f", "sd": ".4f", "rmse": ".4f"}
+        several = len(choices["n"]) > 1
+        formats = {"estimator": ""} | ({"n": "d"} if several else {})
+        formats |= {"xi": "g", "bias": "+z.4f", "sd": ".4f", "rmse": ".4f"}
         formats |= {"efficiency": ".4f", "method": ""}
         for key in ("bias_se", "rmse_se", "failed", "boundary"):
             if any(row[key] for row in rows):
                 formats[key] = ".2%" if key in ("failed", "boundary") else ".4f"
-        click.echo(f"n = {rows[0]['n']}")
+        if not several:
+            click.echo(f"n = {rows[0]['n']}")
         print_table(rows, formats)
         _footnotes(rows)
     outputs.announce()
@@ -57,7 +60,7 @@ def compare(
 
 @click.command(epilog=_NAMES)
 @click.argument("names", nargs=-1, metavar="[NAME]...")
-@options.n
+@options.sizes
 @options.xi("-3:3:0.25")
 @_shared
 @options.outputs("the table", "the curves", default_plot="efficiency.png")
@@ -65,24 +68,20 @@ def compare(
 def efficiency(
     names: tuple[str, ...], as_json: bool, out: str | None, plot: str, **choices: Any
 ) -> None:
-    """Draw efficiency against xi."""
+    """Draw efficiency against xi, and against N if there are several sizes."""
     outputs = check_outputs(as_json, out, plot, names)
-    largest = limits.MAX_EXACT_N if choices["method"] == "exact" else limits.MAX_SAMPLED_N
-    if choices["n"] > largest:
-        raise ValueError(
-            f"efficiency needs the least variance, which this method gives only up to n = "
-            f"{largest}; use compare, which gives the RMSE at any n"
-        )
     rows = _run(names, outputs, **choices)
     if not as_json:
-        by_xi: dict[float, dict[str, Any]] = {}
+        lines: dict[tuple[int, float], dict[str, Any]] = {}
         for row in rows:
-            by_xi.setdefault(row["xi"], {"xi": row["xi"]})[" " + row["estimator"]] = row[
-                "efficiency"
-            ]
-        lines = list(by_xi.values())
-        click.echo(f"Efficiency at n = {rows[0]['n']}")
-        print_table(lines, dict.fromkeys(lines[0], ".3f") | {"xi": "g"})
+            line = lines.setdefault((row["n"], row["xi"]), {"n": row["n"], "xi": row["xi"]})
+            line[" " + row["estimator"]] = row["efficiency"]
+        table = list(lines.values())
+        formats = dict.fromkeys(table[0], ".3f") | {"n": "d", "xi": "g"}
+        if len(choices["n"]) == 1:
+            click.echo(f"Efficiency at n = {rows[0]['n']}")
+            del formats["n"]
+        print_table(table, formats)
         _footnotes(rows)
     outputs.announce()
 
@@ -103,14 +102,9 @@ def _run(
         rows: list[dict[str, Any]] = table.to_dict("records")
         outputs.save(rows, rows)
         if outputs.plot:
-            from optcomb.plots.curves import plot_column, plot_efficiency
-            from optcomb.plots.style import figure_file
+            from optcomb.plots.comparison import save_comparison
 
-            with figure_file(outputs.plot) as (ax,):
-                if table["efficiency"].notna().any():
-                    plot_efficiency(table, ax)
-                else:
-                    plot_column(table, "rmse", ax)
+            save_comparison(table, outputs.plot)
     if outputs.as_json:
         print_json(rows)
     return rows

@@ -5,22 +5,21 @@ from typing import Any
 
 import numpy as np
 
-from optcomb import limits
 from optcomb.basis.combination import Combination
 from optcomb.checks import check_n, check_xi_values
-from optcomb.covariance.sampled import sample_covariance
-from optcomb.estimators.names import Name, build_combination, identify
+from optcomb.estimators.names import Name, build_combination, identify, parse
 from optcomb.runtime.workers import check_jobs
 from optcomb.simulation.blocks import Purpose, Stream, as_seed, check_samples
 from optcomb.solver.average import best_average
 from optcomb.solver.minimax import check_range, minimax
-from optcomb.solver.minimum import check_solver, minimum_variance, optimal
+from optcomb.solver.minimum import check_solver, optimal
 from optcomb.study.yardstick import exact_yardsticks
+from optcomb.validator.bracket import trained
 from optcomb.validator.scoring import combination_scorer, score
 
 _FIGURES = (
     *("variance", "variance_method", "efficiency", "multiplier", "regularisation"),
-    *("worst_efficiency", "efficiency_bound", "relative_variance"),
+    *("worst_efficiency", "efficiency_bound", "relative_variance", "route", "error"),
 )
 
 
@@ -45,41 +44,53 @@ def design(request: Request) -> tuple[Combination, dict[str, Any]]:
     n, word = check_n(request.n), (request.name or "optimal").strip().lower()
     check_jobs(request.jobs)
     xi = None if request.xi is None else check_xi_values(request.xi)
-    if word == "average":
-        return _average(request, n, xi)
+    family, at_sign, size = word.partition("@")
+    if family == "average":  # its size is read as that of any other weights that are solved for
+        made_n = parse("minimax" + at_sign + size, n).made_n(n)
+        return _average(request, n, made_n, xi)
     if request.prior is not None or (xi and len(xi) > 1):
         raise ValueError("only the weights named average take --prior or several values of --xi")
-    if word == "optimal":
-        name: Name | Combination = Name("optimal", (xi[0] if xi else 0.0,))
+    if family == "optimal":
+        name = identify(f"optimal:{xi[0] if xi else 0.0!r}{at_sign}{size}", n)
     else:
         name = identify(request.name, n)
 
-    is_optimal = isinstance(name, Name) and name.family == "optimal"
-    own_xi = name.parameters[0] if isinstance(name, Name) and is_optimal else 0.0
-    at = xi[0] if xi else own_xi
+    own_xi = name.parameters[0] if isinstance(name, Name) and name.family == "optimal" else None
+    at = xi[0] if xi else own_xi or 0.0
     figures: dict[str, Any] = {"xi": at} | dict.fromkeys(_FIGURES)
-    if is_optimal:
-        combination = _optimal(request, n, own_xi, figures)
-        if at == own_xi and request.method == "sample":
-            return combination, figures | {"variance_method": "training"}
-        if at == own_xi and not (request.nonnegative or combination.lifted_from):
-            return combination, figures | {"variance_method": "exact", "efficiency": 1.0}
+    if isinstance(name, Name) and own_xi is not None:
+        combination = _optimal(request, n, name.made_n(n), own_xi, figures)
     else:
         combination = _fixed(request, name, n, figures)
+    if at == own_xi and not combination.lifted_from:
+        if request.method == "sample":
+            efficiency = _exact(combination, at)["efficiency"]
+            return combination, figures | {"variance_method": "training", "efficiency": efficiency}
+        if not request.nonnegative:
+            return combination, figures | {"variance_method": "exact", "efficiency": 1.0}
     return combination, figures | _variance(request, combination, at)
 
 
-def _optimal(request: Request, n: int, xi: float, figures: dict[str, Any]) -> Combination:
+def _optimal(
+    request: Request, n: int, made_n: int, xi: float, figures: dict[str, Any]
+) -> Combination:
+    solver, nonnegative = request.solver, request.nonnegative
     if request.method == "sample":
-        check_solver(n, request.solver, request.nonnegative)
-        covariance = sample_covariance(n, xi, request.samples, rng=request.seed, jobs=request.jobs)
-        best = minimum_variance(covariance, request.solver, nonnegative=request.nonnegative)
+        check_solver(made_n, solver, nonnegative)
+        seed = as_seed(request.seed)
+        best = trained(made_n, xi, request.samples, seed, request.jobs, solver, nonnegative)
     else:
-        best = optimal(n, xi, solver=request.solver, nonnegative=request.nonnegative)
-    figures.update(
-        variance=best.variance, multiplier=best.multiplier, regularisation=best.regularisation
-    )
-    return best.combination
+        best = optimal(made_n, xi, solver=solver, nonnegative=nonnegative)
+    figures["regularisation"] = best.regularisation
+    return _finish(best, n, figures, "variance", "multiplier")
+
+
+def _finish(best: Any, n: int, figures: dict[str, Any], *claims: str) -> Combination:
+    """A solver's weights at size n. Its claims are entered only if they were made at that size."""
+    figures["route"] = best.route
+    if best.combination.n == n:
+        figures.update({key: getattr(best, key) for key in (*claims, "error")})
+    return best.combination.lift(n)
 
 
 def _fixed(
@@ -88,11 +99,8 @@ def _fixed(
     _refuse_solver(request)
     if isinstance(name, Name) and name.family == "minimax":
         xi_range = check_range(name.parameters)
-        best = minimax(n, xi_range, nonnegative=request.nonnegative, jobs=request.jobs)
-        figures.update(
-            worst_efficiency=best.worst_efficiency, efficiency_bound=best.efficiency_bound
-        )
-        return best.combination
+        best = minimax(name.made_n(n), xi_range, nonnegative=request.nonnegative, jobs=request.jobs)
+        return _finish(best, n, figures, "worst_efficiency", "efficiency_bound")
     combination = build_combination(name, n)
     if request.nonnegative and np.any(combination.weights < 0):
         raise ValueError(f"{request.name} holds negative weights; leave out --nonnegative")
@@ -100,7 +108,7 @@ def _fixed(
 
 
 def _average(
-    request: Request, n: int, xi: list[float] | None
+    request: Request, n: int, made_n: int, xi: list[float] | None
 ) -> tuple[Combination, dict[str, Any]]:
     _refuse_solver(request)
     masses = request.prior or [1.0] * len(xi or [])
@@ -110,9 +118,9 @@ def _average(
             "as in: weights average --xi -0.5,0,0.5 --prior 1,2,1"
         )
     prior = dict(zip(xi, masses, strict=True))
-    best = best_average(n, prior, nonnegative=request.nonnegative, jobs=request.jobs)
-    figures = dict.fromkeys(("xi", *_FIGURES)) | {"relative_variance": best.relative_variance}
-    return best.combination, figures
+    best = best_average(made_n, prior, nonnegative=request.nonnegative, jobs=request.jobs)
+    figures = dict.fromkeys(("xi", *_FIGURES))
+    return _finish(best, n, figures, "relative_variance"), figures
 
 
 def _refuse_solver(request: Request) -> None:
@@ -126,11 +134,16 @@ def _variance(request: Request, combination: Combination, xi: float) -> dict[str
         samples, seed = check_samples(request.samples, "samples"), as_seed(request.seed)
         stream = Stream(n, samples, seed, Purpose.COMPARISON)
         result = score([combination_scorer(combination)], stream, [xi], request.jobs)[0][0]
-        return {"variance": result.errors.variance, "variance_method": "sample"}
-    yardstick = exact_yardsticks({"": combination}, n, [xi], None)[xi]
-    variance = yardstick.variances.get("")
+        variance, least = result.errors.variance, exact_yardsticks({}, n, [xi], None)[xi].least
+        return {"variance": variance, "variance_method": "sample", "efficiency": least / variance}
+    return _exact(combination, xi)
+
+
+def _exact(combination: Combination, xi: float) -> dict[str, Any]:
+    yardstick = exact_yardsticks({"": combination}, combination.n, [xi], None)[xi]
+    variance = yardstick.variances[""]
     return {
         "variance": variance,
-        "variance_method": None if variance is None else "exact",
-        "efficiency": yardstick.least / variance if variance and n <= limits.MAX_EXACT_N else None,
+        "variance_method": "exact",
+        "efficiency": yardstick.least / variance,
     }

@@ -41,6 +41,14 @@ def numbers(ctx: click.Context, param: click.Parameter, text: str | None) -> lis
         ) from None
 
 
+def whole_numbers(ctx: click.Context, param: click.Parameter, text: str | None) -> list[int] | None:
+    """The same, for counts."""
+    values = numbers(ctx, param, text)
+    if values and not all(value.is_integer() for value in values):
+        raise click.BadParameter("write whole numbers, as in 20,50,100 or 20:200:10.")
+    return None if values is None else [int(value) for value in values]
+
+
 def together(*decorators: Decorator) -> Decorator:
     """Several options as one decorator, listed in this order."""
 
@@ -79,6 +87,13 @@ def workers(default_jobs: int | None = None) -> Decorator:
 
 
 n = click.option("--n", type=int, default=20, help="The sample size N.")
+sizes = click.option(
+    "--n",
+    default="20",
+    callback=whole_numbers,
+    metavar="SIZES",
+    help="Sizes N: 20, or 20,100,1000.",
+)
 samples = click.option("--samples", type=int, default=8000, help="Samples for each simulation.")
 method = click.option(
     "--method",

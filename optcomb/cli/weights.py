@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from optcomb.basis.combination import Combination
 
 _LARGEST_PRINTED = 20
+_FORMATS = {"regularisation": ".2g", "error": ".1g", "route": ""}
 _VARIANCE_NOTES = {
     "exact": "exact",
     "sample": "simulated",
@@ -50,7 +51,8 @@ def weights(
     """Find optimal weights, or show named ones.
 
     NAME is optimal (the default), optimal:XI, minimax, minimax:LO:HI, average, equal, top-row,
-    quadratic, linear, u-pickands:M or a weights file.
+    quadratic, linear, u-pickands:M or a weights file. NAME@M makes the weights at size M, and
+    lifts them.
     """
     outputs = check_outputs(as_json, out, plot, [name] if name else [])
     from optcomb.basis.combination import load
@@ -94,17 +96,17 @@ def _rows(combination: "Combination") -> Iterator[dict[str, Any]]:
 
 
 def _show(combination: "Combination", figures: dict[str, Any]) -> None:
+    from optcomb.basis.triangle import elemental_count
+
     n = combination.n
-    facts = {"weights": combination.name, "n": f"{n} ({len(combination.weights):,} elementals)"}
+    facts = {"weights": combination.name, "n": f"{n} ({elemental_count(n):,} elementals)"}
     if combination.lifted_from:
         facts["lifted from"] = f"n = {combination.lifted_from}, so not the optimum at this size"
     for key, value in figures.items():
         if key == "variance" and value is not None:
             facts[key] = f"{value:.10g} ({_VARIANCE_NOTES[figures['variance_method']]})"
-        elif key == "variance" and figures["xi"] is not None:
-            facts[key] = "not known exactly at this n; --method sample simulates it"
         elif value is not None and key != "variance_method":
-            facts[key.replace("_", " ")] = cell(value, ".2g" if key == "regularisation" else ".8g")
+            facts[key.replace("_", " ")] = cell(value, _FORMATS.get(key, ".8g"))
     print_facts(facts)
     if n > _LARGEST_PRINTED:
         click.echo("\nR is too large to print; use --out, --json or --plot.")

@@ -43,8 +43,8 @@ def exact_covariance(n: int, xi: float) -> Covariance:
     if n > limits.MAX_EXACT_N:
         raise ValueError(
             f"the exact covariance is limited to n = {limits.MAX_EXACT_N}: at n = {n:,} each copy "
-            f"would take {matrix_size(n)} of memory; use optimal(n, xi), which lifts weights from "
-            "a smaller size, or compare, which simulates their variance"
+            f"would take {matrix_size(n)} of memory; use optimal(n, xi) or compare, which are "
+            "exact at any n without it"
         )
     return next(exact_covariances(n, [xi]))
 

@@ -5,16 +5,7 @@ from math import comb
 import numpy as np
 
 from optcomb.basis.closed_form import closed_form
-from optcomb.basis.combination import Combination
 from optcomb.covariance.exact import exact_covariance
-
-
-def is_linear(combination: Combination) -> bool:
-    """Whether these are the `linear` weights, to rounding, whatever they are called."""
-    n, r = combination.n, combination.weights
-    if abs(r[0] * comb(n, 3) / (n - 2) - 1) > 1e-12:  # spares building a large n for nothing
-        return False
-    return np.allclose(r, closed_form("linear", n).weights, rtol=1e-12, atol=0)
 
 
 def linear_variance(n: int, xi: float) -> float:

@@ -1,4 +1,4 @@
-"""The two quadrature rules behind the exact covariance. docs/exact-covariance.md derives them."""
+"""The quadrature rules behind the exact covariance. docs/exact-covariance.md derives them."""
 
 import math
 
@@ -43,3 +43,20 @@ def exponential_sum(n: int, gamma: float, refinement: float = 1) -> tuple[Array,
     stretch, increments = _stretched(0.25 / refinement, math.log(1e7 * n * refinement))
     t = gamma * np.arange(1, len(stretch) + 1) + stretch / 10
     return t, (gamma + increments / 10) / t
+
+
+def short_exponential_sum(n: int, gamma: float, fine: bool = False) -> tuple[Array, Array]:
+    """`exponential_sum` in a third of the terms, for variances to 1e-7. Their count is odd.
+
+    Rates far above n shape only the spacings of near neighbours, and less with each step. So the
+    map stretches double-exponentially at that end too. The `fine` rule starts that later, for
+    rough weights, which can lean on those spacings.
+    """
+    step, reach, beyond = (0.42, 20, 5.0) if fine else (0.5, 0.5, 4.4)
+    unit = 0.3 * (1 + gamma)
+    knee = math.log(reach * (n + 10 * gamma) / unit)
+    u = -3.0 + step * np.arange(math.ceil((3 + knee + beyond) / step) | 1)
+    early, late = np.exp(-u), np.exp((u - knee) / 2)
+    stretch = unit * np.exp(u - early + late)
+    t = gamma * np.arange(1, len(u) + 1) + stretch
+    return t, (gamma + step * stretch * (1 + early + late / 2)) / t

@@ -5,37 +5,48 @@ from functools import lru_cache
 
 import numpy as np
 
-from optcomb.basis.combination import Combination, evaluate, packed_A
-from optcomb.basis.spacings import gaps_of, weighted_sums
+from optcomb.basis.combination import Combination, evaluate, pattern_of
+from optcomb.basis.grid import spacing_weights
+from optcomb.basis.patterns import Pattern
+from optcomb.basis.spacings import Gaps, gaps_of, weighted_sums
 from optcomb.checks import Array
-from optcomb.covariance.exact import exact_covariances
+from optcomb.covariance.exact import by_magnitude
+from optcomb.runtime.progress import track
 from optcomb.solver.minimax import minimax
-from optcomb.solver.minimum import minimum_variance
+from optcomb.solver.minimum import optima
+from optcomb.solver.routes import spaces_for, warn_if_unsettled
 
-MAX_N = 1_000  # it holds a set of weights for each grid value
-_LARGEST_EXACT = 50
 _GRID = np.sinh(np.arange(-15, 16) / 5)  # to ±10, with steps of 0.2 near zero
 
 
 @dataclass(frozen=True)
 class Adaptive:
-    """The pilot, and the packed A of the optimum at each value of the grid."""
+    """The pilot, and the optimum at each value of the grid."""
 
     pilot: Combination
-    optima: Array
+    optima: list[Pattern]
 
     def __call__(self, x: Array) -> Array:
         gaps = gaps_of(x)
         pilot = evaluate(self.pilot, gaps)
         # The estimate is linear in the weights, so interpolating estimates interpolates weights.
         place = np.interp(pilot, _GRID, np.arange(len(_GRID)))
-        shares = np.maximum(1 - np.abs(np.arange(len(_GRID))[:, None] - place), 0)
-        return (shares * weighted_sums(self.optima, gaps)).sum(axis=0)
+        estimates = np.where(np.isfinite(pilot), 0, np.nan)
+        for index, optimum in enumerate(self.optima):
+            shares = 1 - np.abs(index - place)
+            if (near := shares > 0).any():  # one A at a time, as each can take 400 MB
+                a = spacing_weights(optimum.packed(), optimum.n)
+                estimates[near] += shares[near] * weighted_sums(a, Gaps(gaps.values[:, near]))
+        return estimates
 
 
 @lru_cache(maxsize=2)
 def adaptive(n: int) -> Adaptive:
-    """The estimator for size n. Above n = 50, that size's optima are lifted."""
-    covariances = exact_covariances(min(n, _LARGEST_EXACT), _GRID.tolist())
-    optima = {C.xi: packed_A(minimum_variance(C).combination.lift(n)) for C in covariances}
-    return Adaptive(minimax(n).combination, np.array([optima[xi] for xi in _GRID]))
+    """The estimator for size n."""
+    groups = by_magnitude(_GRID.tolist())
+    patterns: dict[float, Pattern] = {}
+    for group in track(groups, len(groups), "Optima for adaptive"):
+        results, error = optima(spaces_for(n, group), group)
+        warn_if_unsettled(error)
+        patterns |= {xi: pattern_of(r.combination) for xi, r in zip(group, results, strict=True)}
+    return Adaptive(minimax(n).combination, [patterns[xi] for xi in _GRID])

@@ -79,8 +79,6 @@ def check_classical(family: str, parameters: tuple[float, ...], n: int) -> None:
     """Refuse a size or parameters at which the estimator is undefined."""
     if family in ("pickands", "drees") and n < 4:
         raise ValueError(f"{family} needs samples of at least 4 points, not {n}")
-    if family == "adaptive" and n > adaptive.MAX_N:
-        raise ValueError(f"adaptive is limited to n = {adaptive.MAX_N:,}, not {n:,}; use minimax")
     if family == "yun":
         u, v = parameters
         if min(u, v) <= 1 or not pickands.yun_is_defined(n, u, v):

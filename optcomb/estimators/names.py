@@ -1,9 +1,11 @@
 """The names of combinations and of other estimators."""
 
+import copy
 import math
 import os
+import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -13,10 +15,12 @@ from numpy.typing import ArrayLike
 from optcomb import limits
 from optcomb.basis.closed_form import FORMULAS, closed_form, u_pickands
 from optcomb.basis.combination import Combination, load
+from optcomb.basis.lifting import check_lift
+from optcomb.basis.spaces import Dense
 from optcomb.checks import Array, check_n, check_xi
 from optcomb.estimators.formulas import Classical, check_classical, classical
 from optcomb.solver.minimax import DEFAULT_RANGE, check_range, minimax
-from optcomb.solver.minimum import optimal
+from optcomb.solver.minimum import optima, optimal
 
 COMBINATIONS = (*FORMULAS, "optimal:XI", "minimax", "minimax:LO:HI", "u-pickands:M")
 OTHERS = (
@@ -29,14 +33,22 @@ _ALIASES = {"a1": "equal", "b1": "top-row", "c1": "quadratic", "d1": "optimal:0"
 #   optcomb weights minimax:-1:1 --n 40 --out optcomb/estimators/default-weights.json
 _DEFAULT_WEIGHTS = Path(__file__).with_name("default-weights.json")
 _DEFAULTS = {"minimax": DEFAULT_RANGE, "yun": (2.0, 3.0)}
+# A lift's interval can be simulated at a small size, so `estimate` makes these weights no larger.
+_TAIL_SIZES = {"minimax": 40, "optimal": 100}
 
 
 @dataclass(frozen=True)
 class Name:
-    """A name that has been checked for one sample size, and not yet computed."""
+    """A name that has been checked for one sample size, and not yet computed.
+
+    The weights are made at `size` at the most, and lifted from there. An optimum that is `dense`
+    takes that route even where the other is faster.
+    """
 
     family: str
     parameters: tuple[float, ...]
+    size: int | None = None
+    dense: bool = False
 
     @property
     def is_combination(self) -> bool:
@@ -47,16 +59,20 @@ class Name:
         """The least size at which a combination of this name exists."""
         return int(self.parameters[0]) if self.family == "u-pickands" else 3
 
+    def made_n(self, n: int) -> int:
+        """The size at which the weights for size n are made."""
+        return min(n, self.size or n)
+
     def base_n(self, n: int) -> int:
         """The size of the weights that this combination at size n is a lift of; it may be n."""
         if self.family in ("linear", "u-pickands"):
             return self.smallest_n
-        solved = {"minimax": limits.MAX_MINIMAX_N, "optimal": limits.MAX_EXACT_N}
-        return min(n, solved.get(self.family, n))
+        return self.made_n(n)
 
     def __str__(self) -> str:
         shown = () if self.parameters == _DEFAULTS.get(self.family) else self.parameters
-        return ":".join([self.family, *(f"{value:g}" for value in shown)])
+        text = ":".join([self.family, *(f"{value:g}" for value in shown)])
+        return f"{text}@{self.size}" if self.size else text
 
 
 def combination(name: str, n: int) -> Combination:
@@ -67,9 +83,9 @@ def combination(name: str, n: int) -> Combination:
     name : str
         ``equal``, ``top-row``, ``quadratic``, ``linear``, ``optimal:XI``, ``minimax``,
         ``minimax:LO:HI`` or ``u-pickands:M``, in any case; or the paper's A1, B1, C1 or D1.
+        ``NAME@M`` makes the weights at size min(n, M), and lifts them to n.
     n : int
-        The sample size. ``optimal`` is lifted above 100 and ``minimax`` above 40; the result's
-        `lifted_from` says so.
+        The sample size.
 
     Examples
     --------
@@ -102,7 +118,7 @@ def parse(text: Any, n: int) -> Name:
     """Check a name and its parameters for size n."""
     if not isinstance(text, str):
         raise ValueError(f"a name such as 'linear' is needed, not {text!r}")
-    word = text.strip().lower()
+    word, at, size = text.strip().lower().partition("@")
     family, *words = _ALIASES.get(word, word).split(":")
     forms = [form for form in COMBINATIONS + OTHERS if form.split(":")[0] == family]
     if not forms:
@@ -117,7 +133,9 @@ def parse(text: Any, n: int) -> Name:
     if all(form.count(":") != len(words) for form in forms) or not math.isfinite(sum(parameters)):
         raise ValueError(f"cannot read {text!r}: write {' or '.join(forms)}, with finite numbers")
     name = Name(family, parameters or _DEFAULTS.get(family, ()))
-    _check_parameters(name, n)
+    if at:
+        name = _at_size(name, size, n)
+    _check_parameters(name, name.made_n(n))
     return name
 
 
@@ -146,7 +164,10 @@ def identify(item: Any, n: int) -> Name | Combination:
 
 def identify_for_tail(item: Any, n: int) -> Name | Combination:
     """`identify`, for the weights that `estimate` applies to a user's tail."""
-    return identify(item, n)
+    choice = identify(item, n)
+    if isinstance(choice, Name) and choice.size is None and choice.family in _TAIL_SIZES:
+        return replace(choice, size=_TAIL_SIZES[choice.family], dense=True)
+    return choice
 
 
 def build(name: Name, n: int) -> Combination | Classical:
@@ -164,26 +185,44 @@ def build_combination(name: Name | Combination, n: int) -> Combination:
         raise ValueError(
             f"{name} is not a fixed set of weights; those are {', '.join(COMBINATIONS)}"
         )
+    size = name.made_n(n)
     if name.family in FORMULAS:
-        return closed_form(name.family, n)
+        return closed_form(name.family, size).lift(n)
     if name.family == "u-pickands":
-        return u_pickands(int(name.parameters[0]), n)
-    return _solved(name, name.base_n(n)).lift(n)
+        return u_pickands(int(name.parameters[0]), size).lift(n)
+    solved = _solved(name.family, name.parameters, size, name.dense)
+    # Large weights are built in a copy, so that the cache holds only their rule.
+    return (solved if size <= limits.MAX_EXACT_N else copy.copy(solved)).lift(n)
 
 
 @lru_cache(maxsize=128)
-def _solved(name: Name, n: int) -> Combination:
-    if (name, n) == (Name("minimax", (-1.0, 1.0)), 40):
+def _solved(family: str, parameters: tuple[float, ...], n: int, dense: bool) -> Combination:
+    if (family, parameters, n) == ("minimax", (-1.0, 1.0), 40):
         return load(_DEFAULT_WEIGHTS)
-    if name.family == "minimax":
-        return minimax(n, check_range(name.parameters)).combination
-    return optimal(n, name.parameters[0]).combination
+    if family == "minimax":
+        return minimax(n, check_range(parameters)).combination
+    if dense:
+        return optima([Dense(n)], parameters)[0][0].combination
+    return optimal(n, parameters[0]).combination
+
+
+def _at_size(name: Name, size: str, n: int) -> Name:
+    if not name.is_combination:
+        raise ValueError(
+            f"{name} is not a fixed set of weights, so it has no lift; leave out @{size}"
+        )
+    if not (size.isdecimal() and len(size) < 9 and int(size) >= 3):
+        raise ValueError(f"in {name}@{size}, write a whole number from 3 up after the @")
+    name = replace(name, size=int(size))
+    if name.made_n(n) < n:
+        check_lift(min(name.base_n(n), n), n)
+    return name
 
 
 def _is_odd_file(word: str) -> bool:
     """A file with no telling extension counts only if its name is no estimator's."""
     known = {form.split(":")[0] for form in COMBINATIONS + OTHERS} | set(_ALIASES)
-    return word.lower().split(":")[0] not in known and os.path.isfile(word)
+    return re.split("[:@]", word.lower())[0] not in known and os.path.isfile(word)
 
 
 def _check_parameters(name: Name, n: int) -> None:

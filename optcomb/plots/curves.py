@@ -1,4 +1,4 @@
-"""Curves against ξ: efficiency, error, and the bracket."""
+"""Curves against ξ or N: efficiency, error, and the bracket."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -6,16 +6,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.ticker import NullLocator
 
 from optcomb.plots.style import COLOURS, XI_LABEL, finish, legend_label, line_style, styled
 
+N_LABEL = "sample size N"
 _AXIS_LABELS = {"efficiency": "efficiency (least variance / MSE)", "rmse": "RMSE", "bias": "bias"}
 
 
 def plot_efficiency(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     """Draw each estimator's efficiency against ξ, from a table that `compare` made.
 
-    A simulated curve has a band of two standard errors on each side.
+    A table of one ξ and several sizes is drawn against N. A simulated curve has a band of two
+    standard errors on each side.
 
     Examples
     --------
@@ -27,8 +30,8 @@ def plot_efficiency(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     check_table(table, ("estimator", "n", "xi", "efficiency"), "compare")
     if table["efficiency"].isna().all():
         raise ValueError(
-            "the table has no efficiencies, as no least variance is known at its n; "
-            "plot its rmse column, or compare at n <= 100"
+            "the table has no efficiencies, as its samples are not from a GPD or its estimators "
+            "failed; plot its bias or rmse column"
         )
     ax = plot_column(table, "efficiency", ax)
     ax.axhline(1, color="0.5", linewidth=0.8, zorder=1)
@@ -37,29 +40,44 @@ def plot_efficiency(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
 
 
 def plot_column(table: pd.DataFrame, column: str, ax: Axes | None, legend: bool = True) -> Axes:
-    """Draw one column of a comparison against ξ."""
-    sizes = table["n"].unique()
+    """Draw one column of a comparison against ξ, or against N if only that varies."""
+    sizes, xi_values = table["n"].unique(), table["xi"].unique()
+    by_size = len(xi_values) == 1 < len(sizes)
+    along, curves = ("n", ["estimator"]) if by_size else ("xi", ["estimator", "n"])
     with styled(ax) as ax:
-        for index, (_, rows) in enumerate(table.groupby(["estimator", "n"], sort=False)):
-            rows, style = rows.sort_values("xi"), line_style(index)
-            xi, values = rows["xi"].to_numpy(float), rows[column].to_numpy(float)
-            label = _label(rows.iloc[0], len(sizes) > 1)
-            ax.plot(xi, values, label=label, markevery=max(1, len(xi) // 12), **style)
+        for index, (_, rows) in enumerate(table.groupby(curves, sort=False)):
+            rows, style = rows.sort_values(along), line_style(index)
+            x, values = rows[along].to_numpy(float), rows[column].to_numpy(float)
+            label = _label(rows.iloc[-1], len(sizes) > 1 and not by_size)
+            ax.plot(x, values, label=label, markevery=max(1, len(x) // 12), **style)
             if np.any(margin := 2 * np.asarray(rows.get(f"{column}_se", 0.0))):
-                band = (xi, values - margin, values + margin)
+                band = (x, values - margin, values + margin)
                 ax.fill_between(*band, color=style["color"], alpha=0.15, linewidth=0)
+        if by_size:
+            size_axis(ax, sizes)
+            return finish(ax, N_LABEL, _AXIS_LABELS[column], f"ξ = {xi_values[0]:g}", legend)
         title = f"N = {sizes[0]}" if len(sizes) == 1 else ""
         return finish(ax, XI_LABEL, _AXIS_LABELS[column], title, legend)
 
 
+def size_axis(ax: Axes, sizes: Any) -> None:
+    """A logarithmic axis of N, marked at those of the sizes that leave room for their labels."""
+    ax.set_xscale("log")
+    marks: list[int] = []
+    room = np.log(max(sizes) / min(sizes)) / 9
+    for size in sorted(sizes):
+        if not marks or np.log(size / marks[-1]) > room:
+            marks.append(size)
+    ax.set_xticks(marks, [f"{size:,}" for size in marks])
+    ax.xaxis.set_minor_locator(NullLocator())
+
+
 def plot_bracket(rows: Sequence[Mapping[str, Any]], ax: Axes | None) -> Axes:
-    """Draw both bounds with two standard errors, relative to the exact minimum if there is one."""
+    """Draw both bounds with two standard errors, relative to the exact minimum."""
     table = pd.DataFrame(rows).sort_values("xi")
-    relative = table["exact"].notna().all()
-    unit = table["exact"] if relative else 1.0
+    unit = table["exact"]
     with styled(ax) as ax:
-        if relative:
-            ax.axhline(1, color="0.3", linewidth=1, label="exact minimum")
+        ax.axhline(1, color="0.3", linewidth=1, label="exact minimum")
         for bound, label, colour, marker in (
             ("upper", "upper (held out)", COLOURS[1], "v"),
             ("lower", "lower (training)", COLOURS[0], "^"),
@@ -68,7 +86,7 @@ def plot_bracket(rows: Sequence[Mapping[str, Any]], ax: Axes | None) -> Axes:
             ax.errorbar(
                 table["xi"], values, margin, fmt=marker, color=colour, capsize=3, label=label
             )
-        ylabel = "variance / exact minimum" if relative else "variance"
+        ylabel = "variance / exact minimum"
         return finish(
             ax, XI_LABEL, ylabel, f"N = {table['n'].iloc[0]}; bars are ±2 standard errors"
         )
@@ -84,6 +102,6 @@ def check_table(table: Any, columns: tuple[str, ...], maker: str) -> None:
 
 def _label(row: pd.Series, with_size: bool) -> str:
     label = legend_label(str(row["estimator"]))
-    if pd.notna(row.get("lifted_from")):
+    if pd.notna(row.get("lifted_from")) and "@" not in label:
         label += f" (lifted from {int(row['lifted_from'])})"
     return label + (f", N = {row['n']}" if with_size else "")

@@ -1,18 +1,27 @@
 """The fixed weights with the least average relative variance under a prior on ξ."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from optcomb.basis.combination import Combination, assemble
-from optcomb.basis.triangle import elemental_count
+from optcomb import limits
+from optcomb.basis.combination import Combination, assemble, solved_by
+from optcomb.basis.spaces import Space, threads_in
 from optcomb.checks import check_n
-from optcomb.runtime.threads import blas_threads_for
 from optcomb.runtime.workers import check_jobs
-from optcomb.solver.minimum import largest_exact_size, solve
+from optcomb.solver.minimum import solve
 from optcomb.solver.prior import prior_masses
 from optcomb.solver.relative import relative_covariances
+from optcomb.solver.routes import (
+    Error,
+    enlarged,
+    mixture_error,
+    route_record,
+    spaces_for,
+    warn_if_unsettled,
+)
 
 
 @dataclass(frozen=True)
@@ -27,11 +36,15 @@ class BestAverage:
     relative_variance : float or None
         The prior mean of the variance over the least variance at each ξ; at least 1. None if the
         weights were lifted, as they are then not the optimum.
+    route, error
+        As for `Optimum`; `error` is that of `relative_variance`.
     """
 
     combination: Combination
     prior: dict[float, float]
     relative_variance: float | None
+    route: str = "dense"
+    error: float | None = None
 
     @property
     def lifted_from(self) -> int | None:
@@ -47,7 +60,7 @@ def best_average(
     Parameters
     ----------
     n : int
-        The sample size. Above 100 (60 for non-negative weights), that size's solution is lifted.
+        The sample size. Non-negative weights are lifted from 60 to any larger size.
     prior : mapping, sequence or distribution
         {ξ: mass}, or a Series indexed by ξ, with masses in any unit; or equally likely values of
         ξ; or a continuous `scipy.stats` distribution, which is integrated with 48 Gauss–Legendre
@@ -65,16 +78,25 @@ def best_average(
     ({-0.5: 0.25, 0.0: 0.5, 0.5: 0.25}, True)
     """
     n, jobs, masses = check_n(n), check_jobs(jobs), prior_masses(prior)
-    size = min(n, largest_exact_size("lagrange", nonnegative))
-    mixture = np.zeros((elemental_count(size),) * 2)
-    for xi, matrix in relative_covariances(size, list(masses), jobs):
-        mixture += masses[xi] * matrix
-    with blas_threads_for(size):
-        r, relative_variance, _, _ = solve(mixture, nonnegative=nonnegative)
-    provenance = {
-        "method": "average",
-        "prior": [list(point) for point in masses.items()],
-        "nonnegative": bool(nonnegative),
-    }
-    combination = assemble(r, "average", provenance).lift(n)
-    return BestAverage(combination, masses, relative_variance if size == n else None)
+    size = min(n, limits.MAX_ITERATIVE_N) if nonnegative else n
+
+    def attempt(space: Space) -> tuple[BestAverage, Error]:
+        mixture, error = np.zeros((space.size, space.size)), Error()
+        for xi, matrix, own_error in relative_covariances(space, list(masses), jobs):
+            mixture += masses[xi] * matrix
+            error |= own_error
+        with threads_in(space):
+            r, relative_variance, _, _ = solve(mixture, nonnegative=nonnegative)
+            error = mixture_error(space, mixture, error)
+        provenance = {
+            "method": "average",
+            "prior": [list(point) for point in masses.items()],
+            "nonnegative": bool(nonnegative),
+        }
+        combination = assemble(space.pattern(r), "average", provenance | route_record(space, error))
+        return BestAverage(combination, masses, relative_variance, space.route, error.total), error
+
+    best, error = enlarged(spaces_for(size, list(masses)), attempt)
+    warn_if_unsettled(error)
+    solved_by(best.combination, partial(best_average, prior=masses))
+    return best if size == n else BestAverage(best.combination.lift(n), masses, None)

@@ -2,19 +2,28 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy.interpolate import CubicSpline
 
 from optcomb import limits
-from optcomb.basis.combination import Combination, assemble
+from optcomb.basis.combination import Combination, assemble, solved_by
+from optcomb.basis.spaces import Space, threads_in
 from optcomb.checks import Array, check_n, check_xi_values
-from optcomb.runtime.threads import blas_threads_for
 from optcomb.runtime.workers import check_jobs
 from optcomb.solver.factor import SolverError
 from optcomb.solver.mixture import Saddle, saddle_point
 from optcomb.solver.relative import relative_covariances
+from optcomb.solver.routes import (
+    Error,
+    enlarged,
+    mixture_error,
+    route_record,
+    spaces_for,
+    warn_if_unsettled,
+)
 
 DEFAULT_RANGE = (-3.0, 3.0)
 _STEP = 0.15  # of the first grid, in asinh ξ: efficiency changes fastest near zero
@@ -37,8 +46,10 @@ class Minimax:
         From the dual: no weights have a better worst case than this.
     least_favourable : dict or None
         The prior on ξ, as {ξ: mass}, that gives the bound.
+    route, error
+        As for `Optimum`; `error` is that of both efficiencies.
 
-    The last three are None if the weights were lifted, as they are then not the optimum.
+    All the figures are None if the weights were lifted, as they are then not the optimum.
     """
 
     combination: Combination
@@ -46,6 +57,8 @@ class Minimax:
     worst_efficiency: float | None
     efficiency_bound: float | None
     least_favourable: dict[float, float] | None
+    route: str = "dense"
+    error: float | None = None
 
     @property
     def lifted_from(self) -> int | None:
@@ -65,7 +78,7 @@ def minimax(
     Parameters
     ----------
     n : int
-        The sample size. Above 40, the solution at 40 is lifted.
+        The sample size. Non-negative weights are lifted from 40 to any larger size.
     xi_range : (float, float)
         The ends of the range.
     nonnegative : bool
@@ -80,22 +93,31 @@ def minimax(
     0.9
     """
     n, jobs = check_n(n), check_jobs(jobs)
-    low, high = check_range(xi_range)
-    size = min(n, limits.MAX_MINIMAX_N)
-    with blas_threads_for(size):
-        grid, saddle, worst = _refine(size, _first_grid(low, high), nonnegative, jobs)
+    ends = check_range(xi_range)
+    size = min(n, limits.MAX_MINIMAX_N) if nonnegative else n
+    spaces = spaces_for(size, ends, largest_dense=limits.MAX_MINIMAX_N)
+    best, error = enlarged(spaces, lambda space: _minimax_in(space, ends, nonnegative, jobs))
+    warn_if_unsettled(error)
+    solved_by(best.combination, partial(minimax, xi_range=ends))
+    return best if size == n else Minimax(best.combination.lift(n), ends, None, None, None)
+
+
+def _minimax_in(
+    space: Space, ends: tuple[float, float], nonnegative: bool, jobs: int | None
+) -> tuple[Minimax, Error]:
+    with threads_in(space):
+        grid, saddle, worst, error = _refine(space, _first_grid(*ends), nonnegative, jobs)
     if worst > saddle.bound * (1 + _CERTIFIED):
         raise SolverError(
             f"minimax reached a worst efficiency of {1 / worst:.6f}, short of its bound "
             f"{1 / saddle.bound:.6f}; try a narrower range"
         )
-    name = "minimax" if (low, high) == DEFAULT_RANGE else f"minimax:{low:g}:{high:g}"
-    provenance = {"method": "minimax", "xi_range": [low, high], "nonnegative": bool(nonnegative)}
-    combination = assemble(saddle.r, name, provenance)
-    if size < n:
-        return Minimax(combination.lift(n), (low, high), None, None, None)
+    name = "minimax" if ends == DEFAULT_RANGE else "minimax:{:g}:{:g}".format(*ends)
+    provenance = {"method": "minimax", "xi_range": list(ends), "nonnegative": bool(nonnegative)}
+    combination = assemble(space.pattern(saddle.r), name, provenance | route_record(space, error))
     prior = {xi: mass for xi, mass in zip(grid, saddle.masses.tolist(), strict=True) if mass > 0}
-    return Minimax(combination, (low, high), 1 / worst, 1 / min(saddle.bound, worst), prior)
+    bound = 1 / min(saddle.bound, worst)
+    return Minimax(combination, ends, 1 / worst, bound, prior, space.route, error.total), error
 
 
 def check_range(xi_range: Any) -> tuple[float, float]:
@@ -117,13 +139,16 @@ def _first_grid(low: float, high: float) -> list[float]:
 
 
 def _refine(
-    n: int, new: list[float], nonnegative: bool, jobs: int | None
-) -> tuple[list[float], Saddle, float]:
+    space: Space, new: list[float], nonnegative: bool, jobs: int | None
+) -> tuple[list[float], Saddle, float, Error]:
     """Solve on a grid, add any ξ between its points where the weights do worse, and repeat."""
     matrices: dict[float, Array] = {}
+    error = Error()
     masses = {new[0]: 1.0, new[len(new) // 2]: 1.0, new[-1]: 1.0}
     for _ in range(_MAX_ROUNDS):
-        matrices.update(relative_covariances(n, new, jobs))
+        for xi, matrix, own_error in relative_covariances(space, new, jobs):
+            matrices[xi] = matrix
+            error |= own_error
         grid = sorted(matrices)
         start = np.array([masses.get(xi, 0.0) for xi in grid])
         saddle = saddle_point([matrices[xi] for xi in grid], start, nonnegative)
@@ -135,4 +160,5 @@ def _refine(
         new = np.sinh(peaks).tolist()
         if not new:
             break
-    return grid, saddle, float(np.append(saddle.values, curve(peaks)).max())
+    worst = float(np.append(saddle.values, curve(peaks)).max())
+    return grid, saddle, worst, mixture_error(space, saddle.mixture, error)

@@ -1,18 +1,30 @@
 """The weights of least variance at one ξ."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial, reduce
+from operator import or_
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from optcomb import limits
-from optcomb.basis.combination import Combination, assemble
-from optcomb.checks import Array, check_choice, check_n
-from optcomb.covariance.exact import exact_covariance
+from optcomb.basis.combination import Combination, assemble, solved_by
+from optcomb.basis.spaces import Dense, Smooth, Space, threads_in
+from optcomb.checks import Array, check_choice, check_n, check_xi
+from optcomb.covariance.spaces import covariances_in
 from optcomb.covariance.value import Covariance, as_covariance
-from optcomb.runtime.threads import blas_threads_for
 from optcomb.solver.factor import Factor, SolverError, factorise
 from optcomb.solver.lagrange import lagrange, variance_floor
+from optcomb.solver.routes import (
+    Error,
+    enlarged,
+    route_record,
+    spaces_for,
+    tamed,
+    warn_if_unsettled,
+)
 
 SOLVERS = ("lagrange", "cvxpy")
 _TOLERANCE = 1e-6
@@ -32,6 +44,11 @@ class Optimum:
     solver : {"lagrange", "cvxpy"}
     regularisation : float
         The rounding-level fraction by which the diagonal of C was raised before solving.
+    route : {"dense", "smooth"}
+        Whether every weight was free, or they were sought in the smooth basis.
+    error : float or None
+        An estimate of how far `variance` lies above the true minimum, relative to itself: zero
+        for the dense route. None if the weights were lifted, or the covariance was not exact.
     """
 
     combination: Combination
@@ -39,6 +56,8 @@ class Optimum:
     multiplier: float | None
     solver: str
     regularisation: float
+    route: str = "dense"
+    error: float | None = None
 
     @property
     def lifted_from(self) -> int | None:
@@ -68,45 +87,73 @@ def minimum_variance(
     """
     covariance = as_covariance(covariance)
     check_solver(covariance.n, solver, nonnegative)
-    with blas_threads_for(covariance.n):
-        r, variance, multiplier, ridge = solve(covariance.matrix, solver, nonnegative)
-    provenance = {
-        "method": covariance.method,
-        "xi": covariance.xi,
-        "seed": covariance.seed,
-        "samples": covariance.samples,
-        "solver": solver,
-        "nonnegative": bool(nonnegative),
-        "regularisation": ridge,
-    }
-    name = "optimal" if covariance.xi is None else f"optimal:{covariance.xi:g}"
-    return Optimum(assemble(r, name, provenance), variance, multiplier, solver, ridge)
+    origin = {key: getattr(covariance, key) for key in ("method", "xi", "seed", "samples")}
+    space = Dense(covariance.n)
+    return optimum_in(space, covariance.matrix, origin, solver, nonnegative)[0]
 
 
 def optimal(n: int, xi: float, *, solver: str = "lagrange", nonnegative: bool = False) -> Optimum:
     """The weights of least variance at one ξ, from the exact covariance.
 
-    Above n = 100 (60 for cvxpy or non-negative weights) the optimum at that size is lifted. The
-    result then has `lifted_from` set and no `variance`.
+    Above n = 60 they are sought in a smooth basis, which grows until `error` is small. Non-negative
+    weights are lifted from that size instead; the result then has `lifted_from` and no `variance`.
 
     Examples
     --------
     >>> import optcomb as oc
     >>> round(oc.optimal(20, 0).variance, 8)
     0.08446421
+    >>> best = oc.optimal(1000, 0)
+    >>> round(best.variance, 8), best.route, best.error < 1e-6
+    (0.00101574, 'smooth', True)
     """
-    n = check_n(n)
+    n, xi = check_n(n), check_xi(xi)
     check_choice(solver, "solver", SOLVERS)
-    size = min(n, largest_exact_size(solver, nonnegative))
-    best = minimum_variance(exact_covariance(size, xi), solver, nonnegative=nonnegative)
+    size = min(n, limits.MAX_ITERATIVE_N) if nonnegative else n
+    (best,), error = optima(spaces_for(size, [xi]), [xi], solver, nonnegative)
+    warn_if_unsettled(error)
     if size == n:
+        solved_by(best.combination, partial(optimal, xi=xi, solver=solver))
         return best
-    return replace(best, combination=best.combination.lift(n), variance=None, multiplier=None)
+    lifted = best.combination.lift(n)
+    return replace(best, combination=lifted, variance=None, multiplier=None, error=None)
 
 
-def largest_exact_size(solver: str, nonnegative: bool) -> int:
-    """The size past which weights from the exact covariance are lifted."""
-    return limits.MAX_ITERATIVE_N if nonnegative or solver == "cvxpy" else limits.MAX_EXACT_N
+def optima(
+    spaces: Sequence[Space],
+    group: Sequence[float],
+    solver: str = "lagrange",
+    nonnegative: bool = False,
+) -> tuple[list[Optimum], Error]:
+    """The exact optimum at each of `group`, which is ξ, −ξ or both, in a large enough space."""
+
+    def attempt(space: Space) -> tuple[list[Optimum], Error]:
+        results = [
+            optimum_in(space, matrix, {"method": "exact", "xi": xi}, solver, nonnegative)
+            for xi, matrix in zip(group, covariances_in(space, group), strict=True)
+        ]
+        return [best for best, _ in results], reduce(or_, (error for _, error in results))
+
+    return enlarged(spaces, attempt)
+
+
+def optimum_in(
+    space: Space, matrix: Array, origin: dict[str, Any], solver: str, nonnegative: bool
+) -> tuple[Optimum, Error]:
+    """The optimum for a covariance of a space's coordinates. `origin` starts its provenance."""
+    exact, objective, error = origin["method"] == "exact", matrix, Error()
+    with threads_in(space):
+        if exact and isinstance(space, Smooth):
+            objective, _, error = tamed(space, matrix)
+        r, variance, multiplier, ridge = solve(objective, solver, nonnegative)
+        if objective is not matrix:
+            variance = float(r @ matrix @ r)
+    record = route_record(space, error) | ({} if exact else {"error": None})
+    solving = {"solver": solver, "nonnegative": bool(nonnegative), "regularisation": ridge}
+    name = "optimal" if origin["xi"] is None else f"optimal:{origin['xi']:g}"
+    combination = assemble(space.pattern(r), name, origin | solving | record)
+    best = Optimum(combination, variance, multiplier, solver, ridge, space.route, record["error"])
+    return best, error
 
 
 def check_solver(n: int, solver: str, nonnegative: bool) -> None:
@@ -119,10 +166,15 @@ def check_solver(n: int, solver: str, nonnegative: bool) -> None:
         )
 
 
-def least_variance(covariance: Covariance) -> float:
-    """The least variance alone."""
-    with blas_threads_for(covariance.n):
-        return solve(covariance.matrix)[1]
+def least_variances(n: int, group: Sequence[float]) -> tuple[list[float], Error]:
+    """The least variance alone, at each of `group`."""
+
+    def attempt(space: Space) -> tuple[list[float], Error]:
+        with threads_in(space):
+            results = [tamed(space, matrix)[1:] for matrix in covariances_in(space, group)]
+        return [least for least, _ in results], reduce(or_, (error for _, error in results))
+
+    return enlarged(spaces_for(n, group), attempt)
 
 
 def solve(

@@ -23,12 +23,13 @@ _MAX_HALVINGS = 12
 
 @dataclass(frozen=True)
 class Saddle:
-    """Masses λ, the weights r that answer them, the bound φ(λ), and each rᵀC_k r."""
+    """Masses λ, the weights r that answer them, the bound φ(λ), each rᵀC_k r, and Σ λ_k C_k."""
 
     masses: Array
     r: Array
     bound: float
     values: Array
+    mixture: Array
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ def saddle_point(matrices: Sequence[Array], masses: Array, nonnegative: bool) ->
     answer = _answer(matrices, masses, nonnegative)
     for _ in range(_MAX_STEPS):
         products = np.column_stack([dsymv(1.0, C.T, answer.r) for C in matrices])
-        saddle = Saddle(answer.masses, answer.r, answer.bound, answer.r @ products)
+        saddle = Saddle(answer.masses, answer.r, answer.bound, answer.r @ products, answer.mixture)
         if saddle.values.max() <= saddle.bound * (1 + _GAP):
             break
         step = _newton_target(answer, products, nonnegative) - answer.masses

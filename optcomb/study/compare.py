@@ -2,7 +2,8 @@
 
 import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
@@ -10,22 +11,23 @@ import pandas as pd
 from optcomb import limits
 from optcomb.basis.combination import Combination
 from optcomb.checks import check_choice, check_n, check_number, check_xi_values
-from optcomb.covariance.sampled import check_training, sample_covariance
+from optcomb.covariance.sampled import check_training
 from optcomb.estimators.entries import Entry, labelled_entries
 from optcomb.estimators.formulas import Classical
 from optcomb.estimators.functions import function_scorer
 from optcomb.estimators.names import Name, build
+from optcomb.runtime.progress import track
 from optcomb.runtime.workers import check_jobs
 from optcomb.simulation.blocks import Purpose, Rng, Stream, as_seed, check_samples
 from optcomb.simulation.moments import ErrorSummary
-from optcomb.solver.minimum import minimum_variance
 from optcomb.study.yardstick import Yardstick, exact_yardsticks, sampled_yardsticks
+from optcomb.validator.bracket import trained
 from optcomb.validator.scoring import Score, Scorer, combination_scorer, score
 
 
 def compare(
     estimators: Any,
-    n: int,
+    n: int | Sequence[int],
     xi: Any = 0.0,
     *,
     method: str = "exact",
@@ -41,8 +43,8 @@ def compare(
     estimators : sequence, or mapping from labels
         Names, Combinations, paths of weights files, and functions of a sample. Weights for a
         smaller size are lifted.
-    n : int
-        The sample size.
+    n : int or sequence of int
+        The sample sizes.
     xi : float or sequence of float
         The true tail parameters.
     method : {"exact", "sample"}
@@ -60,9 +62,8 @@ def compare(
     Returns
     -------
     DataFrame
-        One row for each estimator and ξ; docs/api.md lists the columns. `efficiency` is the least
-        variance of any combination over the mean squared error, and is missing where that
-        minimum is not known.
+        One row for each size, estimator and ξ; docs/api.md lists the columns. `efficiency` is the
+        least variance of any combination over the mean squared error.
 
     Examples
     --------
@@ -72,28 +73,64 @@ def compare(
     0     equal      0.3293
     1    linear      0.6984
     """
-    n, jobs, seed = check_n(n), check_jobs(jobs), as_seed(rng)
-    xi_values = list(dict.fromkeys(check_xi_values(xi)))
-    sampled = check_choice(method, "method", ("exact", "sample")) == "sample"
-    samples, location = check_samples(samples, "samples"), check_number(location, "location")
-    entries = labelled_entries(estimators, n)
-    if sampled and (n <= limits.MAX_SAMPLED_N or any(map(_is_optimal, entries.values()))):
-        check_training(n, samples)
+    sizes, xi_values = _sizes(n), list(dict.fromkeys(check_xi_values(xi)))
+    plan = _Plan(
+        check_choice(method, "method", ("exact", "sample")) == "sample",
+        check_samples(samples, "samples"),
+        check_number(location, "location"),
+        as_seed(rng),
+        check_jobs(jobs),
+    )
+    if isinstance(estimators, Iterator):  # it is read once for each size
+        estimators = list(estimators)
+    entries = {size: labelled_entries(estimators, size) for size in sizes}
+    for size in sizes if plan.sampled else ():
+        if size <= limits.MAX_SAMPLED_N or any(map(_is_optimal, entries[size].values())):
+            check_training(size, samples)
+    rows = []
+    for size in track(sizes, len(sizes), "Sample sizes"):
+        rows += _rows(entries[size], size, xi_values, plan)
+    return pd.DataFrame(rows).astype({"samples": "Int64", "lifted_from": "Int64"})
 
-    training = (samples, seed, jobs) if sampled else None
-    built = {label: _built(entry, n, training) for label, entry in entries.items()}
-    scorers = {label: _scorer(item, label, n, xi_values, location) for label, item in built.items()}
-    combinations = {label: item for label, item in built.items() if isinstance(item, Combination)}
-    if sampled:
-        yardsticks = sampled_yardsticks(n, xi_values, samples, seed, jobs)
+
+@dataclass(frozen=True)
+class _Plan:
+    sampled: bool
+    samples: int
+    location: float
+    seed: int
+    jobs: int | None
+
+
+def _sizes(n: Any) -> list[int]:
+    several = isinstance(n, Iterable) and not isinstance(n, str) and getattr(n, "ndim", 1) > 0
+    sizes = list(dict.fromkeys(map(check_n, n))) if several else [check_n(n)]
+    if not sizes:
+        raise ValueError("n is empty: give at least one sample size")
+    return sizes
+
+
+def _rows(
+    entries: Mapping[str, Entry], n: int, xi_values: list[float], plan: _Plan
+) -> list[dict[str, Any]]:
+    built = {label: _built(entry, n, plan) for label, entry in entries.items()}
+    exact = {
+        k: item for k, item in built.items() if isinstance(item, Combination) and not plan.sampled
+    }
+    scorers = {
+        label: _scorer(item, label, n, xi_values, plan.location)
+        for label, item in built.items()
+        if label not in exact
+    }
+    if plan.sampled:
+        yardsticks = sampled_yardsticks(n, xi_values, plan.samples, plan.seed, plan.jobs)
     else:
-        yardsticks = exact_yardsticks(combinations, n, xi_values, jobs)
-    simulated = [label for label in built if label not in yardsticks[xi_values[0]].variances]
+        yardsticks = exact_yardsticks(exact, n, xi_values, plan.jobs)
     scores: dict[str, list[Score]] = {}
-    if simulated:
-        stream = Stream(n, samples, seed, Purpose.COMPARISON)
-        results = score([scorers[label] for label in simulated], stream, xi_values, jobs)
-        scores = dict(zip(simulated, results, strict=True))
+    if scorers:
+        stream = Stream(n, plan.samples, plan.seed, Purpose.COMPARISON)
+        results = score(list(scorers.values()), stream, xi_values, plan.jobs)
+        scores = dict(zip(scorers, results, strict=True))
     _warn_of_failures(scores, xi_values)
 
     rows = []
@@ -105,25 +142,24 @@ def compare(
                 | _figures(label, result, yardsticks[value])
                 | {
                     "boundary": result.boundary if result else 0.0,
-                    "samples": samples if result else None,
-                    "location": location if _uses_location(item) else math.nan,
+                    "samples": plan.samples if result else None,
+                    "location": plan.location if _uses_location(item) else math.nan,
                     "lifted_from": item.lifted_from if isinstance(item, Combination) else None,
                 }
             )
-    return pd.DataFrame(rows).astype({"samples": "Int64", "lifted_from": "Int64"})
+    return rows
 
 
 def _is_optimal(entry: Entry) -> bool:
     return isinstance(entry, Name) and entry.family == "optimal"
 
 
-def _built(entry: Entry, n: int, training: tuple[int, int, int | None] | None) -> Any:
+def _built(entry: Entry, n: int, plan: _Plan) -> Any:
     if not isinstance(entry, Name):
         return entry.lift(n) if isinstance(entry, Combination) else entry
-    if training and _is_optimal(entry):
-        samples, seed, jobs = training
-        covariance = sample_covariance(n, entry.parameters[0], samples, rng=seed, jobs=jobs)
-        return minimum_variance(covariance).combination
+    if plan.sampled and _is_optimal(entry):
+        best = trained(entry.made_n(n), entry.parameters[0], plan.samples, plan.seed, plan.jobs)
+        return best.combination.lift(n)
     return build(entry, n)
 
 
@@ -169,5 +205,5 @@ def _warn_of_failures(scores: Mapping[str, list[Score]], xi_values: list[float])
             warnings.warn(
                 f"{label} failed on {100 * share:.3g}% of the samples at xi = {xi:g}, its worst; "
                 "its figures cover the other samples, and the failed column has every share",
-                stacklevel=3,
+                stacklevel=4,
             )

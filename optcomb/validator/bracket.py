@@ -7,16 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from optcomb import limits
 from optcomb.basis.combination import Combination, assemble
-from optcomb.basis.triangle import elemental_count
+from optcomb.basis.spaces import Space, threads_in
 from optcomb.checks import Array, check_count, check_n, check_xi, check_xi_values
-from optcomb.covariance.exact import exact_covariance
-from optcomb.covariance.sampled import check_training, stream_covariance
-from optcomb.runtime.threads import blas_threads_for
+from optcomb.covariance.sampled import check_training, stream_covariance, training_space
 from optcomb.runtime.workers import check_jobs, run, run_lazily
 from optcomb.simulation.blocks import Purpose, Rng, Stream, as_seed, check_samples
-from optcomb.solver.minimum import least_variance, solve
+from optcomb.solver.minimum import Optimum, least_variances, optimum_in, solve
 from optcomb.validator.scoring import combination_scorer, score
 
 
@@ -34,6 +31,8 @@ class Bracket:
         The variance of those weights on held-out samples, biased high, and its standard error.
     combination : Combination
         The trained weights. With `repeats`, these and both bounds are means over the repeats.
+    route : {"dense", "smooth"}
+        Whether every weight was trained or, above n = 150, the coefficients of a smooth basis.
     """
 
     n: int
@@ -47,6 +46,7 @@ class Bracket:
     upper: float
     upper_se: float
     combination: Combination
+    route: str = "dense"
 
     @property
     def inverted(self) -> bool:
@@ -54,11 +54,9 @@ class Bracket:
         return self.lower > self.upper
 
     @property
-    def exact(self) -> float | None:
-        """The exact least variance, computed on request; None above n = 100."""
-        if self.n > limits.MAX_EXACT_N:
-            return None
-        return least_variance(exact_covariance(self.n, self.xi))
+    def exact(self) -> float:
+        """The exact least variance, computed on request."""
+        return least_variances(self.n, [self.xi])[0][0]
 
 
 def bracket(
@@ -76,12 +74,12 @@ def bracket(
     Parameters
     ----------
     n : int
-        The sample size, from 3 to 150.
+        The sample size, from 3 to 10,001.
     xi : float
         The tail parameter.
     train, test : int
         Samples to find the weights from, and independent samples to score them on. For p
-        elementals, each bound is off by about p/train on average.
+        trained weights, each bound is off by about p/train on average.
     repeats : int
         Independent runs to average, which shrinks the standard errors.
     rng : int, Generator or None
@@ -100,17 +98,37 @@ def bracket(
     train, test = check_training(n, train), check_samples(test, "the number of test samples")
     repeats = check_count(repeats, "repeats", 1, 100_000)
 
+    space = training_space(n, xi)
     inner_jobs = jobs if repeats == 1 else 1
-    tasks = (partial(_one_run, n, xi, train, test, seed, k, inner_jobs) for k in range(repeats))
-    weights, totals = np.zeros(elemental_count(n)), np.zeros(4)
+    tasks = (partial(_one_run, space, xi, train, test, seed, k, inner_jobs) for k in range(repeats))
+    weights, totals = np.zeros(space.size), np.zeros(4)
     for r, figures in run_lazily(tasks, repeats, jobs, "Bracketing"):
         weights += r / repeats
         totals += figures
     lower, upper = (totals[:2] / repeats).tolist()
     lower_se, upper_se = (np.sqrt(totals[2:]) / repeats).tolist()
     provenance = {"method": "sample", "xi": xi, "seed": seed, "samples": train, "repeats": repeats}
-    combination = assemble(weights, f"optimal:{xi:g}", provenance)
-    return Bracket(n, xi, train, test, repeats, seed, lower, lower_se, upper, upper_se, combination)
+    provenance["route"] = space.route
+    combination = assemble(space.pattern(weights), f"optimal:{xi:g}", provenance)
+    bounds = lower, lower_se, upper, upper_se
+    return Bracket(n, xi, train, test, repeats, seed, *bounds, combination, space.route)
+
+
+def trained(
+    n: int,
+    xi: float,
+    samples: int,
+    seed: int,
+    jobs: int | None,
+    solver: str = "lagrange",
+    nonnegative: bool = False,
+) -> Optimum:
+    """The first half of a bracket: the optimum on the training samples."""
+    space = training_space(n, xi)
+    stream = Stream(n, check_training(n, samples), seed, Purpose.TRAINING)
+    origin = {"method": "sample", "xi": xi, "seed": seed, "samples": stream.samples}
+    matrix = stream_covariance(space, stream, xi, jobs)
+    return optimum_in(space, matrix, origin, solver, nonnegative)[0]
 
 
 def bracket_rows(n: int, xi: Any, jobs: int | None, **options: Any) -> list[dict[str, Any]]:
@@ -128,14 +146,14 @@ def _row(n: int, xi: float, **options: Any) -> dict[str, Any]:
 
 
 def _one_run(
-    n: int, xi: float, train: int, test: int, seed: int, repeat: int, jobs: int | None
+    space: Space, xi: float, train: int, test: int, seed: int, repeat: int, jobs: int | None
 ) -> tuple[Array, list[float]]:
     """The weights, then the two bounds and their squared standard errors."""
-    training = Stream(n, train, seed, Purpose.TRAINING, repeat)
-    held_out = Stream(n, test, seed, Purpose.HELD_OUT, repeat)
-    with blas_threads_for(n):
-        r, lower, _, _ = solve(stream_covariance(training, xi, jobs).matrix)
-    scorers = [combination_scorer(assemble(r, "trained", {}))]
+    training = Stream(space.n, train, seed, Purpose.TRAINING, repeat)
+    held_out = Stream(space.n, test, seed, Purpose.HELD_OUT, repeat)
+    with threads_in(space):
+        r, lower, _, _ = solve(stream_covariance(space, training, xi, jobs))
+    scorers = [combination_scorer(assemble(space.pattern(r), "trained", {}))]
     seen, unseen = (score(scorers, s, [xi], jobs)[0][0].errors for s in (training, held_out))
 
     # Beyond the scatter of the errors: fitting p weights leaves train − p degrees of freedom, and

@@ -51,6 +51,7 @@ class Score:
 
 def combination_scorer(combination: Combination) -> Scorer:
     """Score fixed weights from the gaps, which are accurate at any ξ."""
+    combination.weights  # noqa: B018  (built once here, and not again for each worker's task)
     return Scorer(partial(_from_gaps, combination))
 
 

@@ -65,7 +65,22 @@ def test_each_way_to_ask_for_weights():
 
 
 def test_lifted_weights_say_so():
-    assert "n = 40, so not the optimum" in run("weights minimax:0:0.2 --n 120").stdout
+    assert "n = 40, so not the optimum" in run("weights minimax:0:0.2@40 --n 120").stdout
+
+
+@pytest.mark.parametrize(
+    ("options", "route", "lifted_from"),
+    [
+        ("", "smooth", None),
+        ("optimal@10", "dense", 10),
+        ("equal --method sample --samples 500", None, None),
+        ("--method sample --samples 500", "smooth", None),
+    ],
+)
+def test_large_weights_name_their_route_and_have_an_efficiency(options, route, lifted_from):
+    result = as_json(f"weights --n 160 {options}")
+    assert (result["route"], result["lifted_from"]) == (route, lifted_from)
+    assert 0.1 < result["efficiency"] <= 1
 
 
 def test_bracket():
@@ -92,10 +107,16 @@ def test_compare_takes_names_files_and_functions():
     assert "start at 1" in run("compare hill --samples 50").stdout
 
 
-def test_a_missing_efficiency_is_null():
-    (row,) = as_json("compare linear --n 500 --plot rmse.pdf")
-    assert row["efficiency"] is None
-    assert Path("rmse.pdf").read_bytes().startswith(b"%PDF")
+def test_several_sizes():
+    rows = as_json("compare linear --n 20,1000 --plot sizes.pdf")
+    assert [(row["n"], round(row["efficiency"], 4)) for row in rows] == [
+        (20, 0.6984),
+        (1000, 0.5811),
+    ]
+    assert Path("sizes.pdf").read_bytes().startswith(b"%PDF")
+    printed = run("efficiency linear equal --n 5,8 --xi -1:1:0.5 --plot e.svg").stdout
+    assert len(printed.splitlines()) == 2 + 10 + 1
+    assert Path("e.svg").read_text().count('id="axes_') == 3
 
 
 def test_efficiency_draws_by_default_and_says_where():
@@ -154,7 +175,7 @@ def test_stability():
         ("weights average", "--prior"),
         ("weights linear --solver cvxpy", "optimal weights"),
         ("weights --n 5000 --json", "up to n = 2,000"),
-        ("weights --n 500 --method sample", "GB"),
+        ("weights --n 500 --method sample --samples 64", "at least 65"),
         ("weights data.csv", "damaged"),
         ("bracket --train 100", "at least 172"),
         ("bracket --xi 0,99", "from -50 to 50"),
@@ -166,7 +187,7 @@ def test_stability():
         ("bracket --train 9999999999 --plot b.txt", ".png"),
         ("compare nonesuch", "quadratic"),
         ("compare absent.py:f", "no such file"),
-        ("efficiency --n 101", "use compare"),
+        ("efficiency --n 20,10.5", "whole numbers"),
         ("estimate absent.csv", "cannot read absent.csv"),
         ("estimate data.csv --threshold 500", "from 1 to 100"),
         ("estimate data.csv --out data.csv", "it is an input"),

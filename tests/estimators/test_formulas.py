@@ -96,12 +96,19 @@ def test_reference_bias_and_rmse_at_twenty(name, rows):
         ("yun", 5, "product must be at most n"),
         ("yun:1:2", 20, "exceed 1"),
         ("yun:0:0", 20, "exceed 1"),
-        ("adaptive", 2000, "limited to"),
     ],
 )
 def test_undefined_sizes(name, n, message):
     with pytest.raises(ValueError, match=message):
         oc.estimator(name, n)
+
+
+def test_adaptive_uses_the_optima_of_its_own_size(gpd):
+    x, grid = gpd(0.3, 52), np.sinh(np.arange(-15, 16) / 5)
+    pilot = oc.combination("minimax", 52)(x)
+    around = grid[np.searchsorted(grid, pilot) + np.array([-1, 0])]
+    expected = np.interp(pilot, around, [oc.optimal(52, xi).combination(x) for xi in around])
+    assert oc.estimator("adaptive", 52)(x) == pytest.approx(expected, abs=1e-6)
 
 
 def test_hill_needs_positive_values():

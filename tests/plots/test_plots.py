@@ -28,6 +28,14 @@ def test_efficiency_curves_are_the_tables_numbers(ax):
     ax.figure.savefig(io.BytesIO())  # fails if the name is read as mathematics
 
 
+def test_one_xi_and_several_sizes_are_drawn_against_the_size(ax):
+    table = oc.compare(["linear", "equal"], [20, 5, 10], 0)
+    oc.plot_efficiency(table, ax=ax)
+    expected = table.query("estimator == 'equal'").sort_values("n")[["n", "efficiency"]]
+    np.testing.assert_array_equal(ax.lines[1].get_xydata(), expected)
+    assert (ax.get_xscale(), ax.get_title()) == ("log", "ξ = 0")
+
+
 @pytest.mark.parametrize("matrix", ["R", "A"])
 def test_heat_maps_are_centred_on_zero(ax, matrix):
     c = oc.Combination(oc.optimal(8, 0).combination.weights, name=AWKWARD)
@@ -56,7 +64,7 @@ def test_stability_plot(ax, gpd):
 
 def test_refusals(ax):
     with pytest.raises(ValueError, match="no efficiencies"):
-        oc.plot_efficiency(oc.compare(["linear"], 200, 0), ax)
+        oc.plot_efficiency(oc.compare(["linear"], 5, 0).assign(efficiency=np.nan), ax)
     with pytest.raises(ValueError, match="compare makes one"):
         oc.plot_efficiency(pd.DataFrame(), ax)
     with pytest.raises(ValueError, match="'R' or 'A'"):

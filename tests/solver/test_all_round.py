@@ -62,10 +62,14 @@ def test_awkward_ranges(n, xi_range):
     assert curve.min() > best.efficiency_bound - 1e-5
 
 
-def test_a_lifted_minimax_makes_no_claim():
-    best = oc.minimax(60, (0, 0.3))
-    assert (best.combination.n, best.lifted_from) == (60, 40)
+def test_nonnegative_weights_are_lifted_and_make_no_claim(monkeypatch):
+    monkeypatch.setattr("optcomb.limits.MAX_MINIMAX_N", 10)
+    monkeypatch.setattr("optcomb.limits.MAX_ITERATIVE_N", 10)
+    best = oc.minimax(60, (0, 0.3), nonnegative=True)
+    assert (best.combination.n, best.lifted_from) == (60, 10)
     assert best.worst_efficiency is best.efficiency_bound is best.least_favourable is None
+    average = oc.best_average(60, [0], nonnegative=True)
+    assert (average.lifted_from, average.relative_variance, average.error) == (10, None, None)
 
 
 @pytest.mark.parametrize("xi_range", [(1, -1), (1, 1), (0,), (0, 1, 2), (0, 60), (0, np.nan)])

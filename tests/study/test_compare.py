@@ -84,12 +84,46 @@ def test_a_function_that_never_works_is_an_error():
         oc.compare([lambda x: 1 / 0], 5, 0)
 
 
-def test_past_the_exact_limit_efficiency_is_missing():
-    table = oc.compare(["linear", oc.combination("equal", 5)], 1000, 0, samples=20)
-    assert table["method"].tolist() == ["exact", "sample"]
-    assert table["sd"][0] ** 2 == pytest.approx(0.0017480783, abs=1e-10)
-    assert table["efficiency"].isna().all()
-    assert table["lifted_from"].tolist() == [pd.NA, 5]
+def test_every_combination_is_exact_at_a_thousand():
+    xi = [-3, -1, -0.5, 0, 1, 3]
+    table = oc.compare(["linear"], 1000, xi)
+    assert table["sd"][3] ** 2 == pytest.approx(0.0017480783, abs=1e-10)
+    expected = [0.8297, 0.4851, 0.3134, 0.5811, 0.9414, 0.8314]
+    np.testing.assert_allclose(table["efficiency"], expected, atol=5.1e-5)
+    table = oc.compare(["minimax:-1:1@40", "optimal:-0.5", "pwm"], 1000, -0.5, samples=20)
+    assert table["method"].tolist() == ["exact", "exact", "sample"]
+    assert table["lifted_from"].tolist() == [40, pd.NA, pd.NA]
+    assert table["efficiency"][0] == pytest.approx(0.57, abs=0.02)  # a simulated reference
+    assert table["efficiency"][1] == pytest.approx(1, abs=1e-6)
+    assert table["efficiency"][2] > 0
+
+
+def test_several_sizes_are_the_tables_of_each():
+    together = oc.compare(iter(["linear", "pwm"]), np.array([8, 70, 8]), [0, 1], samples=50)
+    apart = [oc.compare(["linear", "pwm"], n, [0, 1], samples=50) for n in (8, 70)]
+    pd.testing.assert_frame_equal(together, pd.concat(apart, ignore_index=True))
+
+
+def test_the_papers_method_above_the_dense_limit():
+    names = ["linear", "optimal:0"]
+    exact, sampled = (
+        oc.compare(names, 160, 0, method=m, samples=3000) for m in ("exact", "sample")
+    )
+    assert set(sampled["method"]) == {"sample"}
+    assert np.all(
+        np.abs(sampled["efficiency"] - exact["efficiency"]) < 4 * sampled["efficiency_se"]
+    )
+    assert oc.compare(["linear"], 160, 0, method="sample", samples=20)["efficiency"].notna().all()
+
+
+def test_a_name_at_a_size_is_a_lift():
+    for name in ("minimax:-1:1", "D1", "equal", "u-pickands:4"):
+        lifted = oc.combination(f"{name}@8", 30)
+        assert (lifted, lifted.lifted_from) == (oc.combination(name, 8).lift(30), 8)
+        assert oc.combination(f"{name}@8", 6) == oc.combination(name, 6)
+    assert oc.compare(["Equal@5"], 9)["estimator"][0] == "equal@5"
+    with pytest.raises(ValueError, match="only up to n = 1,000"):
+        oc.combination("minimax@200", 2000)
 
 
 @pytest.mark.parametrize(
@@ -106,6 +140,11 @@ def test_past_the_exact_limit_efficiency_is_missing():
         ("u-pickands:3.5", "whole number"),
         ("mle", "not a fixed set of weights"),
         (None, "a name"),
+        ("mle@5", "leave out @5"),
+        ("equal@2", "from 3 up"),
+        ("equal@", "from 3 up"),
+        ("equal@4@5", "from 3 up"),
+        ("u-pickands:6@5", "from 3 to"),
     ],
 )
 def test_bad_names(name, message):
@@ -121,6 +160,8 @@ def test_bad_names(name, message):
         ({"estimators": ["absent.json"]}, "cannot read absent.json"),
         ({"estimators": [oc.combination("equal", 30)]}, "for 30 points"),
         ({"xi": []}, "flat list"),
+        ({"n": []}, "at least one sample size"),
+        ({"n": [10, 2]}, "at least 3"),
         ({"method": "guess"}, "'exact' or 'sample'"),
         ({"method": "sample", "samples": 30}, "at least 37"),
     ],

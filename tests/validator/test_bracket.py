@@ -49,3 +49,12 @@ def test_standard_errors_match_the_scatter_between_runs():
 def test_refusals(options, message):
     with pytest.raises(ValueError, match=message):
         oc.bracket(20, 0, **options)
+
+
+def test_above_the_dense_limit_the_bracket_is_trained_in_the_smooth_basis():
+    b = oc.bracket(160, -0.5, train=640, test=2000, repeats=8)
+    assert (b.route, b.combination.provenance["route"]) == ("smooth", "smooth")
+    # With p = 64 coefficients, normal theory puts the bounds' means at these multiples.
+    assert b.lower == pytest.approx(b.exact * (640 - 64) / 639, abs=4 * b.lower_se)
+    assert b.upper == pytest.approx(b.exact * 638 / (639 - 64), abs=4 * b.upper_se)
+    assert b.lower < b.exact < b.upper

@@ -1,0 +1,116 @@
+"""The exact covariance in a smooth basis, in time linear in N. docs/smooth-basis.md derives it.
+
+Revealing Z_1, Z_2, … in turn splits an estimator into uncorrelated steps. Step m is
+
+    ξ ρ_m (E_m − 1) − Σ_t c_t Y_t (exp(−t Z_m) − φ_t),      Y_t = Σ_k x_tk(m) h_tk(m),
+
+where the random state x holds the ranges that are open at m, and h the ways in which they end.
+"""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from optcomb.basis.spaces import Smooth
+from optcomb.checks import Array, Indices
+from optcomb.covariance.ranks import rank_rule
+from optcomb.covariance.rates import Rates, rates_for, running_products
+from optcomb.runtime.threads import one_blas_thread
+
+_STRIDE = 48  # ranks absorbed by one matrix product; more would leave the cache
+
+
+def smooth_covariances(basis: Smooth, group: Sequence[float]) -> Iterator[Array]:
+    """The covariance of the basis's coordinates at each of `group`, which is ξ, −ξ or both."""
+    with one_blas_thread():
+        rates = rates_for(basis.n, abs(group[0]))
+        ranks, weights = rank_rule(basis.n, basis.detail, basis.censored)
+        F, G = basis.spacing_factors
+        means, endings = _means(F, rates), _endings(G, rates, ranks)
+        shared = _from_scatter(means, endings, rates, ranks, weights)
+        from_means, with_exponentials = _from_means(means[ranks], endings, rates, ranks, weights)
+        shared += from_means
+    for xi in group:
+        with one_blas_thread():
+            rho = xi * _exponential_weights(basis, ranks, xi)
+            half = rho.T @ (weights[:, None] * (with_exponentials + rho / 2))
+            matrix = basis.in_coordinates(shared + half + half.T)
+        yield matrix
+
+
+def _means(F: Array, rates: Rates) -> Array:
+    """c_t (1 − φ_t) E x at [m, t, k, p], from x(m) = x(m − 1) exp(−t Z_{m−1}) + F(m)."""
+    m = np.arange(len(F) - 2)
+    kept, starts = rates.kept(m)[:, :, None], F.reshape(len(F), -1)
+    means = np.zeros((len(m), len(rates.t), starts.shape[1]))
+    for previous, current, factor, start in zip(means, means[1:], kept, starts[1:], strict=False):
+        np.multiply(previous, factor, out=current)
+        current += start
+    means *= (rates.c * rates.lost(m))[:, :, None]
+    return means.reshape(len(m), len(rates.t), *F.shape[1:])
+
+
+def _endings(G: Array, rates: Rates, ranks: Indices) -> Array:
+    """h(m) = Σ_{j>m} G(j) E exp(−t S_{m+1,j}) at [node, t, k, q]."""
+    endings = np.empty((len(ranks), len(rates.t), *G.shape[1:]))
+    later, stop = np.zeros(endings.shape[1:]), len(G) - 2
+    for node, m in reversed(list(enumerate(ranks.tolist()))):
+        decay = running_products(rates.kept(np.arange(m + 1, stop + 1)).T)
+        near = decay[:, :-1] @ G[m + 2 : stop + 1].reshape(-1, G[0].size)
+        endings[node] = G[m + 1] + near.reshape(later.shape) + decay[:, -1, None, None] * later
+        later, stop = endings[node], m
+    return endings
+
+
+def _from_means(
+    means: Array, endings: Array, rates: Rates, ranks: Indices, weights: Array
+) -> tuple[Array, Array]:
+    """What E Y adds to the covariance, and each step's covariance with its E_m."""
+    Y = (means.transpose(0, 1, 3, 2) @ endings).reshape(len(ranks), len(rates.t), -1)
+    m = ranks[:, None, None]
+    mixed = (weights[:, None, None] * m / (m + rates.t[:, None] + rates.t)) @ Y
+    flat = (-1, Y.shape[2])
+    return Y.reshape(flat).T @ mixed.reshape(flat), np.einsum("mt,mtp->mp", rates.kept(ranks), Y)
+
+
+def _from_scatter(
+    means: Array, endings: Array, rates: Rates, ranks: Indices, weights: Array
+) -> Array:
+    """What Cov(Y_t, Y_u) adds. The state's covariance V passes from one node to the next by
+
+    V ← φ_{t+u} [V + (1 − φ_t)(1 − φ_u) E x_t E x_u],
+
+    many steps at a time, and is joined to the endings only at the nodes.
+    """
+    count, order, partner, sums = len(rates.t), means.shape[-1], rates.partner, rates.sums
+    means = means.reshape(len(means), count, 2 * order)
+    V = np.zeros((*partner.shape, 2 * order, 2 * order))
+    added = np.empty((count, partner.shape[1] * 2 * order, 2 * order))
+    half, reached = np.zeros((order**3, order)), 1
+    for m, weight, h, lost in zip(ranks.tolist(), weights, endings, rates.lost(ranks), strict=True):
+        for start in range(reached, m, _STRIDE):
+            steps = np.arange(start, min(start + _STRIDE, m))
+            decay = running_products(steps[::-1] / (steps[::-1] + sums[:, :, None]))[:, :, ::-1]
+            own = means[start : start + len(steps)].transpose(1, 0, 2)
+            others = own[partner].transpose(0, 1, 3, 2) * decay[:, :, None]
+            np.matmul(others.reshape(count, -1, len(steps)), own, out=added)
+            V *= decay[:, :, :1, None]
+            V += added.reshape(V.shape)
+        reached = m
+        step = weight * m / (m + sums) * lost[:, None] * lost[partner] * rates.shares
+        partners = (h[partner] * step[:, :, None, None]).reshape(count, -1, order)
+        joined = partners.transpose(0, 2, 1) @ V.reshape(count, partners.shape[1], -1)
+        joined = joined.reshape(count, order, order, 2, order).transpose(2, 1, 4, 0, 3)
+        half += joined.reshape(order**3, -1) @ h.reshape(-1, order)
+    half = half.reshape(order**2, order**2)
+    return half + half.T
+
+
+def _exponential_weights(basis: Smooth, ranks: Indices, xi: float) -> Array:
+    """ρ_m for each f_p g_q: the sum of row m of R for ξ > 0, and of column m + 1 otherwise."""
+    f, g = basis.factors
+    if xi > 0:
+        left, right = f[ranks], np.cumsum(g[::-1], axis=0)[::-1][ranks + 2]
+    else:
+        left, right = np.cumsum(f, axis=0)[ranks - 1], g[ranks + 1]
+    return (left[:, :, None] * right[:, None]).reshape(len(ranks), -1)
