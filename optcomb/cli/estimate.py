@@ -4,31 +4,23 @@ from typing import Any
 
 import click
 
-from optcomb.cli import options
+from optcomb.cli import fitting, many, options
 from optcomb.cli.output import check_outputs, print_facts, print_json, print_table
 from optcomb.cli.session import session
-from optcomb.cli.source import read_data, reading, source
-
-_fitting = options.together(
-    click.option("--lower-tail", is_flag=True, help="Use the smallest values, not the largest."),
-    click.option(
-        "--combination", default="minimax:-1:1", metavar="NAME", help="A name or a weights file."
-    ),
-    click.option("--level", type=float, default=0.95, help="The interval's level."),
-    click.option("--resolution", type=float, help="The rounding step.  [default: detected]"),
-    reading,
-)
+from optcomb.cli.source import read_data, source
 
 
 @click.command()
 @source
-@click.option("--threshold", type=float, help="Use the values strictly beyond this.")
-@click.option("--top", type=int, help="Use this many of the most extreme values.")
-@_fitting
+@fitting.tail()
+@fitting.several
+@fitting.fitting()
 @options.outputs("the result", "the fit over the data")
 @options.simulation
 def estimate(
     file: str | None,
+    by: str | None,
+    all_columns: bool,
     as_json: bool,
     out: str | None,
     plot: str | None,
@@ -39,10 +31,14 @@ def estimate(
     """Estimate xi from your data, with an interval.
 
     FILE is CSV, TSV, plain columns or .xlsx; with - or no FILE, standard input is read. The
-    exceedances must be independent.
+    exceedances must be independent, so give a time series a --separation.
     """
     outputs = check_outputs(as_json, out, plot, [file or "-", choices["combination"]])
-    from optcomb.inference.estimate import estimate, summary
+    if many.wanted(by, all_columns, plot, choices):
+        many.report(file, by, outputs, scheduler, rng=seed, **choices)
+        return
+    from optcomb.inference.estimate import estimate
+    from optcomb.inference.result import summary
 
     with session(scheduler):
         fit = estimate(read_data(file, choices), rng=seed, **choices)
@@ -57,23 +53,7 @@ def estimate(
     if as_json:
         print_json(figures)
     else:
-        lifted = fit.combination.lifted_from
-        print_facts(
-            {
-                "xi": f"{fit.xi:.3f}",
-                f"{100 * fit.level:g}% interval": f"{fit.lower:.3f} to {fit.upper:.3f}",
-                "standard error": f"{fit.se:.3f}",
-                "scale": f"{fit.scale:.5g}",
-                "location": f"{fit.location:.8g}" + " (of minus the data)" * fit.lower_tail,
-                "column": fit.column or "(no name)",
-                "threshold": f"{fit.threshold:.10g}" + " (lower tail)" * fit.lower_tail,
-                "exceedances": f"{fit.exceedances:,}",
-                "missing, skipped": f"{fit.missing:,}",
-                "ties": f"{fit.ties:,}",
-                "resolution": f"{fit.resolution:.4g}" if fit.resolution else "none detected",
-                "weights": fit.combination.name + (f", lifted from n = {lifted}" if lifted else ""),
-            }
-        )
+        print_facts(fitting.facts(fit, fitting.is_automatic(choices["separation"])))
     outputs.announce()
 
 
@@ -85,7 +65,7 @@ def estimate(
     metavar="COUNTS",
     help="Numbers of exceedances: 20,50,100 or 20:200:10.  [default: 20 from 10 to 1000]",
 )
-@_fitting
+@fitting.fitting()
 @options.outputs("the table", "the estimates and intervals")
 @options.simulation
 def stability(
@@ -122,6 +102,11 @@ def stability(
         print_json(rows)
     else:
         formats = {"exceedances": "d", "threshold": ".6g", "xi": ".3f", "lower": ".3f"}
-        formats |= {"upper": ".3f", "ties": "d", "note": ""}
+        formats |= {"upper": ".3f", "ties": "d", "p_value": ".3f", "note": ""}
         print_table([row | {"note": "warning" * bool(row["warnings"])} for row in rows], formats)
+        if (separation := table.attrs["separation"]) is not None:
+            click.echo(f"Events are more than {fitting.separation_words(separation)} apart.")
+        if choice := table.attrs["choice"]:
+            threshold, count = choice["threshold"], choice["exceedances"]
+            click.echo(f"The automatic threshold is {threshold:.10g}, with {count:,} exceedances.")
     outputs.announce()

@@ -1,26 +1,35 @@
 """Reasons not to trust an estimate, in words for the user."""
 
 import math
-import re
 
 import numpy as np
 from scipy.special import pdtrc
 
 from optcomb.inference.interval import Interval
+from optcomb.records.gaps import is_code
 from optcomb.records.record import Record
 from optcomb.records.tail import Tail
 
 _COARSE = 0.3  # the resolution over the scale; results/rounding.csv shows the effect on each side
 _FEW_VALUES = 5
 _UNLIKELY = 1e-5
+POOR_FIT = 0.01  # a p-value; at 0.05, one good record in twenty would cry wolf
 
 
 def cautions(
-    record: Record, tail: Tail, scale: float, interval: Interval, stated_resolution: float | None
+    record: Record,
+    tail: Tail,
+    scale: float,
+    interval: Interval,
+    p_value: float | None,
+    stated_resolution: float | None,
+    keep: tuple[float, ...],
 ) -> tuple[str, ...]:
     """Each caution that applies."""
     found = []
-    distinct, counts = np.unique(tail.recorded, return_counts=True)
+    distinct, counts = tail.recorded[::-1], np.ones(tail.exceedances, int)
+    if tail.ties:
+        distinct, counts = np.unique(tail.recorded, return_counts=True)
     if tail.ties and tail.resolution:
         crowded = len(counts) < _FEW_VALUES and 2 * len(counts) <= tail.exceedances
         if tail.resolution > _COARSE * scale or crowded:
@@ -40,10 +49,10 @@ def cautions(
             f"Some values differ by less than half the resolution {stated_resolution:g}, so they "
             "were not rounded to it; check it, or leave it to be detected."
         )
-    if (code := _missing_code(record, tail)) is not None:
+    if (code := _missing_code(record, tail, keep)) is not None:
         found.append(
-            f"The value {code:g} lies far from the rest, and looks like a code for a gap; "
-            f"if so, mark it as missing (--missing {code:g})."
+            f"The value {code:.10g} lies far from the rest, and looks like a code for a gap; "
+            f"if so, mark it as missing (--missing {code:.10g})."
         )
     if counts[-1] >= max(3, 0.02 * tail.exceedances):
         found.append(
@@ -54,6 +63,11 @@ def cautions(
         found.append(
             "The data begin far beyond the threshold, which no GPD would give; "
             "set the threshold where the record starts, or further out."
+        )
+    if p_value is not None and p_value < POOR_FIT:
+        found.append(
+            f"A GPD fits these exceedances poorly (Anderson-Darling p = {p_value:.2g}); try a more "
+            "extreme threshold, and look at the plot of the fit."
         )
     if tail.shortened:
         found.append(
@@ -83,8 +97,8 @@ def _heap(record: Record, tail: Tail, scale: float) -> int:
     return largest if largest > 3 and pdtrc(largest - 1, expected) < _UNLIKELY / 10 else 0
 
 
-def _missing_code(record: Record, tail: Tail) -> float | None:
-    """A value such as 9999.9 or −999 that was used, and lies further off than the rest extend."""
+def _missing_code(record: Record, tail: Tail, keep: tuple[float, ...]) -> float | None:
+    """A code too plausible to skip, which was used, and lies further off than the rest extend."""
     values = record.values
     if len(values) < 4:
         return None
@@ -92,6 +106,6 @@ def _missing_code(record: Record, tail: Tail) -> float | None:
     if tail.threshold == values[-1]:
         ends.append((values[-1], values[-2] - values[-1] > values[0] - values[-2]))
     for value, apart in ends:
-        if apart and re.fullmatch(r"9{3,}(\.9+)?", f"{abs(value):.10g}"):
+        if apart and is_code(record.sign * float(value), keep):
             return float(record.sign * value)
     return None

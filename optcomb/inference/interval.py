@@ -6,7 +6,7 @@ between the two quantiles, so its level is exact up to simulation error.
 
 import math
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,11 @@ from optcomb.simulation.gpd import simulated_gaps
 
 LARGEST_SIMULATED = 100  # for lifts, whose N × variance never rises with N
 _BASE_MULTIPLE = 2.5  # N × variance falls fastest just above the size that was lifted
-_LAST_NODE = 100  # at ξ = 1.7e7; a bound beyond it is reported as infinite
+LAST_NODE = 100  # at ξ = 1.7e7; a bound beyond it is reported as infinite
+_DRAWS = 8_000  # their own noise then moves a 95% interval's coverage by 0.2 points a side
+_PIECE = 200  # draws; an automatic threshold takes only a few pieces from each candidate's table
+_TABLES = 128  # in the cache, at about 1 MB each: every size below LARGEST_SIMULATED, and more
+_SPLINES = 256  # in one table, which may serve thousands of sizes
 
 
 @dataclass(frozen=True)
@@ -59,67 +63,121 @@ def simulated_weights(combination: Combination) -> Combination:
     size = int(
         min(combination.n, max(_BASE_MULTIPLE * base.n, LARGEST_SIMULATED), limits.MAX_INTERVAL_N)
     )
-    return combination if size == combination.n else base.lift(size)
+    return combination if size == combination.n else _lift(base, size)
+
+
+_lift = lru_cache(maxsize=8)(Combination.lift)
 
 
 class ErrorTable:
-    """Quantiles of one combination's error, simulated on a fixed grid of ξ as they are needed."""
+    """Quantiles of one combination's error, simulated on a fixed grid of ξ as they are needed.
+
+    Every node uses the same samples, and depends on no other, so the order of calls never matters.
+    """
 
     def __init__(self, weights: Combination, level: float, seed: int, jobs: int | None) -> None:
         n, tail = weights.n, (1 - level) / 2
         # About the same time for each ξ at any size, and at least 40 samples beyond each quantile.
-        samples = max(min(80_000_000 // (n * (n + 16)), 50_000), 8_000, round(40 / tail))
+        self.draws = max(_DRAWS, round(40 / tail))
+        samples = max(min(80_000_000 // (n * (n + 16)), 50_000), self.draws)
         self.weights = weights
         self.stream = Stream(n, samples, seed, Purpose.INTERVAL)
         self._tails = (tail, 1 - tail)
         self._jobs = jobs
-        self._nodes: dict[float, Array] = {}
-        self._rows: dict[tuple[int, int], Array] = {}
+        self._nodes: dict[float, list[float]] = {}
+        self._kept: dict[float, Array] = {}
+        self._pieces: dict[tuple[float, int], Array] = {}
         self._splines: dict[tuple[int, int, int], list[CubicSpline]] = {}
 
     def interval(self, estimate: float, n: int) -> Interval:
         """The interval for an estimate from n points, where n may exceed the simulated size."""
-        first = math.floor(6 * math.asinh(estimate / 2))
+        first = node_below(estimate)
         last = first + 1
-        while self._row(first, n)[1] > estimate and first > -_LAST_NODE:
+        while self._row(first, n)[1] > estimate and first > -LAST_NODE:
             first -= 1
-        while self._row(last, n)[0] < estimate and last < _LAST_NODE:
+        while self._row(last, n)[0] < estimate and last < LAST_NODE:
             last += 1
         if last - first == 1:  # a third node, on the nearer side, for the curvature
-            nearer_first = 2 * estimate < _xi_at(first) + _xi_at(last)
+            nearer_first = 2 * estimate < xi_at(first) + xi_at(last)
             first, last = (first - 1, last) if nearer_first else (first, last + 1)
 
-        if (first, last, n) not in self._splines:
+        if (splines := self._splines.get((first, last, n))) is None:
             nodes = range(first, last + 1)
-            xi, rows = [_xi_at(k) for k in nodes], np.array([self._row(k, n) for k in nodes])
-            self._splines[first, last, n] = [CubicSpline(xi, column) for column in rows.T]
-        low, high, sd = self._splines[first, last, n]
+            xi, rows = [xi_at(k) for k in nodes], np.array([self._row(k, n) for k in nodes])
+            if len(self._splines) >= _SPLINES:
+                self._splines.clear()
+            splines = self._splines[first, last, n] = [CubicSpline(xi, row) for row in rows.T]
+        low, high, sd = splines
         return Interval(
             float(min(high.solve(estimate, extrapolate=False), default=-math.inf)),
             float(max(low.solve(estimate, extrapolate=False), default=math.inf)),
             float(sd(estimate)),
         )
 
-    def _row(self, node: int, n: int) -> Array:
+    def errors(self, node: int, part: slice | None = None) -> Array:
+        """The error at a node in each of the first `draws` samples, or in only a part of them.
+
+        A part is simulated in fixed pieces of its own, so its last bits never depend on the cache.
+        """
+        xi = xi_at(node)
+        if part is None:
+            if xi not in self._kept:
+                self._simulate(xi, self.draws)
+            return self._kept[xi]
+        starts = range(part.start // _PIECE * _PIECE, part.stop, _PIECE)
+        for start in starts:
+            if (xi, start) not in self._pieces:
+                gaps = simulated_gaps(_piece(self, start), xi)
+                with one_blas_thread():
+                    self._pieces[xi, start] = evaluate(self.weights, gaps) - xi
+        errors = np.concatenate([self._pieces[xi, start] for start in starts])
+        return errors[part.start - starts[0] : part.stop - starts[0]]
+
+    def exponentials(self, start: int, stop: int) -> Array:
+        """The Z behind these samples, one column for each."""
+        skipped, offset = divmod(start, self.stream.block_size)
+        z = np.hstack([block.exponentials() for block in self._blocks(stop)[skipped:]])
+        return z[:, offset : offset + stop - start].copy()
+
+    def _row(self, node: int, n: int) -> tuple[float, float, float]:
         """The estimate's two quantiles and its standard deviation, at size n."""
-        if (node, n) not in self._rows:
-            xi = _xi_at(node)
-            self._rows[node, n] = self._errors(xi) * math.sqrt(self.weights.n / n) + (xi, xi, 0)
-        return self._rows[node, n]
-
-    def _errors(self, xi: float) -> Array:
+        xi, factor = xi_at(node), math.sqrt(self.weights.n / n)
         if xi not in self._nodes:
-            tasks = (partial(_estimates, self.weights, block, xi) for block in self.stream)
-            label = f"Simulating at xi = {xi:.2f}"
-            errors = np.concatenate(run(tasks, len(self.stream), self._jobs, label))
+            errors = self._simulate(xi, self.stream.samples)
             errors -= errors.mean()  # the true mean error is zero, so this removes only noise
-            self._nodes[xi] = np.append(np.quantile(errors, self._tails), errors.std(ddof=1))
-        return self._nodes[xi]
+            self._nodes[xi] = [*np.quantile(errors, self._tails).tolist(), errors.std(ddof=1)]
+        low, high, sd = self._nodes[xi]
+        return low * factor + xi, high * factor + xi, sd * factor
+
+    def _simulate(self, xi: float, count: int) -> Array:
+        """The estimates from at least the first `count` samples."""
+        tasks = [partial(_estimates, self.weights, block, xi) for block in self._blocks(count)]
+        label = f"Simulating at xi = {xi:.2f}"
+        estimates = np.concatenate(run(tasks, len(tasks), self._jobs, label))
+        self._kept[xi] = estimates[: self.draws] - xi
+        return estimates
+
+    def _blocks(self, count: int) -> list[Block]:
+        return [self.stream[index] for index in range(-(-count // self.stream.block_size))]
 
 
-def _xi_at(node: int) -> float:
+# The table for (weights, level, seed, jobs), kept for the next tail of the same size.
+shared_table = lru_cache(maxsize=_TABLES)(ErrorTable)
+
+
+def node_below(xi: float) -> int:
+    """The last node of the grid that is not above ξ."""
+    return math.floor(6 * math.asinh(xi / 2))
+
+
+def xi_at(node: int) -> float:
     """Steps of a third near zero, widening where the quantiles become straight lines."""
     return 2 * math.sinh(node / 6)
+
+
+@lru_cache(maxsize=_DRAWS // _PIECE)
+def _piece(table: ErrorTable, start: int) -> Array:
+    return table.exponentials(start, min(start + _PIECE, table.draws))
 
 
 def _estimates(weights: Combination, block: Block, xi: float) -> Array:

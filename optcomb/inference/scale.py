@@ -3,9 +3,9 @@
 import math
 
 import numpy as np
-from scipy.optimize import minimize_scalar
+from scipy.optimize import elementwise, minimize_scalar
 
-from optcomb.checks import Array
+from optcomb.checks import Array, Indices
 from optcomb.simulation.gpd import saturating_log
 
 
@@ -33,3 +33,36 @@ def fit_scale(excesses: Array, xi: float, reach: float) -> float:
     low = max(math.log(y[1]) - 10, -600) if xi >= 0 else math.log(max(least, 1e-3) * 1e-10)
     best = minimize_scalar(cost, bounds=(low, 10), method="bounded", options={"xatol": 1e-9})
     return unit * (least + math.exp(best.x))
+
+
+def fit_scales(steps: Array, room: Array, xi: Array) -> tuple[Array, Array]:
+    """`fit_scale` for many samples at once, and the hazard of each step under each fit.
+
+    A row of `steps` holds the gaps between a sample's ascending excesses, from zero, and `room` is
+    how far its support must reach beyond the last. With the margin m = σ − max(−ξ, 0) × reach, a
+    step's hazard is h = log(1 + |ξ| step/(m + base))/|ξ|, and at the maximum
+    Σ (survivors − 1/(exp(h) − 1)) dh/dm = 0.
+    """
+    unit = steps.sum(axis=1) + room
+    steps, size = steps / unit[:, None], np.maximum(np.abs(xi), 1e-100)[:, None]
+    below, above = np.zeros_like(steps), np.zeros_like(steps)
+    below[:, 1:] = np.cumsum(steps[:, :-1], axis=1)
+    above[:, :-1] = np.cumsum(steps[:, :0:-1], axis=1)[:, ::-1]
+    base = size * np.where(xi[:, None] > 0, below, above + (room / unit)[:, None])
+    survivors, scaled = np.arange(steps.shape[1], 0, -1), size * steps
+
+    def balance(log_margin: Array, rows: Indices) -> Array:
+        """The log of the ratio of that sum's two parts, which is nearly straight in log m."""
+        margin = np.exp(log_margin)[:, None]
+        local = margin + base[rows]
+        ratios = scaled[rows] / local
+        slopes = ratios / (1 + ratios) * (margin / local)
+        hazards = np.clip(np.log1p(ratios) / size[rows], 1e-300, 600)
+        return np.log((slopes * survivors).sum(axis=1) / (slopes / np.expm1(hazards)).sum(axis=1))
+
+    least = np.maximum(-xi, 0)
+    low = np.log(np.where(xi >= 0, steps[:, 0].clip(1e-250) / 2e4, least.clip(1e-3) * 1e-10))
+    rows = np.arange(len(xi))
+    found = elementwise.find_root(balance, (low, 10.0), args=(rows,), tolerances={"xatol": 1e-9})
+    margin = np.exp(np.where(found.success, found.x, low))
+    return unit * (least + margin), np.log1p(scaled / (margin[:, None] + base)) / size

@@ -1,23 +1,26 @@
 """The estimate against the number of exceedances, for choosing a threshold."""
 
 import warnings
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from optcomb import limits
-from optcomb.basis.combination import Combination
-from optcomb.estimators.names import identify_for_tail
-from optcomb.inference.estimate import DEFAULT_WEIGHTS, Fitter, summary
-from optcomb.records.record import Record, as_record
-from optcomb.records.tail import check_resolution, select_tail
+from optcomb.inference.fitter import Case, Request, fit_cases, prepare
+from optcomb.inference.threshold import choose_threshold
+from optcomb.inference.weights import DEFAULT_WEIGHTS, Method
+from optcomb.records.events import History
+from optcomb.records.readings import as_readings
+from optcomb.records.selection import common_separation
+from optcomb.records.separation import Separation, check_separation
+from optcomb.records.tail import check_resolution
 from optcomb.runtime.progress import track
 from optcomb.simulation.blocks import Rng
 
 _COLUMNS = (
     *("exceedances", "threshold", "xi", "lower", "upper", "level", "se", "scale"),
-    *("ties", "resolution", "warnings"),
+    *("ties", "resolution", "warnings", "p_value"),
 )
 _ROWS, _FEWEST, _MOST = 20, 10, 1000
 
@@ -26,10 +29,12 @@ def stability(
     data: Any,
     top: Any = None,
     *,
+    separation: Any = None,
     lower_tail: bool = False,
     combination: Any = DEFAULT_WEIGHTS,
     level: float = 0.95,
     resolution: float | None = None,
+    keep: Any = (),
     rng: Rng = 0,
     jobs: int | None = None,
 ) -> pd.DataFrame:
@@ -46,7 +51,9 @@ def stability(
     Returns
     -------
     DataFrame
-        One row for each number, with the same figures as ``estimate(data, top=number)``.
+        One row for each number, with the same figures as ``estimate(data, top=number)``. Its
+        ``attrs`` hold the ``separation``, which is the same for every row, and the ``choice`` of
+        ``threshold="auto"``: its threshold and exceedances, or None if the data are too few.
 
     Examples
     --------
@@ -54,40 +61,54 @@ def stability(
     >>> oc.stability([100, 47, 29, 19, 13, 8, 5, 3, 2, 1], top=[5, 8]).threshold.tolist()
     [8.0, 2.0]
     """
-    fitter, resolution = Fitter(combination, level, rng, jobs), check_resolution(resolution)
-    record = as_record(data, lower_tail)
-    counts = _default_counts(record, combination) if top is None else np.ravel(top).tolist()
+    method, resolution = Method.checked(combination, level, rng, jobs), check_resolution(resolution)
+    separation, readings = check_separation(separation), as_readings(data, lower_tail, keep)
+    history = History(readings)
+    separation = common_separation(history, separation)
+    counts = _default_counts(history, separation, method) if top is None else np.ravel(top).tolist()
     if not counts:
         raise ValueError("top is empty: give at least one number of exceedances")
-    selected = [select_tail(record, None, count, resolution) for count in counts]
-    tails = {tail.exceedances: tail for tail in sorted(selected, key=lambda t: t.shortened)}
+    requests = [Request.checked(None, count, separation, resolution, None) for count in counts]
+    prepared = [prepare(history, request, method) for request in requests]
+    cases = {c.tail.exceedances: c for c in sorted(prepared, key=lambda c: c.tail.shortened)}
 
-    fitter.check(max(tails) + 1)
-
-    rows = []
-    for count in track(sorted(tails), len(tails), "Estimating"):
-        figures = summary(fitter.fit(record, tails[count], resolution))
-        rows.append(
-            {key: figures[key] for key in _COLUMNS} | {"warnings": list(figures["warnings"])}
-        )
-    if doubtful := [row for row in rows if row["warnings"]]:
+    rows = [_row(cases[count], method) for count in track(sorted(cases), len(cases), "Estimating")]
+    for message in readings.warnings:
+        warnings.warn(message, stacklevel=2)
+    shared = len(readings.reader_warnings + readings.warnings)
+    if doubtful := [row for row in rows if row["warnings"][shared:]]:
         warnings.warn(
             f"{len(doubtful)} of the {len(rows)} rows carry a warning. At "
-            f"{doubtful[0]['exceedances']} exceedances: {doubtful[0]['warnings'][0]}",
+            f"{doubtful[0]['exceedances']} exceedances: {doubtful[0]['warnings'][shared]}",
             stacklevel=2,
         )
-    table = pd.DataFrame(rows).astype({"resolution": float})
-    table.attrs["column"] = record.name
+    table = pd.DataFrame(rows).astype({"resolution": float, "p_value": float})
+    table.attrs.update(column=readings.name, separation=separation, choice=None)
+    with suppress(ValueError):  # too few to choose from
+        chosen = choose_threshold(history, separation, resolution, method.seed, method.fewest)
+        tail = chosen[0][0].tail
+        threshold = readings.sign * tail.threshold + 0.0
+        table.attrs["choice"] = {"threshold": threshold, "exceedances": tail.exceedances}
     return table
 
 
-def _default_counts(record: Record, combination: Any) -> list[int | None]:
+def _row(case: Case, method: Method) -> dict[str, Any]:
+    (fit,) = fit_cases([case], method)
+    return {key: getattr(fit, key) for key in _COLUMNS} | {"warnings": list(fit.warnings)}
+
+
+def _default_counts(
+    history: History, separation: Separation | None, method: Method
+) -> list[int | None]:
     """None stands for the whole record, where that is all there is room for."""
-    weights = identify_for_tail(combination, limits.MAX_N)
-    smallest_n = weights.n if isinstance(weights, Combination) else weights.smallest_n
+    record = history.record
     most = min(record.size - int(record.counts[-1]), _MOST)
+    if separation is not None:
+        most = min(int(history.event_counts(separation, _MOST + 1)[1][-1]) - 1, most)
     # A tail must reach past the values that tie for the extreme.
-    fewest = max(min(_FEWEST, most // 3), 2, int(record.counts[0]) + 1, smallest_n - 1)
-    if fewest > most:
-        return [None if record.size <= _MOST else _MOST]
-    return np.unique(np.geomspace(fewest, most, _ROWS).round().astype(int)).tolist()
+    fewest = max(min(_FEWEST, most // 3), 2, int(record.counts[0]) + 1, method.fewest)
+    if fewest <= most:
+        return np.unique(np.geomspace(fewest, most, _ROWS).round().astype(int)).tolist()
+    if separation is not None:
+        return [max(most, 2)]
+    return [None if record.size <= _MOST else _MOST]

@@ -5,9 +5,15 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
-from optcomb.inference.estimate import Estimate
+from optcomb.inference.result import Estimate
 from optcomb.plots.curves import check_table
 from optcomb.plots.style import COLOURS, XI_LABEL, finish, styled
+
+
+def check_fit(fit: Estimate) -> None:
+    """Refuse anything but an estimate."""
+    if not isinstance(fit, Estimate):
+        raise ValueError(f"the result of estimate is needed, not {type(fit).__name__}")
 
 
 def plot_fit(fit: Estimate, ax: Axes | None = None) -> Axes:
@@ -19,8 +25,7 @@ def plot_fit(fit: Estimate, ax: Axes | None = None) -> Axes:
     >>> oc.plot_fit(oc.estimate([100, 47, 29, 19, 13, 8, 5, 3, 2, 1])).get_yscale()
     'log'
     """
-    if not isinstance(fit, Estimate):
-        raise ValueError(f"the result of estimate is needed, not {type(fit).__name__}")
+    check_fit(fit)
     count, sign = fit.exceedances, -1 if fit.lower_tail else 1
     chances = np.geomspace(0.5 / (count + 1), 1, 200)
     with styled(ax) as ax:
@@ -54,6 +59,9 @@ def plot_stability(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
         band = (counts, table["lower"], table["upper"])
         ax.fill_between(*band, color=COLOURS[0], alpha=0.2, linewidth=0, label=level)
         ax.axhline(0, color="0.5", linewidth=0.8, zorder=1)
+        if choice := table.attrs.get("choice"):
+            label = f"automatic\nthreshold, {choice['threshold']:.4g}"
+            ax.axvline(choice["exceedances"], color=COLOURS[1], linestyle="--", label=label)
         ax.set_xscale("log")
         ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         ax.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))

@@ -20,7 +20,7 @@ _CODES = frozenset(
 # CMIP's, GRIB's, two round ones, NetCDF's, and the largest single. Files print them to any length.
 _FILLS = (1e20, 9.999e20, 1e30, 1e36, 9.969209968386869e36, 3.4028235e38)
 
-_UNLIKELY = 0.01  # so one in a hundred of the few records that truly end on a code loses it
+_UNLIKELY = 0.01  # and few records end on a code at all, so false alarms are far rarer
 _TAIL = 100  # values that the tail's reach is judged from
 _ONE_SIDED = 8  # values of one sign, from which zero counts as their bound
 _XI = np.linspace(0.025, 2.475, 50)[:, None, None]  # no bounded tails, to err towards data
@@ -35,7 +35,7 @@ def skip_gap_codes(values: Array, keep: Any = ()) -> tuple[Array, list[str]]:
     kept = check_keep(keep)
     highs, high = _codes_at_top(values, kept, 1)
     lows, low = _codes_at_top(values, kept, -1)
-    if not highs and not lows:
+    if not (highs or lows) or high == math.inf or low == -math.inf:  # the caller refuses infinities
         return values, []
     counts = {code: int(np.count_nonzero(values == code)) for code in {*highs, *lows}}
     if low > high:  # nothing but codes, as in a sensor that never worked
@@ -102,12 +102,14 @@ def _is_far(code: float, count: int, rest: Array) -> bool:
     spread = edge - float(np.median(rest[:: 1 + len(rest) // 100_000]))
     if not code - edge > max(abs(code) / 10, spread / min(count, 4)):
         return False
-    excesses = top[top > top[0]] - top[0]
-    if len(excesses) < 2:  # no tail to fit, so take one that falls as 1/x
+    tail = top[top > top[0]]
+    if len(tail) < 2:  # no tail to fit, so take one that falls as 1/x
         return (abs(edge) / abs(code)) ** count < _UNLIKELY
-    return _chance_beyond(excesses / excesses[-1], (code - top[0]) / excesses[-1]) ** count < (
-        _UNLIKELY
-    )
+    start = min(
+        top[0] / 2 + tail[0] / 2, np.nextafter(tail[0], -math.inf)
+    )  # for rounded values, the edge of a cell
+    y = (np.append(tail, code) - start) / (edge - start)
+    return _chance_beyond(y[:-1], y[-1]) ** count < _UNLIKELY
 
 
 def _chance_beyond(y: Array, reach: float) -> float:

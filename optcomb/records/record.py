@@ -1,12 +1,12 @@
-"""A user's values, checked, with missing ones counted and float noise merged."""
+"""A user's values in order of size, with float noise merged."""
 
-import sys
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from optcomb.checks import Array, Indices, real_array
+from optcomb.checks import Array, Indices
+from optcomb.records.readings import Readings, as_readings
 
 
 @dataclass(frozen=True)
@@ -31,58 +31,30 @@ class Record:
 
     def count_above(self, threshold: float) -> int:
         """How many distinct values exceed the threshold by more than float noise."""
-        above = int(np.sum(self.values > threshold))
+        above = int(np.count_nonzero(self.values > threshold))
         if above > 1:
             near = np.append(self.values[:above], threshold)
             above -= bool(_is_noise(near, self.epsilon)[-1])
         return above
 
+    def floor(self, groups: int) -> float:
+        """What the top `groups` distinct values exceed, with their noise, and no others do."""
+        return float(self.values[groups]) if groups < len(self.values) else -np.inf
 
-def as_record(data: Any, lower_tail: bool) -> Record:
+
+def as_record(data: Any, lower_tail: bool, keep: Any = ()) -> Record:
     """Check a list, array, masked array or pandas Series."""
-    name = getattr(data, "name", None)
-    values = real_array(_without_pandas_missing(data), "the data")
-    if values.ndim == 0 or sum(length > 1 for length in values.shape) > 1:
-        raise ValueError(f"the data must be one column of values, not of shape {values.shape}")
-    values = values.ravel()
-    if np.isinf(values).any():
-        raise ValueError(
-            f"the data hold an infinite value at position {np.argmax(np.isinf(values))} (from 0); "
-            "correct it, or mark it as missing"
-        )
-    present = values[~np.isnan(values)]
-    if present.size == 0:
-        cause = f"all {values.size:,} values are missing" if values.size else "there are no data"
-        raise ValueError(f"{cause}; at least 3 numbers are needed")
-    if np.abs(present).max() > 1e300:
-        raise ValueError("the data exceed 1e300, where sums overflow; divide them by a constant")
-
-    if not isinstance(lower_tail, bool | np.bool_):
-        raise ValueError(f"lower_tail must be True or False, not {lower_tail!r}")
-    sign, epsilon = -1 if lower_tail else 1, _precision(present)
-    distinct, counts = np.unique(sign * present, return_counts=True)
-    distinct, counts = distinct[::-1], counts[::-1]
-    starts = np.flatnonzero(np.append(True, ~_is_noise(distinct, epsilon)))
-    return Record(
-        distinct[starts],
-        np.add.reduceat(counts, starts),
-        sign,
-        values.size - present.size,
-        None if name is None else str(name),
-        epsilon,
-    )
+    return record_of(as_readings(data, lower_tail, keep))
 
 
-def _without_pandas_missing(data: Any) -> Any:
-    """pandas has a missing marker of its own, which NumPy cannot convert."""
-    pandas = sys.modules.get("pandas")
-    if pandas is None or np.ma.isMaskedArray(data):
-        return data
-    try:
-        values = np.asarray(data)
-    except ValueError:  # ragged, which the conversion reports
-        return data
-    return np.where(pandas.isna(values), np.nan, values) if values.dtype == object else data
+def record_of(readings: Readings) -> Record:
+    """The readings without their order."""
+    present = np.sort(readings.values)[: len(readings.values) - readings.missing][::-1]
+    firsts = np.flatnonzero(np.concatenate([[True], present[1:] != present[:-1]]))
+    epsilon = _precision(present[firsts])
+    firsts = firsts[np.concatenate([[True], ~_is_noise(present[firsts], epsilon)])]
+    counts = np.concatenate([firsts[1:], [len(present)]]) - firsts
+    return Record(present[firsts], counts, readings.sign, readings.missing, readings.name, epsilon)
 
 
 def _precision(values: Array) -> float:
@@ -101,9 +73,11 @@ def _is_noise(descending: Array, epsilon: float) -> Any:
     that, which shows as tiny gaps far below all the others; close values of a continuous sample
     have gaps of every size in between.
     """
-    gaps, sizes = -np.diff(descending), np.abs(descending)
+    gaps, sizes = descending[:-1] - descending[1:], np.abs(descending)
     size = np.maximum(sizes[:-1], sizes[1:])
     noise = gaps <= 2 * epsilon * size
+    if gaps.min(initial=np.inf) > 1e-10 * sizes.max():  # none is tiny, so spare the median
+        return noise
     tiny = gaps <= 1e-10 * np.maximum(size, np.median(sizes))
     if tiny.all():
         return noise

@@ -19,15 +19,16 @@ def detect_resolution(values: Array, counts: Indices, groups: int, epsilon: floa
     No decimal digits are consulted, so the answer scales with the data.
     """
     step = _lattice_step(values[: groups + _EXTRA_VALUES], epsilon)
-    step = step or _lattice_step(values[:groups], epsilon)
-    tied = int(np.sum(counts[:groups] > 1))
+    if step is None and len(values) > groups:
+        step = _lattice_step(values[:groups], epsilon)
+    tied = int(np.count_nonzero(counts[:groups] > 1))
+    if tied == 0:
+        return step
     gaps = np.sort(-np.diff(values[: groups + 1]))
     # Rounding to a step makes neighbours one step apart at least as common as ties. If they are
     # rare, the values were measured more coarsely than they are printed.
     if step and (tied < _MANY_TIES or 4 * np.sum(gaps < 1.5 * step) >= tied):
         return step
-    if tied == 0:
-        return None
     closest = gaps[(tied - 1) // 2]
     return float(gaps[(gaps > closest / 1.6) & (gaps < closest * 1.6)].mean())
 
@@ -83,16 +84,24 @@ def cell_edge(
     return float(edge)
 
 
-def spread(values: Array, counts: Indices, groups: int, resolution: float, edge: float) -> Array:
-    """The top `groups` values, descending, with each tied group placed evenly over its cell.
+def cells(values: Array, groups: int, resolution: float, edge: float) -> Array:
+    """How far the top `groups` values' cells reach: above value i by [i], and below by [i + 1].
 
-    m values go where m uniform ones would fall on average, at 1/(m + 1), …, m/(m + 1) of the cell.
     A cell ends halfway to a neighbouring value at the most, and never passes the threshold's
     `edge`, so the order is kept.
     """
     gaps = np.minimum(-np.diff(values[: groups + 1]), resolution)
     halves = np.concatenate([[resolution], gaps, [resolution]]) / 2
     halves[groups] = min(halves[groups], values[groups - 1] - edge)
+    return halves
+
+
+def spread(values: Array, counts: Indices, groups: int, resolution: float, edge: float) -> Array:
+    """The top `groups` values, descending, with each tied group placed evenly over its cell.
+
+    m values go where m uniform ones would fall on average, at 1/(m + 1), …, m/(m + 1) of the cell.
+    """
+    halves = cells(values, groups, resolution, edge)
     group = np.repeat(np.arange(groups), counts[:groups])
     size = counts[group]
     rank = np.arange(len(group)) - (np.cumsum(counts[:groups]) - counts[:groups])[group]

@@ -106,8 +106,7 @@ def _above_lowest_cell(record: Record, resolution: float | None) -> Tail:
     width, excesses = tail.location - minimum, tail.points[:-1] - minimum
     if width > 0 and count <= limits.MAX_EXCEEDANCES:
         excesses = np.append(excesses, np.linspace(width, 0, count + 1)[1:-1])
-    ties = tail.ties + count - 1
-    return Tail(tail.points, tail.recorded, minimum, minimum, excesses, ties, tail.resolution)
+    return replace(tail, location=minimum, excesses=excesses)
 
 
 def _check_extent(record: Record, count: int, groups: int, where: str) -> None:

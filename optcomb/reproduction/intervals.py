@@ -9,9 +9,9 @@ import pandas as pd
 
 from optcomb.checks import Array
 from optcomb.estimators.classical.likelihood_intervals import likelihood_coverage
-from optcomb.estimators.names import combination
-from optcomb.inference.estimate import DEFAULT_WEIGHTS
+from optcomb.estimators.names import build_combination, identify_for_tail
 from optcomb.inference.interval import ErrorTable, simulated_weights
+from optcomb.inference.weights import DEFAULT_WEIGHTS
 from optcomb.records.record import as_record
 from optcomb.records.tail import select_tail
 from optcomb.reproduction.context import Context, Section, markdown_table
@@ -73,7 +73,7 @@ class _Trials:
     """The default estimator and its intervals at one size, with fresh samples to try them on."""
 
     def __init__(self, n: int, count: int, seed: int) -> None:
-        self.weights = combination(DEFAULT_WEIGHTS, n)
+        self.weights = build_combination(identify_for_tail(DEFAULT_WEIGHTS, n), n)
         self._table = ErrorTable(simulated_weights(self.weights), _LEVEL, seed, 1)
         self._stream = Stream(n, count, seed, Purpose.COMPARISON)
 

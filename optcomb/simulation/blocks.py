@@ -25,6 +25,10 @@ class Purpose(IntEnum):
     HELD_OUT = 1
     COMPARISON = 2
     INTERVAL = 3
+    RATE = 10
+    ROUNDING = 11
+    THRESHOLD = 12
+    RECORDS = 13
 
 
 def as_seed(rng: Any) -> int:

@@ -1,0 +1,134 @@
+"""Plausible GPDs for a tail, one from each of the samples simulated for the interval of ξ.
+
+A sample is k standard exponentials E. Its ξ* is the ξ at which they would give the observed
+estimate, and its σ* is the scale at which the excesses y then have the same total hazard:
+Σ log(1 + ξ* y/σ*) = ξ* ΣE. This is a generalised pivot, and results/ has its coverage.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from functools import lru_cache
+
+import numpy as np
+from scipy.special import exprel, gammainc, gammaincinv
+
+from optcomb.checks import Array
+from optcomb.inference.interval import LAST_NODE, ErrorTable, node_below, xi_at
+from optcomb.simulation.blocks import Block, Purpose
+
+_GRID = 128  # values of θ, which give σ* to three or four digits
+_LARGEST_LOG = 600.0  # of 1 + θ max(y), so that its exponential is a double
+# A sharply bounded tail's largest value says more of its scale than the total does: at ξ = −0.8
+# and k = 200, the total alone puts a 95% interval too high 6% of the time. So as the estimate falls
+# through this range, ever more of the draws match the hazard of the largest excess instead.
+_BOUNDED = (-0.5, -0.2)
+_GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples spread those draws evenly among the others
+
+
+@dataclass(frozen=True)
+class Draws:
+    """Equally plausible tails. `count` is the expected number of exceedances in the record."""
+
+    location: Array
+    scale: Array
+    shape: Array
+    count: Array
+    share: Array  # the chance that one value exceeds
+
+
+def draw(
+    table: ErrorTable,
+    points: Array,
+    estimate: float,
+    size: int,
+    fixed_count: bool = False,
+    part: slice | None = None,
+) -> Draws:
+    """The draws, or a `part` of them, for a tail's `points` in a record of `size` values.
+
+    The count is Gamma(k + ½) for a given threshold, and Gamma(k + 1) if the threshold is the
+    (k + 1)-th value. The share is Beta(k + 1, size − k).
+    """
+    excesses, k = points[:-1] - points[-1], len(points) - 1
+    shapes = draw_shapes(table, estimate, k + 1, part)
+    totals, maxima, counts, shares, ranks = (
+        values[part or slice(None)]
+        for values in (
+            *_totals_and_maxima(table, k),
+            *_frequencies(table.stream.seed, table.draws, k, size, fixed_count),
+            np.arange(table.draws),
+        )
+    )
+    scales = scales_by_total(excesses, shapes, totals)
+    if bounded := np.interp(estimate, _BOUNDED, (1, 0)):
+        these = ranks * _GOLDEN % 1 < bounded
+        logs = np.minimum(shapes[these] * maxima[these], _LARGEST_LOG)
+        scales[these] = excesses[0] / (maxima[these] * exprel(logs))
+    return Draws(np.full(len(shapes), points[-1]), scales.clip(1e-300), shapes, counts, shares)
+
+
+def pool(parts: Sequence[Draws]) -> Draws:
+    """The draws of several tails as one set."""
+    names = [item.name for item in fields(Draws)]
+    return Draws(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))
+
+
+def draw_shapes(table: ErrorTable, estimate: float, n: int, part: slice | None = None) -> Array:
+    """ξ* for each draw: where its curve of estimate against ξ meets the observed estimate."""
+
+    def curve(node: int) -> Array:
+        return xi_at(node) + table.errors(node, part) * math.sqrt(table.weights.n / n)
+
+    start = node_below(estimate)
+    first = curve(start)
+    shapes = np.empty_like(first)
+    for step in (1, -1):
+        waiting, node, before = np.flatnonzero((first < estimate) == (step > 0)), start, first
+        while len(waiting) and step * node < LAST_NODE:
+            after = curve(node + step)
+            crossed = (after[waiting] < estimate) != (step > 0)
+            met, waiting = waiting[crossed], waiting[~crossed]
+            share = (estimate - before[met]) / (after[met] - before[met])
+            shapes[met] = xi_at(node) + share * (xi_at(node + step) - xi_at(node))
+            node, before = node + step, after
+        shapes[waiting] = xi_at(node)
+    return shapes
+
+
+def scales_by_total(excesses: Array, shapes: Array, totals: Array) -> Array:
+    """σ* = ξ*/θ*, where θ* solves g(θ) = Σ log(1 + θy) = ξ* ΣE.
+
+    In v = log(1 + θ max(y)) every support covers the data, and the ratio g/v moves smoothly between
+    1 and k, even through zero. So one interpolation of that ratio serves all the draws.
+    """
+    unit, targets = excesses.max(), shapes * totals
+    y, extremes = np.sort(excesses)[:-1] / unit, np.array([targets.min(), targets.max()])
+    ends = np.arcsinh(np.clip(extremes, (-_LARGEST_LOG, 0.01), (-0.01, _LARGEST_LOG)))
+    for size in (_GRID // 8, _GRID):  # a first look, to find the part of the range that is used
+        v = np.sinh(np.linspace(ends[0], ends[1], size))
+        v[v == 0] = 1e-100
+        g = v + np.log1p(np.maximum(np.expm1(v)[:, None] * y, -1 + 1e-16)).sum(axis=1)
+        first, last = g.searchsorted(extremes)
+        ends = np.arcsinh(v[[min(max(first - 1, 0), size - 2), min(max(last, 1), size - 1)]])
+    ratios = np.interp(targets, g, g / v)
+    return unit * ratios / (totals * exprel(np.minimum(targets / ratios, _LARGEST_LOG)))
+
+
+@lru_cache(maxsize=32)
+def _totals_and_maxima(table: ErrorTable, k: int) -> tuple[Array, Array]:
+    """ΣE and max E for each draw: for more exceedances than were simulated, the same quantiles."""
+    simulated = table.weights.n - 1
+    if k == simulated:
+        z = table.exponentials(0, table.draws)[:-1]
+        return (np.arange(1, k + 1)[:, None] * z).sum(axis=0), z.sum(axis=0)
+    totals, maxima = _totals_and_maxima(table, simulated)
+    log_below = np.log1p(-np.exp(-maxima)) * simulated / k
+    return gammaincinv(k, gammainc(simulated, totals)), -np.log(-np.expm1(log_below))
+
+
+@lru_cache(maxsize=32)
+def _frequencies(seed: int, draws: int, k: int, size: int, fixed: bool) -> tuple[Array, Array]:
+    random = Block(k, draws, seed, (Purpose.RATE,)).generator()
+    count, half, rest = (random.standard_gamma(shape, draws) for shape in (k + 0.5, 0.5, size - k))
+    return count + half if fixed else count, (count + half) / (count + half + rest)

@@ -1,0 +1,78 @@
+"""The Anderson–Darling test of the fit, with its null distribution simulated for our estimator."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from optcomb.checks import Array
+from optcomb.inference.interval import ErrorTable, node_below, xi_at
+from optcomb.inference.scale import fit_scales
+from optcomb.records.rounding import cells
+from optcomb.records.tail import Tail
+from optcomb.simulation.blocks import Block, Purpose
+from optcomb.simulation.gpd import log_gaps
+
+FEWEST = 5  # exceedances; with two parameters fitted, fewer leave nothing to test
+_NULL_SAMPLES = 4_000  # which fixes a p-value of 0.05 to within 0.0034
+_LAST_NODE = 9  # at ξ = ±4.3, where the null distribution has long stopped changing
+_SCATTERINGS = 8  # of a rounded tail; their mean adds next to no noise
+
+
+def p_value(tail: Tail, xi: float, scale: float, table: ErrorTable) -> float | None:
+    """The chance of a worse fit for a true GPD, interpolated between the nodes around ξ."""
+    if tail.exceedances < FEWEST:
+        return None
+    observed = _statistic(tail, xi, scale, table.stream.seed)
+    node = min(max(node_below(xi), -_LAST_NODE), _LAST_NODE - 1)
+    share = min(max((xi - xi_at(node)) / (xi_at(node + 1) - xi_at(node)), 0), 1)
+    first, second = (_null(table, k).searchsorted(observed) for k in (node, node + 1))
+    return float(1 - (first + share * (second - first)) / (_NULL_SAMPLES + 1))
+
+
+def anderson_darling(hazards: Array) -> Array:
+    """A² = −k − Σ [(2i − 1) log F_i + (2k + 1 − 2i) log(1 − F_i)]/k, for rows of −log(1 − F_i)."""
+    k = hazards.shape[-1]
+    odd, hazards = np.arange(1.0, 2 * k, 2), np.maximum(hazards, 1e-300)
+    return (odd[::-1] * hazards - odd * np.log(-np.expm1(-hazards))).sum(axis=-1) / k - k
+
+
+def hazard(z: Array, xi: float | Array) -> Array:
+    """−log(survival) = log(1 + ξz)/ξ at z ≥ 0 scales above the start; infinite past the end."""
+    xi = np.where(np.abs(xi) < 1e-100, 1e-100, xi)
+    with np.errstate(divide="ignore", over="ignore"):
+        return np.log1p(np.maximum(xi * z, -1)) / xi
+
+
+def _statistic(tail: Tail, xi: float, scale: float, seed: int) -> float:
+    """A² of the exceedances. Rounded ones are scattered over their cells as the fit would have it.
+
+    Spread evenly, as they are for the estimate, they would fit better than any true sample.
+    """
+
+    def hazards(x: Array) -> Array:
+        return np.minimum(hazard((x - tail.location) / scale, xi), 100)  # at the very end
+
+    if tail.resolution is None:
+        return float(anderson_darling(hazards(tail.points[-2::-1])))
+    start = tail.points[-1]
+    values, counts = np.unique(-tail.recorded, return_counts=True)
+    values = -values
+    halves = cells(values, len(values), tail.resolution, start)
+    ends = np.array([values - halves[1 : len(values) + 1], values + halves[: len(values)]])
+    low, high = np.repeat(hazards(np.maximum(ends, start)) - hazards(np.array(start)), counts, 1)
+    random = Block(0, 0, seed, (Purpose.ROUNDING,)).generator()
+    scattered = low - np.log1p(random.random((_SCATTERINGS, len(low))) * np.expm1(low - high))
+    return float(anderson_darling(np.sort(scattered)).mean())
+
+
+@lru_cache(maxsize=512)  # 32 kB each
+def _null(table: ErrorTable, node: int) -> Array:
+    """A² of the table's own samples, each under its own fit, in ascending order."""
+    xi, statistics = xi_at(node), []
+    estimates = xi + table.errors(node)[:_NULL_SAMPLES]
+    logs = log_gaps(table.exponentials(0, _NULL_SAMPLES)[:-1], xi)[::-1].T
+    for rows in np.array_split(np.arange(_NULL_SAMPLES), math.ceil(logs.size / 30_000)):
+        hazards = fit_scales(np.exp(logs[rows]), np.zeros(len(rows)), estimates[rows])[1]
+        statistics.append(anderson_darling(np.cumsum(hazards, axis=1)))
+    return np.sort(np.concatenate(statistics))

@@ -1,0 +1,217 @@
+"""One row for each of many records."""
+
+import warnings
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from optcomb.checks import Array
+from optcomb.inference.fitter import Case, Request, fit_cases, prepare
+from optcomb.inference.levels import check_periods, check_probabilities
+from optcomb.inference.result import Estimate, basis_of, level_rows, quantile_rows
+from optcomb.inference.weights import DEFAULT_WEIGHTS, Method
+from optcomb.records.events import History
+from optcomb.records.gaps import check_keep
+from optcomb.records.readings import as_readings, check_lower_tail
+from optcomb.runtime.progress import tracking
+from optcomb.runtime.workers import run
+from optcomb.simulation.blocks import Rng
+
+_NUMBERS = ("xi", "lower", "upper", "level", "se", "scale", "location", "threshold")
+_COUNTS = ("exceedances", "observations", "missing", "ties")
+_OPTIONAL = ("resolution", "years", "rate", "p_value")
+_LEVEL = ("return_level", "lower", "upper", "predictive")
+_QUANTILE = ("quantile", "lower", "upper", "predictive")
+_TASKS = 16  # at the least, whatever `jobs` is, so that the batches and results are the same
+_BATCH_RECORDS, _BATCH_VALUES = 500, 2_000_000  # a batch holds several copies of its values
+
+
+def estimate_many(
+    records: Any,
+    threshold: float | str | None = None,
+    *,
+    top: int | None = None,
+    separation: Any = None,
+    years: float | None = None,
+    periods: Any = None,
+    probabilities: Any = None,
+    lower_tail: bool = False,
+    combination: Any = DEFAULT_WEIGHTS,
+    level: float = 0.95,
+    resolution: float | None = None,
+    keep: Any = (),
+    rng: Rng = 0,
+    jobs: int | None = None,
+) -> pd.DataFrame:
+    """`estimate` for each record. One that fails has its reason in ``error``, and the rest go on.
+
+    Parameters
+    ----------
+    records : DataFrame, mapping, groupby, list of records, or array of shape (..., time)
+        A DataFrame's records are its columns.
+    periods, probabilities : sequence of float, optional
+        Add the columns of `Estimate.return_levels` or `Estimate.quantiles`, with each number after
+        the name, as in ``return_level_100`` and ``upper_100``.
+
+    The other parameters are those of `estimate`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each record, under its name or its place in the array.
+
+    Examples
+    --------
+    >>> import optcomb as oc
+    >>> table = oc.estimate_many({"a": [100, 47, 29, 19, 13, 8, 5], "b": [3, 2, 1]}, top=5)
+    >>> table["error"].notna().to_dict()
+    {'a': False, 'b': True}
+    """
+    method = Method.checked(combination, level, rng, jobs)
+    batch = _Batch(
+        replace(method, jobs=1),
+        Request.checked(threshold, top, separation, resolution, years),
+        check_lower_tail(lower_tail),
+        check_keep(keep),
+        None if periods is None else check_periods(periods),
+        None if probabilities is None else check_probabilities(probabilities),
+    )
+    return _tabulate(*_split(records), batch, method.jobs)
+
+
+@dataclass(frozen=True)
+class _Batch:
+    """The checked options, as a function from some records to their rows."""
+
+    method: Method
+    request: Request
+    lower_tail: bool
+    keep: tuple[float, ...]
+    periods: Array | None
+    probabilities: Array | None
+
+    def __call__(self, records: Sequence[Any]) -> list[dict[str, Any]]:
+        rows: dict[int, dict[str, Any]] = {}
+        sizes: dict[int, dict[int, Case]] = defaultdict(dict)
+        with tracking(lambda steps, total, label: steps):  # one bar, for the records
+            for place, record in enumerate(records):
+                try:
+                    case = self._prepare(record)
+                    sizes[case.tail.exceedances][place] = case
+                except ValueError as error:
+                    rows[place] = {"warnings": [], "error": str(error)}
+            for cases in sizes.values():
+                fits = fit_cases(list(cases.values()), self.method, together=True)
+                rows.update(zip(cases, map(self._row, fits), strict=True))
+        return [rows[place] for place in range(len(records))]
+
+    @property
+    def extra_columns(self) -> list[str]:
+        asked = ((self.periods, _LEVEL), (self.probabilities, _QUANTILE))
+        names = [
+            column(key, number)
+            for numbers, keys in asked
+            for number in (() if numbers is None else numbers)
+            for key in keys
+        ]
+        return list(dict.fromkeys(names))
+
+    def _prepare(self, record: Any) -> Case:
+        if isinstance(record, ValueError):  # the reader could not make a record of it
+            raise record
+        history = History(as_readings(record, self.lower_tail, self.keep))
+        return prepare(history, self.request, self.method)
+
+    def _row(self, fit: Estimate) -> dict[str, Any]:
+        row = {key: getattr(fit, key) for key in (*_NUMBERS, *_COUNTS, *_OPTIONAL, "separation")}
+        row["warnings"] = list(fit.warnings)
+        if self.periods is not None and (doubt := basis_of(fit).doubt):
+            row["warnings"].append(doubt)
+        asked = (
+            (self.periods, level_rows, _LEVEL),
+            (self.probabilities, quantile_rows, _QUANTILE),
+        )
+        for numbers, rows_of, keys in asked:
+            for number in () if numbers is None else numbers:
+                try:
+                    (found,) = rows_of(fit, number)
+                    row |= {column(key, number): found[key] for key in keys}
+                except ValueError as error:
+                    row.setdefault("error", str(error))
+        return row
+
+
+def column(key: str, number: float) -> str:
+    """The name of a column for one period or probability."""
+    return f"{key}_{number:.12g}"
+
+
+def _tabulate(index: pd.Index, records: list[Any], batch: _Batch, jobs: int | None) -> pd.DataFrame:
+    """Run the batches, and warn once of whatever went wrong."""
+    if not records:
+        raise ValueError("there are no records; give at least one")
+    longest = max(getattr(record, "size", 1) for record in records)
+    size = max(1, min(len(records) // _TASKS, _BATCH_RECORDS, _BATCH_VALUES // max(longest, 1)))
+    tasks = [partial(batch, records[i : i + size]) for i in range(0, len(records), size)]
+    rows = [row for part in run(tasks, len(tasks), jobs, "Estimating") for row in part]
+
+    numbers = [*_NUMBERS, *_COUNTS, *_OPTIONAL]
+    extra = batch.extra_columns
+    table = pd.DataFrame(rows, index, [*numbers, *extra]).astype(float)
+    table = table.astype(dict.fromkeys(_COUNTS, "Int64"))
+    for key in ("separation", "warnings", "error"):
+        cells = pd.Series([row.get(key) for row in rows], dtype=object).to_numpy()
+        table[key] = pd.Series(cells, index, object)
+    for key, words in (("error", "failed"), ("warnings", "carry a warning")):
+        if found := [place for place, row in enumerate(rows) if row.get(key)]:
+            first = rows[found[0]][key]
+            warnings.warn(
+                f"{len(found):,} of the {len(rows):,} records {words}. For {index[found[0]]}: "
+                f"{first if key == 'error' else first[0]}",
+                stacklevel=3,
+            )
+    return table
+
+
+def _split(records: Any) -> tuple[pd.Index, list[Any]]:
+    """The records' labels, and the records."""
+    if isinstance(records, pd.DataFrame):
+        return records.columns, [series for _, series in records.items()]
+    if isinstance(records, Mapping):
+        return pd.Index(list(records)), list(records.values())
+    if isinstance(records, pd.api.typing.SeriesGroupBy | pd.api.typing.DataFrameGroupBy):
+        groups = [(label, _values_of(group, records.keys)) for label, group in records]
+        index, names = pd.Index([label for label, _ in groups]), records.size().index.names
+        index = index.set_names(names) if len(names) == index.nlevels else index
+        index = index.get_level_values(0) if index.nlevels == 1 else index
+        return index, [values for _, values in groups]
+    if isinstance(records, list | tuple) and all(np.ndim(record) == 1 for record in records):
+        return pd.RangeIndex(len(records)), list(records)
+    array = np.asanyarray(records)
+    if array.ndim < 2:
+        raise ValueError(
+            "records must be a DataFrame, a mapping, a groupby, or an array with time along its "
+            "last axis; for one record, use estimate"
+        )
+    axes = [range(length) for length in array.shape[:-1]]
+    index = pd.MultiIndex.from_product(axes) if len(axes) > 1 else pd.Index(axes[0])
+    return index, list(array.reshape(len(index), array.shape[-1]))
+
+
+def _values_of(group: Any, keys: Any) -> Any:
+    """A group's one column of numbers, apart from those that it was grouped by."""
+    if isinstance(group, pd.Series):
+        return group
+    names = [key for key in (keys if isinstance(keys, list) else [keys]) if np.isscalar(key)]
+    numbers = group.drop(columns=names, errors="ignore").select_dtypes("number")
+    if numbers.shape[1] != 1:
+        raise ValueError(
+            f"each group must have one column of numbers, not {numbers.shape[1]}; choose it, as in "
+            "table.groupby('site')['flow']"
+        )
+    return numbers

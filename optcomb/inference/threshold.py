@@ -1,0 +1,77 @@
+"""Choosing the threshold by the expected quantile discrepancy of Murphy, Tawn and Varty (2025).
+
+Each candidate's excesses are resampled and fitted, and scored by the mean distance between the
+fitted and the sample quantiles. The least mean score wins.
+"""
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from optcomb.checks import Array
+from optcomb.estimators.classical.resampled import resample_counts, resampled_zhang_stephens
+from optcomb.records.events import History
+from optcomb.records.selection import Selection, common_separation, select
+from optcomb.runtime.threads import one_blas_thread
+from optcomb.simulation.blocks import Block, Purpose
+
+_CANDIDATES = 20
+_FEWEST, _MOST = 11, 1000  # exceedances of a candidate; the work of a fit grows as their square
+_NEEDED = 20  # events, for the candidates to differ
+_RESAMPLES = 100
+_PROBABILITIES = np.arange(1, 501) / 501
+
+
+def choose_threshold(
+    history: History, separation: Any, resolution: float | None, seed: int, fewest: int = 0
+) -> list[tuple[Selection, float]]:
+    """The best candidate and then its rivals, each with the share of resamples that it won."""
+    options = _candidates(history, separation, resolution, max(fewest, _FEWEST))
+    random = Block(0, _RESAMPLES, seed, (Purpose.THRESHOLD,)).generator()
+    with one_blas_thread():
+        scores = np.array([_discrepancies(option.tail.points, random) for option in options])
+    wins = np.bincount(scores.argmin(axis=0), minlength=len(options)) / _RESAMPLES
+    order = np.argsort(scores.mean(axis=1), kind="stable")
+    return [(options[i], float(wins[i])) for i in order if wins[i] or i == order[0]]
+
+
+def _candidates(
+    history: History, separation: Any, resolution: float | None, fewest: int
+) -> list[Selection]:
+    """Recorded values that leave evenly spaced numbers of events, up to all or `_MOST`."""
+    record, separation = history.record, common_separation(history, separation)
+    if separation is None:
+        floors, counts = record.values[1:], np.cumsum(record.counts[:-1])
+    else:
+        floors, counts = history.event_counts(separation, _MOST)
+    usable = (counts <= _MOST) & np.isfinite(floors)
+    floors, counts = floors[usable], counts[usable]
+    most = int(counts.max(initial=0))
+    options = []
+    if most >= _NEEDED:
+        wanted = np.maximum(np.arange(1, _CANDIDATES + 1) * most // _CANDIDATES, fewest)
+        for place in np.unique(np.maximum.accumulate(counts).searchsorted(wanted[wanted <= most])):
+            with suppress(ValueError):  # a tail that is constant, as at a cap, is no candidate
+                threshold = float(record.sign * floors[place])
+                options.append(select(history, threshold, None, separation, resolution))
+    if len(options) < 2:
+        kind = "values" if separation is None else "events"
+        raise ValueError(
+            f"too few {kind} to choose a threshold: at most {most:,} can exceed one, where "
+            f"{max(_NEEDED, fewest + 1)} are needed, and not all tied; give a threshold or top"
+        )
+    return options
+
+
+def _discrepancies(points: Array, random: np.random.Generator) -> Array:
+    """Each resample's mean of |fitted quantile − sample quantile|."""
+    y, k = points[-2::-1] - points[-1], len(points) - 1
+    counts = resample_counts(random, k, _RESAMPLES)
+    xi, scale = (part[:, None] for part in resampled_zhang_stephens(y, counts))
+    ordered = np.repeat(np.tile(y, _RESAMPLES), counts.ravel().astype(int)).reshape(-1, k)
+    below, share = np.divmod(_PROBABILITIES * (k - 1), 1)
+    low, high = ordered[:, below.astype(int)], ordered[:, below.astype(int) + 1]
+    with np.errstate(over="ignore"):
+        fitted = scale * np.expm1(-xi * np.log1p(-_PROBABILITIES)) / xi
+        return np.abs(fitted - low - share * (high - low)).mean(axis=1)

@@ -1,0 +1,58 @@
+"""Return levels against their periods, over the events."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+
+from optcomb.inference.result import Estimate, level_rows, record_years
+from optcomb.plots.fit import check_fit
+from optcomb.plots.style import COLOURS, finish, styled
+
+_HEADROOM = 3  # times the range of the curves and peaks; a short record's band is vast
+
+
+def plot_return_levels(
+    fit: Estimate, ax: Axes | None = None, *, longest: float | None = None
+) -> Axes:
+    """Draw the return level, its band and the predictive level, with the peaks.
+
+    The periods run to `longest` years: by default 100, or five times the record if that is more.
+    The i-th most extreme of k peaks is drawn at a period of years × (k + 1)/(k i).
+
+    Examples
+    --------
+    >>> import optcomb as oc
+    >>> fit = oc.estimate([100, 47, 29, 19, 13, 8, 5, 3, 2, 1], threshold=0, years=20)
+    >>> oc.plot_return_levels(fit).get_xlabel()
+    'return period (years)'
+    """
+    check_fit(fit)
+    count, years = fit.exceedances, record_years(fit)
+    end = level_rows(fit, max(100, 5 * years) if longest is None else longest)[0]["period"]
+    rows = level_rows(fit, np.geomspace(years / count, end, 50))
+    periods, middle, lower, upper, predictive = np.array([list(row.values()) for row in rows]).T
+
+    shown = np.concatenate([middle, fit.values])
+    low, high = shown[np.isfinite(shown)].min(), shown[np.isfinite(shown)].max()
+    room = (_HEADROOM - 1) * (high - low)
+    low, high = max(min(lower.min(), low), low - room), min(max(upper.max(), high), high + room)
+    limits = low - (high - low) / 30, high + (high - low) / 30
+    with styled(ax) as ax:
+        ax.plot(periods, middle, color=COLOURS[0], label="return level")
+        band, label = (
+            np.clip([lower, upper], low - room, high + room),
+            f"{100 * fit.level:g}% interval",
+        )
+        ax.fill_between(periods, *band, color=COLOURS[0], alpha=0.2, linewidth=0, label=label)
+        ax.plot(periods, predictive, "--", color=COLOURS[1], label="predictive level")
+        positions = years * (count + 1) / count / np.arange(1, count + 1)
+        ax.plot(positions, fit.values, "o", color=COLOURS[3], fillstyle="none", label="peaks")
+        ax.set(xscale="log", ylim=limits)
+        ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if end < 2000 * periods[0] else (1,)))
+        ax.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+        ax.xaxis.set_minor_formatter(NullFormatter())
+        title = (
+            f"{count:,} events {'below' if fit.lower_tail else 'above'} {fit.threshold:g} in "
+            f"{years:.4g} years; ξ = {fit.xi:.2f} ({fit.lower:.2f} to {fit.upper:.2f})"
+        )
+        return finish(ax, "return period (years)", fit.column or "value", title)

@@ -1,0 +1,164 @@
+"""Grouping exceedances into events, and keeping the peak of each."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.special import bdtrc
+
+from optcomb.checks import Array, Indices
+from optcomb.records.readings import Readings
+from optcomb.records.record import Record, record_of
+from optcomb.records.separation import (
+    Separation,
+    as_text,
+    extremal_index,
+    in_ticks,
+    separation_leaving,
+)
+from optcomb.records.timeline import Ticks, Timeline, timeline_of
+
+_CLUSTERED = 0.1  # of the exceedances straight after another; fewer hardly narrow an interval
+_UNLIKELY = 1e-3
+
+
+class History:
+    """A user's values in order of time, or of their rows if they have no dates.
+
+    A `floor` is what the exceedances are strictly above, and a `place` counts the values in order.
+    """
+
+    def __init__(self, readings: Readings) -> None:
+        self.readings, self.record = readings, record_of(readings)
+        timeline = timeline_of(readings)
+        self.timeline = timeline if isinstance(timeline, Timeline) else None
+        self.undated = timeline if isinstance(timeline, str) else None  # the reason
+
+    @property
+    def regular(self) -> bool:
+        """Whether the rows are dated readings at a step, in which one event can fill several."""
+        return self.timeline is not None and self.timeline.regular
+
+    @cached_property
+    def values(self) -> Array:
+        """The values in order, without the gaps."""
+        return self.readings.values[self.rows]
+
+    @cached_property
+    def rows(self) -> Indices:
+        """The user's row for each place."""
+        return self.timeline.rows[self._counter] if self.timeline else self._counter
+
+    @cached_property
+    def _counter(self) -> Indices:
+        """For each place, the rows before it, with the gaps."""
+        values = self.readings.values
+        return np.flatnonzero(~np.isnan(values[self.timeline.rows] if self.timeline else values))
+
+    def labels(self, places: Indices) -> Any:
+        """The user's index at these places, or else the row numbers."""
+        rows, index = self.rows[places], self.readings.index
+        return rows if index is None else index[rows]
+
+    def floor_of_top(self, count: int) -> float:
+        """The highest floor with at least `count` exceedances, or with all the values."""
+        return self.record.floor(int(np.searchsorted(np.cumsum(self.record.counts), count)) + 1)
+
+    def peaks(self, floor: float, separation: Separation | None) -> Indices:
+        """The place of each event's first greatest value."""
+        places = np.flatnonzero(self.values > floor)
+        if separation is None:
+            return places
+        clock, values = self._clock(places, separation), self.values[places]
+        event = np.cumsum(np.diff(clock, prepend=clock[:1]) > in_ticks(separation))
+        order = np.lexsort((-values, event))
+        return places[order[np.diff(event, prepend=-1) > 0]]
+
+    def thinned(self, floor: float, peaks: Indices) -> Record:
+        """The peaks, and once each the values below the floor, which help to show the rounding."""
+        record = self.record
+        groups = int(np.count_nonzero(record.values > floor))
+        group = np.searchsorted(-record.values[:groups], -self.values[peaks], side="right") - 1
+        counts = np.append(
+            np.bincount(group, minlength=groups), np.ones_like(record.counts[groups:])
+        )
+        return replace(record, values=record.values[counts > 0], counts=counts[counts > 0])
+
+    def event_counts(self, separation: Separation, enough: int) -> tuple[Array, Indices]:
+        """Falling floors and the events above each, as far as `enough` events or the last value.
+
+        An event starts at each exceedance that has no other within the separation before it.
+        """
+        depth = 8 * enough
+        while True:
+            floor = self.floor_of_top(depth)
+            places = np.flatnonzero(self.values > floor)
+            clock, values = self._clock(places, separation), self.values[places]
+            before = _window_maxima(values, np.searchsorted(clock, clock - in_ticks(separation)))
+            floors = np.append(self.record.values[self.record.values > floor][1:], floor)
+            later, starts = np.sort(np.minimum(values, before)), np.sort(values)
+            counts = later.searchsorted(floors, "right") - starts.searchsorted(floors, "right")
+            if counts.max() >= enough or floor == -np.inf:
+                last = np.argmax(counts >= min(enough, counts.max()))
+                return floors[: last + 1], counts[: last + 1]
+            depth *= 8
+
+    def automatic_separation(self, floor: float) -> Separation:
+        """The separation that the extremal index asks for: a duration if the rows are regular."""
+        places = np.flatnonzero(self.values > floor)
+        share = extremal_index(places)
+        if not (self.timeline and self.timeline.regular):
+            return separation_leaving(share, self._counter[places])
+        import pandas as pd
+
+        ticks = separation_leaving(share, self.timeline.ticks[self._counter[places]])
+        return pd.Timedelta(np.timedelta64(ticks, "us"))
+
+    def floor_for_events(self, count: int) -> float:
+        """A floor with about `count` events above it, by the extremal index there."""
+        depth = count
+        for _ in range(20):  # the index changes slowly with the floor, so a few rounds settle it
+            floor = self.floor_of_top(depth)
+            places = np.flatnonzero(self.values > floor)
+            wanted = min(round(count / extremal_index(places)), len(self.values) // 2)
+            if wanted <= len(places):
+                break
+            depth = wanted
+        return floor
+
+    def clustering(self, places: Indices) -> tuple[str, ...]:
+        """A caution if regular rows exceed in runs, far more often than independent ones would."""
+        count = len(places)
+        followers = int(np.count_nonzero(np.diff(places) == 1))
+        share = (count - 1) / len(self.values)
+        excess = followers - share * count
+        if excess < _CLUSTERED * count or bdtrc(followers - 1, count - 1, share) > _UNLIKELY:
+            return ()
+        return (
+            f"The exceedances come in clusters: {followers:,} of the {count:,} directly follow "
+            "another, so the intervals are too narrow and events are counted more than once. Keep "
+            "one peak for each with --separation auto (separation='auto' in Python).",
+        )
+
+    def _clock(self, places: Indices, separation: Separation) -> Ticks:
+        if isinstance(separation, int):
+            return self._counter[places]
+        if self.timeline is None:
+            raise ValueError(
+                f"a separation of {as_text(separation)} needs dates, but {self.undated}; give "
+                "dates (--time, or a DatetimeIndex), or the separation as a number of rows"
+            )
+        return self.timeline.ticks[self._counter[places]]
+
+
+def _window_maxima(values: Array, starts: Indices) -> Array:
+    """max(values[starts[i]:i]) for each i, as two overlapping runs of a power of two."""
+    ends = np.arange(len(values))
+    lengths, maxima = ends - starts, np.full(len(values), -np.inf)
+    runs, width = values, 1
+    while width <= lengths.max():
+        these = (lengths >= width) & (lengths < 2 * width)
+        maxima[these] = np.maximum(runs[starts[these]], runs[ends[these] - width])
+        runs, width = np.maximum(runs[:-width], runs[width:]), 2 * width
+    return maxima

@@ -1,0 +1,44 @@
+"""The peak of each event, as a Series."""
+
+import warnings
+from typing import Any
+
+import pandas as pd
+
+from optcomb.records.events import History
+from optcomb.records.readings import as_readings
+from optcomb.records.selection import check_tail_options, find_events, greatest
+from optcomb.records.separation import check_separation
+
+
+def peaks(
+    data: Any,
+    threshold: float | None = None,
+    *,
+    top: int | None = None,
+    separation: Any = "auto",
+    lower_tail: bool = False,
+    keep: Any = (),
+) -> pd.Series:
+    """The most extreme value of each event, at its time or row, in order.
+
+    A new event starts when successive exceedances are strictly more than `separation` apart. The
+    parameters are those of `estimate`, and ``attrs["separation"]`` has the separation used.
+
+    Examples
+    --------
+    >>> import optcomb as oc
+    >>> oc.peaks([1, 7, 9, 2, 6, 1, 1, 8], threshold=5, separation=2).to_dict()
+    {2: 9.0, 7: 8.0}
+    """
+    threshold, top = check_tail_options(threshold, top)
+    separation, readings = check_separation(separation), as_readings(data, lower_tail, keep)
+    history = History(readings)
+    _, places, separation = find_events(history, threshold, top, separation)
+    places = greatest(history, places, top or len(places))
+    for message in readings.warnings:
+        warnings.warn(message, stacklevel=2)
+    values = readings.sign * history.values[places]
+    series = pd.Series(values, history.labels(places), name=readings.name)
+    series.attrs.update(separation=separation, keep=readings.keep)
+    return series
