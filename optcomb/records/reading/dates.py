@@ -5,7 +5,7 @@ part, and the digits are then read in bulk.
 """
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
@@ -46,7 +46,7 @@ _DAYS = (
     rf"(?:\xe6\x97\xa5)?{_THEN}",
     r"(?P<year>0000) (?P<month>00?) (?P<day>00?) (?P<hour>00?) (?P<minute>00?)",
     rf"(?P<year>0000)(?P<month>00)(?P<day>00)(?:[t_ ]?{_CLOCK})?",
-    rf"(?P<day>00?)\. ?(?P<month>00?)\. ?{_YEAR}{_THEN}",  # nobody puts the month first with dots
+    rf"(?P<day>00?)(?P<dot>\.) ?(?P<month>00?)\. ?{_YEAR}{_THEN}",
     rf"(?P<day>00?)(?P<either>[-/])(?P<month>00?)[-/]{_YEAR}{_THEN}",
     rf"{_WEEKDAY}(?P<day>00?)[-/. ]*{_NAME}[-/., ]*{_YEAR}{_THEN}",
     rf"{_WEEKDAY}{_NAME}\.? (?P<day>00?),? (?P<year>0000){_THEN}",
@@ -71,9 +71,9 @@ class Parts:
     time: Any  # microseconds from midnight
     zone: Any  # minutes east of Greenwich, or NO_ZONE
     either: Any  # whether `day` and `month` may be the other way round
+    dotted: Any  # whether they are parted by dots, with which nobody puts the month first
     short: Any  # whether the year lacks its century
     detail: Any  # 1 for a year alone, 2 with a month, 3 with a day
-    notes: list[str] = field(default_factory=list)
 
 
 def blank_parts(count: int) -> Parts:
@@ -86,6 +86,7 @@ def blank_parts(count: int) -> Parts:
         time=np.zeros(count, np.int64),
         zone=np.full(count, NO_ZONE, np.int16),
         either=np.zeros(count, bool),
+        dotted=np.zeros(count, bool),
         short=np.zeros(count, bool),
         detail=np.zeros(count, np.int8),
     )
@@ -121,6 +122,7 @@ def date_parts(cells: Cells) -> Parts:
             if named.get("day"):
                 parts.day[rows] = _part(match, "day", digits)
             parts.either[rows], parts.short[rows] = "either" in named, bool(named.get("short"))
+            parts.dotted[rows] = "dot" in named
             parts.detail[rows] = 1 + ("month" in named or "name" in named) + ("day" in named)
     return parts
 

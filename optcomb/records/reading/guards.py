@@ -13,7 +13,7 @@ from optcomb.records.reading.columns import counts_from, is_row_label
 from optcomb.records.reading.header import is_formats
 from optcomb.records.reading.layout import Layout
 from optcomb.records.reading.pattern import Fit
-from optcomb.records.reading.text import split
+from optcomb.records.reading.text import SPACES, split
 
 _SUMMARY = re.compile(
     r"\b((?:sub)?totals?|sum|summe|gesamt|mean|average|max|min|maximum|minimum|st\.? ?dev|count)\b",
@@ -163,12 +163,15 @@ def repeat_notes(layout: Layout, lines: Any, values: Array, times: Any) -> Itera
             )
         return
     times = times[present]
-    alike = pd.DataFrame({"time": times, "value": values}).duplicated(keep=False).to_numpy()
+    keys = pd.util.hash_array(times) ^ values.view(np.uint64)  # only to find the lines to compare
+    ordered = np.sort(keys)
+    alike = pd.Series(keys, copy=False).isin(ordered[1:][ordered[1:] == ordered[:-1]]).to_numpy()
     labelled = is_row_label(layout, 0)
-    seen: dict[object, int] = {}
+    delimiter = None if text.delimiter == SPACES else text.delimiter
+    seen: dict[str, int] = {}
     repeats = []
     for number in lines[alike].tolist():
-        key = tuple(text.row(number)[1:]) if labelled else text.raw(number, number)
+        key = text.line(number).split(delimiter, labelled)[-1]
         if seen.setdefault(key, number) != number:
             repeats.append((number, seen[key]))
     if repeats:
@@ -178,9 +181,9 @@ def repeat_notes(layout: Layout, lines: Any, values: Array, times: Any) -> Itera
             f"(repeated rows: {len(repeats):,} of {len(lines):,}); they count as observations, so "
             "delete them if they are copies"
         )
-    elif len(restarts := np.flatnonzero(times[1:] <= times[:-1])) and 10 * len(restarts) < len(
-        times
-    ):
+    restarts = np.flatnonzero(times[1:] < times[:-1])
+    rises = np.count_nonzero(times[1:] > times[:-1])
+    if not repeats and len(restarts) and rises > 0.9 * len(times):
         again = np.count_nonzero(pd.Series(times).duplicated())
         if again > 5 * len(restarts):
             yield (

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from itertools import islice
 
 from optcomb.records.reading.cells import FIGURES, Kind, kind, text_of
-from optcomb.records.reading.delimiter import DECLARATION
 from optcomb.records.reading.header import find_header, is_formats, is_named, is_units, names_on
 from optcomb.records.reading.pattern import Fit, Pattern
 from optcomb.records.reading.text import SPACES, Text
@@ -89,7 +88,6 @@ def _matters(pattern: Pattern, number: int) -> bool:
         pattern.fit(number) in _ASIDE
         or (text.line(number).lstrip().startswith("#") and pattern.fit(number) is not Fit.FULL)
         or is_formats(text.row(number))
-        or DECLARATION.fullmatch(text.line(number))
     )
 
 

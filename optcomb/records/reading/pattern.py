@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from enum import Enum, auto
 
 from optcomb.records.reading.cells import GAPS, Kind, kind, shape_of
-from optcomb.records.reading.delimiter import outline
+from optcomb.records.reading.delimiter import DECLARATION, outline
 from optcomb.records.reading.text import SPACES, Text, is_comment, split, stops_short
 
 
@@ -40,7 +40,7 @@ class Pattern:
 
     def _fit(self, line: str) -> Fit:
         cells = split(line, self.text.delimiter)
-        if not any(cells) or line.startswith("```"):
+        if not any(cells) or line.startswith("```") or DECLARATION.fullmatch(line):
             return Fit.BLANK
         if is_comment(line, self.text.delimiter):
             return Fit.COMMENT

@@ -1,6 +1,7 @@
 """From the time columns' cells to an instant for each row, or the reason why there is none."""
 
 import datetime
+import re
 import warnings
 from dataclasses import dataclass
 from typing import Any
@@ -27,6 +28,8 @@ _NAT = np.iinfo(np.int64).min
 _SECOND, _DAY = 10**6, 86_400 * 10**6
 _CHUNK = 2**15
 _UNITS = {"hour": (3600, 24), "minute": (60, 59), "second": (1, 60)}  # seconds, and the most
+# A format that only settles the order of day and month, which needs no slower parser.
+_ORDER = re.compile(r"%([dm])[-/.]%(?!\1)[dm][-/.]%[yY](?: %H:%M(?::%S)?)?")
 _COUNTED = {"unix": ("s", "1970-01-01"), "excel": ("D", "1899-12-30")}
 # The day on which each month starts, counted from 1970, from January of the year 0.
 _MONTH_STARTS = np.arange("0000-01", "10000-02", dtype="M8[M]").astype("M8[D]").astype(np.int32)
@@ -48,7 +51,8 @@ class Stamps:
 
 def read_stamps(text: Text, body: Body, roles: Roles, date_format: str | None) -> Stamps:
     """The instants, from columns in the given roles."""
-    if date_format:
+    order = _ORDER.fullmatch(date_format or "") if "date" in roles else None
+    if date_format and not order:
         return _by_format(body, roles, date_format)
     parts = _parts(body, roles)
     doubt = note = None
@@ -59,7 +63,10 @@ def read_stamps(text: Text, body: Body, roles: Roles, date_format: str | None) -
 
     # A date that stops short of the others is cut off, not a coarser one.
     parts.readable &= parts.detail == parts.detail.max(initial=0)
-    if parts.either.any() and (formats := _settle_order(parts)):
+    if order:
+        swapped = (parts.either | parts.dotted) & (order[1] == "m")
+        parts.day[swapped], parts.month[swapped] = parts.month[swapped], parts.day[swapped]
+    elif parts.either.any() and (formats := _settle_order(parts)):
         doubt = (
             f"{example(parts.either & (parts.day != parts.month))} could be read in two ways, and "
             f"no other date settles the order of day and month; give --date-format {formats}"
@@ -103,7 +110,7 @@ def _parts(body: Body, roles: Roles) -> Parts:
     def numbers(role: str, low: int, high: int, blank: float = np.nan) -> Any:
         codes, cells = distinct(body.columns[roles[role]])
         found = np.array([_number(cell, role, blank) for cell in cells], float)
-        sound = (found >= low) & (found <= high) & ((found % 1 == 0) | (role == "second"))
+        sound = (found >= low) & (found <= high) & ((found == np.floor(found)) | (role == "second"))
         parts.readable &= sound[codes]
         return np.where(sound, found, low).astype(float if role == "second" else np.int16)[codes]
 

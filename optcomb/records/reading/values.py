@@ -33,6 +33,8 @@ def evident_mark(layout: Layout, column: int, decimal: str | None) -> str | None
     marks = {decimal} if decimal else _marks_shown(layout.cells(column))
     if not marks and text.delimiter == "," and b'"' not in text.content:
         return "."
+    if not marks and text.content.find(b".", text.ends[layout.first - 1]) < 0:
+        return "."  # whole numbers, or else commas, which send the column to be judged by its cells
     return marks.pop() if len(marks) == 1 and text.delimiter not in marks else None
 
 

@@ -192,3 +192,13 @@ def test_the_limits_hold_for_the_unpacked_size(tmp_path, monkeypatch):
     for pack in (bytes, gzip.compress, lambda data: zipped(a=data)):
         with pytest.raises(ValueError, match="limit of 1 MiB"):
             quietly(pack(b"1.5\n" * 300_000))
+
+
+def test_a_deep_point_among_decimal_commas():
+    rows = [row.replace(".", "·") for row in ROWS]
+    text, line = with_row("DAY,1.302,A", ";", rows)
+    assert quietly(text).iloc[line - 2] == 1302
+    with pytest.raises(
+        ValueError, match=f"line {line}: '1.5' is not a number with a decimal comma"
+    ):
+        quietly(with_row("DAY,1.5,A", ";", rows)[0])

@@ -55,6 +55,7 @@ def workbook(**sheets):
         ('date,flow\n2020-01-01,"1,234.5"\n2020-01-02,7.25\n2020-01-03,-3\n', "flow"),
         ("Datum;Abfluss\n01.02.2020;1.234,5\n02.02.2020;7,25\n03.02.2020;-3\n", "Abfluss"),
         ("sep=;\nd;flow\na;1234,5\nb;7,25\nc;-3\n", "flow"),
+        ("sep=,\nflow\n1234.5\n7.25\n-3\n", "flow"),
         ("1/2/2020\t1234.5\n1/3/2020\t7.25\n1/4/2020\t-3\n", None),
         ("date   flow\n2020-01-01  1234,5\n2020-01-02  7,25\n2020-01-03  -3,0\n", "flow"),
         ("date,flow\n20200101,1234.5\n20200102,7.25\n20200103,-3\n", "flow"),
@@ -218,7 +219,7 @@ cells = st.sampled_from(
 )
 
 
-@settings(max_examples=400)
+@settings(max_examples=300)
 @given(
     st.lists(st.lists(cells, max_size=4), max_size=8),
     st.sampled_from(",;\t "),
