@@ -10,6 +10,7 @@ import click
 from optcomb.cli.bracket import bracket
 from optcomb.cli.compare import compare, efficiency
 from optcomb.cli.estimate import estimate, stability
+from optcomb.cli.levels import levels
 from optcomb.cli.reproduce import reproduce
 from optcomb.cli.streams import Refusal, reserved_output
 from optcomb.cli.weights import weights
@@ -47,7 +48,7 @@ def _interrupted(error: BaseException | None) -> bool:
 @click.group(
     "optcomb",
     cls=_Commands,
-    commands=[weights, bracket, compare, efficiency, estimate, stability, reproduce],
+    commands=[weights, bracket, compare, efficiency, estimate, levels, stability, reproduce],
     context_settings={"help_option_names": ["-h", "--help"], "show_default": True},
 )
 @click.version_option(__version__)
