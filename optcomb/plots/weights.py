@@ -3,6 +3,7 @@
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.colors import AsinhNorm, Normalize
 from matplotlib.ticker import MaxNLocator
 
 from optcomb.basis.combination import Combination
@@ -10,11 +11,14 @@ from optcomb.basis.triangle import ELEMENTALS, SPACINGS
 from optcomb.checks import Array, check_choice
 from optcomb.plots.style import styled
 
+_DWARFING = 8  # the largest weight over the typical one, from which a linear scale shows too little
+
 
 def plot_weights(combination: Combination, matrix: str = "R", ax: Axes | None = None) -> Axes:
     """Draw a combination's elemental weights R or its log-spacing weights A.
 
-    Red is positive and blue negative; cells that hold no weight are grey.
+    Red is positive and blue negative; cells that hold no weight are grey. Where a few weights dwarf
+    the rest, the colours follow a logarithmic scale away from zero.
 
     Examples
     --------
@@ -35,20 +39,29 @@ def plot_weights(combination: Combination, matrix: str = "R", ax: Axes | None = 
 
 def plot_matrix(values: Array, letter: str, title: str, ax: Axes | None) -> Axes:
     """Draw any matrix laid out like R or A."""
-    n, limit = len(values), np.abs(values).max()
+    n, (norm, ticks) = len(values), _colour_scale(values)
     unused = np.tri(n, k=(ELEMENTALS if letter == "R" else SPACINGS) - 1, dtype=bool)
     with styled(ax, (5.5, 4.5)) as ax:
         image = ax.imshow(
             np.ma.array(values, mask=unused),
             cmap=colormaps["RdBu_r"].with_extremes(bad="0.85"),
-            vmin=-limit,
-            vmax=limit,
+            norm=norm,
             extent=(0.5, n + 0.5, n + 0.5, 0.5),
             interpolation="nearest",
         )
-        ax.figure.colorbar(image, ax=ax, label="weight", shrink=0.8)
+        ax.figure.colorbar(image, ax=ax, label="weight", shrink=0.8, ticks=ticks, format="%g")
         ax.set(xlabel="J (rank of the smaller point)", ylabel="I (rank of the larger point)")
         ax.set_title(title, parse_math=False)
         for axis in (ax.xaxis, ax.yaxis):
             axis.set_major_locator(MaxNLocator(8, integer=True))
         return ax
+
+
+def _colour_scale(values: Array) -> tuple[Normalize, list[float] | None]:
+    """A scale centred on zero that shows the typical weight too, and its ticks if it needs any."""
+    sizes = np.abs(values[values != 0])
+    limit, typical = sizes.max(), max(np.median(sizes), sizes.max() / 1e5)
+    if limit < _DWARFING * typical:
+        return Normalize(-limit, limit), None
+    powers = 10.0 ** np.arange(np.ceil(np.log10(typical / 2)), np.log10(limit) + 1e-9)
+    return AsinhNorm(typical / 2, -limit, limit), [*-powers, 0, *powers]

@@ -52,7 +52,7 @@ class Context:
         """A number of samples, cut down for a quick run."""
         return max(full // 25, 100) if self.quick else full
 
-    def compare(self, estimators: Iterable[str], n: int, xi: Any, **options: Any) -> pd.DataFrame:
+    def compare(self, estimators: Iterable[str], n: Any, xi: Any, **options: Any) -> pd.DataFrame:
         return compare(estimators, n, xi, rng=self.seed, jobs=self.jobs, **options)
 
     def figure(

@@ -1,10 +1,11 @@
 """Every estimator side by side."""
 
+import numpy as np
 import pandas as pd
 
 from optcomb.estimators.names import OTHERS
-from optcomb.plots.curves import plot_column
-from optcomb.reproduction.context import Context, Section, markdown_table, shown
+from optcomb.plots.cells import plot_cells
+from optcomb.reproduction.context import Context, Section, shown
 
 _OURS = ("linear", "minimax", "minimax:-1:1", "adaptive")
 _RIVALS = tuple(name for name in OTHERS if ":" not in name and name not in _OURS)
@@ -20,38 +21,38 @@ def all_estimators(context: Context) -> Section:
         context.compare(_OURS + _RIVALS, n, xi_values, samples=samples) for n in sizes
     )
     context.save(name, table)
-    with context.figure(name, len(sizes), 2, (12, 3.6 * len(sizes))) as axes:
+    free = [label for label in _OURS + _RIVALS if label not in _USE_LOCATION]
+    with context.figure(name, len(sizes), 2, (13, 4.1 * len(sizes))) as axes:
         for n, left, right in zip(sizes, axes[::2], axes[1::2], strict=True):
-            rows = table[table["n"] == n]
-            limit = 1.5 * rows.loc[rows["estimator"] == "linear", "rmse"].max()
-            plot_column(rows, "bias", left, legend=False).set_ylim(-limit / 2, limit / 2)
-            plot_column(rows, "rmse", right).set_ylim(0, limit)
+            rmse, bias = (
+                table[table["n"] == n]
+                .pivot(index="estimator", columns="xi", values=column)
+                .loc[[*free, *_USE_LOCATION]]
+                .rename_axis(columns="tail parameter ξ")
+                for column in ("rmse", "bias")
+            )
+            least = rmse.loc[free].min()
+            plot_cells(
+                rmse / least, left, f"N = {n}: RMSE over the least (boxed)", (1, 2), rmse == least
+            )
+            plot_cells(bias, right, f"N = {n}: bias", (-0.5, 0.5))
+            for ax in (left, right):
+                for row in (len(_OURS), len(free)):
+                    ax.axhline(row - 0.5, color="black", linewidth=1)
 
-    text = (
-        f"Simulated rows share {samples:,} samples; the largest share of failures in any row is "
-        f"{table['failed'].max():.2%}. `hill` and `dekkers` see samples of scale 1 that start "
-        "at 1, which is ideal for them at ξ = 1. Curves that leave the frame are in the CSV.\n\n"
-        f"{shown(name, 'Bias and RMSE of every estimator')}\n\n"
-        "### Where another estimator beats ours\n\n"
-        "Unbiased is not the same as closest. Each cell names the estimator with the least RMSE "
-        "among those that are not ours and that ignore location, with its RMSE over that of "
-        "`minimax:-1:1`, the default of `estimate`. **Bold** marks where it beats that default; "
-        "a dagger, where it beats `linear`, both `minimax` weights and `adaptive` alike. `mle` "
-        "wins at ξ = −1 because −1 is its fallback when it finds no maximum.\n\n"
-        + markdown_table(_best_rivals(table))
+    rmse = table.pivot(index=["xi", "n"], columns="estimator", values="rmse")
+    winners, ratio = rmse[free].idxmin(axis=1), rmse["zhang-stephens"] / rmse["minimax:-1:1"]
+    finding = (
+        f"**Unbiased is not closest.** One of our estimators has the least RMSE in "
+        f"{np.isin(winners, _OURS).sum()} of {len(rmse)} cases. The biased `zhang-stephens` beats "
+        f"`minimax:-1:1` in {(ratio < 1).sum()}, by up to {1 - ratio.min():.0%}."
     )
-    return Section("7. All the estimators", text)
-
-
-def _best_rivals(table: pd.DataFrame) -> pd.DataFrame:
-    rivals = [name for name in _RIVALS if name not in _USE_LOCATION]
-    rows: dict[float, dict[str, str]] = {}
-    for (xi, n), rmse in table.pivot(
-        index=["xi", "n"], columns="estimator", values="rmse"
-    ).iterrows():
-        ratio = rmse[rivals].min() / rmse["minimax:-1:1"]
-        text = f"{rmse[rivals].idxmin()} {ratio:.2f}"
-        dagger = " †" if rmse[rivals].min() < rmse[list(_OURS)].min() else ""
-        row = rows.setdefault(xi, {"ξ": f"{xi:g}"})
-        row[f"N = {n:g}"] = (f"**{text}**" if ratio < 1 else text) + dagger
-    return pd.DataFrame(list(rows.values()))
+    text = (
+        "In each panel our four estimators come first. The last two, `hill` and `dekkers`, depend "
+        "on the location and so do not compete for the box: they see samples of scale 1 that start "
+        "at 1, which is ideal for them at ξ = 1. `mle` does well at ξ = −1 because −1 is its "
+        f"fallback when it finds no maximum. Simulated rows share {samples:,} samples, and the "
+        f"largest share of failures in any row is {table['failed'].max():.2%}.\n\n"
+        + shown(name, "RMSE and bias of every estimator")
+    )
+    return Section("7. All the estimators", text, finding=finding)

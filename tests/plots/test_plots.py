@@ -45,6 +45,15 @@ def test_heat_maps_are_centred_on_zero(ax, matrix):
     ax.figure.savefig(io.BytesIO())
 
 
+def test_the_last_column_does_not_hide_the_rest(ax):
+    c = oc.optimal(20, 0).combination
+    (image,) = oc.plot_weights(c, "A", ax).images
+    typical = np.median(np.abs(c.A[c.A != 0]))
+    assert typical < np.abs(c.A[:, -1]).max() / 10
+    assert image.norm(typical) - 0.5 > 10 * typical / np.abs(c.A).max()
+    assert image.norm(c.A.min()) >= 0
+
+
 def test_the_fit_is_drawn_in_the_datas_own_direction(ax, gpd):
     data = pd.Series(-gpd(0.2, 9), name=AWKWARD)
     oc.plot_fit(oc.estimate(data, lower_tail=True), ax=ax)
