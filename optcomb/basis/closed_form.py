@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property, partial
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from optcomb.basis import triangle
 from optcomb.basis.combination import Combination, assemble
-from optcomb.basis.patterns import BLOCK_ROWS, Pattern, on_triangle
+from optcomb.basis.patterns import Pattern, on_triangle, total
 from optcomb.checks import Array, Indices
 
 Formula = Callable[[int, Indices, Indices], Array | Indices | float]
@@ -26,41 +26,38 @@ FORMULAS: dict[str, Formula] = {
 def closed_form(name: str, n: int) -> Combination:
     """One of `FORMULAS` at size n."""
     base = _first_elemental(3) if name == "linear" else None
-    return assemble(_Normalised(n, partial(_named, name)), name, {"method": "formula"}, base)
+    return assemble(_normalised(n, partial(_named, name)), name, {"method": "formula"}, base)
 
 
 def u_pickands(m: int, n: int) -> Combination:
     """Weights C(n−J+1, m−2): the elemental of the top three points, averaged over m-subsets."""
-    total = math.comb(n, m)
+    subsets = math.comb(n, m)
     # Dividing the exact integers keeps this finite where the binomials overflow a double.
-    values = [0.0, 0.0, *(math.comb(n - J + 1, m - 2) / total for J in range(3, n + 1))]
-    pattern = _Normalised(n, partial(_by_column, np.array(values)), rough=True)
+    values = [0.0, 0.0, *(math.comb(n - J + 1, m - 2) / subsets for J in range(3, n + 1))]
+    pattern = _normalised(n, partial(_by_column, np.array(values)), rough=True)
     return assemble(pattern, f"u-pickands:{m}", {"method": "formula"}, _first_elemental(m))
 
 
 @dataclass(frozen=True, eq=False)
-class _Normalised(Pattern):
+class _ByFormula(Pattern):
     n: int
     formula: Formula
     rough: bool = False
+    divisor: float = 1.0
 
     @property
     def detail(self) -> int:
         return 120  # enough for the steepest, a u-pickands that dies away within a few columns
 
     def rows(self, top: int, bottom: int) -> Array:
-        return self._raw(top, bottom) / self._total
-
-    def _raw(self, top: int, bottom: int) -> Array:
         I, J = np.arange(top + 1, bottom + 1)[:, None], np.arange(top + 1, self.n + 1)
         block = np.empty((len(I), len(J)))
-        block[...] = self.formula(self.n, I, J)
-        return on_triangle(block)
+        return on_triangle(np.divide(self.formula(self.n, I, J), self.divisor, out=block))
 
-    @cached_property
-    def _total(self) -> float:
-        tops = range(0, self.n - 2, BLOCK_ROWS)
-        return math.fsum(self._raw(top, min(top + BLOCK_ROWS, self.n - 2)).sum() for top in tops)
+
+def _normalised(n: int, formula: Formula, rough: bool = False) -> Pattern:
+    raw = _ByFormula(n, formula, rough)
+    return replace(raw, divisor=total(raw))
 
 
 def _named(name: str, n: int, I: Indices, J: Indices) -> Array | Indices | float:

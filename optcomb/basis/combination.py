@@ -17,7 +17,7 @@ from optcomb.basis.patterns import Pattern, Stored
 from optcomb.basis.samples import sorted_samples
 from optcomb.basis.spacings import Gaps, column_sums, gaps_of, weighted_sums
 from optcomb.basis.triangle import ELEMENTALS, SPACINGS
-from optcomb.checks import Array, check_n, finite_array
+from optcomb.checks import Array, check_n, finite_array, shown
 from optcomb.storage import weights as weights_file
 from optcomb.storage.disk import PathLike
 
@@ -57,7 +57,7 @@ class Combination:
         else:
             r = triangle.pack(_check_triangle(values, "R", ELEMENTALS), ELEMENTALS)
         if not isinstance(name, str):
-            raise ValueError(f"name must be text, not {name!r}")
+            raise ValueError(f"name must be text, not {shown(name)}")
         check_n(triangle.size_for(len(r), "weights"))
         if not abs(r.sum() - 1) <= _TOLERANCE:
             raise ValueError(
@@ -136,7 +136,7 @@ class Combination:
         if n == self._n:
             return self
         base = base_of(self)
-        if n > self._n and too_wide(base.n, n) and base._solve:
+        if n > self._n and too_wide(base.n, n) and base._solve and not base._pattern.censored:
             warnings.warn(
                 f"Weights for {base.n:,} points are too large to lift to {n:,}, so {self._name} "
                 f"was solved at {limits.MAX_WIDE_BASE} and lifted from there. Solve it at {n:,} "

@@ -1,6 +1,8 @@
 """Weights given by a rule, so that the N²/2 numbers need not exist all at once."""
 
+import math
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -37,12 +39,17 @@ class Pattern(ABC):
         """How many rows at the top are known to hold no weight."""
         return 0
 
+    def blocks(self) -> Iterator[tuple[int, Array]]:
+        """All the rows, as each block's `top` and its `rows`."""
+        for top in range(0, self.n - 2, BLOCK_ROWS):
+            yield top, self.rows(top, min(top + BLOCK_ROWS, self.n - 2))
+
     def packed(self) -> Array:
         """Every weight, row by row."""
         r = np.empty(triangle.elemental_count(self.n))
         places = list(triangle.row_slices(self.n, ELEMENTALS))
-        for top in range(0, self.n - 2, BLOCK_ROWS):
-            for i, row in enumerate(self.rows(top, min(top + BLOCK_ROWS, self.n - 2))):
+        for top, block in self.blocks():
+            for i, row in enumerate(block):
                 r[places[top + i]] = row[i + 2 :]
         return r
 
@@ -53,6 +60,7 @@ class Stored(Pattern):
 
     n: int
     weights: Array
+    censored: int = 0
 
     def rows(self, top: int, bottom: int) -> Array:
         block = np.zeros((bottom - top, self.n - top))
@@ -66,6 +74,11 @@ class Stored(Pattern):
     @cached_property
     def _places(self) -> list[slice]:
         return list(triangle.row_slices(self.n, ELEMENTALS))
+
+
+def total(pattern: Pattern) -> float:
+    """The sum of the weights."""
+    return math.fsum(block.sum() for _, block in pattern.blocks())
 
 
 def on_triangle(block: Array) -> Array:

@@ -35,7 +35,7 @@ class Dense:
     def pattern(self, coordinates: Array) -> Pattern:
         """The weights that these coordinates stand for."""
         unused = triangle.elemental_count(self.n) - self.size
-        return Stored(self.n, np.pad(coordinates, (unused, 0)))
+        return Stored(self.n, np.pad(coordinates, (unused, 0)), self.censored)
 
     def estimates(self, gaps: Gaps) -> Array:
         """Each coordinate's estimate from each sample, as (size, samples)."""

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from optcomb.cli import options
 from optcomb.cli.output import Outputs, check_outputs, print_json, print_table
@@ -12,7 +13,7 @@ from optcomb.cli.session import session
 _NAMES = """\b
 Each NAME is one of
   equal, top-row, quadratic, linear, optimal:XI, minimax, minimax:LO:HI, u-pickands:M,
-  with @M after it to make the weights at size M and lift them;
+  low-bias, low-bias:RHO, with @M after it to make the weights at size M and lift them;
   segers, pickands, drees, yun, yun:U:V, hill, dekkers, moments, pwm, mle,
   zhang-stephens, adaptive;
   a weights file, or FILE.py:FUNCTION for a function of your own.
@@ -27,6 +28,12 @@ _shared = options.together(
         default=1.0,
         help="Where the samples start, for hill, dekkers and your own functions.",
     ),
+    click.option(
+        "--parent",
+        metavar="NAME:SHAPE",
+        help="Draw the top N from this SciPy distribution, such as t:4, in place of a GPD.",
+    ),
+    click.option("--total", type=int, help="The size of the parent's whole sample."),
 )
 
 
@@ -35,7 +42,7 @@ _shared = options.together(
 @options.sizes
 @options.xi("0")
 @_shared
-@options.outputs("the table", "the efficiency")
+@options.outputs("the table", "the efficiency; for a parent, bias and RMSE")
 @options.simulation
 def compare(
     names: tuple[str, ...], as_json: bool, out: str | None, plot: str | None, **choices: Any
@@ -44,17 +51,7 @@ def compare(
     outputs = check_outputs(as_json, out, plot, names)
     rows = _run(names, outputs, **choices)
     if not as_json:
-        several = len(choices["n"]) > 1
-        formats = {"estimator": ""} | ({"n": "d"} if several else {})
-        formats |= {"xi": "g", "bias": "+z.4f", "sd": ".4f", "rmse": ".4f"}
-        formats |= {"efficiency": ".4f", "method": ""}
-        for key in ("bias_se", "rmse_se", "failed", "boundary"):
-            if any(row[key] for row in rows):
-                formats[key] = ".2%" if key in ("failed", "boundary") else ".4f"
-        if not several:
-            click.echo(f"n = {rows[0]['n']}")
-        print_table(rows, formats)
-        _footnotes(rows)
+        _print_errors(rows)
     outputs.announce()
 
 
@@ -72,17 +69,7 @@ def efficiency(
     outputs = check_outputs(as_json, out, plot, names)
     rows = _run(names, outputs, **choices)
     if not as_json:
-        lines: dict[tuple[int, float], dict[str, Any]] = {}
-        for row in rows:
-            line = lines.setdefault((row["n"], row["xi"]), {"n": row["n"], "xi": row["xi"]})
-            line[" " + row["estimator"]] = row["efficiency"]
-        table = list(lines.values())
-        formats = dict.fromkeys(table[0], ".3f") | {"n": "d", "xi": "g"}
-        if len(choices["n"]) == 1:
-            click.echo(f"Efficiency at n = {rows[0]['n']}")
-            del formats["n"]
-        print_table(table, formats)
-        _footnotes(rows)
+        (_print_errors if "parent" in rows[0] else _print_efficiencies)(rows)
     outputs.announce()
 
 
@@ -92,7 +79,12 @@ def _run(
     from optcomb.estimators.functions import load_function
     from optcomb.estimators.names import PAPER_CURVES
     from optcomb.study.compare import compare
+    from optcomb.study.parents import parent_named
 
+    if choices["parent"] is not None:
+        choices["parent"] = parent_named(choices["parent"])
+        if click.get_current_context().get_parameter_source("xi") is ParameterSource.DEFAULT:
+            choices["xi"] = None
     with session(scheduler):
         estimators = [
             load_function(name) if ".py:" in name or name.endswith(".py") else name
@@ -108,6 +100,38 @@ def _run(
     if outputs.as_json:
         print_json(rows)
     return rows
+
+
+def _print_errors(rows: list[dict[str, Any]]) -> None:
+    first = rows[0]
+    formats = {"estimator": "", "n": "d", "xi": "g", "bias": "+z.4f", "sd": ".4f", "rmse": ".4f"}
+    if "parent" in first:
+        click.echo(f"The top n of {first['total']:,} values from {first['parent']}")
+    else:
+        formats |= {"efficiency": ".4f", "method": ""}
+    for key in ("bias_se", "rmse_se", "failed", "boundary"):
+        if any(row[key] for row in rows):
+            formats[key] = ".2%" if key in ("failed", "boundary") else ".4f"
+    _print_by_size(rows, formats, "")
+    _footnotes(rows)
+
+
+def _print_efficiencies(rows: list[dict[str, Any]]) -> None:
+    lines: dict[tuple[int, float], dict[str, Any]] = {}
+    for row in rows:
+        line = lines.setdefault((row["n"], row["xi"]), {"n": row["n"], "xi": row["xi"]})
+        line[" " + row["estimator"]] = row["efficiency"]
+    table = list(lines.values())
+    _print_by_size(table, dict.fromkeys(table[0], ".3f") | {"n": "d", "xi": "g"}, "Efficiency at ")
+    _footnotes(rows)
+
+
+def _print_by_size(rows: list[dict[str, Any]], formats: dict[str, str], lead: str) -> None:
+    """A single size goes above the table, in place of a column."""
+    if rows[0]["n"] == rows[-1]["n"]:
+        click.echo(f"{lead}n = {rows[0]['n']}")
+        del formats["n"]
+    print_table(rows, formats)
 
 
 def _footnotes(rows: list[dict[str, Any]]) -> None:

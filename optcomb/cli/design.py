@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from optcomb.basis.censoring import check_censored
 from optcomb.basis.combination import Combination
 from optcomb.checks import check_n, check_xi_values
-from optcomb.estimators.names import Name, build_combination, identify, parse
+from optcomb.estimators.names import Name, build_censored, identify, parse
 from optcomb.runtime.workers import check_jobs
 from optcomb.simulation.blocks import Purpose, Stream, as_seed, check_samples
 from optcomb.solver.average import best_average
@@ -34,6 +35,7 @@ class Request:
     method: str
     solver: str
     nonnegative: bool
+    censored: int
     samples: int
     seed: int
     jobs: int | None
@@ -45,6 +47,7 @@ def design(request: Request) -> tuple[Combination, dict[str, Any]]:
     check_jobs(request.jobs)
     xi = None if request.xi is None else check_xi_values(request.xi)
     family, at_sign, size = word.partition("@")
+    _check_censoring(request, family, bool(at_sign))
     if family == "average":  # its size is read as that of any other weights that are solved for
         made_n = parse("minimax" + at_sign + size, n).made_n(n)
         return _average(request, n, made_n, xi)
@@ -58,13 +61,14 @@ def design(request: Request) -> tuple[Combination, dict[str, Any]]:
     own_xi = name.parameters[0] if isinstance(name, Name) and name.family == "optimal" else None
     at = xi[0] if xi else own_xi or 0.0
     figures: dict[str, Any] = {"xi": at} | dict.fromkeys(_FIGURES)
+    figures["censored"] = request.censored
     if isinstance(name, Name) and own_xi is not None:
         combination = _optimal(request, n, name.made_n(n), own_xi, figures)
     else:
         combination = _fixed(request, name, n, figures)
     if at == own_xi and not combination.lifted_from:
         if request.method == "sample":
-            efficiency = _exact(combination, at)["efficiency"]
+            efficiency = _exact(combination, at, 0)["efficiency"]
             return combination, figures | {"variance_method": "training", "efficiency": efficiency}
         if not request.nonnegative:
             return combination, figures | {"variance_method": "exact", "efficiency": 1.0}
@@ -80,7 +84,9 @@ def _optimal(
         seed = as_seed(request.seed)
         best = trained(made_n, xi, request.samples, seed, request.jobs, solver, nonnegative)
     else:
-        best = optimal(made_n, xi, solver=solver, nonnegative=nonnegative)
+        best = optimal(
+            made_n, xi, solver=solver, nonnegative=nonnegative, censored=request.censored
+        )
     figures["regularisation"] = best.regularisation
     return _finish(best, n, figures, "variance", "multiplier")
 
@@ -99,9 +105,16 @@ def _fixed(
     _refuse_solver(request)
     if isinstance(name, Name) and name.family == "minimax":
         xi_range = check_range(name.parameters)
-        best = minimax(name.made_n(n), xi_range, nonnegative=request.nonnegative, jobs=request.jobs)
+        best = minimax(
+            name.made_n(n),
+            xi_range,
+            nonnegative=request.nonnegative,
+            censored=request.censored,
+            jobs=request.jobs,
+        )
         return _finish(best, n, figures, "worst_efficiency", "efficiency_bound")
-    combination = build_combination(name, n)
+    combination = build_censored(name, n, request.censored)
+    figures["route"] = combination.provenance.get("route")
     if request.nonnegative and np.any(combination.weights < 0):
         raise ValueError(f"{request.name} holds negative weights; leave out --nonnegative")
     return combination
@@ -119,8 +132,17 @@ def _average(
         )
     prior = dict(zip(xi, masses, strict=True))
     best = best_average(made_n, prior, nonnegative=request.nonnegative, jobs=request.jobs)
-    figures = dict.fromkeys(("xi", *_FIGURES))
+    figures = dict.fromkeys(("xi", *_FIGURES)) | {"censored": 0}
     return _finish(best, n, figures, "relative_variance"), figures
+
+
+def _check_censoring(request: Request, family: str, lifted: bool) -> None:
+    if not check_censored(request.censored, request.n):
+        return
+    if lifted:
+        raise ValueError("a lift sees the largest points; leave out @M, or --censored")
+    if family == "average" or request.method == "sample":
+        raise ValueError("--censored goes with neither average nor --method sample; leave one out")
 
 
 def _refuse_solver(request: Request) -> None:
@@ -134,13 +156,16 @@ def _variance(request: Request, combination: Combination, xi: float) -> dict[str
         samples, seed = check_samples(request.samples, "samples"), as_seed(request.seed)
         stream = Stream(n, samples, seed, Purpose.COMPARISON)
         result = score([combination_scorer(combination)], stream, [xi], request.jobs)[0][0]
-        variance, least = result.errors.variance, exact_yardsticks({}, n, [xi], None)[xi].least
+        variance, least = (
+            result.errors.variance,
+            exact_yardsticks({}, n, [xi], None, request.censored)[xi].least,
+        )
         return {"variance": variance, "variance_method": "sample", "efficiency": least / variance}
-    return _exact(combination, xi)
+    return _exact(combination, xi, request.censored)
 
 
-def _exact(combination: Combination, xi: float) -> dict[str, Any]:
-    yardstick = exact_yardsticks({"": combination}, combination.n, [xi], None)[xi]
+def _exact(combination: Combination, xi: float, censored: int) -> dict[str, Any]:
+    yardstick = exact_yardsticks({"": combination}, combination.n, [xi], None, censored)[xi]
     variance = yardstick.variances[""]
     return {
         "variance": variance,

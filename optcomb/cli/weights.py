@@ -13,7 +13,8 @@ if TYPE_CHECKING:
     from optcomb.basis.combination import Combination
 
 _LARGEST_PRINTED = 20
-_FORMATS = {"regularisation": ".2g", "error": ".1g", "route": ""}
+_FORMATS = {"regularisation": ".2g", "error": ".1g", "route": "", "censored": "d"}
+_QUIET_AT_ZERO = ("error", "censored")
 _VARIANCE_NOTES = {
     "exact": "exact",
     "sample": "simulated",
@@ -36,6 +37,7 @@ _VARIANCE_NOTES = {
     help="The solver for optimal weights.",
 )
 @click.option("--nonnegative", is_flag=True, help="Allow no negative weight.")
+@click.option("--censored", type=int, default=0, metavar="R", help="Ignore the R largest points.")
 @options.samples
 @options.outputs("the weights; only .json loads again", "R and A")
 @options.simulation
@@ -51,8 +53,8 @@ def weights(
     """Find optimal weights, or show named ones.
 
     NAME is optimal (the default), optimal:XI, minimax, minimax:LO:HI, average, equal, top-row,
-    quadratic, linear, u-pickands:M or a weights file. NAME@M makes the weights at size M, and
-    lifts them.
+    quadratic, linear, u-pickands:M, low-bias, low-bias:RHO or a weights file. NAME@M makes the
+    weights at size M, and lifts them.
     """
     outputs = check_outputs(as_json, out, plot, [name] if name else [])
     from optcomb.basis.combination import load
@@ -105,7 +107,9 @@ def _show(combination: "Combination", figures: dict[str, Any]) -> None:
     for key, value in figures.items():
         if key == "variance" and value is not None:
             facts[key] = f"{value:.10g} ({_VARIANCE_NOTES[figures['variance_method']]})"
-        elif value is not None and key != "variance_method":
+        elif (
+            value is not None and key != "variance_method" and (value or key not in _QUIET_AT_ZERO)
+        ):
             facts[key.replace("_", " ")] = cell(value, _FORMATS.get(key, ".8g"))
     print_facts(facts)
     if n > _LARGEST_PRINTED:

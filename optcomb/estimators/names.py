@@ -13,26 +13,37 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from optcomb import limits
+from optcomb.basis.censoring import without_top
 from optcomb.basis.closed_form import FORMULAS, closed_form, u_pickands
 from optcomb.basis.combination import Combination, load
 from optcomb.basis.lifting import check_lift
 from optcomb.basis.spaces import Dense
-from optcomb.checks import Array, check_n, check_xi
+from optcomb.checks import Array, check_n, check_xi, shown
 from optcomb.estimators.formulas import Classical, check_classical, classical
+from optcomb.solver.low_bias import DEFAULT_RHO, RHO_RANGE, low_bias
 from optcomb.solver.minimax import DEFAULT_RANGE, check_range, minimax
 from optcomb.solver.minimum import optima, optimal
 
-COMBINATIONS = (*FORMULAS, "optimal:XI", "minimax", "minimax:LO:HI", "u-pickands:M")
+COMBINATIONS = (
+    *FORMULAS,
+    "optimal:XI",
+    "minimax",
+    "minimax:LO:HI",
+    "u-pickands:M",
+    "low-bias",
+    "low-bias:RHO",
+)
 OTHERS = (
     *("segers", "pickands", "drees", "yun", "yun:U:V", "hill", "dekkers"),
     *("moments", "pwm", "mle", "zhang-stephens", "adaptive"),
 )
+SOLVED = ("optimal", "minimax", "low-bias")
 PAPER_CURVES = ("equal", "top-row", "quadratic", "linear", "optimal:0")
 _ALIASES = {"a1": "equal", "b1": "top-row", "c1": "quadratic", "d1": "optimal:0"}
 # Stored because `estimate` needs them on every start. To regenerate:
 #   optcomb weights minimax:-1:1 --n 40 --out optcomb/estimators/default-weights.json
 _DEFAULT_WEIGHTS = Path(__file__).with_name("default-weights.json")
-_DEFAULTS = {"minimax": DEFAULT_RANGE, "yun": (2.0, 3.0)}
+_DEFAULTS = {"minimax": DEFAULT_RANGE, "low-bias": (DEFAULT_RHO,), "yun": (2.0, 3.0)}
 # A lift's interval can be simulated at a small size, so `estimate` makes these weights no larger.
 _TAIL_SIZES = {"minimax": 40, "optimal": 100}
 
@@ -82,8 +93,8 @@ def combination(name: str, n: int) -> Combination:
     ----------
     name : str
         ``equal``, ``top-row``, ``quadratic``, ``linear``, ``optimal:XI``, ``minimax``,
-        ``minimax:LO:HI`` or ``u-pickands:M``, in any case; or the paper's A1, B1, C1 or D1.
-        ``NAME@M`` makes the weights at size min(n, M), and lifts them to n.
+        ``minimax:LO:HI``, ``u-pickands:M``, ``low-bias`` or ``low-bias:RHO``, in any case; or the
+        paper's A1, B1, C1 or D1. ``NAME@M`` makes the weights at size min(n, M), and lifts them.
     n : int
         The sample size.
 
@@ -117,7 +128,7 @@ def estimator(name: str, n: int) -> Callable[[ArrayLike], Array]:
 def parse(text: Any, n: int) -> Name:
     """Check a name and its parameters for size n."""
     if not isinstance(text, str):
-        raise ValueError(f"a name such as 'linear' is needed, not {text!r}")
+        raise ValueError(f"a name such as 'linear' is needed, not {shown(text)}")
     word, at, size = text.strip().lower().partition("@")
     family, *words = _ALIASES.get(word, word).split(":")
     forms = [form for form in COMBINATIONS + OTHERS if form.split(":")[0] == family]
@@ -166,7 +177,7 @@ def identify_for_tail(item: Any, n: int) -> Name | Combination:
     """`identify`, for the weights that `estimate` applies to a user's tail."""
     choice = identify(item, n)
     if isinstance(choice, Name) and choice.size is None and choice.family in _TAIL_SIZES:
-        return replace(choice, size=_TAIL_SIZES[choice.family], dense=True)
+        return replace(choice, size=_TAIL_SIZES[choice.family], dense=choice.family == "optimal")
     return choice
 
 
@@ -190,20 +201,33 @@ def build_combination(name: Name | Combination, n: int) -> Combination:
         return closed_form(name.family, size).lift(n)
     if name.family == "u-pickands":
         return u_pickands(int(name.parameters[0]), size).lift(n)
-    solved = _solved(name.family, name.parameters, size, name.dense)
+    return _solved(name, size, 0).lift(n)
+
+
+def build_censored(name: Name | Combination, n: int, censored: int) -> Combination:
+    """The same, blind to the `censored` largest points. Solved weights are not lifted then."""
+    if censored and isinstance(name, Name) and name.family in SOLVED:
+        return _solved(replace(name, dense=False), n, censored)
+    return without_top(build_combination(name, n), censored)
+
+
+def _solved(name: Name, n: int, censored: int) -> Combination:
+    solved = _cached(replace(name, size=None), n, censored)
     # Large weights are built in a copy, so that the cache holds only their rule.
-    return (solved if size <= limits.MAX_EXACT_N else copy.copy(solved)).lift(n)
+    return solved if n <= limits.MAX_EXACT_N else copy.copy(solved)
 
 
 @lru_cache(maxsize=128)
-def _solved(family: str, parameters: tuple[float, ...], n: int, dense: bool) -> Combination:
-    if (family, parameters, n) == ("minimax", (-1.0, 1.0), 40):
+def _cached(name: Name, n: int, censored: int) -> Combination:
+    if (name.family, name.parameters, n, censored) == ("minimax", (-1, 1), 40, 0):
         return load(_DEFAULT_WEIGHTS)
-    if family == "minimax":
-        return minimax(n, check_range(parameters)).combination
-    if dense:
-        return optima([Dense(n)], parameters)[0][0].combination
-    return optimal(n, parameters[0]).combination
+    if name.family == "minimax":
+        return minimax(n, check_range(name.parameters), censored=censored).combination
+    if name.family == "low-bias":
+        return low_bias(n, name.parameters[0], censored)
+    if name.dense:
+        return optima([Dense(n)], name.parameters)[0][0].combination
+    return optimal(n, name.parameters[0], censored=censored).combination
 
 
 def _at_size(name: Name, size: str, n: int) -> Name:
@@ -230,6 +254,9 @@ def _check_parameters(name: Name, n: int) -> None:
         check_xi(name.parameters[0])
     elif name.family == "minimax":
         check_range(name.parameters)
+    elif name.family == "low-bias":
+        if not RHO_RANGE[0] <= name.parameters[0] <= RHO_RANGE[1]:
+            raise ValueError("in {}, RHO must be from {:g} to {:g}".format(name, *RHO_RANGE))
     elif name.family == "u-pickands":
         if not name.parameters[0].is_integer() or not 3 <= name.parameters[0] <= n:
             raise ValueError(f"in {name}, M must be a whole number from 3 to the sample size, {n}")

@@ -11,11 +11,16 @@ _MOST_PANELS = 4  # values of ξ that each get a panel against N
 
 
 def save_comparison(table: pd.DataFrame, path: Path) -> None:
-    """Efficiency against whichever of ξ and N varies; if both do, in several panels."""
+    """Efficiency against whichever of ξ and N varies; bias and RMSE if there is no efficiency."""
     if table["efficiency"].isna().all():
         with figure_file(path, 1, 2, (11, 4.2)) as (left, right):
             plot_column(table, "bias", left, legend=False).axhline(0, color="0.5", linewidth=0.8)
             plot_column(table, "rmse", right).set_ylim(bottom=0)
+            if "parent" in table:
+                first = table.iloc[0]
+                left.figure.suptitle(
+                    f"The top N of {first['total']:,} values from {first['parent']}"
+                )
         return
     panels = _panels(table)
     columns = min(len(panels), 2)

@@ -11,7 +11,7 @@ from optcomb.basis.combination import Combination, assemble, solved_by
 from optcomb.basis.spaces import Space, threads_in
 from optcomb.checks import check_n
 from optcomb.runtime.workers import check_jobs
-from optcomb.solver.minimum import solve
+from optcomb.solver.minimum import solve, solved_size
 from optcomb.solver.prior import prior_masses
 from optcomb.solver.relative import relative_covariances
 from optcomb.solver.routes import (
@@ -78,7 +78,7 @@ def best_average(
     ({-0.5: 0.25, 0.0: 0.5, 0.5: 0.25}, True)
     """
     n, jobs, masses = check_n(n), check_jobs(jobs), prior_masses(prior)
-    size = min(n, limits.MAX_ITERATIVE_N) if nonnegative else n
+    size = solved_size(n, limits.MAX_ITERATIVE_N, nonnegative)
 
     def attempt(space: Space) -> tuple[BestAverage, Error]:
         mixture, error = np.zeros((space.size, space.size)), Error()

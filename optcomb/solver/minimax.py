@@ -9,11 +9,13 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from optcomb import limits
+from optcomb.basis.censoring import check_censored
 from optcomb.basis.combination import Combination, assemble, solved_by
 from optcomb.basis.spaces import Space, threads_in
 from optcomb.checks import Array, check_n, check_xi_values
 from optcomb.runtime.workers import check_jobs
 from optcomb.solver.factor import SolverError
+from optcomb.solver.minimum import solved_size
 from optcomb.solver.mixture import Saddle, saddle_point
 from optcomb.solver.relative import relative_covariances
 from optcomb.solver.routes import (
@@ -71,6 +73,7 @@ def minimax(
     xi_range: tuple[float, float] = DEFAULT_RANGE,
     *,
     nonnegative: bool = False,
+    censored: int = 0,
     jobs: int | None = None,
 ) -> Minimax:
     """The fixed weights whose least efficiency over a range of ξ is greatest.
@@ -83,6 +86,8 @@ def minimax(
         The ends of the range.
     nonnegative : bool
         Allow no negative weight.
+    censored : int
+        Ignore this many of the largest points. Efficiency is then among weights that do so.
     jobs : int, optional
         Worker processes; −1 for every core.
 
@@ -94,8 +99,9 @@ def minimax(
     """
     n, jobs = check_n(n), check_jobs(jobs)
     ends = check_range(xi_range)
-    size = min(n, limits.MAX_MINIMAX_N) if nonnegative else n
-    spaces = spaces_for(size, ends, largest_dense=limits.MAX_MINIMAX_N)
+    censored = check_censored(censored, n)
+    size = solved_size(n, limits.MAX_MINIMAX_N, nonnegative, censored)
+    spaces = spaces_for(size, ends, censored, limits.MAX_MINIMAX_N)
     best, error = enlarged(spaces, lambda space: _minimax_in(space, ends, nonnegative, jobs))
     warn_if_unsettled(error)
     solved_by(best.combination, partial(minimax, xi_range=ends))

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from optcomb import limits
+from optcomb.basis.censoring import check_censored
 from optcomb.basis.combination import Combination, assemble, solved_by
 from optcomb.basis.spaces import Dense, Smooth, Space, threads_in
 from optcomb.checks import Array, check_choice, check_n, check_xi
@@ -92,11 +93,16 @@ def minimum_variance(
     return optimum_in(space, covariance.matrix, origin, solver, nonnegative)[0]
 
 
-def optimal(n: int, xi: float, *, solver: str = "lagrange", nonnegative: bool = False) -> Optimum:
+def optimal(
+    n: int, xi: float, *, solver: str = "lagrange", nonnegative: bool = False, censored: int = 0
+) -> Optimum:
     """The weights of least variance at one ξ, from the exact covariance.
 
     Above n = 60 they are sought in a smooth basis, which grows until `error` is small. Non-negative
     weights are lifted from that size instead; the result then has `lifted_from` and no `variance`.
+
+    With `censored`, the weights ignore that many of the largest points, and so stay unbiased when
+    those are known only to be the largest.
 
     Examples
     --------
@@ -109,14 +115,25 @@ def optimal(n: int, xi: float, *, solver: str = "lagrange", nonnegative: bool = 
     """
     n, xi = check_n(n), check_xi(xi)
     check_choice(solver, "solver", SOLVERS)
-    size = min(n, limits.MAX_ITERATIVE_N) if nonnegative else n
-    (best,), error = optima(spaces_for(size, [xi]), [xi], solver, nonnegative)
+    censored = check_censored(censored, n)
+    size = solved_size(n, limits.MAX_ITERATIVE_N, nonnegative, censored)
+    (best,), error = optima(spaces_for(size, [xi], censored), [xi], solver, nonnegative)
     warn_if_unsettled(error)
     if size == n:
         solved_by(best.combination, partial(optimal, xi=xi, solver=solver))
         return best
     lifted = best.combination.lift(n)
     return replace(best, combination=lifted, variance=None, multiplier=None, error=None)
+
+
+def solved_size(n: int, largest: int, nonnegative: bool, censored: int = 0) -> int:
+    """The size to solve at: n, but `largest` at the most for non-negative weights."""
+    if nonnegative and censored and n > largest:
+        raise ValueError(
+            f"weights that are both non-negative and censored are limited to n = {largest}, as a "
+            "lift would see the censored points; allow negative weights"
+        )
+    return min(n, largest) if nonnegative else n
 
 
 def optima(
@@ -166,7 +183,7 @@ def check_solver(n: int, solver: str, nonnegative: bool) -> None:
         )
 
 
-def least_variances(n: int, group: Sequence[float]) -> tuple[list[float], Error]:
+def least_variances(n: int, group: Sequence[float], censored: int = 0) -> tuple[list[float], Error]:
     """The least variance alone, at each of `group`."""
 
     def attempt(space: Space) -> tuple[list[float], Error]:
@@ -174,7 +191,7 @@ def least_variances(n: int, group: Sequence[float]) -> tuple[list[float], Error]
             results = [tamed(space, matrix)[1:] for matrix in covariances_in(space, group)]
         return [least for least, _ in results], reduce(or_, (error for _, error in results))
 
-    return enlarged(spaces_for(n, group), attempt)
+    return enlarged(spaces_for(n, group, censored), attempt)
 
 
 def solve(

@@ -20,6 +20,8 @@ from optcomb.runtime.progress import track
 from optcomb.runtime.workers import check_jobs
 from optcomb.simulation.blocks import Purpose, Rng, Stream, as_seed, check_samples
 from optcomb.simulation.moments import ErrorSummary
+from optcomb.simulation.parents import Parent
+from optcomb.study.parents import check_parent, parent_label
 from optcomb.study.yardstick import Yardstick, exact_yardsticks, sampled_yardsticks
 from optcomb.validator.bracket import trained
 from optcomb.validator.scoring import Score, Scorer, combination_scorer, score
@@ -28,15 +30,17 @@ from optcomb.validator.scoring import Score, Scorer, combination_scorer, score
 def compare(
     estimators: Any,
     n: int | Sequence[int],
-    xi: Any = 0.0,
+    xi: Any = None,
     *,
     method: str = "exact",
     samples: int = 8000,
     location: float = 1.0,
+    parent: Any = None,
+    total: int | None = None,
     rng: Rng = 0,
     jobs: int | None = None,
 ) -> pd.DataFrame:
-    """Bias, standard deviation, RMSE and efficiency of estimators on GPD samples.
+    """Bias, standard deviation, RMSE and efficiency of estimators, on GPD samples or others.
 
     Parameters
     ----------
@@ -46,7 +50,8 @@ def compare(
     n : int or sequence of int
         The sample sizes.
     xi : float or sequence of float
-        The true tail parameters.
+        The true tail parameters; 0 by default. For a `parent`, its own ξ, which is known for the
+        common families.
     method : {"exact", "sample"}
         "exact" simulates only what has no exact value. "sample" is the paper's method: every row,
         the least variance and the weights of ``optimal:XI`` all come from simulation.
@@ -54,6 +59,11 @@ def compare(
         Samples for each simulated row. All rows share them.
     location : float
         Where the unit-scale GPD starts, for ``hill``, ``dekkers`` and your own functions.
+    parent : continuous SciPy distribution, optional
+        Draw each sample as the top n of `total` values from this, in place of a GPD. Every row is
+        then simulated, and has no efficiency.
+    total : int, optional
+        The size of the parent's whole sample.
     rng : int, Generator or None
         The seed.
     jobs : int, optional
@@ -73,24 +83,34 @@ def compare(
     0     equal      0.3293
     1    linear      0.6984
     """
-    sizes, xi_values = _sizes(n), list(dict.fromkeys(check_xi_values(xi)))
+    sizes, source = _sizes(n), None
+    if parent is not None:
+        source, xi = check_parent(parent, total, xi, max(sizes))
+    elif total is not None:
+        raise ValueError("total is the size of a parent's sample; give the parent, or leave it out")
+    xi_values = list(dict.fromkeys(check_xi_values(0.0 if xi is None else xi)))
     plan = _Plan(
         check_choice(method, "method", ("exact", "sample")) == "sample",
         check_samples(samples, "samples"),
         check_number(location, "location"),
         as_seed(rng),
         check_jobs(jobs),
+        source,
     )
     if isinstance(estimators, Iterator):  # it is read once for each size
         estimators = list(estimators)
     entries = {size: labelled_entries(estimators, size) for size in sizes}
     for size in sizes if plan.sampled else ():
-        if size <= limits.MAX_SAMPLED_N or any(map(_is_optimal, entries[size].values())):
+        bracketed = size <= limits.MAX_SAMPLED_N and source is None
+        if bracketed or any(map(_is_optimal, entries[size].values())):
             check_training(size, samples)
     rows = []
     for size in track(sizes, len(sizes), "Sample sizes"):
         rows += _rows(entries[size], size, xi_values, plan)
-    return pd.DataFrame(rows).astype({"samples": "Int64", "lifted_from": "Int64"})
+    table = pd.DataFrame(rows).astype({"samples": "Int64", "lifted_from": "Int64"})
+    if source is None:
+        return table
+    return table.assign(location=math.nan, parent=parent_label(parent), total=source.total)
 
 
 @dataclass(frozen=True)
@@ -100,6 +120,7 @@ class _Plan:
     location: float
     seed: int
     jobs: int | None
+    parent: Parent | None
 
 
 def _sizes(n: Any) -> list[int]:
@@ -114,22 +135,23 @@ def _rows(
     entries: Mapping[str, Entry], n: int, xi_values: list[float], plan: _Plan
 ) -> list[dict[str, Any]]:
     built = {label: _built(entry, n, plan) for label, entry in entries.items()}
-    exact = {
-        k: item for k, item in built.items() if isinstance(item, Combination) and not plan.sampled
-    }
+    combinations = {label: item for label, item in built.items() if isinstance(item, Combination)}
+    exact = {} if plan.sampled or plan.parent else combinations
     scorers = {
         label: _scorer(item, label, n, xi_values, plan.location)
         for label, item in built.items()
         if label not in exact
     }
-    if plan.sampled:
+    if plan.parent:
+        yardsticks = dict.fromkeys(xi_values, Yardstick(math.nan))
+    elif plan.sampled:
         yardsticks = sampled_yardsticks(n, xi_values, plan.samples, plan.seed, plan.jobs)
     else:
         yardsticks = exact_yardsticks(exact, n, xi_values, plan.jobs)
     scores: dict[str, list[Score]] = {}
     if scorers:
         stream = Stream(n, plan.samples, plan.seed, Purpose.COMPARISON)
-        results = score(list(scorers.values()), stream, xi_values, plan.jobs)
+        results = score(list(scorers.values()), stream, xi_values, plan.jobs, plan.parent)
         scores = dict(zip(scorers, results, strict=True))
     _warn_of_failures(scores, xi_values)
 

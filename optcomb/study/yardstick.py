@@ -32,13 +32,17 @@ class Yardstick:
 
 
 def exact_yardsticks(
-    combinations: Mapping[str, Combination], n: int, xi_values: Sequence[float], jobs: int | None
+    combinations: Mapping[str, Combination],
+    n: int,
+    xi_values: Sequence[float],
+    jobs: int | None,
+    censored: int = 0,
 ) -> dict[float, Yardstick]:
-    """From the exact covariance."""
+    """From the exact covariance. The least is among weights that ignore `censored` points."""
     patterns = {label: pattern_of(combination) for label, combination in combinations.items()}
     groups = by_magnitude(xi_values)
     work = _dense_group if n <= LARGEST_DENSE else _smooth_group
-    tasks = (partial(work, patterns, n, group) for group in groups)
+    tasks = (partial(work, patterns, n, group, censored) for group in groups)
     results = run(tasks, len(groups), jobs, "Exact variances")
     yardsticks = {xi: yardstick for result in results for xi, yardstick in result.items()}
     warn_if_unsettled(reduce(or_, (yardstick.error for yardstick in yardsticks.values())))
@@ -67,10 +71,10 @@ def _bracketed(n: int, xi: float, samples: int, seed: int, jobs: int | None) -> 
 
 
 def _dense_group(
-    patterns: dict[str, Pattern], n: int, group: list[float]
+    patterns: dict[str, Pattern], n: int, group: list[float], censored: int
 ) -> dict[float, Yardstick]:
-    space, yardsticks = Dense(n), {}
-    weights = {label: pattern.packed() for label, pattern in patterns.items()}
+    space, yardsticks = Dense(n, censored), {}
+    weights = {label: pattern.packed()[-space.size :] for label, pattern in patterns.items()}
     with threads_in(space):
         for xi, C in zip(group, covariances_in(space, group), strict=True):
             variances = {label: float(np.dot(r, C @ r)) for label, r in weights.items()}
@@ -79,9 +83,9 @@ def _dense_group(
 
 
 def _smooth_group(
-    patterns: dict[str, Pattern], n: int, group: list[float]
+    patterns: dict[str, Pattern], n: int, group: list[float], censored: int
 ) -> dict[float, Yardstick]:
-    least, error = least_variances(n, group)
+    least, error = least_variances(n, group, censored)
     variances = {label: exact_variances(pattern, group) for label, pattern in patterns.items()}
     return {
         xi: Yardstick(least[k], 0.0, {label: v[k] for label, v in variances.items()}, error)

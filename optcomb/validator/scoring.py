@@ -7,29 +7,35 @@ from functools import cached_property, partial
 import numpy as np
 
 from optcomb.basis.combination import Combination, evaluate
-from optcomb.basis.spacings import Gaps
+from optcomb.basis.spacings import Gaps, gaps_of
 from optcomb.checks import Array
 from optcomb.runtime.threads import one_blas_thread
 from optcomb.runtime.workers import run_lazily
 from optcomb.simulation.blocks import Block, Stream
 from optcomb.simulation.gpd import simulated_gaps, simulated_points
 from optcomb.simulation.moments import ErrorSummary, power_sums, summarise
+from optcomb.simulation.parents import Parent
 
 
 @dataclass(frozen=True)
 class Draw:
-    """One block's samples at one ξ, in whichever form an estimator needs."""
+    """One block's samples at one ξ, or from a parent, in whichever form an estimator needs."""
 
     block: Block
     z: Array
     xi: float
+    parent: Parent | None = None
 
     @cached_property
     def gaps(self) -> Gaps:
-        return simulated_gaps(self.z, self.xi)
+        return (
+            simulated_gaps(self.z, self.xi) if self.parent is None else gaps_of(self.points(None))
+        )
 
     def points(self, location: float | None) -> Array:
-        return simulated_points(self.z, self.xi, location)
+        if self.parent is None:
+            return simulated_points(self.z, self.xi, location)
+        return self.parent.top(self.block, self.z)
 
 
 @dataclass(frozen=True)
@@ -56,10 +62,16 @@ def combination_scorer(combination: Combination) -> Scorer:
 
 
 def score(
-    scorers: Sequence[Scorer], stream: Stream, xi_values: Sequence[float], jobs: int | None
+    scorers: Sequence[Scorer],
+    stream: Stream,
+    xi_values: Sequence[float],
+    jobs: int | None,
+    parent: Parent | None = None,
 ) -> list[list[Score]]:
     """Scores indexed by [scorer][ξ]. Every ξ uses the same exponentials, so curves are smooth."""
-    tasks = (partial(_block_sums, scorers, block, xi) for block in stream for xi in xi_values)
+    tasks = (
+        partial(_block_sums, scorers, block, xi, parent) for block in stream for xi in xi_values
+    )
     totals = np.zeros((len(scorers), len(xi_values), 6))
     steps = len(stream) * len(xi_values)
     for index, sums in enumerate(run_lazily(tasks, steps, jobs, "Simulating")):
@@ -73,11 +85,16 @@ def score(
 
 
 def _from_gaps(combination: Combination, draw: Draw) -> Array:
-    return evaluate(combination, draw.gaps)
+    if draw.parent is None:
+        return evaluate(combination, draw.gaps)
+    # Points that crowd at a parent's end can tie in double precision, and those samples fail.
+    distinct, estimates = draw.gaps.values.min(axis=0) > 0, np.full(draw.gaps.count, np.nan)
+    estimates[distinct] = evaluate(combination, Gaps(draw.gaps.values[:, distinct]))
+    return estimates
 
 
-def _block_sums(scorers: Sequence[Scorer], block: Block, xi: float) -> Array:
-    draw = Draw(block, block.exponentials(), xi)
+def _block_sums(scorers: Sequence[Scorer], block: Block, xi: float, parent: Parent | None) -> Array:
+    draw = Draw(block, block.exponentials(), xi, parent)
     sums = np.empty((len(scorers), 6))
     with one_blas_thread():
         for row, scorer in zip(sums, scorers, strict=True):

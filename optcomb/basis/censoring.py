@@ -1,0 +1,54 @@
+"""Weights that never see the largest few points, and so stay unbiased when those are unknown."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from optcomb.basis.combination import Combination, assemble, pattern_of
+from optcomb.basis.patterns import Pattern, total
+from optcomb.checks import Array, check_count
+
+_LEAST_SHARE = 1e-6  # of the weights, below which scaling them up would magnify their rounding
+
+
+def check_censored(censored: Any, n: int) -> int:
+    """A number of unknown points at the top that leaves an elemental."""
+    count = check_count(censored, "censored", 0, 10**9)
+    if count > n - 3:
+        raise ValueError(
+            f"censored must be at most {n - 3:,} at n = {n:,}, not {count:,}, "
+            "as an elemental needs 3 points that are known"
+        )
+    return count
+
+
+def without_top(combination: Combination, censored: int) -> Combination:
+    """These weights with their first rows emptied, and the rest scaled back to unit sum."""
+    pattern = pattern_of(combination)
+    if censored <= pattern.censored:
+        return combination
+    rest = _Trimmed(pattern.n, pattern, 1.0, censored)
+    share = total(rest)
+    if share < _LEAST_SHARE:
+        raise ValueError(
+            f"the weights {combination.name!r} rest on the {censored:,} largest points, which are "
+            "censored; use minimax or optimal, which are solved without them"
+        )
+    provenance = combination.provenance | {"censored": censored}
+    return assemble(replace(rest, share=share), combination.name, provenance)
+
+
+@dataclass(frozen=True, eq=False)
+class _Trimmed(Pattern):
+    n: int
+    whole: Pattern
+    share: float
+    censored: int = 0
+
+    @property
+    def detail(self) -> int:
+        return self.whole.detail
+
+    def rows(self, top: int, bottom: int) -> Array:
+        block = self.whole.rows(top, bottom) / self.share
+        block[: max(self.censored - top, 0)] = 0
+        return block
