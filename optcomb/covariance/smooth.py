@@ -17,7 +17,7 @@ from optcomb.covariance.ranks import rank_rule
 from optcomb.covariance.rates import Rates, rates_for, running_products
 from optcomb.runtime.threads import one_blas_thread
 
-_STRIDE = 48  # ranks absorbed by one matrix product; more would leave the cache
+_STRIDE = 32  # ranks absorbed by one matrix product; more would leave the cache
 
 
 def smooth_covariances(basis: Smooth, group: Sequence[float]) -> Iterator[Array]:
@@ -89,12 +89,13 @@ def _from_scatter(
     half, reached = np.zeros((order**3, order)), 1
     for m, weight, h, lost in zip(ranks.tolist(), weights, endings, rates.lost(ranks), strict=True):
         for start in range(reached, m, _STRIDE):
-            steps = np.arange(start, min(start + _STRIDE, m))
-            decay = running_products(steps[::-1] / (steps[::-1] + sums[:, :, None]))[:, :, ::-1]
-            own = means[start : start + len(steps)].transpose(1, 0, 2)
-            others = own[partner].transpose(0, 1, 3, 2) * decay[:, :, None]
-            np.matmul(others.reshape(count, -1, len(steps)), own, out=added)
-            V *= decay[:, :, :1, None]
+            steps = np.arange(start, min(start + _STRIDE, m))[::-1]
+            decay = running_products(steps / (steps + sums[:, :, None]))
+            own = np.ascontiguousarray(means[steps].transpose(1, 2, 0))  # [t, (k, p), step]
+            others = own[partner]
+            others *= decay[:, :, None]
+            np.matmul(others.reshape(count, -1, len(steps)), own.transpose(0, 2, 1), out=added)
+            V *= decay[:, :, -1:, None]
             V += added.reshape(V.shape)
         reached = m
         step = weight * m / (m + sums) * lost[:, None] * lost[partner] * rates.shares
