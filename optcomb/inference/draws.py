@@ -52,17 +52,16 @@ def draw(
     """
     excesses, k = points[:-1] - points[-1], len(points) - 1
     shapes = draw_shapes(table, estimate, k + 1, part)
-    totals, maxima, counts, shares, ranks = (
+    totals, maxima, counts, shares = (
         values[part or slice(None)]
         for values in (
             *_totals_and_maxima(table, k),
             *_frequencies(table.stream.seed, table.draws, k, size, fixed_count),
-            np.arange(table.draws),
         )
     )
     scales = scales_by_total(excesses, shapes, totals)
     if bounded := np.interp(estimate, _BOUNDED, (1, 0)):
-        these = ranks * _GOLDEN % 1 < bounded
+        these = np.arange(len(shapes)) * _GOLDEN % 1 < bounded
         logs = np.minimum(shapes[these] * maxima[these], _LARGEST_LOG)
         scales[these] = excesses[0] / (maxima[these] * exprel(logs))
     return Draws(np.full(len(shapes), points[-1]), scales.clip(1e-300), shapes, counts, shares)

@@ -1,6 +1,7 @@
 """The Anderson–Darling test of the fit, with its null distribution simulated for our estimator."""
 
 import math
+import zlib
 from functools import lru_cache
 
 import numpy as np
@@ -14,9 +15,8 @@ from optcomb.simulation.blocks import Block, Purpose
 from optcomb.simulation.gpd import log_gaps
 
 FEWEST = 5  # exceedances; with two parameters fitted, fewer leave nothing to test
-_NULL_SAMPLES = 4_000  # which fixes a p-value of 0.05 to within 0.0034
+_NULL_SAMPLES = 8_000  # which gives a p-value of 0.05 a standard error of 0.0024
 _LAST_NODE = 9  # at ξ = ±4.3, where the null distribution has long stopped changing
-_SCATTERINGS = 8  # of a rounded tail; their mean adds next to no noise
 
 
 def p_value(tail: Tail, xi: float, scale: float, table: ErrorTable) -> float | None:
@@ -44,6 +44,15 @@ def hazard(z: Array, xi: float | Array) -> Array:
         return np.log1p(np.maximum(xi * z, -1)) / xi
 
 
+def _misfit(hazards: Array) -> Array:
+    """A² of fitted hazards, scaled to the mean of one that they should have.
+
+    A bounded tail's end is known far better than its ξ, ever more so as k grows. Unscaled, that
+    error in ξ would count as misfit, and a null distribution made at k = 99 would not serve 1,000.
+    """
+    return anderson_darling(hazards / hazards.mean(axis=-1, keepdims=True))
+
+
 def _statistic(tail: Tail, xi: float, scale: float, seed: int) -> float:
     """A² of the exceedances. Rounded ones are scattered over their cells as the fit would have it.
 
@@ -54,19 +63,21 @@ def _statistic(tail: Tail, xi: float, scale: float, seed: int) -> float:
         return np.minimum(hazard((x - tail.location) / scale, xi), 100)  # at the very end
 
     if tail.resolution is None:
-        return float(anderson_darling(hazards(tail.points[-2::-1])))
+        return float(_misfit(hazards(tail.points[-2::-1])))
     start = tail.points[-1]
     values, counts = np.unique(-tail.recorded, return_counts=True)
     values = -values
     halves = cells(values, len(values), tail.resolution, start)
     ends = np.array([values - halves[1 : len(values) + 1], values + halves[: len(values)]])
     low, high = np.repeat(hazards(np.maximum(ends, start)) - hazards(np.array(start)), counts, 1)
-    random = Block(0, 0, seed, (Purpose.ROUNDING,)).generator()
-    scattered = low - np.log1p(random.random((_SCATTERINGS, len(low))) * np.expm1(low - high))
-    return float(anderson_darling(np.sort(scattered)).mean())
+    # Each pattern of ties has its own stream, or one seed's scatter would tilt every record alike.
+    pattern = zlib.crc32(counts.astype("<i8").tobytes())
+    random = Block(0, 0, seed, (Purpose.ROUNDING, pattern)).generator()
+    scattered = low - np.log1p(random.random(len(low)) * np.expm1(low - high))
+    return float(_misfit(np.sort(scattered)))
 
 
-@lru_cache(maxsize=512)  # 32 kB each
+@lru_cache(maxsize=256)  # 64 kB each
 def _null(table: ErrorTable, node: int) -> Array:
     """A² of the table's own samples, each under its own fit, in ascending order."""
     xi, statistics = xi_at(node), []
@@ -74,5 +85,5 @@ def _null(table: ErrorTable, node: int) -> Array:
     logs = log_gaps(table.exponentials(0, _NULL_SAMPLES)[:-1], xi)[::-1].T
     for rows in np.array_split(np.arange(_NULL_SAMPLES), math.ceil(logs.size / 30_000)):
         hazards = fit_scales(np.exp(logs[rows]), np.zeros(len(rows)), estimates[rows])[1]
-        statistics.append(anderson_darling(np.cumsum(hazards, axis=1)))
+        statistics.append(_misfit(np.cumsum(hazards, axis=1)))
     return np.sort(np.concatenate(statistics))

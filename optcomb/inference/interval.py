@@ -83,7 +83,7 @@ class ErrorTable:
         self.weights = weights
         self.stream = Stream(n, samples, seed, Purpose.INTERVAL)
         self._tails = (tail, 1 - tail)
-        self._jobs = jobs
+        self.jobs = jobs
         self._nodes: dict[float, list[float]] = {}
         self._kept: dict[float, Array] = {}
         self._pieces: dict[tuple[float, int], Array] = {}
@@ -153,7 +153,7 @@ class ErrorTable:
         """The estimates from at least the first `count` samples."""
         tasks = [partial(_estimates, self.weights, block, xi) for block in self._blocks(count)]
         label = f"Simulating at xi = {xi:.2f}"
-        estimates = np.concatenate(run(tasks, len(tasks), self._jobs, label))
+        estimates = np.concatenate(run(tasks, len(tasks), self.jobs, label))
         self._kept[xi] = estimates[: self.draws] - xi
         return estimates
 
@@ -161,8 +161,14 @@ class ErrorTable:
         return [self.stream[index] for index in range(-(-count // self.stream.block_size))]
 
 
-# The table for (weights, level, seed, jobs), kept for the next tail of the same size.
-shared_table = lru_cache(maxsize=_TABLES)(ErrorTable)
+_kept_table = lru_cache(maxsize=_TABLES)(ErrorTable)
+
+
+def shared_table(weights: Combination, level: float, seed: int, jobs: int | None) -> ErrorTable:
+    """The weights' table, which is kept for the next tail. `jobs` changes none of its numbers."""
+    table = _kept_table(weights, level, seed, None)
+    table.jobs = jobs
+    return table
 
 
 def node_below(xi: float) -> int:

@@ -56,8 +56,8 @@ def fit_scales(steps: Array, room: Array, xi: Array) -> tuple[Array, Array]:
         margin = np.exp(log_margin)[:, None]
         local = margin + base[rows]
         ratios = scaled[rows] / local
-        slopes = ratios / (1 + ratios) * (margin / local)
-        hazards = np.clip(np.log1p(ratios) / size[rows], 1e-300, 600)
+        slopes = ratios / (1 + ratios) / size[rows] * (margin / local)
+        hazards = np.clip(np.log1p(ratios) / size[rows], 1e-300, 100)
         return np.log((slopes * survivors).sum(axis=1) / (slopes / np.expm1(hazards)).sum(axis=1))
 
     least = np.maximum(-xi, 0)

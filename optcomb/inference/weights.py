@@ -51,12 +51,12 @@ class Method:
     @property
     def fewest(self) -> int:
         """The fewest exceedances that the weights can serve."""
-        choice = identify_for_tail(self.combination, limits.MAX_N)
+        choice = _identified(self.combination, limits.MAX_N)
         return (choice.n if isinstance(choice, Combination) else choice.smallest_n) - 1
 
     def check(self, n: int) -> Name | Combination:
         """The choice of weights, if it can serve a sample of size n. Nothing is computed."""
-        choice = identify_for_tail(self.combination, n)
+        choice = _identified(self.combination, n)
         if isinstance(choice, Combination):
             check_base_size(choice.name, base_of(choice).n)
         else:
@@ -74,6 +74,11 @@ class Method:
         return weights, estimates, table
 
 
+def _identified(choice: str | Combination, n: int) -> Name | Combination:
+    return (_parsed if isinstance(choice, str) else identify_for_tail)(choice, n)
+
+
+_parsed = lru_cache(maxsize=1024)(identify_for_tail)  # never a file, which has been read by now
 _kept_weights = lru_cache(maxsize=20)(build_combination)  # an automatic threshold's candidates
 
 

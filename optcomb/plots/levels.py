@@ -4,11 +4,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
+from optcomb.checks import Array
 from optcomb.inference.result import Estimate, level_rows, record_years
 from optcomb.plots.fit import check_fit
 from optcomb.plots.style import COLOURS, finish, styled
 
 _HEADROOM = 3  # times the range of the curves and peaks; a short record's band is vast
+_STEEP = 20  # the ratio of the levels at which a linear axis would flatten the peaks
 
 
 def plot_return_levels(
@@ -32,22 +34,17 @@ def plot_return_levels(
     rows = level_rows(fit, np.geomspace(years / count, end, 50))
     periods, middle, lower, upper, predictive = np.array([list(row.values()) for row in rows]).T
 
-    shown = np.concatenate([middle, fit.values])
-    low, high = shown[np.isfinite(shown)].min(), shown[np.isfinite(shown)].max()
-    room = (_HEADROOM - 1) * (high - low)
-    low, high = max(min(lower.min(), low), low - room), min(max(upper.max(), high), high + room)
-    limits = low - (high - low) / 30, high + (high - low) / 30
+    shown = np.concatenate([middle[np.isfinite(middle)], fit.values])
+    logarithmic = min(lower.min(), shown.min()) > 0 and shown.max() > _STEEP * shown.min()
+    low, high = _limits(shown, lower, upper, logarithmic)
     with styled(ax) as ax:
         ax.plot(periods, middle, color=COLOURS[0], label="return level")
-        band, label = (
-            np.clip([lower, upper], low - room, high + room),
-            f"{100 * fit.level:g}% interval",
-        )
+        band, label = np.clip([lower, upper], low, high), f"{100 * fit.level:g}% interval"
         ax.fill_between(periods, *band, color=COLOURS[0], alpha=0.2, linewidth=0, label=label)
         ax.plot(periods, predictive, "--", color=COLOURS[1], label="predictive level")
         positions = years * (count + 1) / count / np.arange(1, count + 1)
         ax.plot(positions, fit.values, "o", color=COLOURS[3], fillstyle="none", label="peaks")
-        ax.set(xscale="log", ylim=limits)
+        ax.set(xscale="log", yscale="log" if logarithmic else "linear", ylim=(low, high))
         ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if end < 2000 * periods[0] else (1,)))
         ax.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
         ax.xaxis.set_minor_formatter(NullFormatter())
@@ -56,3 +53,13 @@ def plot_return_levels(
             f"{years:.4g} years; ξ = {fit.xi:.2f} ({fit.lower:.2f} to {fit.upper:.2f})"
         )
         return finish(ax, "return period (years)", fit.column or "value", title)
+
+
+def _limits(shown: Array, lower: Array, upper: Array, logarithmic: bool) -> Array:
+    """Room for what must be shown, and for as much of the band as does not dwarf it."""
+    ends = np.array([shown.min(), shown.max(), lower.min(), upper.max()])
+    least, most, low, high = np.log(ends) if logarithmic else ends
+    room = (_HEADROOM - 1) * (most - least)
+    low, high = np.clip(low, least - room, least), np.clip(high, most, most + room)
+    limits = np.array([low, high]) + (high - low) / 30 * np.array([-1, 1])
+    return np.exp(np.minimum(limits, 700)) if logarithmic else limits

@@ -7,7 +7,7 @@ import numpy as np
 from optcomb.checks import Array, Indices
 
 _EXTRA_VALUES = 30  # below the tail, to pin down the step when the tail is short
-_DIVISORS = np.arange(1.0, 10_001)[:, None]  # how many steps the least gap may span
+_DIVISORS = np.arange(1.0, 10_001)  # how many steps the least gap may span
 _MAX_GAPS = 200
 _MANY_TIES = 4  # tied groups, from which they say more about the step than chance would
 _TELLING = 0.02  # in steps: a gap known less precisely than this would fit any step
@@ -35,7 +35,7 @@ def detect_resolution(values: Array, counts: Indices, groups: int, epsilon: floa
 
 def _lattice_step(values: Array, epsilon: float) -> float | None:
     """The largest step of which the gaps are all multiples."""
-    gaps = -np.diff(values)
+    gaps = values[:-1] - values[1:]
     if len(gaps) < 2:
         return None
     order = np.argsort(gaps, kind="stable")[:_MAX_GAPS]
@@ -44,13 +44,17 @@ def _lattice_step(values: Array, epsilon: float) -> float | None:
     with np.errstate(over="ignore", invalid="ignore"):
         ratios = gaps[order] / least
         slack = (errors + errors[0] * ratios) / least + 1e-9 * ratios
+        # The second and third least gaps are the surest, and rule out continuous data at once.
+        if len(_sieve(_DIVISORS, ratios[1:3], slack[1:3])) == 0:
+            return None
         for divisors in (_DIVISORS[:1], _DIVISORS[1:]):  # the least gap is usually the step
             # A few gaps rule out most divisors cheaply, and the least of the rest face them all.
-            candidates = divisors[_fitting(divisors, ratios[-3:], slack[-3:])][:1000]
+            candidates = _sieve(divisors, ratios[-3:], slack[-3:])[:1000, None]
             telling = candidates * slack < _TELLING
             # The log of the chance that continuous data pass; the least gap passes by design.
             chance = np.where(telling, np.log(2 * candidates * slack), 0)[:, 1:].sum(axis=1)
-            found = _fitting(candidates, ratios, slack) & (chance + np.log(candidates[:, 0]) < -10)
+            found = _fitting(candidates, ratios, slack).all(axis=1)
+            found &= chance + np.log(candidates[:, 0]) < -10
             if found.any():
                 best = np.argmax(found)
                 multiples = np.rint(candidates[best] * ratios[telling[best]])
@@ -58,10 +62,19 @@ def _lattice_step(values: Array, epsilon: float) -> float | None:
     return None
 
 
+def _sieve(divisors: Array, ratios: Array, slack: Array) -> Array:
+    """The divisors that fit all these gaps."""
+    for ratio, allowed in zip(ratios, slack, strict=True):
+        if len(divisors):
+            divisors = divisors[_fitting(divisors, ratio, allowed)]
+    return divisors
+
+
 def _fitting(divisors: Array, ratios: Array, slack: Array) -> Any:
-    """For each divisor of the least gap, whether the gaps are whole multiples of the result."""
+    """For each divisor of the least gap, whether each gap is a whole multiple of the result."""
     multiples, allowed = divisors * ratios, divisors * slack
-    return ((np.abs(multiples - np.rint(multiples)) <= allowed) | ~(allowed < _TELLING)).all(axis=1)
+    multiples -= np.rint(multiples)
+    return (np.abs(multiples, out=multiples) <= allowed) | ~(allowed < _TELLING)
 
 
 def cell_edge(

@@ -112,8 +112,9 @@ def test_warnings(gpd):
         (np.round(x), {}, "too coarse"),
         (np.minimum(x, np.sort(x)[-4]), {}, "most extreme value occurs 4 times"),
         (x + 100, {"threshold": 98}, "far beyond the threshold"),
-        (np.append(x, 9999.9), {}, "--missing 9999.9"),
-        (np.append(x, -999), {}, "--missing -999"),
+        (np.append(x, 9999.9), {}, "--keep 9999.9"),
+        (np.append(x, -999), {}, "--keep -999"),
+        (np.append(gpd(1, 30), 999), {}, "--missing 999"),
         (x, {"resolution": 1}, "not rounded to it"),
         (np.append(np.round(x, 2), [0.5] * 9), {"threshold": 0.5}, "occurs 9 times"),
         (np.append(x, [0] * 9), {"top": 35}, "only the 30 beyond"),
@@ -123,3 +124,8 @@ def test_warnings(gpd):
         assert any(message in text for text in fit.warnings), message
         assert [str(warning.message) for warning in caught] == list(fit.warnings)
     assert oc.estimate(np.round(x, 1), combination="linear").warnings == ()
+
+
+def test_ties_counts_only_the_tail():
+    found = tail([0] * 50 + [1, 2, 2, 3, 5, 8])
+    assert (found.exceedances, found.ties) == (6, 1)

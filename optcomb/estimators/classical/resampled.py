@@ -5,6 +5,7 @@ weighted one, so on a grid of θ it is one matrix product. It is smooth in v = l
 a spline carries it to a grid fine enough to read a maximum or an integral from.
 """
 
+import math
 from functools import cache
 
 import numpy as np
@@ -48,10 +49,12 @@ def resampled_zhang_stephens(y: Array, counts: Array) -> tuple[Array, Array]:
     units, _, likelihoods = _profiles(y, counts)
     k = counts.shape[1]
     quartiles = y[np.argmax(counts.cumsum(axis=1) >= max((k + 2) // 4, 1), axis=1)] / units
-    prior = np.exp(_V) * np.hypot(1, _V)  # dθ for each step of the grid
-    weights = np.exp(np.maximum(likelihoods - likelihoods.max(axis=1, keepdims=True), -60)) * prior
     spread = 1 + 3 * quartiles[:, None] * np.exp(_V)
-    weights /= spread * spread * spread
+    # Their grid stops short of θ = −1, where a tie at the maximum makes the likelihood unbounded.
+    first = np.sum(spread < (1 - 0.5 / (20 + math.isqrt(k))) ** -0.5, axis=1, keepdims=True)
+    likelihoods = np.take_along_axis(likelihoods, np.clip(np.arange(_FINE), first, _FINE - 1), 1)
+    weights = np.exp(np.maximum(likelihoods - likelihoods.max(axis=1, keepdims=True), -60))
+    weights *= np.exp(_V) * np.hypot(1, _V) / (spread * spread * spread)  # dθ, and the prior
     theta = weights @ THETAS / weights.sum(axis=1) / units
     xi = (counts * np.log1p(theta[:, None] * np.minimum(y, units[:, None]))).sum(axis=1) / k
     return xi, xi / theta

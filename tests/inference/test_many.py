@@ -1,0 +1,85 @@
+import joblib
+import numpy as np
+import pandas as pd
+import pytest
+
+import optcomb as oc
+from optcomb.inference import interval
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+
+def test_each_row_is_that_records_estimate(gpd):
+    x = gpd(0.1, 5, 40)
+    x[1], x[2, :5] = np.round(x[1], 1), np.nan
+    table = oc.estimate_many(x, top=10, years=20, periods=100, probabilities=0.99)
+    for record, (_, row) in zip(x, table.iterrows(), strict=True):
+        fit = oc.estimate(record, top=10, years=20)
+        for key in ("xi", "lower", "upper", "scale", "p_value", "rate", "missing", "ties"):
+            assert row[key] == pytest.approx(getattr(fit, key), rel=1e-6)
+        for found, suffix in ((fit.return_levels(100), "_100"), (fit.quantiles(0.99), "_0.99")):
+            for key in found.columns[1:]:
+                assert row[key + suffix] == pytest.approx(found[key][0])
+
+
+def test_every_kind_of_collection(gpd):
+    x = gpd(0.1, 4, 30)
+    expected = oc.estimate_many(x, top=10)["xi"].tolist()
+    wide = pd.DataFrame(x.T, pd.date_range("2000", periods=30), list("abcd"))
+    long = wide.melt(var_name="site", ignore_index=False)
+    for records, labels in [
+        (wide, "abcd"),
+        (dict(zip("abcd", x.tolist(), strict=True)), "abcd"),
+        (long.groupby("site"), "abcd"),
+        (long.groupby(["site"])["value"], "abcd"),
+        ([*x[:3], np.append(x[3], -1)], range(4)),
+        (x.reshape(2, 2, 30), np.ndindex(2, 2)),
+    ]:
+        table = oc.estimate_many(records, top=10)
+        assert (table["xi"].tolist(), table.index.tolist()) == (expected, list(labels))
+    assert oc.estimate_many(long.groupby("site"), top=10).index.name == "site"
+    assert oc.estimate_many(wide, top=10)["years"].tolist() == pytest.approx([30 / 365.2425] * 4)
+
+
+def test_a_record_that_fails_gives_its_reason(gpd):
+    records = {"sea": [np.nan] * 30, "good": gpd(0, 30), "short": [1, 2], "text": list("abc")}
+    with pytest.warns(UserWarning, match="3 of the 4 records failed. For sea: all 30"):
+        table = oc.estimate_many(records, top=10)
+    assert table["xi"].notna().tolist() == table["error"].isna().tolist() == [0, 1, 0, 0]
+    assert "below the number of values" in table["error"]["short"]
+
+    row = oc.estimate_many({"a": records["good"]}, top=10, years=20, periods=[1, 10]).loc["a"]
+    assert "too short" in row["error"]
+    assert row[["xi", "return_level_1", "return_level_10"]].isna().tolist() == [0, 1, 0]
+
+
+def test_results_depend_on_neither_order_nor_workers(gpd):
+    x, options = gpd(0.1, 6, 30), {"top": 6, "years": 9, "periods": 50, "combination": "linear"}
+    forwards = oc.estimate_many(x, rng=77, **options)
+    interval._kept_table.cache_clear()
+    with joblib.parallel_config("threading"):
+        backwards = oc.estimate_many(x[::-1], rng=77, jobs=2, **options)
+    assert forwards.equals(backwards[::-1].reset_index(drop=True))
+
+
+def test_a_loop_simulates_once(gpd, monkeypatch):
+    x = gpd(0.1, 30)
+    first = oc.estimate(x, top=10)
+    monkeypatch.delattr(interval, "simulated_gaps")
+    assert oc.estimate(2 * x, top=10).upper == pytest.approx(first.upper)
+
+
+@pytest.mark.parametrize(
+    ("records", "options", "message"),
+    [
+        ([1, 2, 3], {}, "for one record, use estimate"),
+        ({}, {}, "no records"),
+        (np.ones((2, 9)), {"top": 1}, "at least 2"),
+        (np.ones((2, 9)), {"periods": -1}, "above zero"),
+        (np.ones((2, 9)), {"combination": "mle"}, "not a fixed set"),
+        (pd.DataFrame(np.ones((9, 3))).groupby(0), {}, "one column of numbers, not 2"),
+    ],
+)
+def test_a_bad_call_is_refused_as_a_whole(records, options, message):
+    with pytest.raises(ValueError, match=message):
+        oc.estimate_many(records, **options)

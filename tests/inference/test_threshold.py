@@ -1,0 +1,74 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import optcomb as oc
+from optcomb.estimators.classical import resampled
+from optcomb.inference.result import basis_of
+from optcomb.inference.threshold import _discrepancies, choose_threshold
+from optcomb.records.events import History
+from optcomb.records.readings import as_readings
+
+
+def joined(gpd, seed, below=80, above=400):
+    body = np.random.default_rng(seed + 1000).uniform(0.5, 1, below)
+    return np.append(body, 1 + 0.5 * gpd(0.1, above, seed=seed))
+
+
+@pytest.mark.parametrize(("xi", "k"), [(-0.3, 60), (0.2, 30), (1, 500)])
+def test_resampled_fits_are_those_of_each_resample_alone(gpd, xi, k):
+    y = np.sort(gpd(xi, k))
+    counts = resampled.resample_counts(np.random.default_rng(0), k, 4)
+    samples = [np.repeat(y, row.astype(int)) for row in counts]
+    expected = np.array([stats.genpareto.fit(sample, floc=0) for sample in samples])
+    np.testing.assert_allclose(resampled.resampled_mle(y, counts), expected.T[::2], atol=0.03)
+    untied = np.pad(samples, ((0, 0), (1, 0))) + 1e-10 * np.arange(k + 1)
+    shapes, _ = resampled.resampled_zhang_stephens(y, counts)
+    np.testing.assert_allclose(shapes, oc.estimator("zhang-stephens", k + 1)(untied), atol=0.01)
+
+
+def test_the_discrepancy_by_its_definition(gpd):
+    y, p = np.sort(gpd(0.2, 40)), np.arange(1, 501) / 501
+    counts = resampled.resample_counts(np.random.default_rng(0), 40, 100)
+    xi, scale = resampled.resampled_zhang_stephens(y, counts)
+    found = _discrepancies(np.append(y[::-1], 0) + 7, np.random.default_rng(0))
+    for i in range(3):
+        sample = np.quantile(np.repeat(y, counts[i].astype(int)), p)
+        expected = np.mean(np.abs(stats.genpareto.ppf(p, xi[i], scale=scale[i]) - sample))
+        assert found[i] == pytest.approx(expected)
+
+
+def test_the_choice_is_near_where_the_gpd_begins(gpd):
+    histories = (History(as_readings(joined(gpd, seed), False)) for seed in range(12))
+    chosen = [
+        choose_threshold(history, None, None, 0)[0][0].tail.threshold for history in histories
+    ]
+    assert np.median(np.abs(np.subtract(chosen, 1))) < 0.06
+    assert min(chosen) > 0.85
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_every_interval_pools_the_candidates(gpd):
+    x, options = -joined(gpd, 0, 10, 30), {"combination": "linear", "lower_tail": True}
+    fit = oc.estimate(x, "auto", **options)
+    alone, evidence = oc.estimate(x, fit.threshold, **options), basis_of(fit).evidence
+    assert (fit.xi, fit.automatic_threshold, alone.automatic_threshold) == (alone.xi, True, False)
+    assert len(evidence.tails) > 3
+    for tail, share in zip(evidence.tails, evidence.shares, strict=True):
+        assert np.mean(evidence.draws.location == tail.points[-1]) == pytest.approx(share)
+    assert (fit.lower, fit.upper) == pytest.approx(
+        np.quantile(evidence.draws.shape, [0.025, 0.975])
+    )
+    assert fit.upper - fit.lower > alone.upper - alone.lower
+
+    table = oc.stability(x, [10], **options)
+    assert table.attrs["choice"] == {"threshold": fit.threshold, "exceedances": fit.exceedances}
+    (mark,) = [line for line in oc.plot_stability(table).lines if "automatic" in line.get_label()]
+    assert mark.get_xdata()[0] == fit.exceedances
+
+
+def test_too_few_to_choose_from(gpd):
+    with pytest.raises(ValueError, match="too few values to choose a threshold: at most 14"):
+        oc.estimate(gpd(0, 15), "auto")
+    with pytest.raises(ValueError, match="too few events to choose a threshold"):
+        oc.estimate(gpd(0, 100), "auto", separation=10)

@@ -1,0 +1,90 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import optcomb as oc
+from optcomb.records.gaps import skip_gap_codes
+
+WIND = np.round(7 * np.random.default_rng(0).weibull(2, 300), 1)
+
+
+def skipped(values, keep=()):
+    values = np.asarray(values, float)
+    cleaned, messages = skip_gap_codes(values, keep)
+    gaps = np.isnan(cleaned) & ~np.isnan(values)
+    np.testing.assert_array_equal(cleaned[~gaps], values[~gaps])
+    assert len(messages) == len(set(values[gaps]))
+    return values[gaps].tolist()
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(
+    "codes",
+    [
+        [99.0],
+        [99.0] * 5000,
+        [-9.9],
+        [999.9, 9999, -999, -999],
+        [32767, 65535, -32768],
+        [1e20, 9.96921e36],
+        np.float32([99.9, -9999.99, 1e20, 9.969209968386869e36]).tolist(),
+    ],
+    ids=["once", "mostly", "below zero", "several", "integers", "fills", "single precision"],
+)
+def test_codes_are_skipped_in_either_tail(codes, sign):
+    values = sign * np.concatenate([WIND[:100], codes, [np.nan], WIND[100:]])
+    assert skipped(values) == (sign * np.array(codes)).tolist()
+
+
+def test_a_negative_code_below_wide_positive_data(gpd):
+    assert skipped([*(500 + 4000 * gpd(0.5, 50)), -9.9]) == [-9.9]
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        [*range(60, 99), *[99] * 40],  # a percentage
+        [*np.linspace(1003, 1030, 90), 999.9],  # a pressure
+        [*np.linspace(-95, 80, 90), -99],
+        [*WIND, 99, 2500.5],
+        [*WIND / 30, 9],
+        [1, 2, 99],
+    ],
+)
+def test_a_code_among_its_neighbours_is_data(values):
+    assert skipped(values) == []
+
+
+def test_a_plausible_code_stays_while_a_further_one_goes():
+    assert skipped([*range(40, 100), 9999, 9999]) == [9999, 9999]
+
+
+@pytest.mark.parametrize(("xi", "n"), [(0.3, 30), (0.6, 300), (1, 300)])
+def test_a_heavy_tail_that_happens_to_end_on_a_code_seldom_loses_it(gpd, xi, n):
+    samples = gpd(xi, 150, n)
+    ending_on_it = np.round(999 * samples / samples.max(axis=1, keepdims=True))
+    assert np.mean([bool(skipped(x)) for x in ending_on_it]) < 0.06
+
+
+def test_a_sensor_that_never_worked():
+    with pytest.raises(ValueError, match=r"all 5 values are missing.*--keep -9999"):
+        oc.estimate([-9999] * 5)
+
+
+def test_the_value_in_the_message_keeps_the_code():
+    for code in (99.0, float(np.float32(-99.9)), 9.969209968386869e36, 999999999.0):
+        (message,) = skip_gap_codes(np.append(WIND, code))[1]
+        assert skipped([*WIND, code], float(message.split("--keep ")[1].split()[0])) == []
+
+
+def test_estimate_counts_a_code_as_missing_and_leaves_the_data_alone():
+    data, options = np.append(WIND, [99.0] * 3), {"top": 9, "combination": "linear"}
+    with pytest.warns(UserWarning, match="Skipped 3 values of 99,"):
+        fit = oc.estimate(data, **options)
+    assert (fit.xi, fit.missing, data[-1]) == (oc.estimate(WIND, **options).xi, 3, 99)
+
+    series = pd.Series(data)
+    series.attrs["keep"] = (99,)
+    for kept, keep in ((data, 99), (data, [99, 999]), (series, ())):
+        with pytest.warns(UserWarning, match="most extreme value|coarse|poorly"):
+            assert oc.estimate(kept, keep=keep, **options).largest == 99

@@ -1,0 +1,79 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from optcomb.records.readings import as_readings
+from optcomb.records.timeline import timeline_of
+
+DAYS = pd.date_range("1814-03-01", periods=2000)
+RANDOM = np.random.default_rng(0)
+
+
+def timeline(index, values=None):
+    values = np.arange(len(index)) % 50.0 if values is None else values
+    return timeline_of(as_readings(pd.Series(values, index), False))
+
+
+def days(index, values=None):
+    found = timeline(index, values)
+    assert found.regular
+    return found.years * 365.2425
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        DAYS,
+        DAYS[::-1],
+        DAYS[RANDOM.permutation(2000)],
+        DAYS.repeat(2),
+        DAYS.append(DAYS[:30]),
+        DAYS.to_period(),
+        pd.Index(DAYS.date),
+        pd.date_range("2001-01-01", periods=2000, tz="Europe/London"),
+        pd.date_range("2001-01-01", periods=48_000, freq="h", tz="America/Denver"),
+        DAYS[:1500].append(pd.date_range(DAYS[1500], periods=500 * 96, freq="15min")),
+    ],
+)
+def test_the_same_time_however_it_is_written(index):
+    assert days(index) == pytest.approx(2000)
+
+
+@pytest.mark.parametrize("gone", [np.arange(2000) // 300 == 2, RANDOM.random(2000) < 0.2])
+def test_gaps_shorten_the_record_whether_blank_coded_or_absent(gone):
+    values, expected = np.arange(2000) % 50.0, pytest.approx(np.sum(~gone))
+    assert days(DAYS, np.where(gone, np.nan, values)) == expected
+    assert days(DAYS, np.where(gone, -9999, values)) == expected
+    assert days(DAYS[~gone]) == expected
+
+
+def test_other_steps():
+    assert days(pd.date_range("1950-01-01", periods=600, freq="MS")) == pytest.approx(18262, abs=2)
+    assert days(pd.bdate_range("2001-01-01", periods=500)) == pytest.approx(700)
+    hourly_sensor = np.where(np.arange(1440) % 6, np.nan, np.arange(1440) % 50.0)
+    assert days(pd.date_range("2001", periods=1440, freq="10min"), hourly_sensor) == 10
+
+
+@pytest.mark.parametrize("count", [40, 1000, 6000])
+def test_rows_at_random_dates_are_events(count):
+    index = DAYS[RANDOM.integers(2000, size=count)]
+    found = timeline(index)
+    assert not found.regular
+    assert found.years * 365.2425 == pytest.approx((index.max() - index.min()).days, abs=1.01)
+    assert "span" in found.doubt
+
+
+def test_claims_dated_by_year_count_the_last_year_too():
+    index = pd.to_datetime(RANDOM.integers(1990, 2000, 300).astype(str))
+    assert timeline(index).years == pytest.approx(10, abs=0.01)
+
+
+def test_many_absent_rows_raise_a_doubt():
+    assert timeline(DAYS).doubt is None
+    assert "give years" in timeline(DAYS[DAYS.month > 6]).doubt
+
+
+def test_the_reason_for_having_no_timeline():
+    assert timeline(pd.RangeIndex(9)) == "the data have no dates"
+    assert timeline(DAYS[:9].insert(3, pd.NaT)) == "1 of the values have no date"
+    assert timeline(DAYS[:1].repeat(9)) == "all the values have the same date"
