@@ -11,10 +11,11 @@ import numpy as np
 import pandas as pd
 
 from optcomb.records.reading.arrays import Cells, distinct
-from optcomb.records.reading.cells import USUAL_MARKERS, Kind, kind, shape_of
+from optcomb.records.reading.cells import FIGURES, USUAL_MARKERS, Kind, kind, shape_of
+from optcomb.records.reading.delimiter import CANDIDATES
 from optcomb.records.reading.layout import Layout
 from optcomb.records.reading.pattern import Fit
-from optcomb.records.reading.text import NEWLINE, SPACES, Text, bytes_but, stops_short
+from optcomb.records.reading.text import NEWLINE, SPACES, Text, bytes_but, split, stops_short
 
 LONGEST_CELL = 128  # bytes; a longer cell is cut, and is no number or date
 _BLOCK_BYTES, _PEEK = 2**21, 2**12
@@ -29,6 +30,12 @@ class Body:
     lines: Any  # the line of each row
     columns: dict[int, Any]  # cells, or the values of a column of plain numbers
     comments: list[int]
+
+    def without(self, rows: Any) -> "Body":
+        if not len(rows):
+            return self
+        kept = {column: np.delete(cells, rows) for column, cells in self.columns.items()}
+        return Body(np.delete(self.lines, rows), kept, self.comments)
 
 
 class _NotPlain(Exception):
@@ -92,6 +99,8 @@ def _rows_of(rule: "_Alignment", first: int, last: int, comments: list[int]) -> 
     # A line needs a closer look if its length is unusual, or it may be blank or a comment.
     padding = f' \t"{text.delimiter}'.encode()
     starts = data.take(ends[:-1])
+    if b'"' in starts.tobytes():
+        starts = data.take(ends[:-1] + (starts == ord('"')))
     if any(byte in starts.tobytes() for byte in padding):
         bare = np.frombuffer(block.translate(None, padding), np.uint8)
         starts = bare[np.append(0, np.flatnonzero(bare == NEWLINE)[:-1] + 1)]
@@ -119,10 +128,12 @@ def _fields(block: bytes, delimiter: str, ends: Any, usual: int) -> Any:
         word_ends = np.flatnonzero(gap[1:] > gap[:-1])
         return np.diff(np.searchsorted(word_ends, np.flatnonzero(data == NEWLINE)), prepend=0)
     marks = block.translate(None, bytes_but(f'{delimiter}"\n'.encode()))
+    plain = f"{delimiter * (usual - 1)}\n".encode()
+    first = marks[: marks.index(b"\n") + 1]
+    if marks == first * (len(ends) - 1) and _QUOTED.sub(b"", first) == plain:
+        return usual
     if b'"' in marks:
         marks = _QUOTED.sub(b"", marks.replace(b'""', b""))
-    if marks == f"{delimiter * (usual - 1)}\n".encode() * (len(ends) - 1):
-        return usual
     return np.diff(np.flatnonzero(np.frombuffer(marks, np.uint8) == NEWLINE), prepend=-1)
 
 
@@ -186,9 +197,11 @@ class _Alignment:
         )
         # Tabs that only line text up leave empty fields, and numbers under no name.
         unnamed = [c for c, name in enumerate(names) if c and not name and text.delimiter == "\t"]
-        self.watched = (
-            [] if text.is_sheet else [*unnamed, *range(self.width, layout.pattern.fields)]
-        )
+        beyond = range(self.width, layout.pattern.fields)
+        # An empty column sets off a spreadsheet's side notes, which may hold anything.
+        if beyond and text.delimiter != "\t" and layout.pattern.kinds[self.width] is Kind.EMPTY:
+            beyond, self.overflows = beyond[:1], False
+        self.watched = [] if text.is_sheet else [*unnamed, *beyond]
 
     def check(self, number: int) -> None:
         text, pattern = self.layout.text, self.layout.pattern
@@ -205,7 +218,8 @@ class _Alignment:
         lacks_figure = any(len(cells) <= c for c in pattern.columns(Kind.NUMBER, Kind.DATE))
         lacks_figure = lacks_figure and not stops_short(shape, pattern.example)
         if (
-            (self.overflows and _filled(cells) > self.width)
+            (len(cells) < pattern.fields and self._fits_otherwise(text.line(number)))
+            or (self.overflows and _filled(cells) > self.width)
             or Kind.NUMBER in found[self.width :]
             or (longer and (swapped or Kind.NUMBER in found[self.filled :]))
             or (shorter and Kind.NUMBER in found and (swapped or lacks_figure))
@@ -213,12 +227,25 @@ class _Alignment:
             raise self.error(number)
         self._sound.add(shape)
 
+    def _fits_otherwise(self, line: str) -> bool:
+        """Whether a line would be a full row with another delimiter."""
+        pattern = self.layout.pattern
+        return any(
+            len(cells) == pattern.fields
+            and all(
+                kind(cells[c]) is usual
+                for c, usual in enumerate(pattern.kinds[: len(cells)])
+                if usual in FIGURES
+            )
+            for cells in (split(line, delimiter) for delimiter in CANDIDATES)
+        )
+
     def error(self, number: int) -> ValueError:
         text = self.layout.text
         return ValueError(
             f"{text.at(number)}: its {len(text.row(number))} fields do not line up with the "
-            f"{self.width} columns; name each column, quote cells that hold the delimiter and "
-            "write NA for a gap, or choose the rows with --lines"
+            f"{self.width} columns; name each column, keep to one delimiter, quote cells that hold "
+            "it and write NA for a gap, or choose the rows with --lines"
         )
 
 

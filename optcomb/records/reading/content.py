@@ -90,6 +90,8 @@ def _unpacked(content: bytes, name: str) -> bytes:
             archive = zipfile.ZipFile(io.BytesIO(content))
             if "[Content_Types].xml" not in archive.namelist():
                 member = _only_file(archive, name)
+                if member.header_offset < 0:
+                    raise zipfile.BadZipFile("some bytes are lost")
                 _check_bytes(member.file_size, f"{name}, unpacked,")
                 with archive.open(member) as inner:
                     return _whole(inner, f"{name}, unpacked,", rewinds=True)

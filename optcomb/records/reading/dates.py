@@ -30,6 +30,8 @@ ZONES |= {
     for zone, hours in (("a", -4), ("e", -5), ("c", -6), ("m", -7), ("p", -8), ("ak", -9))
     for summer, season in enumerate("sd")
 }
+ZONES |= {"awst": 8, "jst": 9, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13}
+HALVES = {"am": 0, "a.m.": 0, "pm": 1, "p.m.": 1}
 NO_ZONE = np.iinfo(np.int16).min
 
 _NAME, _YEAR = r"(?P<name>[a-z\x80-\xff]{3,10})", "(?P<year>0000|(?P<short>00))"
@@ -45,7 +47,7 @@ _DAYS = (
     rf"(?P<year>0000)(?:[-/. ]|\xe5\xb9\xb4)(?P<month>00?)(?:[-/. ]|\xe6\x9c\x88)(?P<day>00?)"
     rf"(?:\xe6\x97\xa5)?{_THEN}",
     r"(?P<year>0000) (?P<month>00?) (?P<day>00?) (?P<hour>00?) (?P<minute>00?)",
-    rf"(?P<year>0000)(?P<month>00)(?P<day>00)(?:[t_ ]?{_CLOCK})?",
+    rf"(?P<year>0000)(?P<month>00)(?P<day>00)(?:[t_: ]?{_CLOCK})?",
     rf"(?P<day>00?)(?P<dot>\.) ?(?P<month>00?)\. ?{_YEAR}{_THEN}",
     rf"(?P<day>00?)(?P<either>[-/])(?P<month>00?)[-/]{_YEAR}{_THEN}",
     rf"{_WEEKDAY}(?P<day>00?)[-/. ]*{_NAME}[-/., ]*{_YEAR}{_THEN}",
@@ -104,6 +106,16 @@ def is_date(cell: str) -> bool:
     if named.get("name") and not month_of(named["name"]):
         return False
     return bool(named.get("day")) and not cell.isdecimal() and (":" in cell or not named["hour"])
+
+
+def is_time(cell: str) -> bool:
+    """Whether a cell is written like a time of day, such as 06.50, 065000 or 0650 UTC."""
+    return _match(re.sub(rb"\d", b"0", cell.encode()), _CLOCKS) is not None
+
+
+def parts_of(texts: list[str]) -> Parts:
+    """Read a sample of a column of dates."""
+    return date_parts(np.array([text.encode() for text in texts], "S64"))
 
 
 def date_parts(cells: Cells) -> Parts:

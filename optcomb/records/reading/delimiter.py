@@ -8,7 +8,7 @@ from optcomb.records.reading.cells import FIGURES, PRIVATE_DELIMITER, Kind, kind
 from optcomb.records.reading.dates import is_date
 from optcomb.records.reading.text import SPACES, Text, split
 
-_CANDIDATES = (";", "\t", "|", ",", SPACES)  # each is less often part of a cell than the next
+CANDIDATES = (";", "\t", "|", ",", SPACES)  # each is less often part of a cell than the next
 DECLARATION = re.compile(r' *"?sep=(.)"? *', re.IGNORECASE)  # Excel's hint, on the first line
 
 
@@ -19,7 +19,7 @@ def find_delimiter(text: Text, first: int, last: int, decimal: str | None) -> st
     every = [text.line(number) for number in text.sample(first, last)]
     lines = [line for line in every if line.strip() and not line.lstrip().startswith("#")]
     body = _most_alike(Counter(map(shape_of, lines)))
-    for delimiter in _CANDIDATES:
+    for delimiter in CANDIDATES:
         splits = sum(count for line, count in body.items() if len(split(line, delimiter)) > 1)
         if 2 * splits <= body.total():
             continue
@@ -48,7 +48,7 @@ def _most_alike(shapes: Counter[str]) -> Counter[str]:
     groups: dict[object, Counter[str]] = defaultdict(Counter)
     latest = {}
     for place, (line, count) in enumerate(shapes.items()):
-        for delimiter in _CANDIDATES:
+        for delimiter in CANDIDATES:
             if (key := outline(split(line, delimiter))) and key[-1]:
                 groups[delimiter, key][line] = count
                 latest[delimiter, key] = place

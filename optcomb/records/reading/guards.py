@@ -5,24 +5,24 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from optcomb.checks import Array
 from optcomb.records.reading.cells import FIGURES, Kind, kind, text_of
-from optcomb.records.reading.columns import counts_from, is_row_label
-from optcomb.records.reading.header import is_formats
+from optcomb.records.reading.columns import counts_from
+from optcomb.records.reading.header import is_formats, names_on
 from optcomb.records.reading.layout import Layout
 from optcomb.records.reading.pattern import Fit
-from optcomb.records.reading.text import SPACES, split
+from optcomb.records.reading.text import split
 
 _SUMMARY = re.compile(
     r"\b((?:sub)?totals?|sum|summe|gesamt|mean|average|max|min|maximum|minimum|st\.? ?dev|count)\b",
     re.IGNORECASE,
 )
+_TOTAL = re.compile(r"(?:grand |sub ?)?tota(?:ls?|al)\b|sum(?:me)?\b|gesamt", re.IGNORECASE)
+_ONE_NAME = re.compile(r"\S+(?: [(\[].*[)\]])?")  # a word, perhaps with its unit
 _TIME_WORD = re.compile(r"^$|dat|time|zeit|year|jahr|month|day|index|unnamed", re.IGNORECASE)
 _FOOTER_ROWS = 8
 _UNDATED_ROWS = 1000  # that are searched for a summary's label
-_DISTINCT = 8  # values that all come in pairs by chance less than once in 2⁸
 
 
 def refuse_summaries(
@@ -71,13 +71,30 @@ def later_headings(layout: Layout, lines: Any, suspects: Any) -> Any:
     """
 
     def meaning(names: list[str]) -> list[str]:
-        return [re.sub(r"^\d+_(?=\d{5})", "", name) for name in names if name]
+        bare = (re.sub(r"^\d+_(?=\d{5})|^#+ *", "", name) for name in names)
+        return [name for name in bare if name]
 
     def is_heading(number: int) -> bool:
         cells = layout.text.row(number)
-        return is_formats(cells) or meaning(list(map(text_of, cells))) == meaning(layout.names)
+        return is_formats(cells) or meaning(list(map(text_of, cells))) in map(
+            meaning, layout.headers
+        )
 
     return np.array([row for row in suspects if is_heading(lines[row])], int)
+
+
+def refuse_new_order(layout: Layout, column: int, comments: list[int]) -> None:
+    """A comment within the body may be the header of a table with its columns in another order."""
+    name = layout.name(column)
+    for number in comments if name else ():
+        if name not in layout.text.line(number):
+            continue
+        names = names_on(layout.pattern, number, [layout.first])
+        if name in names and _cell(names, column) != name and len({*names} & {*layout.names}) > 1:
+            raise ValueError(
+                f"{layout.text.at(number)}: a second table starts here, with {name!r} in another "
+                "column; choose one with --lines"
+            )
 
 
 def skipped_notes(layout: Layout, column: int, comments: list[int], empty: Any) -> Iterator[str]:
@@ -91,12 +108,22 @@ def skipped_notes(layout: Layout, column: int, comments: list[int], empty: Any) 
         cells = split(text.line(number).lstrip("# "), text.delimiter)
         return len(cells) == layout.pattern.fields and kind(_cell(cells, column)) is Kind.NUMBER
 
+    def is_alike(number: int) -> bool:
+        """Whether a line fits, or would with a column or two more or fewer."""
+        if layout.pattern.fit(number) is not Fit.NONE and has_value(number):
+            return True
+        cells, usual = text.row(number), layout.pattern.figures
+        figures = sum(kind(cell) in FIGURES for cell in cells)
+        return figures >= max(usual - usual // 4, 2) and abs(len(cells) - layout.pattern.fields) < 3
+
+    def likeness(numbers: list[int]) -> str:
+        alike = next(filter(is_alike, numbers), None)
+        return f"; line {alike} is like the data, so see --lines if it is" if alike else ""
+
     if above := layout.above:
-        alike = [n for n in above if layout.pattern.fit(n) is not Fit.NONE and has_value(n)]
-        more = f"; line {alike[0]} is like the data, so see --lines if it is" if alike else ""
         yield (
             f"{text.at(above[0])}: took {start(above[0])} as a title, not as data "
-            f"(lines skipped: {len(above):,}){more}"
+            f"(lines skipped: {len(above):,}){likeness(above)}"
         )
     if any(
         _cell(row, column) or any(kind(cell) in FIGURES for cell in row)
@@ -104,18 +131,37 @@ def skipped_notes(layout: Layout, column: int, comments: list[int], empty: Any) 
     ):
         yield (
             f"{text.at(layout.below[0])}: took {start(layout.below[0])} as a footer, not as data "
-            f"(lines skipped: {len(layout.below):,}); --lines chooses other rows"
+            f"(lines skipped: {len(layout.below):,})"
+            + (likeness(layout.below) or "; --lines chooses other rows")
         )
     if hidden := [number for number in comments if has_value(number)]:
         yield (
             f"{text.at(hidden[0])}: took a row that starts with # as a comment, though it has a "
             f"value (rows like it: {len(hidden):,})"
         )
-    if titles := [n for n in empty[:_UNDATED_ROWS] if layout.pattern.fit(n) is Fit.NONE]:
+    # A padded table's 30 February has all its fields. A row with fewer may hide a value in one.
+    if titles := [
+        n
+        for n in empty[:_UNDATED_ROWS]
+        if layout.pattern.fit(n) is Fit.NONE or len(text.row(n)) <= column
+    ]:
         yield (
             f"{text.at(titles[0])}: skipped {start(titles[0])}, which has neither a date nor a "
             "value; if another table starts there, choose one with --lines"
         )
+
+
+def name_notes(layout: Layout) -> Iterator[str]:
+    """A single column's name may be a faulty value, if a comment above it names the column too."""
+    above = layout.header - 1
+    if layout.width == 1 and above > 0 and layout.pattern.fit(above) is Fit.COMMENT:
+        (name,), (other, *_) = layout.names, names_on(layout.pattern, above, []) or [""]
+        rival = _ONE_NAME.fullmatch(other) and any(map(str.isalpha, other)) and other != name
+        if rival and layout.pattern.fit(layout.header) is not Fit.COMMENT:
+            yield (
+                f"{layout.text.at(layout.header)}: took {name!r} as the column's name; if that is "
+                f"{other!r}, and this is a faulty value, correct it or name it with --missing"
+            )
 
 
 def stray_notes(layout: Layout, column: int, lines: Any, values: Array) -> Iterator[str]:
@@ -136,60 +182,22 @@ def stray_notes(layout: Layout, column: int, lines: Any, values: Array) -> Itera
             "that row is data, correct its first cell"
         )
     with np.errstate(over="ignore", invalid="ignore"):
-        total = np.sum(values[:-1], where=~np.isnan(values[:-1]))
-    if values[-1] and np.isclose(values[-1], total, rtol=1e-9, atol=0):
-        yield (
-            f"{layout.text.at(lines[-1])}: the last value is the sum of the others; if it is a "
-            "total, delete it or end before it with --lines"
-        )
-
-
-def repeat_notes(layout: Layout, lines: Any, values: Array, times: Any) -> Iterator[str]:
-    """Name rows that stand twice. `times` are the rows' days or instants, if they have any.
-
-    Without them equal rows are usual, unless every value comes a multiple of times.
-    """
-    text = layout.text
-    if times is not None and ((times[1:] > times[:-1]).all() or (times[1:] < times[:-1]).all()):
-        return
-    present = ~np.isnan(values)
-    lines, values = lines[present], values[present]
-    if times is None:
-        counts = np.unique(values, return_counts=True)[1]
-        if len(counts) >= _DISTINCT and (copies := np.gcd.reduce(counts)) > 1:
+        total = np.sum(values, where=~np.isnan(values))
+    for end, row in (("first", 0), ("last", -1)):
+        if values[row] and np.isclose(values[row], total / 2, rtol=1e-9, atol=0):
             yield (
-                f"{text.name}: every value comes {copies} times, or a multiple of that, so it "
-                "seems to have repeated rows; they count as observations, so delete the copies"
+                f"{layout.text.at(lines[row])}: the {end} value is the sum of the others; if it is "
+                "a total, delete it or leave it out with --lines"
             )
-        return
-    times = times[present]
-    keys = pd.util.hash_array(times) ^ values.view(np.uint64)  # only to find the lines to compare
-    ordered = np.sort(keys)
-    alike = pd.Series(keys, copy=False).isin(ordered[1:][ordered[1:] == ordered[:-1]]).to_numpy()
-    labelled = is_row_label(layout, 0)
-    delimiter = None if text.delimiter == SPACES else text.delimiter
-    seen: dict[str, int] = {}
-    repeats = []
-    for number in lines[alike].tolist():
-        key = text.line(number).split(delimiter, labelled)[-1]
-        if seen.setdefault(key, number) != number:
-            repeats.append((number, seen[key]))
-    if repeats:
-        unit = "row" if text.is_sheet else "line"
-        yield (
-            f"{text.at(repeats[0][0])} repeats {unit} {repeats[0][1]} "
-            f"(repeated rows: {len(repeats):,} of {len(lines):,}); they count as observations, so "
-            "delete them if they are copies"
-        )
-    restarts = np.flatnonzero(times[1:] < times[:-1])
-    rises = np.count_nonzero(times[1:] > times[:-1])
-    if not repeats and len(restarts) and rises > 0.9 * len(times):
-        again = np.count_nonzero(pd.Series(times).duplicated())
-        if again > 5 * len(restarts):
-            yield (
-                f"{text.at(lines[restarts[0] + 1])}: the dates start again, and {again:,} come "
-                "more than once; if the file holds several records, part them with --by or --lines"
-            )
+            return
+    if Kind.TEXT in layout.pattern.kinds and Kind.DATE not in layout.pattern.kinds:
+        number = lines[np.argmax(values == np.fmax.reduce(values))]
+        for other, cell in enumerate(layout.text.row(number)[: layout.width]):
+            if _TOTAL.match(cell) and len(set(layout.cells(other))) > len(layout.sample) / 2:
+                yield (
+                    f"{layout.text.at(number)}: the largest value is labelled {text_of(cell)!r}; "
+                    "if it is a total, delete it, as it counts as an observation"
+                )
 
 
 def _cell(row: list[str], column: int) -> str:

@@ -91,7 +91,9 @@ def find_header(
         names = names_on(pattern, number, rows)
         comment = pattern.fit(number) is Fit.COMMENT
         covered = sum(bool(name) for name in names[: len(pattern.kinds)])
-        if not any(names[c] for c in numeric if c < len(names)):
+        # A column with no values still has its name, beside others.
+        valued = numeric + pattern.columns(Kind.EMPTY) * (covered > 1)
+        if all(names[c].lower() in ("", *pattern.markers) for c in valued if c < len(names)):
             continue
         named = is_named(names, wanted) and (covered > 1 or len(numeric) == 1)
         worded = _is_words(pattern, names)
@@ -114,7 +116,7 @@ def is_units(pattern: Pattern, number: int) -> bool:
     cells = pattern.text.row(number)
     if is_formats(cells) or all(_UNIT.fullmatch(cell) for cell in cells if cell):
         return True
-    if all(set(cell) <= set("-=_:+ ") for cell in cells) and max(map(len, cells)) > 3:  # a rule
+    if is_rule(cells):
         return True
     dates = [kind(cells[c]) for c in pattern.columns(Kind.DATE) if c < len(cells)]
     if dates and all(found is Kind.TEXT for found in dates):
@@ -127,9 +129,15 @@ def is_units(pattern: Pattern, number: int) -> bool:
     return several and pattern.fit(number) is Fit.NONE
 
 
+def is_rule(cells: list[str]) -> bool:
+    """Whether a row is only a drawn line. Up to three dashes mark a gap."""
+    return all(set(cell) <= set("-=_:+ ") for cell in cells) and any(len(c) > 3 for c in cells)
+
+
 def is_formats(cells: list[str]) -> bool:
     """Whether a row gives the fields' widths and types."""
-    return len(cells) > 1 and all(_FIELD_FORMAT.fullmatch(cell) for cell in cells)
+    formats = sum(bool(_FIELD_FORMAT.fullmatch(cell)) for cell in cells)
+    return formats > max(len(cells) / 2, 1) and not {Kind.NUMBER, Kind.DATE} & {*map(kind, cells)}
 
 
 def _is_words(pattern: Pattern, names: list[str]) -> bool:

@@ -9,7 +9,14 @@ from dataclasses import dataclass
 from itertools import islice
 
 from optcomb.records.reading.cells import FIGURES, Kind, kind, text_of
-from optcomb.records.reading.header import find_header, is_formats, is_named, is_units, names_on
+from optcomb.records.reading.header import (
+    find_header,
+    is_formats,
+    is_named,
+    is_rule,
+    is_units,
+    names_on,
+)
 from optcomb.records.reading.pattern import Fit, Pattern
 from optcomb.records.reading.text import SPACES, Text
 
@@ -23,6 +30,7 @@ class Layout:
     pattern: Pattern
     first: int
     last: int
+    header: int  # its line, or 0
     names: list[str]  # empty if there is no header
     headers: list[list[str]]  # every row above the body that names its columns, `names` first
     above: list[int]  # the lines skipped, other than comments and the header
@@ -50,7 +58,7 @@ def find_layout(pattern: Pattern, first: int, last: int, wanted: str | None) -> 
     lines = text.filled(first, last)
     core = next((n for n in lines if _is_core(pattern, n)), 0) if pattern.kinds else 0
     if not core:
-        return Layout(pattern, first, first - 1, [], [], [], [], [])
+        return Layout(pattern, first, first - 1, 0, [], [], [], [], [])
     end = next(n for n in lines[::-1] if _is_core(pattern, n))
     floor, core = _past_metadata(pattern, first, core, end, wanted)
     rows = list(islice((n for n in range(core, end + 1) if pattern.fit(n) is Fit.FULL), 20))
@@ -74,7 +82,7 @@ def find_layout(pattern: Pattern, first: int, last: int, wanted: str | None) -> 
     sample = [text.row(n) for n in text.sample(start, stop) if pattern.fit(n) in _DATA]
     sample = [row + [""] * (width - len(row)) for row in sample]
     above, below = skipped(first, start - 1), skipped(stop + 1, last)
-    return Layout(pattern, start, stop, names, headers, above, below, sample)
+    return Layout(pattern, start, stop, header, names, headers, above, below, sample)
 
 
 def _is_core(pattern: Pattern, number: int) -> bool:
@@ -88,6 +96,7 @@ def _matters(pattern: Pattern, number: int) -> bool:
         pattern.fit(number) in _ASIDE
         or (text.line(number).lstrip().startswith("#") and pattern.fit(number) is not Fit.FULL)
         or is_formats(text.row(number))
+        or is_rule(text.row(number))
     )
 
 

@@ -13,6 +13,7 @@ from optcomb.records.reading.arrays import decoded, distinct
 from optcomb.records.reading.body import Body
 from optcomb.records.reading.cells import is_missing, number, text_of
 from optcomb.records.reading.dates import (
+    HALVES,
     NO_ZONE,
     ZONES,
     Parts,
@@ -42,7 +43,7 @@ class Stamps:
     times: Any
     zone: datetime.tzinfo | None = None
     doubt: str | None = None  # about the column as a whole
-    note: str | None = None
+    notes: tuple[str, ...] = ()
 
     def index(self, rows: Any, name: str | None) -> pd.DatetimeIndex:
         index = pd.DatetimeIndex(self.times[rows], name=name, copy=False)
@@ -66,9 +67,10 @@ def read_stamps(text: Text, body: Body, roles: Roles, date_format: str | None) -
     if order:
         swapped = (parts.either | parts.dotted) & (order[1] == "m")
         parts.day[swapped], parts.month[swapped] = parts.month[swapped], parts.day[swapped]
-    elif parts.either.any() and (formats := _settle_order(parts)):
+    elif (parts.either | (parts.dotted & parts.short)).any() and (formats := _settle_order(parts)):
+        unclear = (parts.either | parts.dotted) & (parts.day != parts.month)
         doubt = (
-            f"{example(parts.either & (parts.day != parts.month))} could be read in two ways, and "
+            f"{example(unclear)} could be read in two ways, and "
             f"no other date settles the order of day and month; give --date-format {formats}"
         )
     if parts.short.any():
@@ -98,7 +100,7 @@ def read_stamps(text: Text, body: Body, roles: Roles, date_format: str | None) -
         if (bare := parts.readable & ~zoned).any():
             doubt = f"{example(bare)} has no time zone, as others have; write them all alike"
     times[~parts.readable] = _NAT
-    return Stamps(times.view("M8[us]"), zone, doubt, note)
+    return Stamps(times.view("M8[us]"), zone, doubt, (note,) if note else ())
 
 
 def written(body: Body, roles: Roles, row: int) -> str:
@@ -137,6 +139,11 @@ def _parts(body: Body, roles: Roles) -> Parts:
     for role, (seconds, most) in _UNITS.items():
         if role in roles:
             parts.time += (numbers(role, 0, most, 0) * np.int64(seconds * _SECOND)).astype(np.int64)
+    if "half" in roles:
+        codes, cells = distinct(body.columns[roles["half"]])
+        written_in = np.array([HALVES.get(cell.lower(), -1) for cell in cells])[codes]
+        read_in = parts.time % _DAY // (_DAY // 2)
+        parts.time += np.where(written_in < 0, 0, written_in - read_in) * (_DAY // 2)
     if "zone" in roles:
         codes, cells = distinct(body.columns[roles["zone"]])
         zones = [60 * ZONES[c.lower()] if c.lower() in ZONES else NO_ZONE for c in cells]
@@ -161,15 +168,17 @@ def _days(year: Any, month: Any, day: Any) -> tuple[Any, Any]:
 
 def _settle_order(parts: Parts) -> str | None:
     """Put day and month in the order that most dates allow, or give the formats in doubt."""
-    rows = parts.either & parts.readable
+    free = parts.either.any()  # with dots, only the year's place is in doubt
+    rows = (parts.either if free else parts.dotted) & parts.readable
     first, second, year = parts.day[rows], parts.month[rows], parts.year[rows]
     day_first, month_first = np.count_nonzero(first > 12), np.count_nonzero(second > 12)
+    month_first *= free
     if month_first > day_first:
         parts.day[rows], parts.month[rows] = second, first
     short = len(year) > 0 and parts.short[rows].all()
     y = "%y" if short else "%Y"
     formats = [f"%m/%d/{y}" if month_first > day_first else f"%d/%m/{y}"]
-    if day_first == month_first == 0 and (first != second).any():
+    if free and day_first == month_first == 0 and (first != second).any():
         formats.append(f"%m/%d/{y}")
     if short:  # the year may then come first, which is the likelier if the record spans less
         days, real = _days(first + 2000, second, year)

@@ -1,7 +1,7 @@
 """The stages of reading, in order: content, layout, columns, body, and a Series for each record."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -21,10 +21,14 @@ from optcomb.records.reading.header import is_formats
 from optcomb.records.reading.hints import Hints
 from optcomb.records.reading.layout import Layout, find_layout
 from optcomb.records.reading.pattern import find_pattern
+from optcomb.records.reading.repeats import in_order, repeat_notes
+from optcomb.records.reading.signs import footnote_notes
 from optcomb.records.reading.stamps import Stamps, read_stamps, written
 from optcomb.records.reading.text import Text, delimited, text_from
 from optcomb.records.reading.time_columns import Roles, find_roles, given_roles
+from optcomb.records.reading.time_doubts import rival_note, water_year_doubt
 from optcomb.records.reading.values import column_values, evident_mark
+from optcomb.records.reading.widths import cut_by_widths
 from optcomb.records.reading.workbook import read_sheets
 
 
@@ -58,7 +62,15 @@ def _layout(text: Text, hints: Hints) -> Layout:
     if not text.is_sheet:
         delimiter = hints.delimiter or find_delimiter(text, first, last, hints.decimal)
         text = delimited(text, delimiter, first, last)
-    return find_layout(find_pattern(text, first, last, hints.missing), first, last, hints.column)
+
+    def found(text: Text) -> Layout:
+        return find_layout(
+            find_pattern(text, first, last, hints.missing), first, last, hints.column
+        )
+
+    layout = found(text)
+    cut = None if hints.delimiter else cut_by_widths(layout, hints.column)
+    return found(cut) if cut else layout
 
 
 def time_columns(layout: Layout, hints: Hints, taken: Collection[int]) -> tuple[Roles, set[int]]:
@@ -103,6 +115,7 @@ class Table:
 
     def values(self, column: int) -> Array:
         """A column's numbers, for every row."""
+        guards.refuse_new_order(self.layout, column, self.body.comments)
         values = column_values(self.layout, self.body, column, self.hints.decimal)
         bounded = self.hints.last is not None
         guards.refuse_summaries(self.layout, self.body.lines, values, column, self.undated, bounded)
@@ -126,10 +139,14 @@ class Table:
         lines, values = lines[rows], values[rows]
         notes = [
             *guards.skipped_notes(layout, column, self.body.comments, empty),
+            *(guards.name_notes(layout) if self.hints.column is None else ()),
             *guards.stray_notes(layout, column, lines, values),
+            *footnote_notes(layout.text, self.body.columns[column][rows], lines, values),
         ]
         values, skipped = skip_gap_codes(values, self.hints.keep)
-        notes += [*skipped, *guards.repeat_notes(layout, lines, values, self._keys(rows, problem))]
+        by_day = bool({"date", "day", "ordinal"} & set(self.roles))
+        keys = self._keys(rows, problem)
+        notes += [*skipped, *repeat_notes(layout, column, lines, values, keys, by_day)]
         series = pd.Series(values, name=layout.name(column) or None, copy=False)
         if problem:
             series.attrs["date_problem"] = problem = f"The dates were not used. {problem}"
@@ -137,7 +154,7 @@ class Table:
         elif stamps and not undated.all():
             name = layout.name(self.roles["date"]) if "date" in self.roles else ""
             series.index = stamps.index(rows, name or None)
-            notes += [stamps.note] if stamps.note else []
+            notes += stamps.notes
         span = int(lines[0]), int(lines[-1])
         series.attrs.update(lines=span, keep=self.hints.keep, warnings=tuple(notes))
         return series
@@ -159,8 +176,8 @@ class Table:
         return f"{place}: {cause} (rows like it: {len(rows):,}); {remedy}"
 
     def _keys(self, rows: Any, problem: str | None) -> Any:
-        """What tells observations apart in time. A year or a month alone is too coarse."""
-        if not self.stamps or not {"date", "day", "ordinal"} & set(self.roles):
+        """What tells observations apart in time."""
+        if not self.stamps:
             return None
         if problem and "date" in self.roles:
             return codes_of(self.body.columns[self.roles["date"]][rows])[0]
@@ -182,8 +199,29 @@ def parse_table(
             if cell == layout.name(column) or is_formats([cell] * 2)
         ]
         rows = guards.later_headings(layout, body.lines, np.flatnonzero(np.isin(codes, odd)))
-        if len(rows):
-            kept = {c: np.delete(cells, rows) for c, cells in body.columns.items()}
-            body = Body(np.delete(body.lines, rows), kept, body.comments)
-    stamps = read_stamps(layout.text, body, roles, hints.date_format) if roles else None
+        body = body.without(rows)
+    if not roles:
+        return Table(layout, hints, body, roles, None)
+    stamps = read_stamps(layout.text, body, roles, hints.date_format)
+    if layout.names and any(body.columns[c].dtype.kind == "S" for c in values):
+        body, stamps = _joined(layout, body, stamps)
+    if hints.time is None:
+        notes = (*stamps.notes, *filter(None, [rival_note(layout, roles, values)]))
+        stamps = replace(stamps, doubt=stamps.doubt or water_year_doubt(layout, roles), notes=notes)
     return Table(layout, hints, body, roles, stamps)
+
+
+def _joined(layout: Layout, body: Body, stamps: Stamps) -> tuple[Body, Stamps]:
+    """Files put end to end repeat their header. They are one record if the dates run on."""
+    undated = np.isnat(stamps.times)
+    if 2 * undated.sum() > len(undated) or not in_order(stamps.times[~undated]):
+        return body, stamps
+    rows = guards.later_headings(layout, body.lines, np.flatnonzero(undated))
+    if not len(rows):
+        return body, stamps
+    note = (
+        f"{layout.text.at(body.lines[rows[0]])}: the header comes again, and as the dates run on, "
+        "the rows were read as one record; --lines chooses a part"
+    )
+    times = np.delete(stamps.times, rows)
+    return body.without(rows), replace(stamps, times=times, notes=(*stamps.notes, note))

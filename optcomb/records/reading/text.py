@@ -123,7 +123,10 @@ def delimited(text: Text, delimiter: str, first: int, last: int) -> Text:
     text = replace(text, delimiter=delimiter)
     if b'"' not in text.content:
         return text
-    unpaired = text.content.translate(None, bytes_but(b'"\n')).replace(b'""', b"")
+    marks = text.content.translate(None, bytes_but(b'"\n'))
+    if 2 * marks.count(b'""') == len(marks) - len(text):  # all are paired on their own lines
+        return text
+    unpaired = marks.replace(b'""', b"")
     places = np.flatnonzero(np.frombuffer(unpaired, np.uint8) != NEWLINE)
     pieces, done = [], 0
     for start in (places - np.arange(len(places)) + 1).tolist():

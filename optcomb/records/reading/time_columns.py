@@ -6,20 +6,22 @@ from collections.abc import Callable, Collection
 from itertools import pairwise
 
 from optcomb.records.reading.cells import Kind, folded, is_missing, kind, text_of
-from optcomb.records.reading.dates import ZONES, month_of
+from optcomb.records.reading.dates import HALVES, ZONES, is_time, month_of, parts_of
 from optcomb.records.reading.layout import Layout
 
 Roles = dict[str, int]  # from a part of the date to its column, in the order of writing
 
+WATER_YEAR = re.compile(r"(?:water|hydro) ?year|wy")
 # The names of each part, and its range. "mm" is the month until there is an hour.
 _PARTS = {
     "year": (
-        r"(?:water |local |hydro )?year|yr|y|yy|(?:.* in )?yyyy|wy|jahr|jaar|ann[ée]e|a[ñn]o",
+        rf"(?:(?:local|calendar|accident|loss|event) )?year|{WATER_YEAR.pattern}|yr|y|yy"
+        r"|(?:.* in )?yyyy|jahr|jaar|ann[ée]e|a[ñn]o",
         0,
         9999,
     ),
     "month": (r"(?:local )?month|mo|mon|mnth|mth|m|mm|monat|maand|mois|mes", 1, 12),
-    "day": (r"(?:local )?day|dy|da|d|dd|tag|dag|jour|d[íi]a", 1, 31),
+    "day": (r"(?:local )?day|date|dy|da|d|dd|tag|dag|jour|d[íi]a", 1, 31),
     "ordinal": (r"doy|[yj]day|day of year|julian day|day", 1, 366),
     "hour": (r"(?:local )?hour|hr|h|hh|hh24|stunde|uur|heure|hora", 0, 24),
     "minute": (r"minute|min|mi(?: format .*)?|mn|mm", 0, 59),
@@ -28,6 +30,8 @@ _PARTS = {
 }
 _DATE_NAME = re.compile(r"date|date ?time|time ?stamp|(?:mess )?datum|y{2,4} ?mm(?: ?dd.*)?")
 _DATE_WORD = re.compile(r"date|datum|time|zeit|month|period|yymm|\bday\b")
+_TIME_WORD = re.compile(r"(?:h|he|hh|hr|hour|hora|heure|time|hhmmss|uhrzeit|zeit|tijd)\b")
+_MIDNIGHT = re.compile(r"[ T](?:0?0:00(?::00(?:\.0+)?)?|12:00(?::00)? AM)$")
 _CLOCK = re.compile(r"\d\d?:\d\d(?!.*\d{4}$)|-+:-+")
 _YEARS = range(1600, 2301)  # in which a bare number may be taken for a year
 _SHARE = 0.9  # of a column's cells that must fit, so that one faulty date is still found out
@@ -36,18 +40,21 @@ _SHARE = 0.9  # of a column's cells that must fit, so that one faulty date is st
 def find_roles(layout: Layout, taken: Collection[int]) -> tuple[Roles, set[int]]:
     """The columns that date the rows, and all that hold parts of dates. Values are `taken`.
 
-    A whole date goes before a date in parts, and of several the first that varies and is filled.
+    A whole date goes before a date in parts, and of several the first of the best.
     """
     free = [c for c in range(len(layout.pattern.kinds)) if c not in taken]
     dates = [c for c in free if _is_date(layout, c)]
     split = _named_parts(layout, free) or ({} if dates else _unnamed_parts(layout, free))
     roles = dict(split)
     if dates:
-        date = max(dates, key=lambda c: (len(set(_present(layout, c))) > 1, _is_filled(layout, c)))
+        date = best_dates(layout, dates)[0]
         if _is_legible(layout, date) or "day" not in split:
             roles = {"date": date}
     if roles and not (len(roles) == 1 and "year" in roles) and "hour" not in roles:
         roles |= _time_of_day(layout, [c for c in free if c not in roles.values()], roles)
+    after = max(roles.values(), default=-1) + 1
+    if roles and after in free and _is_half(layout, after):
+        roles["half"] = after
     zones = [c for c in free if _mostly(layout, c, lambda cell: cell.lower() in ZONES)]
     if zones and {"clock", "hour", "date"} & set(roles) and zones[0] == max(roles.values()) + 1:
         roles["zone"] = zones[0]
@@ -55,6 +62,17 @@ def find_roles(layout: Layout, taken: Collection[int]) -> tuple[Roles, set[int]]
     parts = {c for c in free for role in ("year", "month", "day") if _is_part(layout, c, role)}
     parts = {c for c in parts if roles and len(layout.name(c)) > 2}
     return roles, {*dates, *split.values(), *roles.values(), *parts}
+
+
+def best_dates(layout: Layout, columns: list[int]) -> list[int]:
+    """The columns of whole dates that do best at varying, being filled and giving days."""
+    ranks = {
+        c: (len(set(cells)) > 1, _is_filled(layout, c), bool((parts_of(cells).detail == 3).any()))
+        for c in columns
+        if _is_date(layout, c)
+        for cells in [_present(layout, c)]
+    }
+    return [c for c in ranks if ranks[c] == max(ranks.values())]
 
 
 def given_roles(layout: Layout, columns: list[int]) -> Roles:
@@ -74,6 +92,8 @@ def given_roles(layout: Layout, columns: list[int]) -> Roles:
             role = "clock"
         elif _mostly(layout, column, lambda cell: cell.lower() in ZONES):
             role = "zone"
+        elif _is_half(layout, column):
+            role = "half"
         elif not order:
             raise ValueError("--time takes at most six columns, from the year to the second")
         elif (role := order.pop(0)) == "hour" and _is_hhmm(layout, column):
@@ -93,8 +113,8 @@ def _is_filled(layout: Layout, column: int) -> bool:
 
 
 def _mostly(layout: Layout, column: int, test: Callable[[str], object]) -> bool:
-    cells = [row[column] for row in layout.sample[:: 1 + len(layout.sample) // 100]]
-    cells = [text_of(cell) for cell in cells if not is_missing(cell)]
+    cells = _present(layout, column)
+    cells = [text_of(cell) for cell in cells[:: 1 + len(cells) // 100]]
     allowed = max((1 - _SHARE) * len(cells), len(cells) > 3)
     failures = 0
     for cell in cells:
@@ -110,6 +130,10 @@ def _names(layout: Layout, column: int) -> list[str]:
 
 def _is_clock(layout: Layout, column: int) -> bool:
     return _mostly(layout, column, _CLOCK.match)
+
+
+def _is_half(layout: Layout, column: int) -> bool:
+    return _mostly(layout, column, lambda cell: cell.lower() in HALVES)
 
 
 def _is_hhmm(layout: Layout, column: int) -> bool:
@@ -176,7 +200,7 @@ def _chain(layout: Layout, columns: list[int], parts: tuple[str, ...]) -> Roles:
         ]
         if not found:
             break
-        roles[role] = found[0]
+        roles[role] = min(found, key=lambda c: bool(WATER_YEAR.match(folded(layout.name(c)))))
     return roles
 
 
@@ -236,7 +260,7 @@ def _time_of_day(layout: Layout, columns: list[int], roles: Roles) -> Roles:
     if "date" in roles:
         cells = _present(layout, last)
         if any(len(cell) > 8 and cell.isdecimal() for cell in cells) or any(
-            ":" in cell and not cell.endswith("00:00:00") for cell in cells
+            ":" in cell and not _MIDNIGHT.search(cell) for cell in cells
         ):
             return {}
     elif not {"day", "ordinal"} & set(roles):
@@ -251,6 +275,27 @@ def _time_of_day(layout: Layout, columns: list[int], roles: Roles) -> Roles:
             return {"hhmm": column}
     found = _chain(layout, columns, ("hour", "minute", "second"))
     hour = found.get("hour", -1)
-    if found and len(layout.name(hour)) < 2:  # H is also a height
-        return {}
-    return found if found and (hour in near or len(layout.name(hour)) > 3) else {}
+    if found and len(layout.name(hour)) > (1 if hour in near else 3):
+        return found
+    # H is also a height, and Time a duration. Such a name needs the rows to bear it out.
+    for column in near:
+        name = folded(layout.name(column))
+        if not (_TIME_WORD.match(name) and _parts_the_day(layout, column, roles)):
+            continue
+        if _mostly(layout, column, lambda cell: _is_within(cell, "hour") and len(cell) < 3):
+            return found if hour == column else {"hour": column}
+        if len(name) > 1 and _mostly(layout, column, lambda cell: _is_within(cell, "hhmm")):
+            return {"hhmm": column}
+        if len(name) > 1 and _mostly(layout, column, is_time):
+            return {"clock": column}
+    return {}
+
+
+def _parts_the_day(layout: Layout, column: int, roles: Roles) -> bool:
+    """Whether most of the first rows share their day with the next, and differ in this column."""
+    steps = [
+        row[column] != following[column]
+        for row, following in pairwise(layout.sample[:50])
+        if all(row[c] == following[c] for c in roles.values())
+    ]
+    return 3 * sum(steps) > len(layout.sample[:50]) and sum(steps) >= _SHARE * len(steps)

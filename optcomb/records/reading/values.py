@@ -20,6 +20,7 @@ from optcomb.records.reading.cells import (
     text_of,
 )
 from optcomb.records.reading.layout import Layout
+from optcomb.records.reading.signs import currency_in, without_signs
 
 _PLAIN = re.compile(rf"[-+]?[0-9]*[.,{SURE_POINT}]?[0-9]*(?:[eE][-+]?[0-9]+)?")
 _TO_POINT = bytes.maketrans(f",{SURE_POINT}".encode(), b"..")
@@ -44,18 +45,21 @@ def column_values(layout: Layout, body: Body, column: int, decimal: str | None) 
     if cells.dtype.kind == "f":
         values, mark = cells, evident_mark(layout, column, decimal) or "."
     else:
-        values, mark = _converted(layout, cells, body.lines, decimal)
+        currency = currency_in(layout.cells(column))
+        values, mark = _converted(layout, cells, body.lines, decimal, currency)
     for marker in markers:  # so that -999 also marks -999.0
         for code in {number(marker, "."), number(marker, mark)} - {None}:
             values[values == code] = np.nan
     return values
 
 
-def _converted(layout: Layout, cells: Cells, lines: Any, decimal: str | None) -> tuple[Array, str]:
+def _converted(
+    layout: Layout, cells: Cells, lines: Any, decimal: str | None, currency: str
+) -> tuple[Array, str]:
     """Judge one cell of each shape, and convert the plain shapes in bulk."""
     markers = layout.pattern.markers
     codes, firsts = codes_of(cells)
-    cells, lines = cells[firsts], lines[firsts]
+    cells, lines = without_signs(cells[firsts], currency, markers), lines[firsts]
     shapes, examples = codes_of(_shapes(cells, markers))
     texts = [decoded(cell) for cell in cells[examples].tolist()]
     cut = {t for t, cell in zip(texts, cells[examples], strict=True) if len(cell) >= LONGEST_CELL}
@@ -76,7 +80,7 @@ def _converted(layout: Layout, cells: Cells, lines: Any, decimal: str | None) ->
         raise ValueError(f"{layout.text.at(line)}: {_fault(layout, texts[shape], mark, line)}")
     doubts = [s for s, text in present.items() if _is_doubtful(text)]
     if doubts and not decimal and not any(faults.values()):
-        mark = _usual_mark(layout, list(present.values()))
+        mark = _usual_mark(layout, list(present.values()), currency)
         if not mark:
             cell = texts[doubts[0]]
             raise ValueError(
@@ -132,15 +136,17 @@ def _marks_shown(cells: list[str]) -> set[str]:
     return {marks[0] for marks in fitting if len(marks) == 1}
 
 
-def _usual_mark(layout: Layout, texts: list[str]) -> str:
+def _usual_mark(layout: Layout, texts: list[str], currency: str) -> str:
     """The mark when every separator has three digits after it, or "" if nothing settles it.
 
     The same mark in every value is a fixed three decimals; among whole numbers it may be
-    thousands. Nor may the table's other columns use the other mark.
+    thousands. Nor may the table's other columns use the other mark. Money seldom has three.
     """
     delimiter = layout.text.delimiter
     if delimiter == ",":
         return "."
+    if currency:
+        return ""
     columns = layout.pattern.columns(Kind.NUMBER)
     shown = _marks_shown([cell for column in columns for cell in layout.cells(column)])
     texts = [t for t in texts if SURE_POINT not in t and not re.fullmatch("-9{2,}", t)]

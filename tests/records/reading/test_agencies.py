@@ -179,7 +179,7 @@ LAYOUTS = {
     "rain in mm": ("year,month,day,mm", "{t:%Y,%m,%d},{v}", "", None, DAYS, []),
     "months by name": ("", "{t:%d %b %Y} {v}", "", None, DAYS, []),
     "excel": ("When,Flow", "{t:%m/%d/%y %I:%M %p},{v}", ",\n,", None, HOURS, []),
-    "markdown": ("| date | flow |\n|------|------|", "| {t:%Y-%m-%d} | {v} |", "", None, DAYS, [TITLE]),
+    "markdown": ("| date | flow |\n|------|------|", "| {t:%Y-%m-%d} | {v} |", "", None, DAYS, []),
 }  # fmt: skip
 
 

@@ -62,7 +62,8 @@ def with_row(row, delimiter=",", rows=ROWS):
         ("DAY,A", " ", "'A' is not a number"),
         ('DAY,1.5,"A', ",", "quote"),
         ("Total 1960,5000.5,", ",", "summary"),
-        ("date,flow,flag", ",", "second table.*--lines"),
+        ("date,stage,flow", ",", "second table.*--lines"),
+        ("DAY;1.5;A", ",", "one delimiter"),
         ("DAY,1.5,ADAY,2.5,A", ",", "5 fields"),
     ],
 )
