@@ -19,11 +19,7 @@ from optcomb.simulation.blocks import Block, Purpose
 
 _GRID = 128  # values of θ, which give σ* to three or four digits
 _LARGEST_LOG = 600.0  # of 1 + θ max(y), so that its exponential is a double
-# A sharply bounded tail's largest value says more of its scale than the total does: at ξ = −0.8
-# and k = 200, the total alone puts a 95% interval too high 6% of the time. So as the estimate falls
-# through this range, ever more of the draws match the hazard of the largest excess instead.
-_BOUNDED = (-0.5, -0.2)
-_GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples spread those draws evenly among the others
+_GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples spread a share evenly through the draws
 
 
 @dataclass(frozen=True)
@@ -60,11 +56,22 @@ def draw(
         )
     )
     scales = scales_by_total(excesses, shapes, totals)
-    if bounded := np.interp(estimate, _BOUNDED, (1, 0)):
+    if bounded := _bounded_share(estimate, k):
         these = np.arange(len(shapes)) * _GOLDEN % 1 < bounded
         logs = np.minimum(shapes[these] * maxima[these], _LARGEST_LOG)
         scales[these] = excesses[0] / (maxima[these] * exprel(logs))
     return Draws(np.full(len(shapes), points[-1]), scales.clip(1e-300), shapes, counts, shares)
+
+
+def _bounded_share(estimate: float, k: int) -> float:
+    """The share of the draws whose σ* matches the largest excess's hazard, instead of the total.
+
+    A sharply bounded tail's largest value says more of its scale: at ξ = −0.8 and k = 200, the
+    total alone puts a 95% interval too high 6% of the time. The place and width of the change
+    are from simulation: a sharp one misses up to 6% on one side, and a gradual one is too wide.
+    """
+    middle, width = (np.interp(k, (200, 450), ends) for ends in ((-0.35, -0.5), (0.3, 0.2)))
+    return float(np.clip(0.5 + (middle - estimate) / width, 0, 1))
 
 
 def pool(parts: Sequence[Draws]) -> Draws:

@@ -8,7 +8,7 @@ import numpy as np
 
 from optcomb.checks import Array, check_number
 from optcomb.inference.cautions import cautions
-from optcomb.inference.goodness import p_value
+from optcomb.inference.goodness import FEWEST, p_value, scattered
 from optcomb.inference.interval import Interval
 from optcomb.inference.levels import middle_and_ends
 from optcomb.inference.result import Basis, Estimate
@@ -85,8 +85,9 @@ def fit_cases(cases: Sequence[Case], method: Method, together: bool = False) -> 
     tails = [case.tail for case in cases]
     weights, estimates, table = method.apply(tails)
     scales = _scales(tails, estimates, together)
+    tested = _to_test(tails, estimates.tolist(), scales, method, together)
     fits = []
-    for case, xi, scale in zip(cases, estimates.tolist(), scales, strict=True):
+    for case, xi, scale, test in zip(cases, estimates.tolist(), scales, tested, strict=True):
         history, chosen, tail = case.history, case.selections[0], case.tail
         readings, sign = history.readings, history.record.sign
         candidates = tuple(selection.tail for selection in case.selections)
@@ -97,7 +98,7 @@ def fit_cases(cases: Sequence[Case], method: Method, together: bool = False) -> 
         if len(candidates) > 1:
             _, lower, upper = middle_and_ends(evidence.draws.shape, method.level).tolist()
             interval = Interval(min(lower, xi), max(upper, xi), interval.se)
-        fit = p_value(tail, xi, scale, table)
+        fit = p_value(*test, table)
         found = cautions(
             chosen.record, tail, scale, interval, fit, case.request.resolution, readings.keep
         )
@@ -132,6 +133,25 @@ def fit_cases(cases: Sequence[Case], method: Method, together: bool = False) -> 
                 ),
             )
         )
+    return fits
+
+
+def _to_test(
+    tails: Sequence[Tail],
+    estimates: list[float],
+    scales: list[float],
+    method: Method,
+    together: bool,
+) -> list[tuple[Tail, float, float]]:
+    """Each tail with its ξ and scale, for the test. A rounded one is scattered and refitted."""
+    fits = list(zip(tails, estimates, scales, strict=True))
+    rounded = [i for i, tail in enumerate(tails) if tail.resolution and tail.exceedances >= FEWEST]
+    if rounded:
+        others = [scattered(*fits[i], method.seed) for i in rounded]
+        shapes = method.apply(others)[1]
+        refits = zip(others, shapes.tolist(), _scales(others, shapes, together), strict=True)
+        for i, refit in zip(rounded, refits, strict=True):
+            fits[i] = refit
     return fits
 
 

@@ -23,11 +23,36 @@ def p_value(tail: Tail, xi: float, scale: float, table: ErrorTable) -> float | N
     """The chance of a worse fit for a true GPD, interpolated between the nodes around ξ."""
     if tail.exceedances < FEWEST:
         return None
-    observed = _statistic(tail, xi, scale, table.stream.seed)
+    hazards = hazard((tail.points[-2::-1] - tail.location) / scale, xi)
+    observed = _misfit(np.minimum(hazards, 100))  # a value may lie at the very end
     node = min(max(node_below(xi), -_LAST_NODE), _LAST_NODE - 1)
     share = min(max((xi - xi_at(node)) / (xi_at(node + 1) - xi_at(node)), 0), 1)
     first, second = (_null(table, k).searchsorted(observed) for k in (node, node + 1))
     return float(1 - (first + share * (second - first)) / (_NULL_SAMPLES + 1))
+
+
+def scattered(tail: Tail, xi: float, scale: float, seed: int) -> Tail:
+    """A rounded tail as it might have been: each value at random in its cell, under the fit.
+
+    Spread evenly, as they are for the estimate, the values would fit better than any true sample.
+    """
+    start = tail.points[-1]
+    values, counts = np.unique(-tail.recorded, return_counts=True)
+    values = -values
+    halves = cells(values, len(values), tail.resolution or 0.0, start)
+    ends = np.array([values - halves[1 : len(values) + 1], values + halves[: len(values)]])
+    ends = np.repeat(np.maximum(ends, start), counts, axis=1)
+    hazards = np.minimum(hazard((ends - tail.location) / scale, xi), 100)
+    # How far the log of the density falls across each cell; one that passes the end stays whole.
+    falls = np.clip((1 + xi) * (hazards[1] - hazards[0]), 1e-9, 1)
+    # Each pattern of cells has its own stream, or one seed's scatter would tilt every record alike.
+    pattern = zlib.crc32(np.rint(np.diff(ends[1]) / halves[0]).astype("<f8").tobytes())
+    random = Block(0, 0, seed, (Purpose.ROUNDING, pattern)).generator()
+    shares = -np.log1p(random.random(len(falls)) * np.expm1(-falls)) / falls
+    points = np.append(np.sort(ends[0] - start + shares * (ends[1] - ends[0]))[::-1], 0)
+    if not np.all(points[:-1] > points[1:]):  # a cell too narrow for a double to divide
+        return tail
+    return Tail(points, points[:-1], 0.0, 0.0, points[:-1], 0, None)
 
 
 def anderson_darling(hazards: Array) -> Array:
@@ -51,30 +76,6 @@ def _misfit(hazards: Array) -> Array:
     error in ξ would count as misfit, and a null distribution made at k = 99 would not serve 1,000.
     """
     return anderson_darling(hazards / hazards.mean(axis=-1, keepdims=True))
-
-
-def _statistic(tail: Tail, xi: float, scale: float, seed: int) -> float:
-    """A² of the exceedances. Rounded ones are scattered over their cells as the fit would have it.
-
-    Spread evenly, as they are for the estimate, they would fit better than any true sample.
-    """
-
-    def hazards(x: Array) -> Array:
-        return np.minimum(hazard((x - tail.location) / scale, xi), 100)  # at the very end
-
-    if tail.resolution is None:
-        return float(_misfit(hazards(tail.points[-2::-1])))
-    start = tail.points[-1]
-    values, counts = np.unique(-tail.recorded, return_counts=True)
-    values = -values
-    halves = cells(values, len(values), tail.resolution, start)
-    ends = np.array([values - halves[1 : len(values) + 1], values + halves[: len(values)]])
-    low, high = np.repeat(hazards(np.maximum(ends, start)) - hazards(np.array(start)), counts, 1)
-    # Each pattern of ties has its own stream, or one seed's scatter would tilt every record alike.
-    pattern = zlib.crc32(counts.astype("<i8").tobytes())
-    random = Block(0, 0, seed, (Purpose.ROUNDING, pattern)).generator()
-    scattered = low - np.log1p(random.random(len(low)) * np.expm1(low - high))
-    return float(_misfit(np.sort(scattered)))
 
 
 @lru_cache(maxsize=256)  # 64 kB each

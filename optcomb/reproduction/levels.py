@@ -22,17 +22,17 @@ from optcomb.runtime.workers import run
 from optcomb.simulation.blocks import Block, Purpose
 
 _LEVEL = 0.95
-_XI = (-0.8, -0.3, 0.3, 1.0)
+_XI = (-0.8, -0.5, -0.2, 0.3, 1.0)
 _PERIODS = np.array([0.25, 1, 5, 50])  # in lengths of the record
 _METHODS = ("optcomb", "profile", "bootstrap")
-_RIVAL_EVERY = 4  # the rivals are slower, and miss by enough to show in a quarter of the samples
+_RIVAL_EVERY = 5  # the rivals are slower, and miss by enough to show in a fifth of the samples
 _RARITY = 100  # the predictive level is the one that 1 exceedance in this many should pass
 
 
 def return_levels(context: Context) -> Section:
     """Our interval beside the profile likelihood's and the bootstrap's."""
     sizes = (5, 10) if context.quick else (5, 10, 20, 50, 200, 1000)
-    trials = 25 if context.quick else 3_000
+    trials = 25 if context.quick else 2_000
     counts = {k: _random(context, 0, k).poisson(k, trials) for k in sizes}
     # The work is shared out by the count that occurred, as each has its own weights and table.
     occurring = np.unique(np.concatenate(list(counts.values())))
@@ -60,7 +60,8 @@ def return_levels(context: Context) -> Section:
         "records for each k and ξ, with a Poisson number of exceedances of mean k, so one of our "
         f"figures has a standard error of about {100 * (0.025 * 0.975 / trials) ** 0.5:.1f}. A "
         "record that `return_levels` refuses, for under two exceedances or too short a period, "
-        "is left out. The rivals run on every fourth of the same records, and hold the rate "
+        "is left out. At k = 5 and the shortest period, that removes every record whose interval "
+        "would be too low. The rivals run on every fifth of the same records, and hold the rate "
         f"fixed, as is usual. The bootstrap is that of pyextremes: percentiles of {RESAMPLES} "
         "refits by likelihood. "
         "Both keep to ξ ≥ −1.\n\n" + markdown_table(shown)
@@ -76,8 +77,9 @@ def return_levels(context: Context) -> Section:
 
 def predictive_levels(context: Context) -> Section:
     """How often the level meant for 1 exceedance in 100 is passed."""
-    sizes, trials = ((10,), 25) if context.quick else ((50, 20, 10), 1_500)
-    tasks = [partial(_passes, k, xi, trials, context) for k in sizes for xi in (-0.4, 0.1, 0.6)]
+    # Rare samples make up much of the mean at small k, so it needs the most.
+    trials = {10: 25} if context.quick else {10: 8_000, 20: 1_500, 50: 1_000}
+    tasks = [partial(_passes, k, xi, trials[k], context) for k in trials for xi in (-0.4, 0.1, 0.6)]
     table = pd.DataFrame(run(tasks, len(tasks), context.jobs, "Predictive levels"))
     table = table.sort_values(["k", "xi"])
     context.save("predictive-levels", table)
@@ -87,7 +89,7 @@ def predictive_levels(context: Context) -> Section:
     text = (
         f"From k exceedances, each method gives the level that 1 exceedance in {_RARITY} should "
         "pass. The table gives how often the true distribution passes it, over how often it "
-        f"should, as a mean of {trials:,} samples "
+        f"should, as a mean of {min(trials.values()):,} to {max(trials.values()):,} samples "
         "([predictive-levels.csv](predictive-levels.csv)).\n\n" + markdown_table(shown, ".2f")
     )
     finding = (
