@@ -57,7 +57,7 @@ def drawn_hazards(draws: Draws, value: float) -> Array:
     """The inverse of `drawn_levels`, as the log of the exceedances."""
     with np.errstate(over="ignore"):
         z = (value - draws.location) / draws.scale
-    return np.where(z > 0, hazard(np.maximum(z, 0), draws.shape), z)
+    return np.where(z > 0, hazard(z.clip(0, _HUGE / 1e10), draws.shape), z)
 
 
 def middle_and_ends(values: Array, level: float) -> Array:

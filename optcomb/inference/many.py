@@ -190,7 +190,7 @@ def _split(records: Any) -> tuple[pd.Index, list[Any]]:
         index = index.set_names(names) if len(names) == index.nlevels else index
         index = index.get_level_values(0) if index.nlevels == 1 else index
         return index, [values for _, values in groups]
-    if isinstance(records, list | tuple) and all(np.ndim(record) == 1 for record in records):
+    if isinstance(records, list | tuple) and any(np.ndim(record) == 1 for record in records):
         return pd.RangeIndex(len(records)), list(records)
     array = np.asanyarray(records)
     if array.ndim < 2:

@@ -34,6 +34,12 @@ def test_a_true_gpd_is_rejected_at_the_stated_rate(gpd, xi, step):
         assert np.mean(p < size) == pytest.approx(size, abs=3 * se)
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_long_bounded_tail_is_judged_rightly_by_a_smaller_table(gpd):
+    p = oc.estimate_many(gpd(-0.45, 500, 800), 0, combination="linear")["p_value"]
+    assert p.mean() == pytest.approx(0.5, abs=3 * (12 * 500) ** -0.5)
+
+
 def test_a_poor_fit_warns(gpd):
     two_kinds = np.append(gpd(0, 15), 30 + gpd(0, 15, seed=1))
     with pytest.warns(UserWarning, match="fits these exceedances poorly"):

@@ -135,6 +135,18 @@ def test_two_exceedances_give_no_nan():
     assert fit.p_value is None
 
 
+def test_weights_that_cannot_bound_xi_cannot_bound_a_level():
+    with pytest.warns(UserWarning, match="cannot bound"):
+        fit = oc.estimate([0, 1.1, 3.7, 9.3], combination=oc.Combination([2, 2, -3]), years=1)
+    assert np.isinf(fit.return_levels(9)[["upper", "predictive"]]).all(axis=None)
+
+
+def test_draws_from_a_smaller_table_agree_with_the_interval(gpd):
+    fit = oc.estimate(gpd(0.1, 600), combination="linear")
+    ends = np.quantile(draws_of(fit).shape, [0.025, 0.975])
+    np.testing.assert_allclose(ends, [fit.lower, fit.upper], atol=0.1 * fit.se)
+
+
 def test_a_dated_record(floods):
     with warnings.catch_warnings(action="error"):
         fit = oc.estimate(floods.to_frame(), 20, separation="5D")
