@@ -11,12 +11,15 @@ import numpy as np
 
 from optcomb.checks import Array, finite_array
 
-# From 9.9 up: 99, 99.9, 999.99 and so on. A lone 9 is too common a reading to be a code.
-_NINES = [float(f"{'9' * a}.{'9' * b}") for a in range(1, 13) for b in range(7) if a + b > 1]
-_INTEGER_ENDS = [32767, 32768, 65535, 2**31 - 1, 2**31]
-_CODES = frozenset(
-    [*_NINES, *_INTEGER_ENDS, *(float(np.float32(code)) for code in _NINES if code < 1e5)]
-)
+# From 9.9 up: 99, 99.9, 999.99 and so on. A lone 9 is too common a reading to be a code. A type
+# takes only the runs that it can hold, as a longer one would round to a power of ten.
+_NINES = [
+    float(kind((10**digits - 1) / 10**decimals))
+    for kind, most in ((np.float64, 12), (np.float32, 7))
+    for digits in range(2, most + 1)
+    for decimals in range(digits)
+]
+_CODES = frozenset([*_NINES, 32767, 32768, 65535, 2**31 - 1, 2**31])
 # CMIP's, GRIB's, two round ones, NetCDF's, and the largest single. Files print them to any length.
 _FILLS = (1e20, 9.999e20, 1e30, 1e36, 9.969209968386869e36, 3.4028235e38)
 
@@ -127,8 +130,8 @@ def _chance_beyond(y: Array, reach: float) -> float:
 
 
 def _message(code: float, count: int) -> str:
-    shown = f"{code:.6g}" if abs(code) > 1e19 else f"{code:.7g}" if abs(code) < 1e5 else f"{code}"
-    shown = shown.removesuffix(".0")
+    single = abs(code) < 1e7 and float(np.float32(code)) == code
+    shown = f"{code:.{6 if abs(code) > 1e19 else 7 if single else 12}g}"
     return (
         f"Skipped {count:,} value{'s' * (count > 1)} of {shown}, a code for a gap that lies far "
         f"from the data. If it is real, keep it with --keep {shown} (keep={shown} in Python)."

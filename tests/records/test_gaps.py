@@ -55,6 +55,12 @@ def test_a_code_among_its_neighbours_is_data(values):
     assert skipped(values) == []
 
 
+def test_no_round_number_is_a_code():
+    for power in range(19):
+        for value in (10.0**power, -(10.0**power), 9 * 10.0**power):
+            assert skipped([*WIND / 1000, value]) == []
+
+
 def test_a_plausible_code_stays_while_a_further_one_goes():
     assert skipped([*range(40, 100), 9999, 9999]) == [9999, 9999]
 
@@ -72,7 +78,7 @@ def test_a_sensor_that_never_worked():
 
 
 def test_the_value_in_the_message_keeps_the_code():
-    for code in (99.0, float(np.float32(-99.9)), 9.969209968386869e36, 999999999.0):
+    for code in (99.0, float(np.float32(-99.9)), 9.969209968386869e36, 999999999.0, 9999.99999):
         (message,) = skip_gap_codes(np.append(WIND, code))[1]
         assert skipped([*WIND, code], float(message.split("--keep ")[1].split()[0])) == []
 
