@@ -22,7 +22,7 @@ def _threshold(ctx: click.Context, param: click.Parameter, text: str | None) -> 
 
 
 def tail(threshold_default: str = "") -> Callable[..., Any]:
-    """--threshold, --top and --years."""
+    """--threshold, --top, --years and --cap."""
     return options.together(
         click.option(
             "--threshold",
@@ -32,6 +32,7 @@ def tail(threshold_default: str = "") -> Callable[..., Any]:
         ),
         click.option("--top", type=int, help="Use this many of the most extreme values or events."),
         click.option("--years", type=float, help="The record's length.  [default: from the dates]"),
+        click.option("--cap", type=float, help="A limit at which the values were cut off."),
     )
 
 
@@ -89,6 +90,7 @@ def facts(fit: "Estimate", automatic_separation: bool) -> dict[str, str]:
         "separation": fit.separation is not None
         and separation_words(fit.separation) + chosen * automatic_separation,
         "exceedances": f"{fit.exceedances:,}" + " events" * (fit.separation is not None),
+        "cap": fit.cap is not None and f"{fit.cap:.10g}, reached by {fit.censored:,}",
         "rate": fit.rate and f"{fit.rate:.4g} a year",
         "missing, skipped": f"{fit.missing:,}",
         "ties": f"{fit.ties:,}",

@@ -1,5 +1,6 @@
 """The file and the reader's options, for every command that reads data."""
 
+import math
 import sys
 from typing import TYPE_CHECKING, Any
 
@@ -87,7 +88,10 @@ def read_table(
 
 
 def _taken(choices: dict[str, Any]) -> dict[str, Any]:
-    return {name: choices.pop(name) for name in _OPTIONS.split() if name in choices}
+    taken = {name: choices.pop(name) for name in _OPTIONS.split() if name in choices}
+    if choices.get("cap") is not None and math.isfinite(choices["cap"]):  # it is no gap code
+        taken["keep"] = (*taken["keep"], choices["cap"])
+    return taken
 
 
 def _opened(file: str | None) -> Any:

@@ -27,7 +27,7 @@ def cautions(
 ) -> tuple[str, ...]:
     """Each caution that applies."""
     found = []
-    distinct, counts = tail.recorded[::-1], np.ones(tail.exceedances, int)
+    distinct, counts = tail.recorded[::-1], np.ones(len(tail.recorded), int)
     if tail.ties:
         distinct, counts = np.unique(tail.recorded, return_counts=True)
     if tail.ties and tail.resolution:
@@ -54,10 +54,12 @@ def cautions(
             f"The value {code:.10g} lies far from the rest, and looks like a code for a gap; "
             f"if so, mark it as missing (--missing {code:.10g})."
         )
-    if counts[-1] >= max(3, 0.02 * tail.exceedances):
+    if not tail.censored and counts[-1] >= max(3, 0.02 * tail.exceedances):
+        top = record.sign * float(distinct[-1]) + 0.0
         found.append(
-            f"The most extreme value occurs {counts[-1]} times. If the data are capped there, or "
-            "rounding hides where they end, the estimate is biased."
+            f"The most extreme value occurs {counts[-1]} times. If the data are capped there, "
+            f"give --cap {top:.10g} (cap={top:.10g} in Python). If so, or if rounding hides where "
+            "they end, this estimate is biased."
         )
     if _first_gap_chance(tail) < _UNLIKELY:
         found.append(
@@ -81,7 +83,7 @@ def cautions(
 
 def _first_gap_chance(tail: Tail) -> float:
     """The chance of so wide a gap above the threshold, if the next few gaps show the density."""
-    count = min(10, tail.exceedances // 4)
+    count = min(10, len(tail.recorded) // 4)
     if count == 0:
         return 1.0
     threshold, first, last = tail.points[[-1, -2, -2 - count]]

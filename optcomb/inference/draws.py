@@ -15,6 +15,7 @@ from scipy.special import exprel, gammainc, gammaincinv
 
 from optcomb.checks import Array
 from optcomb.inference.interval import LAST_NODE, ErrorTable, node_below, xi_at
+from optcomb.inference.stand_ins import same_share
 from optcomb.simulation.blocks import Block, Purpose
 
 _GRID = 128  # values of θ, which give σ* to three or four digits
@@ -40,23 +41,26 @@ def draw(
     size: int,
     fixed_count: bool = False,
     part: slice | None = None,
+    censored: int = 0,
 ) -> Draws:
     """The draws, or a `part` of them, for a tail's `points` in a record of `size` values.
 
     The count is Gamma(k + ½) for a given threshold, and Gamma(k + 1) if the threshold is the
-    (k + 1)-th value. The share is Beta(k + 1, size − k).
+    (k + 1)-th value. The share is Beta(k + 1, size − k). The `censored` exceedances, which lie
+    above `points`, each count at the largest of those.
     """
-    excesses, k = points[:-1] - points[-1], len(points) - 1
+    excesses = np.append(np.full(censored, points[0]), points[:-1]) - points[-1]
+    k = len(excesses)
     shapes = draw_shapes(table, estimate, k + 1, part)
     totals, maxima, counts, shares = (
         values[part or slice(None)]
         for values in (
-            *_totals_and_maxima(table, k),
+            *_totals_and_maxima(table, k, censored),
             *_frequencies(table.stream.seed, table.draws, k, size, fixed_count),
         )
     )
     scales = scales_by_total(excesses, shapes, totals)
-    if bounded := _bounded_share(estimate, k):
+    if not censored and (bounded := _bounded_share(estimate, k)):
         these = np.arange(len(shapes)) * _GOLDEN % 1 < bounded
         logs = np.minimum(shapes[these] * maxima[these], _LARGEST_LOG)
         scales[these] = excesses[0] / (maxima[these] * exprel(logs))
@@ -84,7 +88,7 @@ def draw_shapes(table: ErrorTable, estimate: float, n: int, part: slice | None =
     """ξ* for each draw: where its curve of estimate against ξ meets the observed estimate."""
 
     def curve(node: int) -> Array:
-        return xi_at(node) + table.errors(node, part) * math.sqrt(table.weights.n / n)
+        return xi_at(node) + table.errors(node, part) * table.factor(node, n)
 
     start = node_below(estimate)
     first = curve(start)
@@ -122,15 +126,20 @@ def scales_by_total(excesses: Array, shapes: Array, totals: Array) -> Array:
 
 
 @lru_cache(maxsize=32)
-def _totals_and_maxima(table: ErrorTable, k: int) -> tuple[Array, Array]:
-    """ΣE and max E for each draw: for more exceedances than were simulated, the same quantiles."""
+def _totals_and_maxima(table: ErrorTable, k: int, censored: int) -> tuple[Array, Array]:
+    """ΣE and max E for each draw: for more exceedances than were simulated, the same quantiles.
+
+    The total leaves out the `censored` largest spacings of the E.
+    """
     simulated = table.weights.n - 1
     if k == simulated:
         z = table.exponentials(0, table.draws)[:-1]
-        return (np.arange(1, k + 1)[:, None] * z).sum(axis=0), z.sum(axis=0)
-    totals, maxima = _totals_and_maxima(table, simulated)
+        return (np.arange(1, k + 1)[:, None] * z)[censored:].sum(axis=0), z.sum(axis=0)
+    hidden = same_share(censored, k + 1, simulated + 1)
+    totals, maxima = _totals_and_maxima(table, simulated, hidden)
+    totals = gammaincinv(k - censored, gammainc(simulated - hidden, totals))
     log_below = np.log1p(-np.exp(-maxima)) * simulated / k
-    return gammaincinv(k, gammainc(simulated, totals)), -np.log(-np.expm1(log_below))
+    return totals, -np.log(-np.expm1(log_below))
 
 
 @lru_cache(maxsize=32)

@@ -6,8 +6,6 @@ from typing import Any
 from optcomb.inference.fitter import Request, fit_cases, prepare
 from optcomb.inference.result import Estimate
 from optcomb.inference.weights import DEFAULT_WEIGHTS, Method
-from optcomb.records.events import History
-from optcomb.records.readings import as_readings
 from optcomb.simulation.blocks import Rng
 
 
@@ -18,6 +16,7 @@ def estimate(
     top: int | None = None,
     separation: Any = None,
     years: float | None = None,
+    cap: float | None = None,
     lower_tail: bool = False,
     combination: Any = DEFAULT_WEIGHTS,
     level: float = 0.95,
@@ -45,6 +44,8 @@ def estimate(
         number of rows, or "auto".
     years : float, optional
         The record's length, for data with no dates or in place of theirs.
+    cap : float, optional
+        A limit on what was recorded, such as a policy's. Values at it are taken as censored.
     lower_tail : bool
         Use the smallest values, or those strictly below `threshold`.
     combination : str, path or Combination
@@ -68,9 +69,9 @@ def estimate(
     (9, True)
     """
     method = Method.checked(combination, level, rng, jobs)
-    request = Request.checked(threshold, top, separation, resolution, years)
-    readings = as_readings(data, lower_tail, keep)
-    (fit,) = fit_cases([prepare(History(readings), request, method)], method)
-    for message in fit.warnings[len(readings.reader_warnings) :]:
+    request = Request.checked(threshold, top, separation, resolution, years, cap)
+    history = request.history(data, lower_tail, keep)
+    (fit,) = fit_cases([prepare(history, request, method)], method)
+    for message in fit.warnings[len(history.readings.reader_warnings) :]:
         warnings.warn(message, stacklevel=2)
     return fit

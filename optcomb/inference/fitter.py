@@ -16,6 +16,8 @@ from optcomb.inference.scale import fit_scale, fit_scales
 from optcomb.inference.threshold import choose_threshold
 from optcomb.inference.weights import Evidence, Method
 from optcomb.records.events import History
+from optcomb.records.gaps import check_keep
+from optcomb.records.readings import as_readings
 from optcomb.records.selection import Selection, check_tail_options, select
 from optcomb.records.separation import AUTO, WHERE_DATED, check_separation
 from optcomb.records.tail import Tail, check_resolution
@@ -31,10 +33,11 @@ class Request:
     separation: Any
     resolution: float | None
     years: float | None
+    cap: float | None
 
     @classmethod
     def checked(
-        cls, threshold: Any, top: Any, separation: Any, resolution: Any, years: Any
+        cls, threshold: Any, top: Any, separation: Any, resolution: Any, years: Any, cap: Any = None
     ) -> "Request":
         automatic = isinstance(threshold, str) and threshold.strip().lower() == AUTO
         if isinstance(threshold, str) and not automatic:
@@ -49,7 +52,13 @@ class Request:
             check_separation(separation),
             check_resolution(resolution),
             None if years is None else float(years),
+            None if cap is None else check_number(cap, "the cap"),
         )
+
+    def history(self, data: Any, lower_tail: Any, keep: Any) -> History:
+        """A user's record under the cap, which is never a gap code."""
+        keep = check_keep(keep) + check_keep(self.cap)
+        return History(as_readings(data, lower_tail, keep), self.cap)
 
 
 @dataclass(frozen=True)
@@ -76,12 +85,12 @@ def prepare(history: History, request: Request, method: Method) -> Case:
     else:
         chosen = [(select(history, request.threshold, request.top, separation, resolution), 1.0)]
     case = Case(history, request, *zip(*chosen, strict=True))
-    method.check(len(case.tail.points))
+    method.check(case.tail.exceedances + 1, case.tail.censored)
     return case
 
 
 def fit_cases(cases: Sequence[Case], method: Method, together: bool = False) -> list[Estimate]:
-    """Fit cases with equal numbers of exceedances. Scales found `together` agree to 7 digits."""
+    """Fit cases with equal counts. Scales that are found `together` agree to 7 digits."""
     tails = [case.tail for case in cases]
     weights, estimates, table = method.apply(tails)
     scales = _scales(tails, estimates, together)
@@ -104,6 +113,10 @@ def fit_cases(cases: Sequence[Case], method: Method, together: bool = False) -> 
         )
         if chosen.separation is None and history.regular:
             found += history.clustering(chosen.places)
+        if history.beyond_cap:
+            found += (
+                f"{history.beyond_cap:,} of the values lie beyond the cap, and count as capped.",
+            )
         length, doubt = _length(case)
         peaks = sign * history.values[chosen.places]
         fits.append(
@@ -122,7 +135,10 @@ def fit_cases(cases: Sequence[Case], method: Method, together: bool = False) -> 
                 combination=weights,
                 seed=method.seed,
                 warnings=readings.reader_warnings + readings.warnings + found,
-                values=sign * tail.recorded,
+                values=sign
+                * np.append(np.full(tail.censored, history.record.values[0]), tail.recorded),
+                cap=case.request.cap,
+                censored=tail.censored,
                 separation=chosen.separation,
                 p_value=fit,
                 automatic_threshold=case.request.automatic,
@@ -145,7 +161,9 @@ def _to_test(
 ) -> list[tuple[Tail, float, float]]:
     """Each tail with its ξ and scale, for the test. A rounded one is scattered and refitted."""
     fits = list(zip(tails, estimates, scales, strict=True))
-    rounded = [i for i, tail in enumerate(tails) if tail.resolution and tail.exceedances >= FEWEST]
+    rounded = [
+        i for i, tail in enumerate(tails) if tail.resolution and len(tail.recorded) >= FEWEST
+    ]
     if rounded:
         others = [scattered(*fits[i], method.seed) for i in rounded]
         shapes = method.apply(others)[1]
@@ -158,7 +176,7 @@ def _to_test(
 def _scales(tails: Sequence[Tail], estimates: Array, together: bool) -> list[float]:
     scales = np.full(len(tails), np.nan)
     rows = [i for i, tail in enumerate(tails) if len(tail.excesses) == tail.exceedances]
-    if together and rows:
+    if together and rows and not tails[0].censored:
         y = np.array([tails[i].excesses[::-1] for i in rows])
         room = np.maximum([_reach(tails[i]) for i in rows] - y[:, -1], 0)
         steps = np.diff(y, prepend=0)
@@ -166,13 +184,17 @@ def _scales(tails: Sequence[Tail], estimates: Array, together: bool) -> list[flo
         rows = np.array(rows)[apart].tolist()
         scales[rows] = fit_scales(steps[apart], room[apart], estimates[rows])[0]
     for i in np.flatnonzero(np.isnan(scales)).tolist():
-        scales[i] = fit_scale(tails[i].excesses, float(estimates[i]), _reach(tails[i]))
+        tail = tails[i]
+        excesses = np.append(tail.excesses, [tail.cap - tail.location] if tail.censored else [])
+        scales[i] = fit_scale(
+            excesses, float(estimates[i]), _reach(tail), max(tail.censored - 1, 0)
+        )
     return scales.tolist()
 
 
 def _reach(tail: Tail) -> float:
     """The largest recorded excess, with room for the rounding in adding the location back."""
-    largest = tail.recorded[0]
+    largest = tail.cap if tail.censored else tail.recorded[0]
     return float(largest - tail.location + 4 * np.spacing(max(abs(largest), abs(tail.location))))
 
 
@@ -189,7 +211,9 @@ def _length(case: Case) -> tuple[dict[str, Any], str | None]:
 
 def _what_was_read(history: History) -> dict[str, Any]:
     record, timeline = history.record, history.timeline
-    smallest, largest = sorted(record.sign * float(record.values[end]) + 0.0 for end in (0, -1))
+    smallest, largest = sorted(
+        record.sign * float(end) + 0.0 for end in (history.extreme, record.values[-1])
+    )
     return {
         "column": record.name,
         "lower_tail": record.sign < 0,

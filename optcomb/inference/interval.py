@@ -13,14 +13,16 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from optcomb import limits
-from optcomb.basis.combination import Combination, base_of, evaluate
+from optcomb.basis.combination import Combination, base_of, evaluate, pattern_of
+from optcomb.basis.patterns import Pattern
 from optcomb.checks import Array, check_number
+from optcomb.covariance.variance import exact_variances
+from optcomb.inference.stand_ins import LARGEST_SIMULATED, needs_stand_in, stand_in
 from optcomb.runtime.threads import one_blas_thread
 from optcomb.runtime.workers import run
 from optcomb.simulation.blocks import Block, Purpose, Stream
 from optcomb.simulation.gpd import simulated_gaps
 
-LARGEST_SIMULATED = 100  # for lifts, whose N × variance never rises with N
 _BASE_MULTIPLE = 2.5  # N × variance falls fastest just above the size that was lifted
 LAST_NODE = 100  # at ξ = 1.7e7; a bound beyond it is reported as infinite
 _DRAWS = 8_000  # their own noise then moves a 95% interval's coverage by 0.2 points a side
@@ -73,14 +75,23 @@ class ErrorTable:
     """Quantiles of one combination's error, simulated on a fixed grid of ξ as they are needed.
 
     Every node uses the same samples, and depends on no other, so the order of calls never matters.
+    The weights may stand in for the `larger` ones.
     """
 
-    def __init__(self, weights: Combination, level: float, seed: int, jobs: int | None) -> None:
+    def __init__(
+        self,
+        weights: Combination,
+        level: float,
+        seed: int,
+        jobs: int | None,
+        larger: Pattern | None = None,
+    ) -> None:
         n, tail = weights.n, (1 - level) / 2
         # About the same time for each ξ at any size, and at least 40 samples beyond each quantile.
         self.draws = max(_DRAWS, round(40 / tail))
         samples = max(min(80_000_000 // (n * (n + 16)), 50_000), self.draws)
-        self.weights = weights
+        self.weights, self._larger = weights, larger
+        self._ratios: dict[float, float] = {}
         self.stream = Stream(n, samples, seed, Purpose.INTERVAL)
         self._tails = (tail, 1 - tail)
         self.jobs = jobs
@@ -133,6 +144,16 @@ class ErrorTable:
         errors = np.concatenate([self._pieces[xi, start] for start in starts])
         return errors[part.start - starts[0] : part.stop - starts[0]]
 
+    def factor(self, node: int, n: int) -> float:
+        """What scales the simulated errors to size n. A lift's N × variance never rises with N."""
+        if self._larger is None:
+            return math.sqrt(self.weights.n / n)
+        if (xi := xi_at(node)) not in self._ratios:
+            patterns = self._larger, pattern_of(self.weights)
+            (large,), (small,) = (exact_variances(pattern, [xi]) for pattern in patterns)
+            self._ratios[xi] = math.sqrt(large / small)
+        return self._ratios[xi]
+
     def exponentials(self, start: int, stop: int) -> Array:
         """The Z behind these samples, one column for each."""
         skipped, offset = divmod(start, self.stream.block_size)
@@ -141,7 +162,7 @@ class ErrorTable:
 
     def _row(self, node: int, n: int) -> tuple[float, float, float]:
         """The estimate's two quantiles and its standard deviation, at size n."""
-        xi, factor = xi_at(node), math.sqrt(self.weights.n / n)
+        xi, factor = xi_at(node), self.factor(node, n)
         if xi not in self._nodes:
             errors = self._simulate(xi, self.stream.samples)
             errors -= errors.mean()  # the true mean error is zero, so this removes only noise
@@ -166,7 +187,10 @@ _kept_table = lru_cache(maxsize=_TABLES)(ErrorTable)
 
 def shared_table(weights: Combination, level: float, seed: int, jobs: int | None) -> ErrorTable:
     """The weights' table, which is kept for the next tail. `jobs` changes none of its numbers."""
-    table = _kept_table(weights, level, seed, None)
+    if needs_stand_in(weights):
+        table = _kept_table(stand_in(weights), level, seed, None, pattern_of(weights))
+    else:
+        table = _kept_table(simulated_weights(weights), level, seed, None, None)
     table.jobs = jobs
     return table
 

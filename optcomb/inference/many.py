@@ -15,15 +15,14 @@ from optcomb.inference.fitter import Case, Request, fit_cases, prepare
 from optcomb.inference.levels import check_periods, check_probabilities
 from optcomb.inference.result import Estimate, basis_of, level_rows, quantile_rows
 from optcomb.inference.weights import DEFAULT_WEIGHTS, Method
-from optcomb.records.events import History
 from optcomb.records.gaps import check_keep
-from optcomb.records.readings import as_readings, check_lower_tail
+from optcomb.records.readings import check_lower_tail
 from optcomb.runtime.progress import tracking
 from optcomb.runtime.workers import run
 from optcomb.simulation.blocks import Rng
 
 _NUMBERS = ("xi", "lower", "upper", "level", "se", "scale", "location", "threshold")
-_COUNTS = ("exceedances", "observations", "missing", "ties")
+_COUNTS = ("exceedances", "observations", "missing", "ties", "censored")
 _OPTIONAL = ("resolution", "years", "rate", "p_value")
 _LEVEL = ("return_level", "lower", "upper", "predictive")
 _QUANTILE = ("quantile", "lower", "upper", "predictive")
@@ -38,6 +37,7 @@ def estimate_many(
     top: int | None = None,
     separation: Any = None,
     years: float | None = None,
+    cap: float | None = None,
     periods: Any = None,
     probabilities: Any = None,
     lower_tail: bool = False,
@@ -75,7 +75,7 @@ def estimate_many(
     method = Method.checked(combination, level, rng, jobs)
     batch = _Batch(
         replace(method, jobs=1),
-        Request.checked(threshold, top, separation, resolution, years),
+        Request.checked(threshold, top, separation, resolution, years, cap),
         check_lower_tail(lower_tail),
         check_keep(keep),
         None if periods is None else check_periods(periods),
@@ -97,17 +97,20 @@ class _Batch:
 
     def __call__(self, records: Sequence[Any]) -> list[dict[str, Any]]:
         rows: dict[int, dict[str, Any]] = {}
-        sizes: dict[int, dict[int, Case]] = defaultdict(dict)
+        sizes: dict[tuple[int, int], dict[int, Case]] = defaultdict(dict)
         with tracking(lambda steps, total, label: steps):  # one bar, for the records
             for place, record in enumerate(records):
                 try:
                     case = self._prepare(record)
-                    sizes[case.tail.exceedances][place] = case
+                    sizes[case.tail.exceedances, case.tail.censored][place] = case
                 except ValueError as error:
                     rows[place] = {"warnings": [], "error": str(error)}
             for cases in sizes.values():
-                fits = fit_cases(list(cases.values()), self.method, together=True)
-                rows.update(zip(cases, map(self._row, fits), strict=True))
+                try:
+                    fits = fit_cases(list(cases.values()), self.method, together=True)
+                    rows.update(zip(cases, map(self._row, fits), strict=True))
+                except ValueError as error:  # the weights cannot serve these counts
+                    rows.update({place: {"warnings": [], "error": str(error)} for place in cases})
         return [rows[place] for place in range(len(records))]
 
     @property
@@ -124,7 +127,7 @@ class _Batch:
     def _prepare(self, record: Any) -> Case:
         if isinstance(record, ValueError):  # the reader could not make a record of it
             raise record
-        history = History(as_readings(record, self.lower_tail, self.keep))
+        history = self.request.history(record, self.lower_tail, self.keep)
         return prepare(history, self.request, self.method)
 
     def _row(self, fit: Estimate) -> dict[str, Any]:

@@ -74,6 +74,8 @@ class Estimate:
     observations, smallest, largest, lines, first_date, last_date
         What was read: the number of values, their range, the file's first and last line, and the
         first and last value's Timestamp. The last three may be None.
+    cap, censored
+        The cap as given, or None; and how many of the exceedances reach it.
     """
 
     xi: float
@@ -106,6 +108,8 @@ class Estimate:
     lines: tuple[int, int] | None = None
     first_date: Any = None
     last_date: Any = None
+    cap: float | None = None
+    censored: int = 0
     _basis: InitVar[Basis | None] = None  # no field, so that `asdict` and `repr` leave it out
 
     def __post_init__(self, _basis: Basis | None) -> None:

@@ -9,11 +9,12 @@ from optcomb.checks import Array, Indices
 from optcomb.simulation.gpd import saturating_log
 
 
-def fit_scale(excesses: Array, xi: float, reach: float) -> float:
+def fit_scale(excesses: Array, xi: float, reach: float, beyond: int = 0) -> float:
     """The σ that maximises the product of probability spacings, with a support beyond `reach`.
 
     Unlike the likelihood, that product has an interior maximum for every ξ, since the spacing
-    above the largest excess vanishes as the support's end comes down to it.
+    above the largest excess vanishes as the support's end comes down to it. A further `beyond`
+    values are known to pass the largest excess.
     """
     unit = max(reach, float(excesses.max()))
     y = np.unique(np.append(0, excesses) / unit)
@@ -27,7 +28,7 @@ def fit_scale(excesses: Array, xi: float, reach: float) -> float:
             hazards = np.log1p(xi * hazards) / xi
         elif xi < -1e-100:
             hazards = np.log1p(least * steps / (margin + least * (1 - y[1:]))) / least
-        survivors = np.arange(len(hazards), 0, -1)
+        survivors = np.arange(len(hazards), 0, -1) + beyond
         return float(survivors @ hazards - saturating_log(hazards, 1.0).sum())
 
     low = max(math.log(y[1]) - 10, -600) if xi >= 0 else math.log(max(least, 1e-3) * 1e-10)
@@ -35,7 +36,7 @@ def fit_scale(excesses: Array, xi: float, reach: float) -> float:
     return unit * (least + math.exp(best.x))
 
 
-def fit_scales(steps: Array, room: Array, xi: Array) -> tuple[Array, Array]:
+def fit_scales(steps: Array, room: Array, xi: Array, beyond: int = 0) -> tuple[Array, Array]:
     """`fit_scale` for many samples at once, and the hazard of each step under each fit.
 
     A row of `steps` holds the gaps between a sample's ascending excesses, from zero, and `room` is
@@ -49,7 +50,7 @@ def fit_scales(steps: Array, room: Array, xi: Array) -> tuple[Array, Array]:
     below[:, 1:] = np.cumsum(steps[:, :-1], axis=1)
     above[:, :-1] = np.cumsum(steps[:, :0:-1], axis=1)[:, ::-1]
     base = size * np.where(xi[:, None] > 0, below, above + (room / unit)[:, None])
-    survivors, scaled = np.arange(steps.shape[1], 0, -1), size * steps
+    survivors, scaled = np.arange(steps.shape[1], 0, -1) + beyond, size * steps
 
     def balance(log_margin: Array, rows: Indices) -> Array:
         """The log of the ratio of that sum's two parts, which is nearly straight in log m."""

@@ -13,6 +13,7 @@ from optcomb.checks import Array
 from optcomb.estimators.classical.resampled import resample_counts, resampled_zhang_stephens
 from optcomb.records.events import History
 from optcomb.records.selection import Selection, common_separation, select
+from optcomb.records.tail import Tail
 from optcomb.runtime.threads import one_blas_thread
 from optcomb.simulation.blocks import Block, Purpose
 
@@ -30,7 +31,7 @@ def choose_threshold(
     options = _candidates(history, separation, resolution, max(fewest, _FEWEST))
     random = Block(0, _RESAMPLES, seed, (Purpose.THRESHOLD,)).generator()
     with one_blas_thread():
-        scores = np.array([_discrepancies(option.tail.points, random) for option in options])
+        scores = np.array([_discrepancies(option.tail, random) for option in options])
     wins = np.bincount(scores.argmin(axis=0), minlength=len(options)) / _RESAMPLES
     order = np.argsort(scores.mean(axis=1), kind="stable")
     return [(options[i], float(wins[i])) for i in order if wins[i] or i == order[0]]
@@ -49,6 +50,8 @@ def _candidates(
     floors, counts = floors[usable], counts[usable]
     most = int(counts.max(initial=0))
     options = []
+    if history.capped:
+        fewest = max(fewest, _FEWEST + int(record.counts[0]))
     if most >= _NEEDED:
         wanted = np.maximum(np.arange(1, _CANDIDATES + 1) * most // _CANDIDATES, fewest)
         for place in np.unique(np.maximum.accumulate(counts).searchsorted(wanted[wanted <= most])):
@@ -64,14 +67,15 @@ def _candidates(
     return options
 
 
-def _discrepancies(points: Array, random: np.random.Generator) -> Array:
+def _discrepancies(tail: Tail, random: np.random.Generator) -> Array:
     """Each resample's mean of |fitted quantile − sample quantile|."""
-    y, k = points[-2::-1] - points[-1], len(points) - 1
+    k, cap = tail.exceedances, tail.cap - tail.points[-1]
+    y = np.append(tail.points[-2::-1] - tail.points[-1], np.full(tail.censored, cap))
     counts = resample_counts(random, k, _RESAMPLES)
-    xi, scale = (part[:, None] for part in resampled_zhang_stephens(y, counts))
+    xi, scale = (part[:, None] for part in resampled_zhang_stephens(y, counts, tail.censored))
     ordered = np.repeat(np.tile(y, _RESAMPLES), counts.ravel().astype(int)).reshape(-1, k)
     below, share = np.divmod(_PROBABILITIES * (k - 1), 1)
     low, high = ordered[:, below.astype(int)], ordered[:, below.astype(int) + 1]
     with np.errstate(over="ignore"):
         fitted = scale * np.expm1(-xi * np.log1p(-_PROBABILITIES)) / xi
-        return np.abs(fitted - low - share * (high - low)).mean(axis=1)
+        return np.abs(np.minimum(fitted, cap) - low - share * (high - low)).mean(axis=1)

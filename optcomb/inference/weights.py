@@ -9,17 +9,23 @@ import numpy as np
 
 from optcomb import limits
 from optcomb.basis.combination import Combination, base_of, evaluate
-from optcomb.basis.spacings import gaps_of
+from optcomb.basis.spacings import Gaps, gaps_of
 from optcomb.checks import Array
-from optcomb.estimators.names import Name, build_combination, identify_for_tail
+from optcomb.estimators.names import (
+    SOLVED,
+    Name,
+    build_censored,
+    build_combination,
+    identify_for_tail,
+)
 from optcomb.inference.draws import Draws, draw, pool
 from optcomb.inference.interval import (
     ErrorTable,
     check_base_size,
     check_level,
     shared_table,
-    simulated_weights,
 )
+from optcomb.inference.stand_ins import needs_stand_in
 from optcomb.records.tail import Tail
 from optcomb.runtime.workers import check_jobs
 from optcomb.simulation.blocks import Rng, as_seed
@@ -54,24 +60,31 @@ class Method:
         choice = _identified(self.combination, limits.MAX_N)
         return (choice.n if isinstance(choice, Combination) else choice.smallest_n) - 1
 
-    def check(self, n: int) -> Name | Combination:
+    def check(self, n: int, censored: int = 0) -> Name | Combination:
         """The choice of weights, if it can serve a sample of size n. Nothing is computed."""
         choice = _identified(self.combination, n)
         if isinstance(choice, Combination):
-            check_base_size(choice.name, base_of(choice).n)
-        else:
+            if not (censored or needs_stand_in(choice)):
+                check_base_size(choice.name, base_of(choice).n)
+        elif not (censored or choice.family in SOLVED):
             check_base_size(str(choice), choice.base_n(n))
         return choice
 
-    def apply(self, tails: Sequence[Tail]) -> tuple[Combination, Array, ErrorTable]:
-        """The weights for tails of one size, the estimate from each, and the weights' table."""
-        n = len(tails[0].points)
-        choice = self.check(n)
+    def at(self, n: int, censored: int = 0) -> tuple[Combination, ErrorTable]:
+        """The weights for n points whose `censored` largest are unknown, and their table."""
+        choice = self.check(n, censored)
         named = not isinstance(choice, Combination) and n <= _KEPT_N
-        weights = (_kept_weights if named else build_combination)(choice, n)
-        estimates = evaluate(weights, gaps_of(np.array([tail.points for tail in tails])))
-        table = shared_table(simulated_weights(weights), self.level, self.seed, self.jobs)
-        return weights, estimates, table
+        weights = (_kept_weights if named else build_censored)(choice, n, censored)
+        return weights, shared_table(weights, self.level, self.seed, self.jobs)
+
+    def apply(self, tails: Sequence[Tail]) -> tuple[Combination, Array, ErrorTable]:
+        """The weights for tails of the same counts, the estimate from each, and the table."""
+        censored = tails[0].censored
+        weights, table = self.at(tails[0].exceedances + 1, censored)
+        gaps = gaps_of(np.array([tail.points for tail in tails]))
+        if censored:  # any gaps will do above the known points, as they get no weight
+            gaps = Gaps(np.pad(gaps.values, ((censored, 0), (0, 0)), "edge"))
+        return weights, evaluate(weights, gaps), table
 
 
 def _identified(choice: str | Combination, n: int) -> Name | Combination:
@@ -79,7 +92,7 @@ def _identified(choice: str | Combination, n: int) -> Name | Combination:
 
 
 _parsed = lru_cache(maxsize=1024)(identify_for_tail)  # never a file, which has been read by now
-_kept_weights = lru_cache(maxsize=20)(build_combination)  # an automatic threshold's candidates
+_kept_weights = lru_cache(maxsize=20)(build_censored)  # an automatic threshold's candidates
 
 
 @dataclass(frozen=True)
@@ -101,5 +114,6 @@ class Evidence:
             start, stop = (round(cut * table.draws) for cut in cuts[place : place + 2])
             if start < stop:
                 part = slice(start, stop) if len(self.tails) > 1 else None
-                parts.append(draw(table, tail.points, estimate, self.size, self.fixed_count, part))
+                counts = self.size, self.fixed_count
+                parts.append(draw(table, tail.points, estimate, *counts, part, tail.censored))
         return pool(parts)

@@ -30,7 +30,23 @@ def plot_fit(fit: Estimate, ax: Axes | None = None) -> Axes:
     chances = np.geomspace(0.5 / (count + 1), 1, 200)
     with styled(ax) as ax:
         positions = np.arange(1, count + 1) / (count + 1)
-        ax.plot(fit.values, positions, "o", color=COLOURS[0], fillstyle="none", label="data")
+        known = slice(fit.censored, None)
+        ax.plot(
+            fit.values[known],
+            positions[known],
+            "o",
+            color=COLOURS[0],
+            fillstyle="none",
+            label="data",
+        )
+        if fit.censored:
+            ax.plot(
+                fit.values[: fit.censored],
+                positions[: fit.censored],
+                "<" if fit.lower_tail else ">",
+                color=COLOURS[3],
+                label="capped",
+            )
         ax.plot(sign * fit.distribution.isf(chances), chances, color=COLOURS[1], label="fitted GPD")
         ax.set_yscale("log")
         ax.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))

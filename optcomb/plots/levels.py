@@ -43,7 +43,18 @@ def plot_return_levels(
         ax.fill_between(periods, *band, color=COLOURS[0], alpha=0.2, linewidth=0, label=label)
         ax.plot(periods, predictive, "--", color=COLOURS[1], label="predictive level")
         positions = years * (count + 1) / count / np.arange(1, count + 1)
-        ax.plot(positions, fit.values, "o", color=COLOURS[3], fillstyle="none", label="peaks")
+        known, capped = slice(fit.censored, None), slice(fit.censored)
+        ax.plot(
+            positions[known],
+            fit.values[known],
+            "o",
+            color=COLOURS[3],
+            fillstyle="none",
+            label="peaks",
+        )
+        if fit.censored:
+            marker = "v" if fit.lower_tail else "^"
+            ax.plot(positions[capped], fit.values[capped], marker, color=COLOURS[3], label="capped")
         ax.set(xscale="log", yscale="log" if logarithmic else "linear", ylim=(low, high))
         ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if end < 2000 * periods[0] else (1,)))
         ax.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))

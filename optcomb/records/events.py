@@ -29,11 +29,24 @@ class History:
     A `floor` is what the exceedances are strictly above, and a `place` counts the values in order.
     """
 
-    def __init__(self, readings: Readings) -> None:
+    def __init__(self, readings: Readings, cap: float | None = None) -> None:
+        self.capped, self.beyond_cap = False, 0  # whether any value reaches it; how many pass it
+        self.extreme = float(np.nanmax(readings.values))  # as it was read
+        if cap is not None:
+            readings = self._under(readings, readings.sign * cap)
         self.readings, self.record = readings, record_of(readings)
         timeline = timeline_of(readings)
         self.timeline = timeline if isinstance(timeline, Timeline) else None
         self.undated = timeline if isinstance(timeline, str) else None  # the reason
+
+    def _under(self, readings: Readings, cap: float) -> Readings:
+        """The readings with the cap itself for each that reaches it, in either precision."""
+        values = readings.values
+        with np.errstate(over="ignore"):
+            at = (np.abs(values - cap) <= 4 * np.spacing(abs(cap))) | (values == np.float32(cap))
+        beyond = (values > cap) & ~at
+        self.capped, self.beyond_cap = bool(np.any(at | beyond)), int(np.count_nonzero(beyond))
+        return replace(readings, values=np.where(at | beyond, cap, values))
 
     @property
     def regular(self) -> bool:

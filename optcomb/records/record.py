@@ -1,6 +1,6 @@
 """A user's values in order of size, with float noise merged."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -36,6 +36,10 @@ class Record:
             near = np.append(self.values[:above], threshold)
             above -= bool(_is_noise(near, self.epsilon)[-1])
         return above
+
+    def without_greatest(self) -> "Record":
+        """The record less every copy of its greatest value."""
+        return replace(self, values=self.values[1:], counts=self.counts[1:])
 
     def floor(self, groups: int) -> float:
         """What the top `groups` distinct values exceed, with their noise, and no others do."""

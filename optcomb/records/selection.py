@@ -10,7 +10,7 @@ from optcomb.checks import Indices, check_count, check_number
 from optcomb.records.events import History
 from optcomb.records.record import Record
 from optcomb.records.separation import AUTO, Separation, as_text
-from optcomb.records.tail import Tail, select_tail
+from optcomb.records.tail import Tail, select_capped_tail, select_tail
 
 _REFERENCE_SHARE, _REFERENCE_COUNT = 0.05, 50  # high enough for events, with gaps enough to judge
 
@@ -19,7 +19,7 @@ _REFERENCE_SHARE, _REFERENCE_COUNT = 0.05, 50  # high enough for events, with ga
 class Selection:
     """A tail, and where it came from."""
 
-    record: Record  # without the exceedances that are not peaks
+    record: Record  # without the exceedances that are not peaks, or are capped
     tail: Tail
     separation: Separation | None
     places: Indices  # of the tail's values in the history
@@ -68,9 +68,9 @@ def select(
     resolution: float | None,
 ) -> Selection:
     """The tail of the values, or with a separation that of the events' peaks."""
-    record = history.record
+    record, choose = history.record, select_capped_tail if history.capped else select_tail
     if separation is None:
-        tail = select_tail(record, threshold, top, resolution)
+        tail = choose(record, threshold, top, resolution)
         places = np.flatnonzero(history.values > history.floor_of_top(tail.exceedances))
     else:
         floor, places, separation = find_events(history, threshold, top, separation)
@@ -83,8 +83,9 @@ def select(
             )
         if len(places) >= 2:  # or else the whole record is described in the refusal
             record = history.thinned(floor, places)
-        tail = select_tail(record, threshold, top, resolution)
+        tail = choose(record, threshold, top, resolution)
     places = greatest(history, places, tail.exceedances)
+    record = record.without_greatest() if history.capped else record
     return Selection(record, tail, separation, places, threshold is None)
 
 

@@ -18,6 +18,7 @@ class Tail:
     `points` descends, with ties spread, and ends with the threshold that the estimate uses: k
     exceedances and their threshold are a GPD sample of k + 1. `recorded` holds the exceedances as
     they were given. The fitted distribution starts at `location` and describes `excesses`.
+    All three leave out the `censored` exceedances, which are known only to reach the `cap`.
     """
 
     points: Array
@@ -28,10 +29,12 @@ class Tail:
     ties: int
     resolution: float | None
     shortened: bool = False  # fewer exceedances than `top` asked for
+    censored: int = 0
+    cap: float = np.inf
 
     @property
     def exceedances(self) -> int:
-        return len(self.points) - 1
+        return len(self.points) - 1 + self.censored
 
 
 def check_resolution(resolution: Any) -> float | None:
@@ -65,6 +68,24 @@ def select_tail(record: Record, threshold: Any, top: Any, resolution: float | No
     return Tail(
         points, recorded, threshold, location, excesses + (lowest - location), ties, resolution
     )
+
+
+def select_capped_tail(record: Record, threshold: Any, top: Any, resolution: float | None) -> Tail:
+    """`select_tail`, for a record whose greatest value is a cap."""
+    cap, censored = float(record.values[0]), int(record.counts[0])
+    if threshold is not None:
+        count = int(record.counts[: record.count_above(record.sign * threshold)].sum())
+    else:
+        count = record.size - 1 if top is None else check_top(record, top)
+    if count - censored < 2:
+        raise ValueError(
+            f"the cap {record.sign * cap + 0.0:.10g} leaves too few values: {censored:,} reach it, "
+            f"and only {max(count - censored, 0)} more are exceedances, where at least 2 are "
+            "needed; take a longer tail, or check the cap"
+        )
+    _check_extent(record, count, 2, "")
+    tail = select_tail(record.without_greatest(), threshold, top and top - censored, resolution)
+    return replace(tail, censored=censored, cap=max(cap, float(tail.points[0])))
 
 
 def check_top(record: Record, top: Any) -> int:

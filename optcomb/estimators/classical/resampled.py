@@ -41,13 +41,19 @@ def resampled_mle(y: Array, counts: Array) -> tuple[Array, Array]:
     return np.where(found, THETAS[best] * scales, -1.0), units * np.where(found, scales, 1.0)
 
 
-def resampled_zhang_stephens(y: Array, counts: Array) -> tuple[Array, Array]:
+def resampled_zhang_stephens(y: Array, counts: Array, censored: int = 0) -> tuple[Array, Array]:
     """ξ and σ at each resample's posterior mean of θ, for ascending y.
 
     Zhang and Stephens's (2009) prior is P(1 + θ > t) = (1 + 3qt)^−2, with q the lower quartile.
+    The last `censored` of y stand at a cap. They add to the sum of logarithms but not to its
+    count, and enter the likelihood by their survival alone.
     """
-    units, _, likelihoods = _profiles(y, counts)
+    units, logs, likelihoods = _profiles(y, counts)
     k = counts.shape[1]
+    known = np.maximum(counts[:, : k - censored].sum(axis=1), 1)
+    if censored:
+        share = known[:, None] / k
+        likelihoods += k * (1 - share) * (logs + 1 + _V) + k * share * np.log(share)
     quartiles = y[np.argmax(counts.cumsum(axis=1) >= max((k + 2) // 4, 1), axis=1)] / units
     spread = 1 + 3 * quartiles[:, None] * np.exp(_V)
     # Their grid stops short of θ = −1, where a tie at the maximum makes the likelihood unbounded.
@@ -56,7 +62,7 @@ def resampled_zhang_stephens(y: Array, counts: Array) -> tuple[Array, Array]:
     weights = np.exp(np.maximum(likelihoods - likelihoods.max(axis=1, keepdims=True), -60))
     weights *= np.exp(_V) * np.hypot(1, _V) / (spread * spread * spread)  # dθ, and the prior
     theta = weights @ THETAS / weights.sum(axis=1) / units
-    xi = (counts * np.log1p(theta[:, None] * np.minimum(y, units[:, None]))).sum(axis=1) / k
+    xi = (counts * np.log1p(theta[:, None] * np.minimum(y, units[:, None]))).sum(axis=1) / known
     return xi, xi / theta
 
 

@@ -1,0 +1,118 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from click.testing import CliRunner
+from matplotlib.figure import Figure
+from scipy import optimize, stats
+
+import optcomb as oc
+from optcomb.cli import cli
+from optcomb.estimators.classical.resampled import resampled_zhang_stephens
+from optcomb.inference.scale import fit_scale
+
+
+def capped(x, count):
+    cap = np.sort(x)[[-count - 1, -count]].mean()
+    return np.minimum(x, cap), cap
+
+
+def test_the_estimate_is_that_of_the_censored_weights_on_the_hidden_values(gpd):
+    x = gpd(0.5, 60)
+    claims, cap = capped(x, 3)
+    fit = oc.estimate(claims, top=19, cap=cap)
+    expected = oc.minimax(20, (-1, 1), censored=3).combination(np.sort(x)[-20:])
+    assert (fit.xi, fit.exceedances, fit.censored) == (pytest.approx(expected), 19, 3)
+    assert (fit.ties, fit.resolution, fit.warnings) == (0, None, ())
+    np.testing.assert_array_equal(fit.values, np.sort(claims)[:-20:-1])
+    mirrored = oc.estimate(-claims, top=19, cap=-cap, lower_tail=True)
+    assert (mirrored.xi, mirrored.scale) == (fit.xi, fit.scale)
+    with pytest.warns(UserWarning, match="3 of the values lie beyond the cap"):
+        beyond = oc.estimate(x, top=19, cap=cap)
+    assert (beyond.xi, beyond.largest) == (fit.xi, x.max())
+    assert oc.estimate(x, top=19, cap=1e9).xi == oc.estimate(x, top=19).xi
+    with pytest.warns(UserWarning):  # noqa: PT030
+        assert any(f"--cap {cap:.10g}" in text for text in oc.estimate(claims, top=19).warnings)
+    for plot in (oc.plot_fit, oc.plot_return_levels):
+        ax = plot(oc.estimate(claims, top=19, cap=cap, years=9), Figure().subplots())
+        assert [len(line.get_xdata()) for line in ax.lines if line.get_label() == "capped"] == [3]
+
+
+def test_bias_coverage_and_fit_with_three_values_capped(gpd):
+    """Each sample is scaled to its own cap, so one table serves. results/ has a fixed cap."""
+    trials = 1000
+    x = gpd(0.5, trials, 19)
+    caps = np.array([capped(row, 3)[1] for row in x])
+    far = stats.genpareto.isf(0.01, 0.5) / caps
+    with pytest.warns(UserWarning, match="carry a warning"):
+        table = oc.estimate_many(np.minimum(x / caps[:, None], 1), 0, cap=1, probabilities=0.99)
+    noise = 3.5 * np.sqrt(0.05 * 0.95 / trials)
+    assert abs(table["xi"].mean() - 0.5) < 3.5 * table["xi"].sem()
+    assert ((table["lower"] <= 0.5) & (table["upper"] >= 0.5)).mean() > 0.95 - noise
+    assert ((table["lower_0.99"] <= far) & (table["upper_0.99"] >= far)).mean() > 0.95 - noise
+    assert (table["p_value"] < 0.05).mean() == pytest.approx(0.05, abs=noise)
+
+
+@pytest.mark.parametrize(
+    ("name", "n", "censored"), [("optimal:0.5", 150, 15), ("low-bias", 1200, 0)]
+)
+def test_large_weights_get_their_exact_standard_error(gpd, name, n, censored):
+    x = gpd(0.3, n)
+    claims, cap = capped(x, censored) if censored else (x, None)
+    fit = oc.estimate(claims, cap=cap, combination=name)
+    assert fit.se == pytest.approx(oc.compare([fit.combination], n, fit.xi)["sd"][0], rel=0.03)
+    assert fit.upper - fit.lower == pytest.approx(2 * 1.96 * fit.se, rel=0.06)
+    assert oc.estimate(claims, cap=cap, combination=fit.combination).se == pytest.approx(fit.se)
+
+
+def test_the_scale_recovers_exact_quantiles():
+    y = stats.genpareto.ppf(np.arange(1, 25) / 30, 0.5, scale=2.5)
+    assert fit_scale(y, 0.5, y.max(), beyond=5) == pytest.approx(2.5, rel=1e-6)
+
+
+def test_resamples_are_fitted_near_the_censored_likelihoods_maximum(gpd):
+    y, cap = capped(np.sort(gpd(0.4, 800)), 160)
+
+    def cost(p):
+        known = stats.genpareto.logpdf(y[:-160], p[0], scale=p[1]).sum()
+        return -known - 160 * stats.genpareto.logsf(cap, p[0], scale=p[1])
+
+    expected = optimize.minimize(cost, [0.4, 1], method="Nelder-Mead").x
+    found = np.ravel(resampled_zhang_stephens(y, np.ones((1, 800)), 160))
+    np.testing.assert_allclose(found, expected, atol=0.02)
+
+
+def test_rounded_dated_claims_with_a_cap_of_nines(gpd, tmp_path):
+    claims = np.minimum(np.round(150 * gpd(0.8, 30, seed=3) + 5, -1), 999)
+    days = pd.date_range("2001", periods=30, freq="100D", name="date")
+    pd.Series(claims, days, name="paid").to_csv(file := tmp_path / "claims.csv")
+    words = ["levels", str(file), "--cap", "999", "--combination", "linear", "--json"]
+    result = json.loads(CliRunner().invoke(cli, words).stdout)
+    assert (result["censored"], result["missing"]) == (np.sum(claims == 999), 0)
+    assert result["censored"] > 0
+    assert result["automatic_threshold"]
+    assert result["resolution"] == pytest.approx(10)
+    assert result["levels"][-1]["return_level"] > 999
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"cap": 2}, "cap 2 leaves too few values: 6 reach it, and only 0 more"),
+        ({"cap": 9, "top": 4}, "3 reach it, and only 1 more"),
+        ({"cap": 9, "threshold": 9}, "too few values"),
+        ({"cap": 0}, "too few values"),
+        ({"cap": np.nan}, "the cap must be finite"),
+        ({"cap": 9, "combination": "u-pickands:7"}, "rest on the 3 largest"),
+    ],
+)
+def test_refusals(options, message):
+    with pytest.raises(ValueError, match=message):
+        oc.estimate([1, 2.3, 3.1, 5.7, 9, 9, 9], **options)
+
+
+@pytest.mark.parametrize("value", [100, 1000, 10_000, 100_000])
+def test_a_round_limit_is_no_gap_code(gpd, value):
+    with pytest.warns(UserWarning):  # noqa: PT030
+        assert oc.estimate(np.append(gpd(0, 12), [value] * 3)).missing == 0
