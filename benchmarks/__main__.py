@@ -1,15 +1,21 @@
 """Print the benchmarks as a Markdown table. Name some of them to run only those."""
 
 import sys
+from dataclasses import astuple
 
-from benchmarks.rows import ALL
+from benchmarks import reading, records, rows, sizes
+
+ALL = (
+    *(rows.optimum, rows.curve, rows.covariance, rows.sampled, rows.minimax, sizes.large),
+    *(rows.batches, rows.linear, rows.jobs, reading.reading, reading.reading_memory),
+    *(records.many_records, rows.start, rows.commands, records.levels),
+)
 
 if __name__ == "__main__":
     known = {benchmark.__name__: benchmark for benchmark in ALL}
     if unknown := set(sys.argv[1:]) - set(known):
         sys.exit(f"unknown benchmark {min(unknown)!r}; choose from {', '.join(known)}")
-    print("| work | optcomb | baseline | measured | target | met |\n|---|---|---|---|---|---|")
+    print("| work | optcomb | baseline | ratio |\n|---|---|---|---|")
     for name in sys.argv[1:] or known:
-        for r in known[name]():
-            cells = (r.work, r.ours, r.baseline, r.measured, r.target, "yes" if r.met else "no")
-            print(f"| {' | '.join(cells)} |", flush=True)
+        for result in known[name]():
+            print(f"| {' | '.join(astuple(result))} |", flush=True)

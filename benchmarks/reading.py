@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks import baselines
-from benchmarks.timing import Result, python, race, within
+from benchmarks.timing import Result, peak_megabytes, race, within
 from optcomb.records.reading.read import read
 
 # How each file is written. pandas has a much faster path for ISO dates than for any other.
@@ -39,22 +39,14 @@ def reading() -> Iterator[Result]:
     for label, layout in _LAYOUTS.items():
         with _record(layout) as (file, told):
             times = race(partial(read, file), partial(pd.read_csv, file, **told), 5)
-        yield within(f"`read`, 10⁶ rows, {label}", times, 2)
+        yield within(f"`read`, 10⁶ rows, {label}", times)
 
 
 def reading_memory() -> Iterator[Result]:
+    imports = "import pandas; from optcomb.records.reading.read import read\n"
     with _record(_LAYOUTS["ISO dates"]) as (file, told):
-        ours = _added_megabytes(f"read({file!r})")
-        theirs = _added_megabytes(f"pandas.read_csv({file!r}, **{told!r})")
-    sizes, ratio = (f"{ours:.0f} MB", f"{theirs:.0f} MB"), ours / theirs
+        calls = ("", f"read({file!r})", f"pandas.read_csv({file!r}, **{told!r})")
+        before, *peaks = (peak_megabytes(imports + call) for call in calls)
+    ours, theirs = (peak - before for peak in peaks)
     work = "`read`, 10⁶ rows, peak memory beyond the imports"
-    yield Result(work, *sizes, f"{ratio:.2f}× its memory", "at most 2×", ratio <= 2)
-
-
-def _added_megabytes(call: str) -> float:
-    peak = "int(next(line for line in open('/proc/self/status') if 'VmHWM' in line).split()[1])"
-    script = (
-        "import pandas; from optcomb.records.reading.read import read\n"
-        f"before = {peak}\n{call}\nprint({peak} - before)"
-    )
-    return float(python("-c", script)) * 1024 / 1e6
+    yield Result(work, f"{ours:.0f} MB", f"{theirs:.0f} MB", f"{ours / theirs:.2f}× its memory")

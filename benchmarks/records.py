@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Iterator
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +9,7 @@ from scipy.stats import genpareto
 
 import optcomb as oc
 from benchmarks import baselines
-from benchmarks.timing import Result, duration, faster, python, race, seconds
+from benchmarks.timing import Result, cold, faster, python, race
 
 _FLOWS = Path(__file__).parents[1] / "notebooks" / "simulated-flows.csv"
 # In a fresh process, so that the weights and the tables are made inside the timing.
@@ -33,15 +32,12 @@ def many_records() -> Iterator[Result]:
             lambda: [genpareto.fit(row, floc=0) for row in x],
             3,
         )
-    yield faster("`estimate` in a loop, 30 exceedances", (ours / len(x), theirs / len(x)), 2)
+    yield faster("`estimate` in a loop, 30 exceedances", (ours / len(x), theirs / len(x)))
     each = min(float(python("-c", _MANY)) for _ in range(3))
-    yield faster("`estimate_many`, 5,000 such records, tables included", (each, theirs / len(x)), 8)
+    yield faster("`estimate_many`, 5,000 such records, tables included", (each, theirs / len(x)))
 
 
 def levels() -> Iterator[Result]:
     """Cold starts on 40 years of daily flow."""
-    for words, target in (("levels --threshold 130", 3), ("levels", 10)):
-        command = partial(python, "-m", "optcomb", *words.split(), str(_FLOWS))
-        best = min(seconds(command) for _ in range(3))
-        text = duration(best)
-        yield Result(f"`{words}`, cold", text, "", text, f"about {target} s", best <= target)
+    for words in ("levels --threshold 130", "levels"):
+        yield cold(words, 3, str(_FLOWS))

@@ -5,6 +5,7 @@ import sys
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 Work = Callable[[], object]
 
@@ -15,10 +16,8 @@ class Result:
 
     work: str
     ours: str
-    baseline: str
-    measured: str
-    target: str
-    met: bool
+    baseline: str = ""
+    ratio: str = ""
 
 
 def seconds(work: Work) -> float:
@@ -38,18 +37,29 @@ def race(ours: Work, baseline: Work, rounds: int) -> tuple[float, float]:
     return min(first for first, _ in times), min(second for _, second in times)
 
 
-def faster(work: str, times: tuple[float, float], target: float) -> Result:
-    """A line whose target is to be so many times faster."""
+def faster(work: str, times: tuple[float, float]) -> Result:
+    """A line that says how many times faster ours is."""
     ratio = times[1] / times[0]
-    measured = f"{ratio:,.{2 if ratio < 10 else 1 if ratio < 100 else 0}f}× faster"
-    return Result(work, *_both(times), measured, f"{target:,g}× faster", ratio >= target)
+    return Result(
+        work, *_both(times), f"{ratio:,.{2 if ratio < 10 else 1 if ratio < 100 else 0}f}× faster"
+    )
 
 
-def within(work: str, times: tuple[float, float], target: float) -> Result:
-    """A line whose target is to take at most so many times as long."""
-    ratio = times[0] / times[1]
-    measured = f"{ratio:.2f}× its time"
-    return Result(work, *_both(times), measured, f"at most {target:g}×", ratio <= target)
+def within(work: str, times: tuple[float, float]) -> Result:
+    """A line that says how many times as long ours takes."""
+    return Result(work, *_both(times), f"{times[0] / times[1]:.2f}× its time")
+
+
+def cold(words: str, rounds: int, *more: str) -> Result:
+    """A line for a command in a fresh interpreter. The `more` arguments are not shown."""
+    command = partial(python, "-m", "optcomb", *words.split(), *more)
+    return Result(f"`{words}`, cold", duration(min(seconds(command) for _ in range(rounds))))
+
+
+def peak_megabytes(script: str) -> float:
+    """The most memory that a fresh interpreter holds while it runs the script."""
+    peak = "print(next(line for line in open('/proc/self/status') if 'VmHWM' in line).split()[1])"
+    return float(python("-c", f"{script}\n{peak}")) * 1024 / 1e6
 
 
 def python(*arguments: str) -> str:

@@ -61,7 +61,7 @@ def estimate(
 @source
 @click.option(
     "--top",
-    callback=options.numbers,
+    callback=options.whole_numbers,
     metavar="COUNTS",
     help="Numbers of exceedances: 20,50,100 or 20:200:10.  [default: 20 from 10 to 1000]",
 )
@@ -70,7 +70,7 @@ def estimate(
 @options.simulation
 def stability(
     file: str | None,
-    top: list[float] | None,
+    top: list[int] | None,
     as_json: bool,
     out: str | None,
     plot: str | None,
@@ -85,11 +85,8 @@ def stability(
     outputs = check_outputs(as_json, out, plot, [file or "-", choices["combination"]])
     from optcomb.inference.stability import stability
 
-    if top and not all(count.is_integer() for count in top):
-        raise ValueError("--top takes whole numbers, as in 20,50,100 or 20:200:10")
     with session(scheduler):
-        counts = top and [int(count) for count in top]
-        table = stability(read_data(file, choices), counts, rng=seed, **choices)
+        table = stability(read_data(file, choices), top, rng=seed, **choices)
         rows = table.to_dict("records")
         outputs.save(rows, rows)
         if outputs.plot:

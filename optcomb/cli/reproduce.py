@@ -15,7 +15,7 @@ from optcomb.cli.session import session
 def reproduce(
     out: str, quick: bool, seed: int, as_json: bool, jobs: int, scheduler: str | None
 ) -> None:
-    """Redo every figure of the paper, and check its claims."""
+    """Redo every figure of the paper, check its claims, and run our own studies."""
     from dataclasses import asdict
 
     from optcomb.cli.output import print_json, print_table

@@ -57,7 +57,7 @@ def automatic_separation(context: Context) -> Section:
         f"{auto.min():.0%} to {auto.max():.0%} of the time with an automatic separation, and as "
         f"little as {none.min():.0%} with none."
     )
-    return Section("The automatic separation", text, finding=finding)
+    return Section("The automatic separation", f"{finding}\n\n{text}")
 
 
 def _rows(case: str, random: Random, seed: int) -> list[dict[str, Any]]:

@@ -41,7 +41,7 @@ def fit_test(context: Context) -> Section:
         f"At the 5% level, the test of fit rejects {true.min():.1%} to {true.max():.1%} of true "
         "GPD samples, rounded or not."
     )
-    return Section("The test of fit", text, finding=finding)
+    return Section("The test of fit", f"{finding}\n\n{text}")
 
 
 def _rows(k: int, context: Context) -> list[dict[str, Any]]:

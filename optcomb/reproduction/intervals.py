@@ -28,17 +28,18 @@ def coverage(context: Context) -> Section:
     sizes = (5, 20) if context.quick else (1000, 200, 50, 20, 10, 5, 3)  # the slowest first
     table = _by_size(_coverage_rows, sizes, context)
     context.save("coverage", table)
-    shown = table[["n", "xi"]].map("{:g}".format).set_axis(["N", "ξ"], axis=1)
-    for key in ("optcomb", "wald", "profile", "no_maximum"):
-        shown[key.replace("_", " ")] = 100 * table[key]
+    by_size = 100 * table.set_index("n")[["optcomb", "wald", "profile"]]
+    shown = by_size.groupby("n").agg(lambda shares: f"{shares.min():.1f} to {shares.max():.1f}")
+    shown = shown.rename_axis("N").reset_index()
     text = (
         f"The percentage of {table['trials'].max():,} samples whose 95% interval covers ξ "
-        f"({table['trials'].min():,} at the largest N), with standard errors of "
+        f"({table['trials'].min():,} at the largest N), over ξ from −2 to 2, with "
+        "standard errors of "
         f"{100 * table['se'].min():.2f} to {100 * table['se'].max():.2f} for ours. Ours covers "
         f"{table['optcomb'].min():.1%} to {table['optcomb'].max():.1%}. The Wald interval uses the "
         "observed information, and misses when the likelihood has no interior maximum. The profile "
         "interval is taken over ξ ≥ −1, as the likelihood is unbounded below that. "
-        "[coverage.csv](coverage.csv) also has our median width.\n\n" + markdown_table(shown, ".1f")
+        "[coverage.csv](coverage.csv) has each ξ, and our median width.\n\n" + markdown_table(shown)
     )
     return Section("Coverage of the intervals", text)
 
@@ -47,13 +48,15 @@ def rounding(context: Context) -> Section:
     """The same samples before and after rounding."""
     table = _by_size(_rounding_rows, (20,) if context.quick else (151, 50, 20, 10), context)
     context.save("rounding", table)
-    table["cell"] = [f"{row.shift:+.3f}, {row.coverage:.1%}" for row in table.itertuples()]
-    shown = table.pivot(index=["n", "xi"], columns="resolution", values="cell").reset_index()
-    shown.columns = ["N", "ξ", *(f"δ = {step:g}σ" for step in shown.columns[2:])]
+    cells = table.groupby(["n", "resolution"])[["shift", "coverage"]].apply(
+        lambda rows: f"{max(rows['shift'], key=abs):+.3f}, {rows['coverage'].min():.1%}"
+    )
+    shown = cells.unstack().rename(columns="δ = {:g}σ".format).rename_axis("N").reset_index()
     text = (
         f"{table['trials'].max():,} samples are rounded to a step δ, with the threshold on a "
-        "recorded value, and δ is left to be detected. Each cell gives the mean change in the "
-        "estimate, then the coverage of the 95% interval. `estimate` warns from δ = 0.3 times its "
+        "recorded value, and δ is left to be detected. Each cell gives the largest mean change in "
+        "the estimate from ξ = −0.6 to 2, then the least coverage of the 95% interval. "
+        "`estimate` warns from δ = 0.3 times its "
         "fitted scale. [rounding.csv](rounding.csv) has the standard errors, and the share of "
         "samples refused for a constant tail, which the figures leave out.\n\n"
         + markdown_table(shown)

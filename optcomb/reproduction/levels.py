@@ -67,7 +67,8 @@ def return_levels(context: Context) -> Section:
         "Both keep to ξ ≥ −1.\n\n" + markdown_table(shown)
     )
     finding = (
-        f"From {sizes[0]} to {sizes[-1]:,} events, the 95% interval for a return level misses "
+        f"**Intervals for return levels hold.** From {sizes[0]} to {sizes[-1]:,} events, the 95% "
+        "interval misses "
         f"{_range(ours[['low', 'high']].stack())}% of the time on each side. The profile "
         f"likelihood's is too low up to {profile['low'].max():.0%} of the time, and the "
         f"bootstrap's up to {bootstrap['low'].max():.0%}."
@@ -97,7 +98,7 @@ def predictive_levels(context: Context) -> Section:
         f"{table['predictive'].min():.2f} to {table['predictive'].max():.2f} times as often as it "
         f"should be, and the likelihood's up to {table['likelihood'].max():.1f} times."
     )
-    return Section("The predictive level", text, finding=finding)
+    return Section("The predictive level", f"{finding}\n\n{text}")
 
 
 def _random(context: Context, *address: int) -> np.random.Generator:

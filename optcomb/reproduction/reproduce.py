@@ -1,18 +1,26 @@
 """Running every figure, and writing the report."""
 
 import os
+import re
 import tempfile
 from dataclasses import asdict
 from pathlib import Path
 
 import pandas as pd
 
+from optcomb.reproduction.caps import capped_tails
+from optcomb.reproduction.clusters import automatic_separation
 from optcomb.reproduction.context import Claim, Context, Section, markdown_table
 from optcomb.reproduction.efficiency import efficiency_curves
 from optcomb.reproduction.estimators import all_estimators
+from optcomb.reproduction.goodness import fit_test
 from optcomb.reproduction.intervals import coverage, rounding
+from optcomb.reproduction.levels import predictive_levels, return_levels
+from optcomb.reproduction.limit import efficiency_by_size, least_variance
 from optcomb.reproduction.matrices import optimal_matrices, spacing_matrices
+from optcomb.reproduction.parents import other_parents
 from optcomb.reproduction.sizes import consistency, small_samples
+from optcomb.reproduction.thresholds import automatic_threshold
 from optcomb.reproduction.unbiasedness import complete_basis, elemental_means
 from optcomb.runtime.progress import track
 from optcomb.runtime.workers import check_jobs
@@ -29,7 +37,9 @@ from optcomb.version import __version__
 
 _PARTS = (
     *(elemental_means, spacing_matrices, small_samples, efficiency_curves, optimal_matrices),
-    *(consistency, all_estimators, complete_basis, coverage, rounding),
+    *(consistency, all_estimators, least_variance, efficiency_by_size, complete_basis),
+    *(coverage, rounding, return_levels, predictive_levels, fit_test, automatic_threshold),
+    *(automatic_separation, other_parents, capped_tails),
 )
 _TITLE = "# The paper, reproduced"
 
@@ -44,6 +54,7 @@ def reproduce(out: PathLike, quick: bool, seed: int, jobs: int | None) -> tuple[
         context = Context(Path(draft), quick, seed, jobs)
         sections = [part(context) for part in track(_PARTS, len(_PARTS), "Reproducing")]
         claims = [claim for section in sections for claim in section.claims]
+        context.save("claims", pd.DataFrame(map(asdict, claims)))
         write_text(context.folder / "README.md", _report(sections, claims, context))
         contents = {folder / file.name: file.read_bytes() for file in context.folder.iterdir()}
     place.mkdir(exist_ok=True)
@@ -60,22 +71,39 @@ def _check_folder(folder: Path) -> None:
 
 
 def _report(sections: list[Section], claims: list[Claim], context: Context) -> str:
-    table = pd.DataFrame(asdict(claim) for claim in claims)
-    table.columns = ["The paper says", "We measure", "Verdict"]
+    sections = [_verdicts(claims), *sections]
     command = "optcomb reproduce" + " --quick" * context.quick + f" --seed {context.seed}"
     parts = [
         _TITLE,
-        f"The results of McRobie (2013), arXiv:1304.3918, from optcomb {__version__}. "
-        f"`{command}` writes this whole folder."
+        "\n".join(f"- {s.finding} [More](#{_anchor(s.title)})" for s in sections if s.finding),
+        f"These are the results of McRobie (2013), arXiv:1304.3918, and our own studies, from "
+        f"optcomb {__version__}. `{command}` writes this whole folder."
         + " **A quick run uses too few samples for its verdicts to count.**"
         * context.quick,
-        "## The paper's claims",
+        *(f"## {section.title}\n\n{section.text}" for section in sections),
+    ]
+    return "\n\n".join(parts) + "\n"
+
+
+def _verdicts(claims: list[Claim]) -> Section:
+    table = pd.DataFrame(map(asdict, claims))
+    held, partly = (sum(table["verdict"] == verdict) for verdict in ("holds", "holds in part"))
+    doubtful = table[table["verdict"] != "holds"]
+    text = (
         "We compare with the paper's text, not its images, and give its claims in our words. Each "
         "verdict is computed from the figures beside it. Unless a row names its bar, we read "
         '"good", "excellent" and "near optimal" as an efficiency above 0.9, and "low" as below '
         "0.6. The paper gives neither the pilot nor the constant c of its Segers estimator; ours "
-        "are 0 and 0.75, so the claims about Segers may have held for the paper's own choice.",
-        markdown_table(table),
-        *(f"## {section.title}\n\n{section.text}" for section in sections),
-    ]
-    return "\n\n".join(parts) + "\n"
+        "are 0 and 0.75, so the claims about Segers may have held for the paper's own choice. "
+        "[claims.csv](claims.csv) has every claim; those below do not hold outright.\n\n"
+        + markdown_table(doubtful.set_axis(["The paper says", "We measure", "Verdict"], axis=1))
+    )
+    finding = (
+        f"**The paper mostly holds.** Of its {len(claims)} claims, {held} hold, {partly} hold in "
+        f"part and {len(claims) - held - partly} do not."
+    )
+    return Section("The paper's claims", text, finding=finding)
+
+
+def _anchor(title: str) -> str:
+    return re.sub(r"[^\w -]", "", title).lower().replace(" ", "-")

@@ -74,7 +74,7 @@ def automatic_threshold(context: Context) -> Section:
         f"doubt about the threshold it would cover {table['alone'].min():.0%} to "
         f"{table['alone'].max():.0%}."
     )
-    return Section("The automatic threshold", text, finding=finding)
+    return Section("The automatic threshold", f"{finding}\n\n{text}")
 
 
 def _threshold_rows(case: str, random: Random, seed: int) -> list[dict[str, Any]]:

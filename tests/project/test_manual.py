@@ -4,10 +4,10 @@ import dataclasses
 import inspect
 import re
 import shlex
+import shutil
 from pathlib import Path
 
 import nbformat
-import numpy as np
 import pytest
 from click.testing import CliRunner
 from nbclient import NotebookClient
@@ -23,9 +23,9 @@ BLOCK = re.compile(r"^```(python|console|json)\n(.*?)^```", re.MULTILINE | re.DO
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=lambda page: page.name
 )
-def test_examples_run(page, tmp_path, monkeypatch, capsys, gpd):
+def test_examples_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    np.savetxt("flows.csv", 100 + 25 * gpd(0.1, 60), "%.1f", header="flow", comments="")
+    shutil.copytree(ROOT / "notebooks", "notebooks")  # as in a clone, and nothing else
     for language, code in BLOCK.findall(page.read_text()):
         if language == "python":
             exec(code, {"__name__": "__main__"})
