@@ -21,7 +21,7 @@ _PROBABILITY = 0.99  # of a quantile that lies beyond the cap
 
 def capped_tails(context: Context) -> Section:
     """The default weights, through `estimate` itself."""
-    sizes = (12,) if context.quick else (200, 50)
+    sizes = (6,) if context.quick else (200, 50)
     parts = run((partial(_rows, n, context) for n in sizes), len(sizes), context.jobs, "Caps")
     table = pd.DataFrame([row for part in parts for row in part]).sort_values(["n", "xi"])
     context.save("caps", table)

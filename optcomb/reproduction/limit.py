@@ -45,6 +45,7 @@ def least_variance(context: Context) -> Section:
         rng=context.seed,
         jobs=context.jobs,
     )
+    exact = check.exact
     finding = (
         f"**Elementals can be as good as the likelihood.** At N = {sizes[-1]:,} the least variance "
         f"is within {last[last.index >= 0].max() - 1:.2%} of the Cramér–Rao bound at every ξ tried "
@@ -58,9 +59,9 @@ def least_variance(context: Context) -> Section:
         f"For ξ = −1 and −3 it appears to tend to ξ², with ratios of {last[-1]:.4f} and "
         f"{last[-3]:.4f}.\n\n{shown(name, 'The least variance against its bound')}\n\n"
         f"As an independent check, the paper's bracket at N = {check.n:,} and ξ = 0, trained in "
-        f"the smooth basis, puts the minimum between {check.lower / check.exact:.3f} and "
-        f"{check.upper / check.exact:.3f} of the exact value, each with a standard error of about "
-        f"{check.upper_se / check.exact:.3f}."
+        f"the smooth basis, puts the minimum between {check.lower / exact:.3f} and "
+        f"{check.upper / exact:.3f} of the exact value, each with a standard error of about "
+        f"{check.upper_se / exact:.3f}."
     )
     return Section("8. How good elementals can be", text, finding=finding)
 

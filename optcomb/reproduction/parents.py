@@ -29,7 +29,7 @@ _RIVALS = ("mle", "zhang-stephens")
 
 def other_parents(context: Context) -> Section:
     """Bias, RMSE and coverage as the threshold falls."""
-    sizes = (20, 30) if context.quick else (500, 250, 120, 60, 30)  # the slowest first
+    sizes = (10, 14) if context.quick else (500, 250, 120, 60, 30)  # the slowest first
     parents = ("t:4", "gamma:3") if context.quick else _TUNED_ON + _OTHERS
     tasks = (partial(_rows, n, parents, context) for n in sizes)
     parts = run(tasks, len(sizes), context.jobs, "Parents")

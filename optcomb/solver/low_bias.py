@@ -20,6 +20,8 @@ RHO_RANGE = (
 _FOR_VARIANCE = (0.0, 0.5)
 _FOR_BIAS = (0.0, 0.5, 1.0)
 _PENALTY, _FULL_FROM_N = 45, 500  # in a short tail, noise outweighs bias
+# Unchecked, a short tail's weights go so wrong at large ξ that its interval has no upper limit.
+_HEAVY, _HEAVY_POINTS = 3.0, 8
 
 
 def low_bias(n: int, rho: float, censored: int = 0) -> Combination:
@@ -28,9 +30,13 @@ def low_bias(n: int, rho: float, censored: int = 0) -> Combination:
     The bias is counted relative to that of the weights that ignore it.
     """
     space = spaces_for(n, _FOR_VARIANCE, censored)[0]
-    matrices = [matrix for _, matrix, _ in relative_covariances(space, _FOR_VARIANCE, 1)]
+    masses = dict.fromkeys(_FOR_VARIANCE, 1 / len(_FOR_VARIANCE))
+    if n - censored < _FULL_FROM_N:
+        masses[_HEAVY] = _HEAVY_POINTS * (1 / (n - censored) - 1 / _FULL_FROM_N)
+    variance = np.zeros((space.size, space.size))
+    for xi, matrix, _ in relative_covariances(space, list(masses), 1):
+        variance += masses[xi] * matrix
     with threads_in(space):
-        variance = np.mean(matrices, axis=0)
         biases = np.array([first_order_bias(space, xi, rho) for xi in _FOR_BIAS])
         biases /= np.linalg.norm(biases @ solve(variance)[0])
         penalty = _PENALTY * math.sqrt(min(n / _FULL_FROM_N, 1))

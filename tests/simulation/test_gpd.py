@@ -56,7 +56,7 @@ def test_the_fifteen_elementals_at_seven_are_unbiased(xi):
 def test_every_block_has_numbers_of_its_own():
     streams = [Stream(5, 20_000, 0, purpose, k) for purpose in Purpose for k in (0, 1)]
     firsts = [block.exponentials()[0, 0] for stream in streams for block in stream]
-    assert len(set(firsts)) == len(firsts) == 24
+    assert len(set(firsts)) == len(firsts) == len(Purpose) * 2 * 3
     assert sum(block.count for block in streams[0]) == 20_000
     assert streams[0][1].exponentials()[0, 0] == firsts[1]
 

@@ -36,6 +36,11 @@ def test_they_are_unbiased_for_a_gpd(gpd, n):
     assert abs(errors.mean()) < 4 * errors.std() / np.sqrt(2000)
 
 
+@pytest.mark.parametrize("n", [10, 20, 30])
+def test_a_short_tail_can_still_bound_xi(gpd, n):
+    assert np.quantile(oc.combination("low-bias", n)(gpd(10, 4000, n)), 0.025) > 1
+
+
 def test_each_rho_is_resisted_by_its_own_weights():
     biases = {
         name: [
