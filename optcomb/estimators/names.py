@@ -70,15 +70,18 @@ class Name:
         """The least size at which a combination of this name exists."""
         return int(self.parameters[0]) if self.family == "u-pickands" else 3
 
-    def made_n(self, n: int) -> int:
-        """The size at which the weights for size n are made."""
-        return min(n, self.size or n)
-
     def base_n(self, n: int) -> int:
         """The size of the weights that this combination at size n is a lift of; it may be n."""
-        if self.family in ("linear", "u-pickands"):
-            return self.smallest_n
-        return self.made_n(n)
+        return (
+            self.smallest_n if self.family in ("linear", "u-pickands") else min(n, self.size or n)
+        )
+
+    def made_n(self, n: int) -> int:
+        """The size at which the weights for size n are made, if they can be lifted from it."""
+        if self.size is None or self.size >= n:
+            return n
+        check_lift(self.base_n(n), n)
+        return self.size
 
     def __str__(self) -> str:
         shown = () if self.parameters == _DEFAULTS.get(self.family) else self.parameters
@@ -145,8 +148,8 @@ def parse(text: Any, n: int) -> Name:
         raise ValueError(f"cannot read {text!r}: write {' or '.join(forms)}, with finite numbers")
     name = Name(family, parameters or _DEFAULTS.get(family, ()))
     if at:
-        name = _at_size(name, size, n)
-    _check_parameters(name, name.made_n(n))
+        name = _at_size(name, size)
+    _check_parameters(name, min(n, name.size or n))
     return name
 
 
@@ -230,17 +233,14 @@ def _cached(name: Name, n: int, censored: int) -> Combination:
     return optimal(n, name.parameters[0], censored=censored).combination
 
 
-def _at_size(name: Name, size: str, n: int) -> Name:
+def _at_size(name: Name, size: str) -> Name:
     if not name.is_combination:
         raise ValueError(
             f"{name} is not a fixed set of weights, so it has no lift; leave out @{size}"
         )
     if not (size.isdecimal() and len(size) < 9 and int(size) >= 3):
         raise ValueError(f"in {name}@{size}, write a whole number from 3 up after the @")
-    name = replace(name, size=int(size))
-    if name.made_n(n) < n:
-        check_lift(min(name.base_n(n), n), n)
-    return name
+    return replace(name, size=int(size))
 
 
 def _is_odd_file(word: str) -> bool:

@@ -116,6 +116,7 @@ def test_large_weights_save_pickle_and_lift(tmp_path):
 def test_a_tail_keeps_its_lifted_weights():
     for name, base in (("minimax:-1:1", 40), ("optimal:0@30", 30)):
         assert build_combination(identify_for_tail(name, 500), 500).lifted_from == base
+    assert oc.estimate(np.arange(12) ** 1.5, combination="optimal:0@500").combination.n == 12
     assert str(identify_for_tail("optimal:0", 500)) == "optimal:0@100"
     dense = oc.minimum_variance(oc.exact_covariance(65, 0)).combination
     assert build_combination(identify_for_tail("optimal:0", 65), 65) == dense
