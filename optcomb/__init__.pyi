@@ -5,8 +5,8 @@ from .basis.samples import elementals as elementals
 from .covariance.exact import exact_covariance as exact_covariance
 from .covariance.sampled import sample_covariance as sample_covariance
 from .covariance.value import Covariance as Covariance
-from .estimators.names import combination as combination
-from .estimators.names import estimator as estimator
+from .estimators.build import combination as combination
+from .estimators.build import estimator as estimator
 from .inference.estimate import estimate as estimate
 from .inference.many import estimate_many as estimate_many
 from .inference.result import Estimate as Estimate

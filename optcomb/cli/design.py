@@ -8,7 +8,8 @@ import numpy as np
 from optcomb.basis.censoring import check_censored
 from optcomb.basis.combination import Combination
 from optcomb.checks import check_n, check_xi_values
-from optcomb.estimators.names import Name, build_censored, identify, parse
+from optcomb.estimators.build import build_censored
+from optcomb.estimators.names import Name, identify, parse
 from optcomb.runtime.workers import check_jobs
 from optcomb.simulation.blocks import Purpose, Stream, as_seed, check_samples
 from optcomb.solver.average import best_average

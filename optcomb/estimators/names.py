@@ -1,28 +1,18 @@
-"""The names of combinations and of other estimators."""
+"""The names of combinations and of other estimators, and checking them."""
 
-import copy
 import math
 import os
 import re
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import lru_cache
-from pathlib import Path
 from typing import Any
 
-from numpy.typing import ArrayLike
-
-from optcomb import limits
-from optcomb.basis.censoring import without_top
-from optcomb.basis.closed_form import FORMULAS, closed_form, u_pickands
+from optcomb.basis.closed_form import FORMULAS
 from optcomb.basis.combination import Combination, load
 from optcomb.basis.lifting import check_lift
-from optcomb.basis.spaces import Dense
-from optcomb.checks import Array, check_n, check_xi, shown
-from optcomb.estimators.formulas import Classical, check_classical, classical
-from optcomb.solver.low_bias import DEFAULT_RHO, RHO_RANGE, low_bias
-from optcomb.solver.minimax import DEFAULT_RANGE, check_range, minimax
-from optcomb.solver.minimum import optima, optimal
+from optcomb.checks import check_xi, shown
+from optcomb.estimators.formulas import check_classical
+from optcomb.solver.low_bias import DEFAULT_RHO, RHO_RANGE
+from optcomb.solver.minimax import DEFAULT_RANGE, check_range
 
 COMBINATIONS = (
     *FORMULAS,
@@ -37,12 +27,8 @@ OTHERS = (
     *("segers", "pickands", "drees", "yun", "yun:U:V", "hill", "dekkers"),
     *("moments", "pwm", "mle", "zhang-stephens", "adaptive"),
 )
-SOLVED = ("optimal", "minimax", "low-bias")
 PAPER_CURVES = ("equal", "top-row", "quadratic", "linear", "optimal:0")
 _ALIASES = {"a1": "equal", "b1": "top-row", "c1": "quadratic", "d1": "optimal:0"}
-# Stored because `estimate` needs them on every start. To regenerate:
-#   optcomb weights minimax:-1:1 --n 40 --out optcomb/estimators/default-weights.json
-_DEFAULT_WEIGHTS = Path(__file__).with_name("default-weights.json")
 _DEFAULTS = {"minimax": DEFAULT_RANGE, "low-bias": (DEFAULT_RHO,), "yun": (2.0, 3.0)}
 # A lift's interval can be simulated at a small size, so `estimate` makes these weights no larger.
 _TAIL_SIZES = {"minimax": 40, "optimal": 100}
@@ -87,45 +73,6 @@ class Name:
         shown = () if self.parameters == _DEFAULTS.get(self.family) else self.parameters
         text = ":".join([self.family, *(f"{value:g}" for value in shown)])
         return f"{text}@{self.size}" if self.size else text
-
-
-def combination(name: str, n: int) -> Combination:
-    """The named combination for samples of size n.
-
-    Parameters
-    ----------
-    name : str
-        ``equal``, ``top-row``, ``quadratic``, ``linear``, ``optimal:XI``, ``minimax``,
-        ``minimax:LO:HI``, ``u-pickands:M``, ``low-bias`` or ``low-bias:RHO``, in any case; or the
-        paper's A1, B1, C1 or D1. ``NAME@M`` makes the weights at size min(n, M), and lifts them.
-    n : int
-        The sample size.
-
-    Examples
-    --------
-    >>> import optcomb as oc
-    >>> 35 * oc.combination("linear", 7).A[0]
-    array([ 0., 10.,  7.,  4.,  1., -2., -5.])
-    """
-    n = check_n(n)
-    return build_combination(parse(name, n), n)
-
-
-def estimator(name: str, n: int) -> Callable[[ArrayLike], Array]:
-    """Any named estimator, as a function from samples of shape (..., n) to shape (...).
-
-    Besides the names of `combination`, it knows ``segers``, ``pickands``, ``drees``, ``yun``,
-    ``yun:U:V``, ``hill``, ``dekkers``, ``moments``, ``pwm``, ``mle``, ``zhang-stephens`` and
-    ``adaptive``.
-
-    Examples
-    --------
-    >>> import optcomb as oc
-    >>> round(float(oc.estimator("segers", 10)([100, 47, 29, 19, 13, 8, 5, 3, 2, 1])), 6)
-    0.784483
-    """
-    n = check_n(n)
-    return build(parse(name, n), n)
 
 
 def parse(text: Any, n: int) -> Name:
@@ -182,55 +129,6 @@ def identify_for_tail(item: Any, n: int) -> Name | Combination:
     if isinstance(choice, Name) and choice.size is None and choice.family in _TAIL_SIZES:
         return replace(choice, size=_TAIL_SIZES[choice.family], dense=choice.family == "optimal")
     return choice
-
-
-def build(name: Name, n: int) -> Combination | Classical:
-    """Compute what a checked name stands for."""
-    if name.is_combination:
-        return build_combination(name, n)
-    return classical(str(name), name.family, name.parameters, n)
-
-
-def build_combination(name: Name | Combination, n: int) -> Combination:
-    """Compute the fixed weights that a checked name stands for, or lift given ones."""
-    if isinstance(name, Combination):
-        return name.lift(n)
-    if not name.is_combination:
-        raise ValueError(
-            f"{name} is not a fixed set of weights; those are {', '.join(COMBINATIONS)}"
-        )
-    size = name.made_n(n)
-    if name.family in FORMULAS:
-        return closed_form(name.family, size).lift(n)
-    if name.family == "u-pickands":
-        return u_pickands(int(name.parameters[0]), size).lift(n)
-    return _solved(name, size, 0).lift(n)
-
-
-def build_censored(name: Name | Combination, n: int, censored: int) -> Combination:
-    """The same, blind to the `censored` largest points. Solved weights are not lifted then."""
-    if censored and isinstance(name, Name) and name.family in SOLVED:
-        return _solved(replace(name, dense=False), n, censored)
-    return without_top(build_combination(name, n), censored)
-
-
-def _solved(name: Name, n: int, censored: int) -> Combination:
-    solved = _cached(replace(name, size=None), n, censored)
-    # Large weights are built in a copy, so that the cache holds only their rule.
-    return solved if n <= limits.MAX_EXACT_N else copy.copy(solved)
-
-
-@lru_cache(maxsize=128)
-def _cached(name: Name, n: int, censored: int) -> Combination:
-    if (name.family, name.parameters, n, censored) == ("minimax", (-1, 1), 40, 0):
-        return load(_DEFAULT_WEIGHTS)
-    if name.family == "minimax":
-        return minimax(n, check_range(name.parameters), censored=censored).combination
-    if name.family == "low-bias":
-        return low_bias(n, name.parameters[0], censored)
-    if name.dense:
-        return optima([Dense(n)], name.parameters)[0][0].combination
-    return optimal(n, name.parameters[0], censored=censored).combination
 
 
 def _at_size(name: Name, size: str) -> Name:

@@ -8,7 +8,8 @@ and its errors are scaled by the ratio of the exact standard deviations.
 from contextlib import suppress
 
 from optcomb.basis.combination import Combination, base_of, pattern_of
-from optcomb.estimators.names import build_censored, parse
+from optcomb.estimators.build import build_censored
+from optcomb.estimators.names import parse
 
 LARGEST_SIMULATED = 100  # points that are known
 _LARGEST_CENSORED = 300  # points in all

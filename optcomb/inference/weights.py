@@ -11,13 +11,8 @@ from optcomb import limits
 from optcomb.basis.combination import Combination, base_of, evaluate
 from optcomb.basis.spacings import Gaps, gaps_of
 from optcomb.checks import Array
-from optcomb.estimators.names import (
-    SOLVED,
-    Name,
-    build_censored,
-    build_combination,
-    identify_for_tail,
-)
+from optcomb.estimators.build import SOLVED, build_censored, build_combination
+from optcomb.estimators.names import Name, identify_for_tail
 from optcomb.inference.draws import Draws, draw, pool
 from optcomb.inference.interval import (
     ErrorTable,

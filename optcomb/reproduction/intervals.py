@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from optcomb.checks import Array
+from optcomb.estimators.build import build_combination
 from optcomb.estimators.classical.likelihood_intervals import likelihood_coverage
-from optcomb.estimators.names import build_combination, identify_for_tail
+from optcomb.estimators.names import identify_for_tail
 from optcomb.inference.interval import ErrorTable, simulated_weights
 from optcomb.inference.weights import DEFAULT_WEIGHTS
 from optcomb.records.record import as_record

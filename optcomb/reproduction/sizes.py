@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from optcomb.covariance.linear import linear_variance
-from optcomb.estimators.names import combination
+from optcomb.estimators.build import combination
 from optcomb.plots.style import COLOURS, finish, line_style
 from optcomb.reproduction.context import Context, Section, judge, shown
 from optcomb.simulation.blocks import Purpose, Stream

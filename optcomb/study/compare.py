@@ -12,10 +12,11 @@ from optcomb import limits
 from optcomb.basis.combination import Combination
 from optcomb.checks import check_choice, check_n, check_number, check_xi_values
 from optcomb.covariance.sampled import check_training
+from optcomb.estimators.build import build
 from optcomb.estimators.entries import Entry, labelled_entries
 from optcomb.estimators.formulas import Classical
 from optcomb.estimators.functions import function_scorer
-from optcomb.estimators.names import Name, build
+from optcomb.estimators.names import Name
 from optcomb.runtime.progress import track
 from optcomb.runtime.workers import check_jobs
 from optcomb.simulation.blocks import Purpose, Rng, Stream, as_seed, check_samples

@@ -7,7 +7,8 @@ import pytest
 
 import optcomb as oc
 from optcomb.basis.spaces import Dense, Smooth
-from optcomb.estimators.names import build_combination, identify_for_tail
+from optcomb.estimators.build import build_combination
+from optcomb.estimators.names import identify_for_tail
 from optcomb.solver import routes
 from optcomb.solver.minimum import optima
 
