@@ -129,4 +129,5 @@ def _tails(samples: Array) -> Iterator[tuple[int, Array]]:
     """What `estimate` makes of each sample with a threshold of zero, unless it is constant."""
     for index, sample in enumerate(samples):
         if sample[0] > sample[-1]:
-            yield index, select_tail(as_record(sample, False), 0.0, None, None).points
+            record = as_record(sample, False, keep=sample[[0, -1]])  # a far 99 is real here
+            yield index, select_tail(record, 0.0, None, None).points

@@ -9,7 +9,7 @@ from click.testing import CliRunner
 
 import optcomb as oc
 from optcomb.cli import cli
-from optcomb.reproduction import reproduce
+from optcomb.reproduction import intervals, reproduce
 
 RESULTS = Path(__file__).parents[2] / "results"
 
@@ -40,6 +40,12 @@ def test_someone_elses_readme_is_safe(tmp_path):
     (tmp_path / "README.md").write_text("mine")
     with pytest.raises(ValueError, match="not ours"):
         reproduce.reproduce(tmp_path, True, 0, 1)
+
+
+def test_the_rounding_study_takes_no_simulated_value_for_a_gap_code():
+    sample = np.append(99, np.linspace(3, 0.15, 20))
+    ((_, points),) = intervals._tails(sample[None])
+    assert (len(points), points[0]) == (22, 99)
 
 
 def test_the_committed_results_come_from_this_code():
