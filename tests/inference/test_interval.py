@@ -12,7 +12,7 @@ def share_covered(table, estimates, n, xi):
 
 @pytest.mark.parametrize(("n", "level"), [(3, 0.95), (5, 0.95), (20, 0.95), (10, 0.5), (200, 0.95)])
 def test_coverage_on_plain_draws(gpd, n, level):
-    weights, trials = oc.combination("minimax:-1:1", n), 2500
+    weights, trials = oc.combination("minimax:-1:1@40", n), 2500
     table = ErrorTable(simulated_weights(weights), level, 0, None)
     se = np.sqrt(level * (1 - level) * (1 / trials + 1 / table.stream.samples))
     for xi in (-2, -0.6, 0, 0.4, 2) if n < 200 else (0, 0.4):

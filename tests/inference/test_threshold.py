@@ -8,6 +8,8 @@ from optcomb.inference.result import basis_of
 from optcomb.inference.threshold import _discrepancies, choose_threshold
 from optcomb.records.events import History
 from optcomb.records.readings import as_readings
+from optcomb.records.record import as_record
+from optcomb.records.tail import select_tail
 
 
 def joined(gpd, seed, below=80, above=400):
@@ -31,7 +33,8 @@ def test_the_discrepancy_by_its_definition(gpd):
     y, p = np.sort(gpd(0.2, 40)), np.arange(1, 501) / 501
     counts = resampled.resample_counts(np.random.default_rng(0), 40, 100)
     xi, scale = resampled.resampled_zhang_stephens(y, counts)
-    found = _discrepancies(np.append(y[::-1], 0) + 7, np.random.default_rng(0))
+    tail = select_tail(as_record(y + 7, False), 7, None, None)
+    found = _discrepancies(tail, np.random.default_rng(0))
     for i in range(3):
         sample = np.quantile(np.repeat(y, counts[i].astype(int)), p)
         expected = np.mean(np.abs(stats.genpareto.ppf(p, xi[i], scale=scale[i]) - sample))

@@ -8,7 +8,7 @@ from optcomb.inference.interval import ErrorTable
 from optcomb.records.record import as_record
 from optcomb.records.tail import select_tail
 
-weights = functools.cache(functools.partial(oc.combination, "minimax:-1:1"))
+weights = functools.cache(functools.partial(oc.combination, "minimax:-1:1@40"))
 
 
 def tail(x, threshold=None, top=None, resolution=None):
