@@ -80,3 +80,24 @@ def test_the_rule_over_ranks(n, censored):
     ):
         total = term(np.arange(1.0, n - censored)).sum()
         assert weights @ term(ranks - censored) == pytest.approx(total, rel=1e-7)
+
+
+def test_the_rule_holds_at_every_size():
+    """Rounding differs from one size to the next, so a few round ones prove little."""
+    for n in range(88, 400):
+        ranks, weights = rank_rule(n, 86)
+        assert len(ranks) <= 86, n
+        assert weights @ ranks**-2.0 == pytest.approx(np.sum(np.arange(1, n) ** -2.0), rel=1e-7), n
+
+
+def test_a_failed_search_gives_every_rank(monkeypatch):
+    monkeypatch.setattr("optcomb.covariance.ranks._CANDIDATES", 1)
+    ranks, weights = rank_rule.__wrapped__(300, 86, 5)
+    assert (ranks.tolist(), set(weights)) == (list(range(6, 300)), {1})
+
+
+@pytest.mark.parametrize("n", range(165, 180))
+def test_an_optimum_has_its_variance_over_every_rank(n):
+    best = oc.optimal(n, 0.5, censored=n % 3)
+    (variance,) = exact_variances(Stored(n, best.combination.weights), [0.5])
+    assert best.variance == pytest.approx(variance, rel=1e-6)
