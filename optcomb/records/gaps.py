@@ -108,9 +108,8 @@ def _is_far(code: float, count: int, rest: Array) -> bool:
     tail = top[top > top[0]]
     if len(tail) < 2:  # no tail to fit, so take one that falls as 1/x
         return (abs(edge) / abs(code)) ** count < _UNLIKELY
-    start = min(
-        top[0] / 2 + tail[0] / 2, np.nextafter(tail[0], -math.inf)
-    )  # for rounded values, the edge of a cell
+    # For rounded values, the start is the edge of a cell.
+    start = min(top[0] / 2 + tail[0] / 2, np.nextafter(tail[0], -math.inf))
     y = (np.append(tail, code) - start) / (edge - start)
     return _chance_beyond(y[:-1], y[-1]) ** count < _UNLIKELY
 

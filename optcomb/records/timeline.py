@@ -18,6 +18,7 @@ _NEAR = 0.15  # a gap this close to the step is one step: months, summer time, a
 _MOST = 2 / 3  # of the gaps, for regular rows. Working days have 0.8, and random times about 0.1
 _SLIP = 1.5  # steps, beyond which a row is absent rather than late
 _PATCHY = 0.8  # of the span; with less in the rows, the absent ones may not be gaps
+_UNLIKELY = 1e-3
 
 
 @dataclass(frozen=True)
@@ -95,7 +96,7 @@ def _length(ticks: Ticks, present: Any) -> tuple[float, bool, str | None]:
             f"The rows come at no regular step, so they are taken as events, and their span of "
             f"{span / _YEAR:.4g} years as the record's length. If it differs, give years (--years)."
         )
-        return span, False, doubt
+        return span, False, doubt + _lull(times)
 
     week = _share_of_week(times, durations)
     length = durations[np.searchsorted(times, observed)].sum() / week
@@ -106,6 +107,20 @@ def _length(ticks: Ticks, present: Any) -> tuple[float, bool, str | None]:
         "years. If the absent rows are quiet times rather than gaps, give years (--years)."
     )
     return float(length), True, doubt
+
+
+def _lull(times: Ticks) -> str:
+    """A sentence on a stretch without events, such as a mistyped year leaves, if it is no chance.
+
+    Among n random gaps, one takes more than a share s of the span with a chance under n(1 − s)ⁿ⁻¹.
+    """
+    gaps = np.diff(times)
+    longest = int(gaps.argmax())
+    share = gaps[longest] / gaps.sum()
+    if share < 1 - _PATCHY or len(gaps) * (1 - share) ** (len(gaps) - 1) > _UNLIKELY:
+        return ""
+    start, end = times[longest : longest + 2].astype("datetime64[us]").astype("datetime64[D]")
+    return f" Check the dates: no row lies between {start} and {end}, {share:.0%} of that span."
 
 
 def _distinct(ticks: Ticks) -> tuple[Ticks, Indices]:

@@ -61,6 +61,13 @@ def test_rows_at_random_dates_are_events(count):
     assert not found.regular
     assert found.years * 365.2425 == pytest.approx((index.max() - index.min()).days, abs=1.01)
     assert "span" in found.doubt
+    assert "Check the dates" not in found.doubt
+
+
+def test_a_mistyped_year_among_events_is_named():
+    index = DAYS[np.random.default_rng(0).integers(2000, size=30)]
+    doubt = timeline(index.insert(7, pd.Timestamp("1901-05-06"))).doubt
+    assert f"no row lies between {index.max():%Y-%m-%d} and 1901-05-06" in doubt
 
 
 def test_claims_dated_by_year_count_the_last_year_too():

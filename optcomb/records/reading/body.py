@@ -115,6 +115,9 @@ def _rows_of(rule: "_Alignment", first: int, last: int, comments: list[int]) -> 
             rule.check(first + row)
     if kept.any() and rule.overflows:
         rule.check(first + int(np.argmax(kept)))
+    if pattern.fields == 1 and not text.is_sheet:  # pandas and csv write a lone empty cell as ""
+        pairs = np.flatnonzero(np.diff(ends) == 3)
+        kept[pairs] |= (data[ends[pairs]] == ord('"')) & (data[ends[pairs] + 1] == ord('"'))
     if not kept.all():
         block, numbers = data[np.repeat(kept, np.diff(ends))].tobytes(), numbers[kept]
     return block, numbers, int(np.max(fields))

@@ -247,3 +247,10 @@ def test_a_zip_that_lacks_some_bytes():
         archive.writestr("a.csv", "\n".join(rows("{v}")))
     with pytest.raises(ValueError, match="not a readable archive"):
         read(io.BytesIO(content.getvalue()[:60] + content.getvalue()[90:]))
+
+
+@pytest.mark.parametrize("ending", ["\n", "\r\n"])
+def test_a_gap_that_pandas_wrote_in_a_single_column(tmp_path, ending):
+    values = pd.Series(np.arange(40) * 1.5, name="flow").mask(lambda x: x.index % 7 == 3)
+    values.to_csv(tmp_path / "flow.csv", index=False, lineterminator=ending)
+    np.testing.assert_array_equal(read(tmp_path / "flow.csv"), values)
