@@ -17,6 +17,8 @@ def session(scheduler: str | None) -> Iterator[None]:
     What the block prints goes to standard error, so print the result after it.
     """
     with warnings.catch_warnings(record=True) as caught, ExitStack() as stack:
+        # joblib replaces a worker whose kept tables pass 300 MB. No work is lost by it.
+        warnings.filterwarnings("ignore", "A worker stopped while some jobs were given")
         if scheduler is not None:
             from optcomb.runtime.cluster import cluster
 

@@ -20,9 +20,7 @@ _DAYS = pd.date_range("1990-01-01", periods=round(30 * _YEAR))
 _XI, _TOP = 0.1, 100
 _PERIODS = (10, 100)
 _CASES = ("independent", "recession 0.5", "recession 0.9", "Gaussian 0.7", "Gaussian 0.95")
-_BURST = (
-    100  # days after one exceedance of a rare level, by when a Gaussian series has forgotten it
-)
+_BURST = 100  # days, by when a Gaussian series has forgotten an exceedance of a rare level
 
 
 def automatic_separation(context: Context) -> Section:
@@ -94,8 +92,7 @@ def _log_chances(case: str, random: Random) -> Array:
 
 
 def _true_level(case: str, period: float, samples: int, random: Random) -> float:
-    """The level at which θ × chance × days = 1, for the share θ of exceedances that end an "
-    "event."""
+    """The level at which θ × chance × days = 1, where a share θ of exceedances end an event."""
     a, days = _memory(case), period * _YEAR
     if not case.startswith("Gaussian"):
         return float(_gpd_level(-np.log((1 - a) * days)))

@@ -12,10 +12,8 @@ from optcomb.solver.relative import relative_covariances
 from optcomb.solver.routes import spaces_for
 
 DEFAULT_RHO = -1.0
-RHO_RANGE = (
-    -10.0,
-    -0.05,
-)  # nearer zero the bias is a change in ξ itself; further, it is negligible
+# Nearer zero the bias is a change in ξ itself; further off, it is negligible.
+RHO_RANGE = (-10.0, -0.05)
 # These were tuned on seven of the parents in results/parents.csv, and judged on others.
 _FOR_VARIANCE = (0.0, 0.5)
 _FOR_BIAS = (0.0, 0.5, 1.0)
