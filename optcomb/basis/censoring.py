@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-from optcomb.basis.combination import Combination, assemble, pattern_of
+from optcomb.basis.combination import Combination, assemble, base_of, pattern_of
 from optcomb.basis.patterns import Pattern, total
 from optcomb.checks import Array, check_count
 
@@ -21,11 +21,16 @@ def check_censored(censored: Any, n: int) -> int:
     return count
 
 
+def censored_in(combination: Combination) -> int:
+    """How many of the largest points the weights were made to ignore. A lift ignores them too."""
+    return pattern_of(base_of(combination)).censored
+
+
 def without_top(combination: Combination, censored: int) -> Combination:
     """These weights with their first rows emptied, and the rest scaled back to unit sum."""
-    pattern = pattern_of(combination)
-    if censored <= pattern.censored:
+    if censored <= censored_in(combination):
         return combination
+    pattern = pattern_of(combination)
     rest = _Trimmed(pattern.n, pattern, 1.0, censored)
     share = total(rest)
     if share < _LEAST_SHARE:

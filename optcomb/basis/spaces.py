@@ -66,6 +66,11 @@ class Smooth:
         """As for `Pattern`. With fewer ranks, a solver could hide variance between them."""
         return 20 + 6 * self.order
 
+    @property
+    def rough(self) -> bool:
+        """As for `Pattern`. So few points may be known that all are near neighbours."""
+        return self.n - self.censored < 30
+
     @cached_property
     def factors(self) -> tuple[Array, Array]:
         """f_p(I) at [I, p] and g_q(J) at [J, q], for ranks 0 to n + 1; zero off the triangle."""
@@ -120,7 +125,7 @@ class Smooth:
         f, g = self.factors
         left = f @ (coordinates @ self.transform).reshape(self.order, self.order)
         left /= np.trace(over_triangle(left, g))  # one already, but for the rounding in α
-        return _Separable(self.n, left, g, self.detail, self.censored)
+        return _Separable(self.n, left, g, self.detail, self.censored, self.rough)
 
     def estimates(self, gaps: Gaps) -> Array:
         """Each coordinate's estimate from each sample, as (size, samples)."""

@@ -1,15 +1,15 @@
 """One set of weights, made as asked, with the figures that describe it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from optcomb.basis.censoring import check_censored
+from optcomb.basis.censoring import censored_in, check_censored
 from optcomb.basis.combination import Combination
 from optcomb.checks import check_n, check_xi_values
 from optcomb.estimators.build import build_censored
-from optcomb.estimators.names import Name, identify, parse
+from optcomb.estimators.names import Name, at_size, identify
 from optcomb.runtime.workers import check_jobs
 from optcomb.simulation.blocks import Purpose, Stream, as_seed, check_samples
 from optcomb.solver.average import best_average
@@ -49,9 +49,9 @@ def design(request: Request) -> tuple[Combination, dict[str, Any]]:
     xi = None if request.xi is None else check_xi_values(request.xi)
     family, at_sign, size = word.partition("@")
     _check_censoring(request, family, bool(at_sign))
-    if family == "average":  # its size is read as that of any other weights that are solved for
-        made_n = parse("minimax" + at_sign + size, n).made_n(n)
-        return _average(request, n, made_n, xi)
+    if family == "average":
+        average = at_size(Name(family, ()), size) if at_sign else Name(family, ())
+        return _average(request, n, average.made_n(n), xi)
     if request.prior is not None or (xi and len(xi) > 1):
         raise ValueError("only the weights named average take --prior or several values of --xi")
     if family == "optimal":
@@ -62,11 +62,12 @@ def design(request: Request) -> tuple[Combination, dict[str, Any]]:
     own_xi = name.parameters[0] if isinstance(name, Name) and name.family == "optimal" else None
     at = xi[0] if xi else own_xi or 0.0
     figures: dict[str, Any] = {"xi": at} | dict.fromkeys(_FIGURES)
-    figures["censored"] = request.censored
     if isinstance(name, Name) and own_xi is not None:
         combination = _optimal(request, n, name.made_n(n), own_xi, figures)
     else:
         combination = _fixed(request, name, n, figures)
+        request = replace(request, censored=censored_in(combination))  # a file's may be more
+    figures["censored"] = request.censored
     if at == own_xi and not combination.lifted_from:
         if request.method == "sample":
             efficiency = _exact(combination, at, 0)["efficiency"]
@@ -141,7 +142,7 @@ def _check_censoring(request: Request, family: str, lifted: bool) -> None:
     if not check_censored(request.censored, request.n):
         return
     if lifted:
-        raise ValueError("a lift sees the largest points; leave out @M, or --censored")
+        raise ValueError("censored weights are made at full size; leave out @M, or --censored")
     if family == "average" or request.method == "sample":
         raise ValueError("--censored goes with neither average nor --method sample; leave one out")
 

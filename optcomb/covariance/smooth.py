@@ -23,7 +23,7 @@ _STRIDE = 32  # ranks absorbed by one matrix product; more would leave the cache
 def smooth_covariances(basis: Smooth, group: Sequence[float]) -> Iterator[Array]:
     """The covariance of the basis's coordinates at each of `group`, which is ξ, −ξ or both."""
     with one_blas_thread():
-        rates = rates_for(basis.n, abs(group[0]))
+        rates = rates_for(basis.n, abs(group[0]), fine=basis.rough)
         ranks, weights = rank_rule(basis.n, basis.detail, basis.censored)
         F, G = basis.spacing_factors
         means, endings = _means(F, rates), _endings(G, rates, ranks)

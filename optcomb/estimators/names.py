@@ -95,7 +95,7 @@ def parse(text: Any, n: int) -> Name:
         raise ValueError(f"cannot read {text!r}: write {' or '.join(forms)}, with finite numbers")
     name = Name(family, parameters or _DEFAULTS.get(family, ()))
     if at:
-        name = _at_size(name, size)
+        name = at_size(name, size)
     _check_parameters(name, min(n, name.size or n))
     return name
 
@@ -131,7 +131,8 @@ def identify_for_tail(item: Any, n: int) -> Name | Combination:
     return choice
 
 
-def _at_size(name: Name, size: str) -> Name:
+def at_size(name: Name, size: str) -> Name:
+    """The name with the text after its @."""
     if not name.is_combination:
         raise ValueError(
             f"{name} is not a fixed set of weights, so it has no lift; leave out @{size}"

@@ -130,8 +130,8 @@ def solved_size(n: int, largest: int, nonnegative: bool, censored: int = 0) -> i
     """The size to solve at: n, but `largest` at the most for non-negative weights."""
     if nonnegative and censored and n > largest:
         raise ValueError(
-            f"weights that are both non-negative and censored are limited to n = {largest}, as a "
-            "lift would see the censored points; allow negative weights"
+            f"weights that are both non-negative and censored are limited to n = {largest}, as "
+            "censored weights are made at full size; allow negative weights"
         )
     return min(n, largest) if nonnegative else n
 

@@ -67,3 +67,20 @@ def test_refusals():
             oc.minimax(70, **options)
     with pytest.raises(ValueError, match="rest on the 1 largest"):
         without_top(oc.Combination([0.5, 0.5, 0]), 1)
+
+
+@pytest.mark.parametrize("known", [3, 6, 29, 30])
+def test_the_error_is_honest_when_few_points_are_known(known):
+    best = oc.optimal(71, 0.5, censored=71 - known)
+    (dense,), _ = optima([Dense(71, 71 - known)], [0.5])
+    assert best.variance == pytest.approx(dense.variance, rel=best.error)
+
+
+def test_a_file_stays_censored(tmp_path):
+    file = str(tmp_path / "weights.json")
+    oc.optimal(17, 0.5, censored=5).combination.save(file)
+    for words in ([], ["--censored", "2"], ["--n", "19", "--censored", "2"]):
+        result = CliRunner().invoke(cli, ["weights", file, "--xi", "0.5", "--json", *words])
+        figures = json.loads(result.stdout)
+        assert figures["censored"] == figures["provenance"]["censored"] == 5
+        assert (figures["efficiency"] == pytest.approx(1)) == (figures["n"] == 17)
