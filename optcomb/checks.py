@@ -101,3 +101,13 @@ def finite_array(values: Any, name: str) -> Array:
     if not np.isfinite(array).all():
         raise ValueError(f"{name} must be finite: remove or replace the NaN or infinite entries")
     return array
+
+
+def is_discrete(distribution: Any, quantiles: Any) -> bool:
+    """Whether a SciPy distribution has masses at some of its quantiles, rather than a density.
+
+    SciPy's newer classes all have a `pmf`, but a transformed one's recurses without end.
+    """
+    if not hasattr(distribution, "pdf"):
+        return hasattr(distribution, "pmf")
+    return hasattr(distribution, "pmf") and bool(np.isinf(distribution.pdf(quantiles)).all())

@@ -42,7 +42,7 @@ def plot_efficiency(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
 def plot_column(table: pd.DataFrame, column: str, ax: Axes | None, legend: bool = True) -> Axes:
     """Draw one column of a comparison against ξ, or against N if only that varies."""
     sizes, xi_values = table["n"].unique(), table["xi"].unique()
-    by_size = len(xi_values) == 1 < len(sizes)
+    by_size = len(xi_values) == 1 and (len(sizes) > 1 or "parent" in table)
     along, curves = ("n", ["estimator"]) if by_size else ("xi", ["estimator", "n"])
     with styled(ax) as ax:
         for index, (_, rows) in enumerate(table.groupby(curves, sort=False)):
@@ -53,6 +53,8 @@ def plot_column(table: pd.DataFrame, column: str, ax: Axes | None, legend: bool 
             if np.any(margin := 2 * np.asarray(rows.get(f"{column}_se", 0.0))):
                 band = (x, values - margin, values + margin)
                 ax.fill_between(*band, color=style["color"], alpha=0.15, linewidth=0)
+                if len(x) == 1:  # a band would have no width
+                    ax.vlines(*band, color=style["color"])
         if by_size:
             size_axis(ax, sizes)
             return finish(ax, N_LABEL, _AXIS_LABELS[column], f"ξ = {xi_values[0]:g}", legend)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from optcomb.checks import Array, check_xi_values, finite_array
+from optcomb.checks import Array, check_xi_values, finite_array, is_discrete
 from optcomb.limits import MAX_XI
 
 _NODES = 48
@@ -42,7 +42,7 @@ def _quadrature(distribution: Any) -> tuple[Any, Array | None]:
         points = quantile((nodes + 1) / 2)
     except TypeError:
         raise ValueError("give the prior on xi its parameters, as in stats.norm(0, 0.2)") from None
-    if hasattr(distribution, "pmf") and np.any(distribution.pmf(points) > 0):
+    if is_discrete(distribution, points):
         raise ValueError("give a discrete prior as a mapping, {xi: mass}")
     if not np.all(np.abs(points) <= MAX_XI):
         raise ValueError(f"the prior's tails reach past xi = ±{MAX_XI:g}; truncate it")

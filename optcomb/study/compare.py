@@ -98,13 +98,17 @@ def compare(
         check_jobs(jobs),
         source,
     )
+    if source and plan.location != 1:
+        raise ValueError("a parent's samples have its own location; leave location out")
     if isinstance(estimators, Iterator):  # it is read once for each size
         estimators = list(estimators)
     entries = {size: labelled_entries(estimators, size) for size in sizes}
     for size in sizes if plan.sampled else ():
-        bracketed = size <= limits.MAX_SAMPLED_N and source is None
-        if bracketed or any(map(_is_optimal, entries[size].values())):
+        if size <= limits.MAX_SAMPLED_N and source is None:  # for the bracket
             check_training(size, samples)
+        for entry in entries[size].values():
+            if isinstance(entry, Name) and _is_optimal(entry):
+                check_training(entry.made_n(size), samples)
     rows = []
     for size in track(sizes, len(sizes), "Sample sizes"):
         rows += _rows(entries[size], size, xi_values, plan)
@@ -154,7 +158,7 @@ def _rows(
         stream = Stream(n, plan.samples, plan.seed, Purpose.COMPARISON)
         results = score(list(scorers.values()), stream, xi_values, plan.jobs, plan.parent)
         scores = dict(zip(scorers, results, strict=True))
-    _warn_of_failures(scores, xi_values)
+    _warn_of_failures(scores, n, xi_values, plan.parent is not None)
 
     rows = []
     for label, item in built.items():
@@ -221,12 +225,20 @@ def _figures(label: str, result: Score | None, yardstick: Yardstick) -> dict[str
     }
 
 
-def _warn_of_failures(scores: Mapping[str, list[Score]], xi_values: list[float]) -> None:
+def _warn_of_failures(
+    scores: Mapping[str, list[Score]], n: int, xi_values: list[float], from_parent: bool
+) -> None:
     for label, results in scores.items():
         share, xi = max((result.failed, xi) for result, xi in zip(results, xi_values, strict=True))
         if share > 0:
-            warnings.warn(
-                f"{label} failed on {100 * share:.3g}% of the samples at xi = {xi:g}, its worst; "
-                "its figures cover the other samples, and the failed column has every share",
-                stacklevel=4,
+            where = f"n = {n:,}" if from_parent else f"xi = {xi:g}, its worst"
+            message = (
+                f"{label} failed on {100 * share:.3g}% of the samples at {where}; its figures "
+                "leave those out, and the failed column has every share"
             )
+            if from_parent and xi < 0:
+                message += (
+                    ". A bounded parent's largest values can tie in double precision, and leaving "
+                    "them out biases the figures; if so, lower total"
+                )
+            warnings.warn(message, stacklevel=4)

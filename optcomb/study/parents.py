@@ -5,7 +5,10 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
-from optcomb.checks import check_count, check_xi, check_xi_values
+import numpy as np
+
+from optcomb.checks import check_count, check_xi, check_xi_values, is_discrete
+from optcomb.limits import MAX_XI
 from optcomb.simulation.parents import Parent, tabulated
 
 _MAX_TOTAL = 10**12
@@ -45,7 +48,9 @@ def check_parent(distribution: Any, total: Any, xi: Any, n: int) -> tuple[Parent
         raise ValueError("give total (--total), the size of the sample that the top n come from")
     total = check_count(total, "total, which includes the top n,", n, _MAX_TOTAL)
     try:
-        if hasattr(distribution, "pmf") and distribution.pmf(isf(0.5)) > 0:
+        if np.ndim(isf(0.5)):
+            raise ValueError("the parent must be one distribution; give each parameter one value")
+        if is_discrete(distribution, isf(np.array([0.25, 0.5]))):
             raise ValueError("the parent must be continuous, as ties have no log-spacing")
         parent = tabulated(isf, total, n)
     except TypeError:
@@ -85,6 +90,11 @@ def _xi_of(distribution: Any, given: Any) -> float:
     known = _XI[name](**shapes) if name in _XI else None
     if given is None and known is None:
         raise ValueError(f"the xi of {name} is not known here; give it as xi (--xi)")
+    if given is None and known is not None and abs(known) > MAX_XI:
+        raise ValueError(
+            f"{parent_label(distribution)} has xi = {known:.4g}, beyond the limit of ±{MAX_XI:g}; "
+            "choose a less extreme parent"
+        )
     if given is None:
         return check_xi(known)
     xi, *others = check_xi_values(given)

@@ -169,3 +169,8 @@ def test_bad_names(name, message):
 def test_bad_arguments(arguments, message):
     with pytest.raises(ValueError, match=message):
         oc.compare(**{"estimators": "linear", "n": 10} | arguments)
+
+
+def test_a_lift_needs_only_the_samples_to_train_its_own_size():
+    table = oc.compare("optimal:0@10", 163, method="sample", samples=60)
+    assert table["lifted_from"][0] == 10

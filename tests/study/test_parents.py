@@ -101,3 +101,26 @@ def test_the_command_line(command, tmp_path):
     assert "efficiency" not in CliRunner().invoke(cli, [*words, "norm"]).stdout.split("Saved")[0]
     for parent, message in (("t", "write t:DF"), ("student:4", "no continuous"), ("t:x", "t:DF")):
         assert message in CliRunner().invoke(cli, [*words, parent]).stderr
+
+
+def test_scipys_transformed_distributions_serve_as_parents_and_priors():
+    new, old = stats.truncate(stats.Normal(), -1, 1), stats.truncnorm(-1, 1)
+    tables = [oc.compare("linear", 9, -1, parent=d, total=99, samples=200) for d in (new, old)]
+    assert tables[0]["bias"][0] == pytest.approx(tables[1]["bias"][0])
+    weights = [oc.best_average(5, d).combination.weights for d in (new, old)]
+    np.testing.assert_allclose(*weights, atol=1e-8)
+
+
+def test_more_refusals():
+    for options, message in [
+        ({"parent": stats.t([3, 4])}, "one distribution"),
+        ({"parent": stats.genpareto(-60)}, "genpareto:-60 has xi = -60"),
+        ({"parent": stats.t(4), "location": 5}, "its own location"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            oc.compare("linear", 9, total=9, **options)
+
+
+def test_ties_at_a_sharp_end_are_explained():
+    with pytest.warns(UserWarning, match="at n = 23.*tie in double precision"):
+        oc.compare("linear", 23, parent=stats.genpareto(-8), total=157, samples=200)
