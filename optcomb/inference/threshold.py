@@ -68,7 +68,11 @@ def _candidates(
 
 
 def _discrepancies(tail: Tail, random: np.random.Generator) -> Array:
-    """Each resample's mean of |fitted quantile − sample quantile|."""
+    """Each resample's mean of |fitted quantile − sample quantile|.
+
+    A cap hides the distance at some probabilities, and narrows the range at the rest, each about in
+    proportion to the share that is known. Unless that is undone, the highest candidate wins.
+    """
     k, cap = tail.exceedances, tail.cap - tail.points[-1]
     y = np.append(tail.points[-2::-1] - tail.points[-1], np.full(tail.censored, cap))
     counts = resample_counts(random, k, _RESAMPLES)
@@ -78,4 +82,5 @@ def _discrepancies(tail: Tail, random: np.random.Generator) -> Array:
     low, high = ordered[:, below.astype(int)], ordered[:, below.astype(int) + 1]
     with np.errstate(over="ignore"):
         fitted = scale * np.expm1(-xi * np.log1p(-_PROBABILITIES)) / xi
-        return np.abs(np.minimum(fitted, cap) - low - share * (high - low)).mean(axis=1)
+        distances = np.abs(np.minimum(fitted, cap) - low - share * (high - low))
+    return distances.mean(axis=1) / (1 - tail.censored / k) ** 2

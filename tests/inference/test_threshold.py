@@ -75,3 +75,10 @@ def test_too_few_to_choose_from(gpd):
         oc.estimate(gpd(0, 15), "auto")
     with pytest.raises(ValueError, match="too few events to choose a threshold"):
         oc.estimate(gpd(0, 100), "auto", separation=10)
+
+
+def test_a_cap_does_not_draw_the_threshold_up_to_it(gpd):
+    cap = stats.genpareto.isf(0.1, 0.5)
+    histories = (History(as_readings(gpd(0.5, 200, seed=seed), False), cap) for seed in range(9))
+    tails = [choose_threshold(history, None, None, 0)[0][0].tail for history in histories]
+    assert np.median([tail.exceedances for tail in tails]) > 150
