@@ -11,7 +11,7 @@ from dataclasses import dataclass, fields
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import exprel, gammainc, gammaincinv
+from scipy.special import betainc, betaincinv, exprel, gammainc, gammaincinv
 
 from optcomb.checks import Array
 from optcomb.inference.interval import LAST_NODE, ErrorTable, node_below, xi_at
@@ -60,21 +60,25 @@ def draw(
         )
     )
     scales = scales_by_total(excesses, shapes, totals)
-    if not censored and (bounded := _bounded_share(estimate, k)):
+    if bounded := _bounded_share(estimate, k, table.weights.provenance["method"] == "low-bias"):
         these = np.arange(len(shapes)) * _GOLDEN % 1 < bounded
         logs = np.minimum(shapes[these] * maxima[these], _LARGEST_LOG)
         scales[these] = excesses[0] / (maxima[these] * exprel(logs))
     return Draws(np.full(len(shapes), points[-1]), scales.clip(1e-300), shapes, counts, shares)
 
 
-def _bounded_share(estimate: float, k: int) -> float:
+def _bounded_share(estimate: float, k: int, noisy: bool) -> float:
     """The share of the draws whose σ* matches the largest excess's hazard, instead of the total.
 
     A sharply bounded tail's largest value says more of its scale: at ξ = −0.8 and k = 200, the
     total alone puts a 95% interval too high 6% of the time. The place and width of the change
     are from simulation: a sharp one misses up to 6% on one side, and a gradual one is too wide.
+    Weights that are `noisy` on a bounded tail need the change sooner as k grows.
     """
-    middle, width = (np.interp(k, (200, 450), ends) for ends in ((-0.35, -0.5), (0.3, 0.2)))
+    if noisy:
+        middle, width = np.interp(k, (60, 450), (-0.35, -0.05)), 0.4
+    else:
+        middle, width = (np.interp(k, (200, 450), ends) for ends in ((-0.35, -0.5), (0.3, 0.2)))
     return float(np.clip(0.5 + (middle - estimate) / width, 0, 1))
 
 
@@ -129,17 +133,17 @@ def scales_by_total(excesses: Array, shapes: Array, totals: Array) -> Array:
 def _totals_and_maxima(table: ErrorTable, k: int, censored: int) -> tuple[Array, Array]:
     """ΣE and max E for each draw: for more exceedances than were simulated, the same quantiles.
 
-    The total leaves out the `censored` largest spacings of the E.
+    Both leave out the `censored` largest spacings of the E.
     """
     simulated = table.weights.n - 1
     if k == simulated:
-        z = table.exponentials(0, table.draws)[:-1]
-        return (np.arange(1, k + 1)[:, None] * z)[censored:].sum(axis=0), z.sum(axis=0)
+        z = table.exponentials(0, table.draws)[censored:-1]
+        return (np.arange(censored + 1, k + 1)[:, None] * z).sum(axis=0), z.sum(axis=0)
     hidden = same_share(censored, k + 1, simulated + 1)
     totals, maxima = _totals_and_maxima(table, simulated, hidden)
     totals = gammaincinv(k - censored, gammainc(simulated - hidden, totals))
-    log_below = np.log1p(-np.exp(-maxima)) * simulated / k
-    return totals, -np.log(-np.expm1(log_below))
+    chances = betainc(hidden + 1, simulated - hidden, np.exp(-maxima))
+    return totals, -np.log(betaincinv(censored + 1, k - censored, chances))
 
 
 @lru_cache(maxsize=32)

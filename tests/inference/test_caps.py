@@ -116,3 +116,16 @@ def test_refusals(options, message):
 def test_a_round_limit_is_no_gap_code(gpd, value):
     with pytest.warns(UserWarning):  # noqa: PT030
         assert oc.estimate(np.append(gpd(0, 12), [value] * 3)).missing == 0
+
+
+def test_low_bias_levels_hold_on_a_bounded_tail_with_a_cap(gpd):
+    """Matching the total hazard alone puts the interval too high 9% of the time."""
+    trials, x = 800, gpd(-0.8, 800, 263)
+    caps = np.sort(x)[:, -2:].mean(axis=1)
+    with pytest.warns(UserWarning, match="carry a warning"):
+        table = oc.estimate_many(
+            np.minimum(x / caps[:, None], 1), 0, cap=1, probabilities=0.985, combination="low-bias"
+        )
+    truth = stats.genpareto.ppf(0.985, -0.8) / caps
+    for missed in (table["lower_0.985"] > truth, table["upper_0.985"] < truth):
+        assert missed.sum() < 0.05 * trials
