@@ -3,11 +3,10 @@
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from optcomb.inference.result import Estimate
 from optcomb.plots.curves import check_table
-from optcomb.plots.style import COLOURS, XI_LABEL, finish, styled
+from optcomb.plots.style import COLOURS, XI_LABEL, finish, plain_log_ticks, styled
 
 
 def check_fit(fit: Estimate) -> None:
@@ -49,8 +48,7 @@ def plot_fit(fit: Estimate, ax: Axes | None = None) -> Axes:
             )
         ax.plot(sign * fit.distribution.isf(chances), chances, color=COLOURS[1], label="fitted GPD")
         ax.set_yscale("log")
-        ax.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
-        ax.yaxis.set_minor_formatter(NullFormatter())
+        plain_log_ticks(ax.yaxis, 2 * (count + 1))
         title = (
             f"ξ = {fit.xi:.2f}, {100 * fit.level:g}% interval {fit.lower:.2f} to {fit.upper:.2f}; "
             f"{count} values {'below' if fit.lower_tail else 'above'} {fit.threshold:g}"
@@ -79,9 +77,7 @@ def plot_stability(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
             label = f"automatic\nthreshold, {choice['threshold']:.4g}"
             ax.axvline(choice["exceedances"], color=COLOURS[1], linestyle="--", label=label)
         ax.set_xscale("log")
-        ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-        ax.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
-        ax.xaxis.set_minor_formatter(NullFormatter())
+        plain_log_ticks(ax.xaxis, counts.max() / counts.min())
         marked = table.iloc[:: -(-len(table) // 7)]
         thresholds = ax.secondary_xaxis("top")
         thresholds.set_xticks(marked["exceedances"], [f"{u:.4g}" for u in marked["threshold"]])

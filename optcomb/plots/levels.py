@@ -2,12 +2,11 @@
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from optcomb.checks import Array
 from optcomb.inference.result import Estimate, level_rows, record_years
 from optcomb.plots.fit import check_fit
-from optcomb.plots.style import COLOURS, finish, styled
+from optcomb.plots.style import COLOURS, finish, plain_log_ticks, styled
 
 _HEADROOM = 3  # times the range of the curves and peaks; a short record's band is vast
 _STEEP = 20  # the ratio of the levels at which a linear axis would flatten the peaks
@@ -56,9 +55,9 @@ def plot_return_levels(
             marker = "v" if fit.lower_tail else "^"
             ax.plot(positions[capped], fit.values[capped], marker, color=COLOURS[3], label="capped")
         ax.set(xscale="log", yscale="log" if logarithmic else "linear", ylim=(low, high))
-        ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if end < 2000 * periods[0] else (1,)))
-        ax.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
-        ax.xaxis.set_minor_formatter(NullFormatter())
+        plain_log_ticks(ax.xaxis, end / periods[0])
+        if logarithmic:
+            plain_log_ticks(ax.yaxis, high / low)
         title = (
             f"{count:,} events {'below' if fit.lower_tail else 'above'} {fit.threshold:g} in "
             f"{years:.4g} years; ξ = {fit.xi:.2f} ({fit.lower:.2f} to {fit.upper:.2f})"

@@ -7,7 +7,9 @@ from typing import Any
 
 import matplotlib as mpl
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from optcomb.storage.disk import whole_file
 
@@ -75,6 +77,13 @@ def finish(ax: Axes, xlabel: str, ylabel: str, title: str = "", legend: bool = T
     if legend:
         ax.legend(loc="upper left", bbox_to_anchor=(1.01, 1), handlelength=3)
     return ax
+
+
+def plain_log_ticks(axis: Axis, ratio: float) -> None:
+    """Label a logarithmic axis that spans this ratio. Matplotlib's own labels would need TeX."""
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if ratio < 2000 else (1,)))
+    axis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    axis.set_minor_formatter(NullFormatter())
 
 
 def legend_label(name: str) -> str:

@@ -19,6 +19,9 @@ def test_the_plot_shows_the_levels_and_every_peak(gpd, xi, sign, scale):
     low, high = ax.get_ylim()
     assert low < min(fit.values) < max(fit.values) < high
     assert ax.get_yscale() == scale
+    ax.figure.draw_without_rendering()
+    labels = ax.get_xticklabels(which="both") + ax.get_yticklabels(which="both")
+    assert not any("$" in label.get_text() for label in labels)
 
 
 def test_the_plot_needs_the_records_length(gpd):
