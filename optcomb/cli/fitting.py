@@ -1,5 +1,6 @@
 """The options and the printed facts that the commands for data share."""
 
+import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
@@ -114,6 +115,8 @@ def is_automatic(separation: str | None) -> bool:
     return (separation or "").strip().lower().startswith("auto")
 
 
-def five_digits(level: float) -> float:
-    """A level rounded for printing with ".12g", which writes a large one with no exponent."""
-    return float(f"{level:.5g}")
+def rounded_level(level: float, scale: float) -> float:
+    """A level to five digits, or more if it dwarfs the tail's scale, for printing with ".12g"."""
+    size = abs(level) / scale
+    digits = min(4 + math.floor(math.log10(size)), 12) if 100 < size < math.inf else 5
+    return float(f"{level:.{digits}g}")

@@ -97,7 +97,7 @@ def levels(
         print_facts(fitting.facts(fit, fitting.is_automatic(choices["separation"])))
         for table in filter(None, (figures["levels"], figures["quantiles"])):
             click.echo()
-            _print_levels(table)
+            _print_levels(table, fit.scale)
     outputs.announce()
 
 
@@ -123,7 +123,7 @@ def _draw(fit: Any, path: Path, periods: list[float]) -> None:
             plot_fit(fit, ax)
 
 
-def _print_levels(rows: list[dict[str, float]]) -> None:
+def _print_levels(rows: list[dict[str, float]], scale: float) -> None:
     first, *others = rows[0]
-    shown = [row | {key: fitting.five_digits(row[key]) for key in others} for row in rows]
+    shown = [row | {key: fitting.rounded_level(row[key], scale) for key in others} for row in rows]
     print_table(shown, dict.fromkeys([first, *others], ".12g"))

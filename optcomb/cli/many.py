@@ -2,7 +2,9 @@
 
 from typing import Any
 
-from optcomb.cli.fitting import five_digits
+import click
+
+from optcomb.cli.fitting import rounded_level
 from optcomb.cli.output import Outputs, print_json, print_table
 from optcomb.cli.session import session
 from optcomb.cli.source import read_table
@@ -47,9 +49,12 @@ def report(
         levels = [key for key in table if key.startswith(_PRINTED_LEVELS)]
         shown = [
             row
-            | {key: five_digits(row[key]) for key in levels}
-            | {"note": row["error"] or "warning" * bool(row["warnings"])}
+            | {key: rounded_level(row[key], row["scale"]) for key in levels}
+            | {"note": "error" if row["error"] else "warning" * bool(row["warnings"])}
             for row in rows
         ]
         print_table(shown, formats | dict.fromkeys(levels, ".12g") | {"note": ""})
+        for row in rows:
+            if row["error"]:
+                click.echo("".join(filter(str.isprintable, f"{row['record']}: {row['error']}")))
     outputs.announce()

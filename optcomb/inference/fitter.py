@@ -79,7 +79,7 @@ def prepare(history: History, request: Request, method: Method) -> Case:
     """Choose the tail, and refuse now one that the weights cannot serve."""
     separation, resolution = request.separation, request.resolution
     if separation == WHERE_DATED:
-        separation = AUTO if history.regular else None
+        separation = AUTO if history.may_cluster else None
     if request.automatic:
         chosen = choose_threshold(history, separation, resolution, method.seed, method.fewest)
     else:
@@ -111,7 +111,7 @@ def fit_cases(cases: Sequence[Case], method: Method, together: bool = False) -> 
         found = cautions(
             chosen.record, tail, scale, interval, fit, case.request.resolution, readings.keep
         )
-        if chosen.separation is None and history.regular:
+        if chosen.separation is None and history.may_cluster:
             found += history.clustering(chosen.places)
         if history.beyond_cap:
             found += (

@@ -170,7 +170,7 @@ def _tabulate(index: pd.Index, records: list[Any], batch: _Batch, jobs: int | No
     for key in ("separation", "warnings", "error"):
         cells = pd.Series([row.get(key) for row in rows], dtype=object).to_numpy()
         table[key] = pd.Series(cells, index, object)
-    for key, words in (("error", "failed"), ("warnings", "carry a warning")):
+    for key, words in (("error", "failed in whole or part"), ("warnings", "carry a warning")):
         if found := [place for place, row in enumerate(rows) if row.get(key)]:
             first = rows[found[0]][key]
             warnings.warn(

@@ -49,9 +49,13 @@ class History:
         return replace(readings, values=np.where(at | beyond, cap, values))
 
     @property
-    def regular(self) -> bool:
-        """Whether the rows are dated readings at a step, in which one event can fill several."""
-        return self.timeline is not None and self.timeline.regular
+    def may_cluster(self) -> bool:
+        """Whether the rows are dated readings at a step, in which one event can fill several.
+
+        Yearly rows, such as annual peaks, are events already.
+        """
+        timeline = self.timeline
+        return timeline is not None and timeline.regular and timeline.years < 0.9 * self.record.size
 
     @cached_property
     def values(self) -> Array:

@@ -54,7 +54,7 @@ def find_events(
             raise ValueError(
                 f"too few events: no threshold gives more than {counts[-1]:,} at a separation of "
                 f"{as_text(separation or 0)}, and top={top:,} needs one more as its threshold; "
-                "lower top, or shorten the separation"
+                "lower top" + ", or shorten the separation" * bool(separation)
             )
         floor = float(floors[-1])
     return floor, history.peaks(floor, separation), separation

@@ -18,6 +18,7 @@ _NEAR = 0.15  # a gap this close to the step is one step: months, summer time, a
 _MOST = 2 / 3  # of the gaps, for regular rows. Working days have 0.8, and random times about 0.1
 _SLIP = 1.5  # steps, beyond which a row is absent rather than late
 _PATCHY = 0.8  # of the span; with less in the rows, the absent ones may not be gaps
+_OPEN = 0.25  # of the busiest weekday's rows; a weekday with fewer is a day off
 _UNLIKELY = 1e-3
 
 
@@ -144,7 +145,10 @@ def _durations(times: Ticks) -> Array | None:
 
 
 def _share_of_week(times: Ticks, durations: Array) -> float:
-    """A market's weekends are no gaps: nothing can happen on a weekday that never has a row."""
+    """A market's weekends are no gaps: nothing can happen on a weekday with hardly a row."""
     if durations.sum() < 28 * DAY or np.median(durations) > DAY:
         return 1.0
-    return np.count_nonzero(np.bincount(times // DAY % 7)) / 7
+    if np.median(durations) == DAY:  # in another zone, summer time can take a row across midnight
+        times = times - times[0] + DAY // 2
+    counts = np.bincount(times // DAY % 7)
+    return np.count_nonzero(counts > _OPEN * counts.max()) / 7

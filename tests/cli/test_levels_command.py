@@ -97,3 +97,17 @@ def test_several_records(flow, words):
 )
 def test_bad_input(flow, words, message):
     assert message in run(words, 2)
+
+
+def test_annual_peaks_are_events_already(flow, gpd):
+    peaks = np.sort(gpd(0, 40))  # in order, so that the extremal index would merge them
+    pd.DataFrame({"year": range(1961, 2001), "peak": peaks}).to_csv("annual.csv", index=False)
+    found = run("levels annual.csv --top 10 --json")
+    assert (found["separation"], found["exceedances"], round(found["years"])) == (None, 10, 40)
+
+
+def test_levels_far_from_zero_keep_their_digits(flow):
+    (flow + 1e6).to_csv("offset.csv")
+    (row,) = run("levels offset.csv --top 9 --periods 10 --json")["levels"]
+    printed = run("levels offset.csv --top 9 --periods 10").splitlines()[-1].split()
+    np.testing.assert_allclose(list(map(float, printed)), list(row.values()), rtol=0, atol=0.1)

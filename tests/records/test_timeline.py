@@ -70,6 +70,13 @@ def test_a_mistyped_year_among_events_is_named():
     assert f"no row lies between {index.max():%Y-%m-%d} and 1901-05-06" in doubt
 
 
+def test_a_stray_row_or_another_zone_does_not_open_the_weekend():
+    working = pd.bdate_range("2001-01-01", periods=2000)
+    stray = working.append(pd.DatetimeIndex(["2003-01-04"]))
+    for index in (stray, working.tz_localize("Europe/London").tz_convert("UTC")):
+        assert days(index) == pytest.approx(2800, abs=3)
+
+
 def test_claims_dated_by_year_count_the_last_year_too():
     index = pd.to_datetime(RANDOM.integers(1990, 2000, 300).astype(str))
     assert timeline(index).years == pytest.approx(10, abs=0.01)
