@@ -61,7 +61,8 @@ def return_levels(context: Context) -> Section:
         f"figures has a standard error of about {100 * (0.025 * 0.975 / trials) ** 0.5:.1f}. A "
         "record that `return_levels` refuses, for under two exceedances or too short a period, "
         "is left out. At k = 5 and the shortest period, that removes nearly every record whose "
-        "interval would be too low. The rivals run on every fifth of the same records, and hold "
+        "interval would be too low. Near ξ = −0.5 with many events, ours mixes two pivots and is "
+        "too wide. The rivals run on every fifth of the same records, and hold "
         "the rate fixed, as is usual. The bootstrap is that of pyextremes: percentiles of "
         f"{RESAMPLES} refits by likelihood. "
         "Both keep to ξ ≥ −1.\n\n" + markdown_table(shown)

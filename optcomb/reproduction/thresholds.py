@@ -43,7 +43,7 @@ _CASES: dict[str, tuple[Callable[[Random], Array], Callable[[Array], Array], flo
 
 def automatic_threshold(context: Context) -> Section:
     """The error of the threshold and of far quantiles, and their coverage."""
-    cases, trials = (("joined",), 2) if context.quick else (tuple(_CASES), 200)
+    cases, trials = (("joined",), 2) if context.quick else (tuple(_CASES), 600)
     rows = simulated_records(_threshold_rows, cases, trials, context)
     groups = rows.groupby(["case", "rarity"], sort=False)
     table = groups[["threshold", "quantile"]].agg(lambda errors: np.mean(errors**2) ** 0.5)

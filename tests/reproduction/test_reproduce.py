@@ -62,3 +62,21 @@ def test_the_committed_studies_say_what_the_docs_say():
     assert over[["n", "xi"]].to_numpy().tolist() == [[10, -0.6]]  # as docs/estimating.md says
     assert over["shift"].abs().max() < 0.022
     assert rounding["coverage"].min() > 0.93
+
+
+def test_the_committed_levels_hold():
+    ours = pd.read_csv(RESULTS / "return-levels.csv").query("method == 'optcomb'")
+    assert ours[["low", "high"]].max(axis=None) < 0.045
+    # The two places where the report says that an interval misses too seldom.
+    others = ours.query("not (k == 5 and period == 0.25) and not (k == 1000 and xi == -0.5)")
+    assert others[["low", "high"]].min(axis=None) >= 0.01
+    assert pd.read_csv(RESULTS / "predictive-levels.csv")["predictive"].between(1 / 1.3, 1.3).all()
+    fits = pd.read_csv(RESULTS / "fit-test.csv")
+    assert fits.loc[fits["parent"].str.startswith("GPD"), "rejected"].between(0.035, 0.065).all()
+
+
+def test_the_committed_caps_hold():
+    caps = pd.read_csv(RESULTS / "caps.csv")
+    assert set(caps["n"]) == {50, 200}
+    assert caps["bias"].abs().max() < 0.05
+    assert caps[["coverage", "quantile_coverage"]].min(axis=None) >= 0.93
