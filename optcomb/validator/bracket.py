@@ -141,8 +141,9 @@ def bracket_rows(n: int, xi: Any, jobs: int | None, **options: Any) -> list[dict
 
 def _row(n: int, xi: float, **options: Any) -> dict[str, Any]:
     result = bracket(n, xi, **options)
-    keys = [item.name for item in fields(result) if item.name != "combination"]
-    return {key: getattr(result, key) for key in (*keys, "exact", "inverted")}
+    keys = [item.name for item in fields(result) if item.name not in ("combination", "route")]
+    # Keys keep their places, for those who read a CSV by position.
+    return {key: getattr(result, key) for key in (*keys, "exact", "inverted", "route")}
 
 
 def _one_run(
