@@ -209,11 +209,10 @@ def load(path: PathLike) -> Combination:
     lifted_from = record.provenance.get("lifted_from")
     if lifted_from is not None and (type(lifted_from) is not int or lifted_from < 3):
         raise weights_file.damaged(path, f"its lifted_from is {lifted_from!r}")
-    r, censored = combination.weights, record.provenance.get("censored")
-    known = record.n - censored if type(censored) is int and 0 < censored < record.n - 2 else 0
-    if known and not r[: -triangle.elemental_count(known)].any():
-        return assemble(Stored(record.n, r, record.n - known), record.name, record.provenance)
-    return assemble(r, record.name, record.provenance)
+    n, r, censored = record.n, combination.weights, record.provenance.get("censored", 0)
+    in_range = type(censored) is int and 0 < censored < n - 2
+    borne_out = in_range and not r[: -triangle.elemental_count(n - censored)].any()
+    return assemble(Stored(n, r, censored if borne_out else 0), record.name, record.provenance)
 
 
 def assemble(

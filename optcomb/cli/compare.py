@@ -7,7 +7,7 @@ import click
 from click.core import ParameterSource
 
 from optcomb.cli import options
-from optcomb.cli.output import Outputs, check_outputs, print_json, print_table
+from optcomb.cli.output import Outputs, check_outputs, print_json, print_table, printable
 from optcomb.cli.session import session
 
 _NAMES = """\b
@@ -137,7 +137,7 @@ def _print_by_size(rows: list[dict[str, Any]], formats: dict[str, str], lead: st
 def _footnotes(rows: list[dict[str, Any]]) -> None:
     notes = []
     for row in rows:
-        name = "".join(filter(str.isprintable, row["estimator"]))
+        name = printable(row["estimator"])
         if row["samples"]:
             notes.append(f"Simulated rows share {row['samples']:,} samples.")
         if row["lifted_from"]:

@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from optcomb.cli.fitting import rounded_level
-from optcomb.cli.output import Outputs, print_json, print_table
+from optcomb.cli.output import Outputs, print_json, print_table, printable
 from optcomb.cli.session import session
 from optcomb.cli.source import read_table
 
@@ -56,5 +56,5 @@ def report(
         print_table(shown, formats | dict.fromkeys(levels, ".12g") | {"note": ""})
         for row in rows:
             if row["error"]:
-                click.echo("".join(filter(str.isprintable, f"{row['record']}: {row['error']}")))
+                click.echo(printable(f"{row['record']}: {row['error']}"))
     outputs.announce()

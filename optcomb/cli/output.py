@@ -102,6 +102,11 @@ def cell(value: Any, form: str) -> str:
     return format(value, ".3g" if form.endswith("f") and abs(value) >= 1e6 else form)
 
 
+def printable(text: str) -> str:
+    """A user's text without its control codes."""
+    return "".join(filter(str.isprintable, text))
+
+
 def _print(rows: list[list[str]], columns: list[tuple[str, Any]]) -> None:
     from rich import box
     from rich.console import Console
@@ -124,4 +129,4 @@ def _plain(text: str) -> Any:
     """Text in which a user's brackets are not markup, and control codes do nothing."""
     from rich.text import Text
 
-    return Text("".join(filter(str.isprintable, text)))
+    return Text(printable(text))

@@ -7,6 +7,7 @@ and its errors are scaled by the ratio of the exact standard deviations.
 
 from contextlib import suppress
 
+from optcomb.basis.censoring import censored_in
 from optcomb.basis.combination import Combination, base_of, pattern_of
 from optcomb.estimators.build import build_censored
 from optcomb.estimators.names import parse
@@ -20,7 +21,7 @@ def needs_stand_in(weights: Combination) -> bool:
     """Whether these are large weights from the smooth basis, or censored."""
     base = base_of(weights)
     smooth = base.provenance.get("route") == "smooth"
-    return base.n > LARGEST_SIMULATED and (smooth or pattern_of(base).censored > 0)
+    return base.n > LARGEST_SIMULATED and (smooth or censored_in(weights) > 0)
 
 
 def stand_in(weights: Combination) -> Combination:

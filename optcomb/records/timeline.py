@@ -146,9 +146,9 @@ def _durations(times: Ticks) -> Array | None:
 
 def _share_of_week(times: Ticks, durations: Array) -> float:
     """A market's weekends are no gaps: nothing can happen on a weekday with hardly a row."""
-    if durations.sum() < 28 * DAY or np.median(durations) > DAY:
+    if durations.sum() < 28 * DAY or (step := np.median(durations)) > DAY:
         return 1.0
-    if np.median(durations) == DAY:  # in another zone, summer time can take a row across midnight
+    if step == DAY:  # in another zone, summer time can take a row across midnight
         times = times - times[0] + DAY // 2
     counts = np.bincount(times // DAY % 7)
     return np.count_nonzero(counts > _OPEN * counts.max()) / 7

@@ -4,7 +4,7 @@ import math
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeGuard
 
 import pandas as pd
 
@@ -106,9 +106,8 @@ def compare(
     for size in sizes if plan.sampled else ():
         if size <= limits.MAX_SAMPLED_N and source is None:  # for the bracket
             check_training(size, samples)
-        for entry in entries[size].values():
-            if isinstance(entry, Name) and _is_optimal(entry):
-                check_training(entry.made_n(size), samples)
+        for name in filter(_is_optimal, entries[size].values()):
+            check_training(name.made_n(size), samples)
     rows = []
     for size in track(sizes, len(sizes), "Sample sizes"):
         rows += _rows(entries[size], size, xi_values, plan)
@@ -177,7 +176,7 @@ def _rows(
     return rows
 
 
-def _is_optimal(entry: Entry) -> bool:
+def _is_optimal(entry: Entry) -> TypeGuard[Name]:
     return isinstance(entry, Name) and entry.family == "optimal"
 
 

@@ -88,14 +88,14 @@ def parent_label(distribution: Any) -> str:
 def _xi_of(distribution: Any, given: Any) -> float:
     name, shapes = _family(distribution)
     known = _XI[name](**shapes) if name in _XI else None
-    if given is None and known is None:
-        raise ValueError(f"the xi of {name} is not known here; give it as xi (--xi)")
-    if given is None and known is not None and abs(known) > MAX_XI:
-        raise ValueError(
-            f"{parent_label(distribution)} has xi = {known:.4g}, beyond the limit of ±{MAX_XI:g}; "
-            "choose a less extreme parent"
-        )
     if given is None:
+        if known is None:
+            raise ValueError(f"the xi of {name} is not known here; give it as xi (--xi)")
+        if abs(known) > MAX_XI:
+            raise ValueError(
+                f"{parent_label(distribution)} has xi = {known:.4g}, beyond the limit of "
+                f"±{MAX_XI:g}; choose a less extreme parent"
+            )
         return check_xi(known)
     xi, *others = check_xi_values(given)
     if others:

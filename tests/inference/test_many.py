@@ -43,7 +43,8 @@ def test_every_kind_of_collection(gpd):
 
 def test_a_record_that_fails_gives_its_reason(gpd):
     records = {"sea": [np.nan] * 30, "good": gpd(0, 30), "short": [1, 2], "text": list("abc")}
-    with pytest.warns(UserWarning, match="3 of the 4 records failed.* For sea: all 30"):
+    message = "3 of the 4 records failed in whole or part. For sea: all 30"
+    with pytest.warns(UserWarning, match=message):
         table = oc.estimate_many(records, top=10)
     assert table["xi"].notna().tolist() == table["error"].isna().tolist() == [0, 1, 0, 0]
     assert "below the number of values" in table["error"]["short"]
