@@ -14,6 +14,7 @@ from optcomb.cli.levels import levels
 from optcomb.cli.reproduce import reproduce
 from optcomb.cli.streams import Refusal, reserved_output
 from optcomb.cli.weights import weights
+from optcomb.terms import speaking
 from optcomb.version import __version__
 
 
@@ -22,7 +23,8 @@ class _Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            return super().invoke(ctx)
+            with speaking(command_line=True):
+                return super().invoke(ctx)
         except (Exception, KeyboardInterrupt) as error:
             if _interrupted(error):
                 click.echo("Interrupted.", err=True)

@@ -104,10 +104,10 @@ def levels(
 def _check_dates(data: Any) -> None:
     """Refuse a record of unknown length before any work, and before any other complaint."""
     from optcomb.inference.result import no_years
-    from optcomb.records.readings import as_readings
-    from optcomb.records.timeline import timeline_of
+    from optcomb.records.calendar import calendar_of
+    from optcomb.records.column import as_column
 
-    if isinstance(reason := timeline_of(as_readings(data, False)), str):
+    if isinstance(reason := calendar_of(as_column(data, False)), str):
         raise no_years(reason)
 
 

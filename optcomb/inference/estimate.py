@@ -4,8 +4,8 @@ import warnings
 from typing import Any
 
 from optcomb.inference.fitter import Request, fit_cases, prepare
+from optcomb.inference.method import DEFAULT_WEIGHTS, Method
 from optcomb.inference.result import Estimate
-from optcomb.inference.weights import DEFAULT_WEIGHTS, Method
 from optcomb.simulation.blocks import Rng
 
 
@@ -72,6 +72,6 @@ def estimate(
     request = Request.checked(threshold, top, separation, resolution, years, cap)
     history = request.history(data, lower_tail, keep)
     (fit,) = fit_cases([prepare(history, request, method)], method)
-    for message in fit.warnings[len(history.readings.reader_warnings) :]:
+    for message in fit.warnings[len(history.column.reader_warnings) :]:
         warnings.warn(message, stacklevel=2)
     return fit

@@ -11,13 +11,13 @@ from optcomb.inference.cautions import cautions
 from optcomb.inference.goodness import FEWEST, p_value, scattered
 from optcomb.inference.interval import Interval
 from optcomb.inference.levels import middle_and_ends
+from optcomb.inference.method import Evidence, Method
 from optcomb.inference.result import Basis, Estimate
 from optcomb.inference.scale import fit_scale, fit_scales
 from optcomb.inference.threshold import choose_threshold
-from optcomb.inference.weights import Evidence, Method
-from optcomb.records.events import History
+from optcomb.records.column import as_column
 from optcomb.records.gaps import check_keep
-from optcomb.records.readings import as_readings
+from optcomb.records.history import History
 from optcomb.records.selection import Selection, check_tail_options, select
 from optcomb.records.separation import AUTO, WHERE_DATED, check_separation
 from optcomb.records.tail import Tail, check_resolution
@@ -58,7 +58,7 @@ class Request:
     def history(self, data: Any, lower_tail: Any, keep: Any) -> History:
         """A user's record under the cap, which is never a gap code."""
         keep = check_keep(keep) + check_keep(self.cap)
-        return History(as_readings(data, lower_tail, keep), self.cap)
+        return History(as_column(data, lower_tail, keep), self.cap)
 
 
 @dataclass(frozen=True)
@@ -98,7 +98,7 @@ def fit_cases(cases: Sequence[Case], method: Method, together: bool = False) -> 
     fits = []
     for case, xi, scale, test in zip(cases, estimates.tolist(), scales, tested, strict=True):
         history, chosen, tail = case.history, case.selections[0], case.tail
-        readings, sign = history.readings, history.record.sign
+        column, sign = history.column, history.record.sign
         candidates = tuple(selection.tail for selection in case.selections)
         evidence = Evidence(
             method, candidates, case.shares, history.record.size, chosen.fixed_count
@@ -109,7 +109,7 @@ def fit_cases(cases: Sequence[Case], method: Method, together: bool = False) -> 
             interval = Interval(min(lower, xi), max(upper, xi), interval.se)
         fit = p_value(*test, table)
         found = cautions(
-            chosen.record, tail, scale, interval, fit, case.request.resolution, readings.keep
+            chosen.record, tail, scale, interval, fit, case.request.resolution, column.keep
         )
         if chosen.separation is None and history.may_cluster:
             found += history.clustering(chosen.places)
@@ -134,7 +134,7 @@ def fit_cases(cases: Sequence[Case], method: Method, together: bool = False) -> 
                 resolution=tail.resolution,
                 combination=weights,
                 seed=method.seed,
-                warnings=readings.reader_warnings + readings.warnings + found,
+                warnings=column.reader_warnings + column.warnings + found,
                 values=sign
                 * np.append(np.full(tail.censored, history.record.values[0]), tail.recorded),
                 cap=case.request.cap,
@@ -200,17 +200,17 @@ def _reach(tail: Tail) -> float:
 
 def _length(case: Case) -> tuple[dict[str, Any], str | None]:
     """The fields about the record's length, and any doubt about it."""
-    years, source, doubt, timeline = case.request.years, "stated", None, case.history.timeline
+    years, source, doubt, calendar = case.request.years, "stated", None, case.history.calendar
     if years is None:
-        if timeline is None:
+        if calendar is None:
             return {}, None
-        years, doubt = timeline.years, timeline.doubt
-        source = "observed" if timeline.regular else "span"
+        years, doubt = calendar.years, calendar.doubt
+        source = "observed" if calendar.regular else "span"
     return {"years": years, "years_from": source, "rate": case.tail.exceedances / years}, doubt
 
 
 def _what_was_read(history: History) -> dict[str, Any]:
-    record, timeline = history.record, history.timeline
+    record, calendar = history.record, history.calendar
     smallest, largest = sorted(
         record.sign * float(end) + 0.0 for end in (history.extreme, record.values[-1])
     )
@@ -221,7 +221,7 @@ def _what_was_read(history: History) -> dict[str, Any]:
         "observations": len(history.values),
         "smallest": smallest,
         "largest": largest,
-        "lines": history.readings.lines,
-        "first_date": timeline and timeline.first,
-        "last_date": timeline and timeline.last,
+        "lines": history.column.lines,
+        "first_date": calendar and calendar.first,
+        "last_date": calendar and calendar.last,
     }

@@ -13,10 +13,10 @@ import pandas as pd
 from optcomb.checks import Array
 from optcomb.inference.fitter import Case, Request, fit_cases, prepare
 from optcomb.inference.levels import check_periods, check_probabilities
+from optcomb.inference.method import DEFAULT_WEIGHTS, Method
 from optcomb.inference.result import Estimate, basis_of, level_rows, quantile_rows
-from optcomb.inference.weights import DEFAULT_WEIGHTS, Method
+from optcomb.records.column import check_lower_tail
 from optcomb.records.gaps import check_keep
-from optcomb.records.readings import check_lower_tail
 from optcomb.runtime.progress import tracking
 from optcomb.runtime.workers import run
 from optcomb.simulation.blocks import Rng

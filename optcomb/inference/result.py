@@ -11,7 +11,7 @@ from optcomb.basis.combination import Combination
 from optcomb.checks import Array
 from optcomb.inference import levels
 from optcomb.inference.draws import Draws
-from optcomb.inference.weights import Evidence
+from optcomb.inference.method import Evidence
 from optcomb.records.separation import as_text
 
 if TYPE_CHECKING:

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from optcomb.inference.fitter import Case, Request, fit_cases, prepare
+from optcomb.inference.method import DEFAULT_WEIGHTS, Method
 from optcomb.inference.threshold import choose_threshold
-from optcomb.inference.weights import DEFAULT_WEIGHTS, Method
-from optcomb.records.events import History
-from optcomb.records.readings import as_readings
+from optcomb.records.column import as_column
+from optcomb.records.history import History
 from optcomb.records.selection import common_separation
 from optcomb.records.separation import Separation, check_separation
 from optcomb.records.tail import check_resolution
@@ -62,8 +62,8 @@ def stability(
     [8.0, 2.0]
     """
     method, resolution = Method.checked(combination, level, rng, jobs), check_resolution(resolution)
-    separation, readings = check_separation(separation), as_readings(data, lower_tail, keep)
-    history = History(readings)
+    separation, column = check_separation(separation), as_column(data, lower_tail, keep)
+    history = History(column)
     separation = common_separation(history, separation)
     counts = _default_counts(history, separation, method) if top is None else np.ravel(top).tolist()
     if not counts:
@@ -73,9 +73,9 @@ def stability(
     cases = {c.tail.exceedances: c for c in sorted(prepared, key=lambda c: c.tail.shortened)}
 
     rows = [_row(cases[count], method) for count in track(sorted(cases), len(cases), "Estimating")]
-    for message in readings.warnings:
+    for message in column.warnings:
         warnings.warn(message, stacklevel=2)
-    shared = len(readings.reader_warnings + readings.warnings)
+    shared = len(column.reader_warnings + column.warnings)
     if doubtful := [row for row in rows if row["warnings"][shared:]]:
         warnings.warn(
             f"{len(doubtful)} of the {len(rows)} rows carry a warning. At "
@@ -83,11 +83,11 @@ def stability(
             stacklevel=2,
         )
     table = pd.DataFrame(rows).astype({"resolution": float, "p_value": float})
-    table.attrs.update(column=readings.name, separation=separation, choice=None)
+    table.attrs.update(column=column.name, separation=separation, choice=None)
     with suppress(ValueError):  # too few to choose from
         chosen = choose_threshold(history, separation, resolution, method.seed, method.fewest)
         tail = chosen[0][0].tail
-        threshold = readings.sign * tail.threshold + 0.0
+        threshold = column.sign * tail.threshold + 0.0
         table.attrs["choice"] = {"threshold": threshold, "exceedances": tail.exceedances}
     return table
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from optcomb.checks import Array
 from optcomb.estimators.classical.resampled import resample_counts, resampled_zhang_stephens
-from optcomb.records.events import History
+from optcomb.records.history import History
 from optcomb.records.selection import Selection, common_separation, select
 from optcomb.records.tail import Tail
 from optcomb.runtime.threads import one_blas_thread

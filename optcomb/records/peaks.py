@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from optcomb.records.events import History
-from optcomb.records.readings import as_readings
+from optcomb.records.column import as_column
+from optcomb.records.history import History
 from optcomb.records.selection import check_tail_options, find_events, greatest
 from optcomb.records.separation import check_separation
 
@@ -32,13 +32,13 @@ def peaks(
     {2: 9.0, 7: 8.0}
     """
     threshold, top = check_tail_options(threshold, top)
-    separation, readings = check_separation(separation), as_readings(data, lower_tail, keep)
-    history = History(readings)
+    separation, column = check_separation(separation), as_column(data, lower_tail, keep)
+    history = History(column)
     _, places, separation = find_events(history, threshold, top, separation)
     places = greatest(history, places, top or len(places))
-    for message in readings.warnings:
+    for message in column.warnings:
         warnings.warn(message, stacklevel=2)
-    values = readings.sign * history.values[places]
-    series = pd.Series(values, history.labels(places), name=readings.name)
-    series.attrs.update(separation=separation, keep=readings.keep)
+    values = column.sign * history.values[places]
+    series = pd.Series(values, history.labels(places), name=column.name)
+    series.attrs.update(separation=separation, keep=column.keep)
     return series

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from optcomb.checks import Array, Indices
-from optcomb.records.readings import Readings, as_readings
+from optcomb.records.column import Column, as_column
 
 
 @dataclass(frozen=True)
@@ -48,17 +48,17 @@ class Record:
 
 def as_record(data: Any, lower_tail: bool, keep: Any = ()) -> Record:
     """Check a list, array, masked array or pandas Series."""
-    return record_of(as_readings(data, lower_tail, keep))
+    return record_of(as_column(data, lower_tail, keep))
 
 
-def record_of(readings: Readings) -> Record:
+def record_of(column: Column) -> Record:
     """The readings without their order."""
-    present = np.sort(readings.values)[: len(readings.values) - readings.missing][::-1]
+    present = np.sort(column.values)[: len(column.values) - column.missing][::-1]
     firsts = np.flatnonzero(np.concatenate([[True], present[1:] != present[:-1]]))
     epsilon = _precision(present[firsts])
     firsts = firsts[np.concatenate([[True], ~_is_noise(present[firsts], epsilon)])]
     counts = np.concatenate([firsts[1:], [len(present)]]) - firsts
-    return Record(present[firsts], counts, readings.sign, readings.missing, readings.name, epsilon)
+    return Record(present[firsts], counts, column.sign, column.missing, column.name, epsilon)
 
 
 def _precision(values: Array) -> float:

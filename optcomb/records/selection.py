@@ -7,7 +7,7 @@ import numpy as np
 
 from optcomb import limits
 from optcomb.checks import Indices, check_count, check_number
-from optcomb.records.events import History
+from optcomb.records.history import History
 from optcomb.records.record import Record
 from optcomb.records.separation import AUTO, Separation, as_text
 from optcomb.records.tail import Tail, select_capped_tail, select_tail

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from optcomb.checks import Indices, check_count
-from optcomb.records.timeline import DAY, Ticks
+from optcomb.records.calendar import DAY, Ticks
 
 AUTO = "auto"
 # The default of a command that gives return levels: `AUTO` for regular dated rows, and none for the

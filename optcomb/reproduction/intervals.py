@@ -12,7 +12,7 @@ from optcomb.estimators.build import build_combination
 from optcomb.estimators.classical.likelihood_intervals import likelihood_coverage
 from optcomb.estimators.names import identify_for_tail
 from optcomb.inference.interval import ErrorTable, simulated_weights
-from optcomb.inference.weights import DEFAULT_WEIGHTS
+from optcomb.inference.method import DEFAULT_WEIGHTS
 from optcomb.records.record import as_record
 from optcomb.records.tail import select_tail
 from optcomb.reproduction.context import Context, Section, markdown_table

@@ -14,7 +14,7 @@ from optcomb.estimators.classical.resampled import resampled_mle
 from optcomb.inference.draws import Draws, draw
 from optcomb.inference.goodness import hazard
 from optcomb.inference.levels import drawn_levels, predictive_level
-from optcomb.inference.weights import DEFAULT_WEIGHTS, Method
+from optcomb.inference.method import DEFAULT_WEIGHTS, Method
 from optcomb.records.tail import Tail
 from optcomb.reproduction.context import Context, Section, markdown_table
 from optcomb.runtime.threads import one_blas_thread

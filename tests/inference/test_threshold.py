@@ -6,8 +6,8 @@ import optcomb as oc
 from optcomb.estimators.classical import resampled
 from optcomb.inference.result import basis_of
 from optcomb.inference.threshold import _discrepancies, choose_threshold
-from optcomb.records.events import History
-from optcomb.records.readings import as_readings
+from optcomb.records.column import as_column
+from optcomb.records.history import History
 from optcomb.records.record import as_record
 from optcomb.records.tail import select_tail
 
@@ -42,7 +42,7 @@ def test_the_discrepancy_by_its_definition(gpd):
 
 
 def test_the_choice_is_near_where_the_gpd_begins(gpd):
-    histories = (History(as_readings(joined(gpd, seed), False)) for seed in range(12))
+    histories = (History(as_column(joined(gpd, seed), False)) for seed in range(12))
     chosen = [
         choose_threshold(history, None, None, 0)[0][0].tail.threshold for history in histories
     ]
@@ -79,6 +79,6 @@ def test_too_few_to_choose_from(gpd):
 
 def test_a_cap_does_not_draw_the_threshold_up_to_it(gpd):
     cap = stats.genpareto.isf(0.1, 0.5)
-    histories = (History(as_readings(gpd(0.5, 200, seed=seed), False), cap) for seed in range(9))
+    histories = (History(as_column(gpd(0.5, 200, seed=seed), False), cap) for seed in range(9))
     tails = [choose_threshold(history, None, None, 0)[0][0].tail for history in histories]
     assert np.median([tail.exceedances for tail in tails]) > 150

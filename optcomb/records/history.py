@@ -8,7 +8,8 @@ import numpy as np
 from scipy.special import bdtrc
 
 from optcomb.checks import Array, Indices
-from optcomb.records.readings import Readings
+from optcomb.records.calendar import Calendar, Ticks, calendar_of
+from optcomb.records.column import Column
 from optcomb.records.record import Record, record_of
 from optcomb.records.separation import (
     Separation,
@@ -17,7 +18,6 @@ from optcomb.records.separation import (
     in_ticks,
     separation_leaving,
 )
-from optcomb.records.timeline import Ticks, Timeline, timeline_of
 
 _CLUSTERED = 0.1  # of the exceedances straight after another; fewer hardly narrow an interval
 _UNLIKELY = 1e-3
@@ -29,24 +29,24 @@ class History:
     A `floor` is what the exceedances are strictly above, and a `place` counts the values in order.
     """
 
-    def __init__(self, readings: Readings, cap: float | None = None) -> None:
+    def __init__(self, column: Column, cap: float | None = None) -> None:
         self.capped, self.beyond_cap = False, 0  # whether any value reaches it; how many pass it
-        self.extreme = float(np.nanmax(readings.values))  # as it was read
+        self.extreme = float(np.nanmax(column.values))  # as it was read
         if cap is not None:
-            readings = self._under(readings, readings.sign * cap)
-        self.readings, self.record = readings, record_of(readings)
-        timeline = timeline_of(readings)
-        self.timeline = timeline if isinstance(timeline, Timeline) else None
-        self.undated = timeline if isinstance(timeline, str) else None  # the reason
+            column = self._under(column, column.sign * cap)
+        self.column, self.record = column, record_of(column)
+        calendar = calendar_of(column)
+        self.calendar = calendar if isinstance(calendar, Calendar) else None
+        self.undated = calendar if isinstance(calendar, str) else None  # the reason
 
-    def _under(self, readings: Readings, cap: float) -> Readings:
+    def _under(self, column: Column, cap: float) -> Column:
         """The readings with the cap itself for each that reaches it, in either precision."""
-        values = readings.values
+        values = column.values
         with np.errstate(over="ignore"):
             at = (np.abs(values - cap) <= 4 * np.spacing(abs(cap))) | (values == np.float32(cap))
         beyond = (values > cap) & ~at
         self.capped, self.beyond_cap = bool(np.any(at | beyond)), int(np.count_nonzero(beyond))
-        return replace(readings, values=np.where(at | beyond, cap, values))
+        return replace(column, values=np.where(at | beyond, cap, values))
 
     @property
     def may_cluster(self) -> bool:
@@ -54,28 +54,28 @@ class History:
 
         Yearly rows, such as annual peaks, are events already.
         """
-        timeline = self.timeline
-        return timeline is not None and timeline.regular and timeline.years < 0.9 * self.record.size
+        calendar = self.calendar
+        return calendar is not None and calendar.regular and calendar.years < 0.9 * self.record.size
 
     @cached_property
     def values(self) -> Array:
         """The values in order, without the gaps."""
-        return self.readings.values[self.rows]
+        return self.column.values[self.rows]
 
     @cached_property
     def rows(self) -> Indices:
         """The user's row for each place."""
-        return self.timeline.rows[self._counter] if self.timeline else self._counter
+        return self.calendar.rows[self._counter] if self.calendar else self._counter
 
     @cached_property
     def _counter(self) -> Indices:
         """For each place, the rows before it, with the gaps."""
-        values = self.readings.values
-        return np.flatnonzero(~np.isnan(values[self.timeline.rows] if self.timeline else values))
+        values = self.column.values
+        return np.flatnonzero(~np.isnan(values[self.calendar.rows] if self.calendar else values))
 
     def labels(self, places: Indices) -> Any:
         """The user's index at these places, or else the row numbers."""
-        rows, index = self.rows[places], self.readings.index
+        rows, index = self.rows[places], self.column.index
         return rows if index is None else index[rows]
 
     def floor_of_top(self, count: int) -> float:
@@ -125,11 +125,11 @@ class History:
         """The separation that the extremal index asks for: a duration if the rows are regular."""
         places = np.flatnonzero(self.values > floor)
         share = extremal_index(places)
-        if not (self.timeline and self.timeline.regular):
+        if not (self.calendar and self.calendar.regular):
             return separation_leaving(share, self._counter[places])
         import pandas as pd
 
-        ticks = separation_leaving(share, self.timeline.ticks[self._counter[places]])
+        ticks = separation_leaving(share, self.calendar.ticks[self._counter[places]])
         return pd.Timedelta(np.timedelta64(ticks, "us"))
 
     def floor_for_events(self, count: int) -> float:
@@ -161,12 +161,12 @@ class History:
     def _clock(self, places: Indices, separation: Separation) -> Ticks:
         if isinstance(separation, int):
             return self._counter[places]
-        if self.timeline is None:
+        if self.calendar is None:
             raise ValueError(
                 f"a separation of {as_text(separation)} needs dates, but {self.undated}; give "
                 "dates (--time, or a DatetimeIndex), or the separation as a number of rows"
             )
-        return self.timeline.ticks[self._counter[places]]
+        return self.calendar.ticks[self._counter[places]]
 
 
 def _window_maxima(values: Array, starts: Indices) -> Array:

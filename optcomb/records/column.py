@@ -11,7 +11,7 @@ from optcomb.records.gaps import check_keep, skip_gap_codes
 
 
 @dataclass(frozen=True)
-class Readings:
+class Column:
     """The rows in their given order, times `sign`, so that the tail is always the upper."""
 
     values: Array  # NaN for a gap
@@ -26,7 +26,7 @@ class Readings:
     reader_warnings: tuple[str, ...]  # which the user has had already
 
 
-def as_readings(data: Any, lower_tail: Any, keep: Any = ()) -> Readings:
+def as_column(data: Any, lower_tail: Any, keep: Any = ()) -> Column:
     """Check a list, array, masked array, Series or DataFrame of one column."""
     sign, pandas = -1 if check_lower_tail(lower_tail) else 1, sys.modules.get("pandas")
     if pandas and isinstance(data, pandas.DataFrame) and data.shape[1] == 1:
@@ -45,7 +45,7 @@ def as_readings(data: Any, lower_tail: Any, keep: Any = ()) -> Readings:
     values, messages = skip_gap_codes(values.ravel(), keep)
     missing = int(np.count_nonzero(np.isnan(values)))
     _check_values(values, missing, messages)
-    return Readings(
+    return Column(
         sign * values,
         sign,
         missing,

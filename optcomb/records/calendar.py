@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from optcomb.checks import Array, Indices
-from optcomb.records.readings import Readings
+from optcomb.records.column import Column
 
 Ticks = NDArray[np.int64]  # microseconds, which reach any date
 
@@ -23,7 +23,7 @@ _UNLIKELY = 1e-3
 
 
 @dataclass(frozen=True)
-class Timeline:
+class Calendar:
     """The dated rows in order of time."""
 
     rows: Indices
@@ -35,12 +35,12 @@ class Timeline:
     last: Any
 
 
-def timeline_of(readings: Readings) -> Timeline | str:
-    """The timeline, or else the reason that there is none."""
-    dates = _dates(readings.index)
+def calendar_of(column: Column) -> Calendar | str:
+    """The calendar, or else the reason that there is none."""
+    dates = _dates(column.index)
     if dates is None:
-        return readings.date_problem or "the data have no dates"
-    present, dated = ~np.isnan(readings.values), ~dates.isna()
+        return column.date_problem or "the data have no dates"
+    present, dated = ~np.isnan(column.values), ~dates.isna()
     if undated := np.count_nonzero(present & ~dated):
         return f"{undated:,} of the values have no date"
     rows = np.flatnonzero(dated)
@@ -52,7 +52,7 @@ def timeline_of(readings: Readings) -> Timeline | str:
         return "all the values have the same date"
     length, regular, doubt = _length(ticks, present[rows])
     ends = dates[rows[first]], dates[rows[last]]
-    return Timeline(rows, ticks, length / _YEAR, regular, doubt, *ends)
+    return Calendar(rows, ticks, length / _YEAR, regular, doubt, *ends)
 
 
 def _dates(index: Any) -> Any:

@@ -2,20 +2,20 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from optcomb.records.readings import as_readings
-from optcomb.records.timeline import timeline_of
+from optcomb.records.calendar import calendar_of
+from optcomb.records.column import as_column
 
 DAYS = pd.date_range("1814-03-01", periods=2000)
 RANDOM = np.random.default_rng(0)
 
 
-def timeline(index, values=None):
+def calendar(index, values=None):
     values = np.arange(len(index)) % 50.0 if values is None else values
-    return timeline_of(as_readings(pd.Series(values, index), False))
+    return calendar_of(as_column(pd.Series(values, index), False))
 
 
 def days(index, values=None):
-    found = timeline(index, values)
+    found = calendar(index, values)
     assert found.regular
     return found.years * 365.2425
 
@@ -57,7 +57,7 @@ def test_other_steps():
 @pytest.mark.parametrize("count", [40, 1000, 6000])
 def test_rows_at_random_dates_are_events(count):
     index = DAYS[RANDOM.integers(2000, size=count)]
-    found = timeline(index)
+    found = calendar(index)
     assert not found.regular
     assert found.years * 365.2425 == pytest.approx((index.max() - index.min()).days, abs=1.01)
     assert "span" in found.doubt
@@ -66,7 +66,7 @@ def test_rows_at_random_dates_are_events(count):
 
 def test_a_mistyped_year_among_events_is_named():
     index = DAYS[np.random.default_rng(0).integers(2000, size=30)]
-    doubt = timeline(index.insert(7, pd.Timestamp("1901-05-06"))).doubt
+    doubt = calendar(index.insert(7, pd.Timestamp("1901-05-06"))).doubt
     assert f"no row lies between {index.max():%Y-%m-%d} and 1901-05-06" in doubt
 
 
@@ -79,15 +79,15 @@ def test_a_stray_row_or_another_zone_does_not_open_the_weekend():
 
 def test_claims_dated_by_year_count_the_last_year_too():
     index = pd.to_datetime(RANDOM.integers(1990, 2000, 300).astype(str))
-    assert timeline(index).years == pytest.approx(10, abs=0.01)
+    assert calendar(index).years == pytest.approx(10, abs=0.01)
 
 
 def test_many_absent_rows_raise_a_doubt():
-    assert timeline(DAYS).doubt is None
-    assert "give years" in timeline(DAYS[DAYS.month > 6]).doubt
+    assert calendar(DAYS).doubt is None
+    assert "give years" in calendar(DAYS[DAYS.month > 6]).doubt
 
 
 def test_the_reason_for_having_no_timeline():
-    assert timeline(pd.RangeIndex(9)) == "the data have no dates"
-    assert timeline(DAYS[:9].insert(3, pd.NaT)) == "1 of the values have no date"
-    assert timeline(DAYS[:1].repeat(9)) == "all the values have the same date"
+    assert calendar(pd.RangeIndex(9)) == "the data have no dates"
+    assert calendar(DAYS[:9].insert(3, pd.NaT)) == "1 of the values have no date"
+    assert calendar(DAYS[:1].repeat(9)) == "all the values have the same date"

@@ -1,0 +1,46 @@
+"""Naming an option in a message as the user would write it: a flag, or a keyword."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any
+
+_COMMAND_LINE = ContextVar("command_line", default=False)
+
+
+def on_command_line() -> bool:
+    """Whether the messages are for a user of the commands, and not of Python."""
+    return _COMMAND_LINE.get()
+
+
+@contextmanager
+def speaking(command_line: bool) -> Iterator[None]:
+    """Word the block's messages for one kind of user. A worker process must be told again."""
+    token = _COMMAND_LINE.set(command_line)
+    try:
+        yield
+    finally:
+        _COMMAND_LINE.reset(token)
+
+
+def either(python: str, command: str) -> str:
+    """The wording for whichever is in use."""
+    return command if on_command_line() else python
+
+
+def option(name: str, value: Any = None) -> str:
+    """An option, with a value if one is given.
+
+    >>> option("date_format"), option("separation", "auto"), option("cap", 2.5)
+    ('date_format=', "separation='auto'", 'cap=2.5')
+    >>> with speaking(command_line=True):
+    ...     option("date_format"), option("separation", "auto"), option("lower_tail", True)
+    ('--date-format', '--separation auto', '--lower-tail')
+    """
+    number = isinstance(value, float)
+    if not on_command_line():
+        return f"{name}=" + ("" if value is None else f"{value:.10g}" if number else repr(value))
+    flag = "--" + name.replace("_", "-")
+    if value is None or value is True:
+        return flag
+    return f"{flag} {value:.10g}" if number else f"{flag} {value}"
