@@ -9,11 +9,16 @@ import numpy as np
 import pandas as pd
 
 from optcomb.records.reading.arrays import distinct, groups_of
-from optcomb.records.reading.body import read_body
 from optcomb.records.reading.cells import text_of
-from optcomb.records.reading.columns import find_column, no_numbers, only_column, value_columns
 from optcomb.records.reading.hints import Hints, checked_hints
-from optcomb.records.reading.layout import Layout
+from optcomb.records.reading.layout.body import read_body
+from optcomb.records.reading.layout.columns import (
+    find_column,
+    no_numbers,
+    only_column,
+    value_columns,
+)
+from optcomb.records.reading.layout.extent import Layout
 from optcomb.records.reading.table import (
     Table,
     numeric_columns,

@@ -9,27 +9,27 @@ import pandas as pd
 
 from optcomb.checks import Array
 from optcomb.records.gaps import skip_gap_codes
-from optcomb.records.reading import guards
 from optcomb.records.reading.arrays import codes_of, distinct
-from optcomb.records.reading.body import Body, read_body
 from optcomb.records.reading.cells import Kind, folded, kind
-from optcomb.records.reading.columns import choose_sheet, find_column, named, no_numbers
-from optcomb.records.reading.content import ZIP, load
-from optcomb.records.reading.decoding import as_utf8
-from optcomb.records.reading.delimiter import find_delimiter
-from optcomb.records.reading.header import is_formats
 from optcomb.records.reading.hints import Hints
-from optcomb.records.reading.layout import Layout, find_layout
-from optcomb.records.reading.pattern import find_pattern
-from optcomb.records.reading.repeats import in_order, repeat_notes
-from optcomb.records.reading.signs import footnote_notes
-from optcomb.records.reading.stamps import Stamps, read_stamps, written
-from optcomb.records.reading.text import Text, delimited, text_from
-from optcomb.records.reading.time_columns import Roles, find_roles, given_roles
-from optcomb.records.reading.time_doubts import rival_note, water_year_doubt
-from optcomb.records.reading.values import column_values, evident_mark
-from optcomb.records.reading.widths import cut_by_widths
-from optcomb.records.reading.workbook import read_sheets
+from optcomb.records.reading.layout import guards
+from optcomb.records.reading.layout.body import Body, read_body
+from optcomb.records.reading.layout.columns import choose_sheet, find_column, named, no_numbers
+from optcomb.records.reading.layout.delimiter import find_delimiter
+from optcomb.records.reading.layout.extent import Layout, find_layout
+from optcomb.records.reading.layout.header import is_formats
+from optcomb.records.reading.layout.pattern import find_pattern
+from optcomb.records.reading.layout.widths import cut_by_widths
+from optcomb.records.reading.source.content import ZIP, load
+from optcomb.records.reading.source.decoding import as_utf8
+from optcomb.records.reading.source.text import Text, delimited, text_from
+from optcomb.records.reading.source.workbook import read_sheets
+from optcomb.records.reading.times.doubts import rival_note, water_year_doubt
+from optcomb.records.reading.times.instants import Instants, read_instants, written
+from optcomb.records.reading.times.roles import Roles, find_roles, given_roles
+from optcomb.records.reading.values.numbers import column_values, evident_mark
+from optcomb.records.reading.values.repeats import in_order, repeat_notes
+from optcomb.records.reading.values.signs import footnote_notes
 
 
 def open_table(source: Any, hints: Hints) -> Layout:
@@ -111,7 +111,7 @@ class Table:
     hints: Hints
     body: Body
     roles: Roles
-    stamps: Stamps | None
+    instants: Instants | None
 
     def values(self, column: int) -> Array:
         """A column's numbers, for every row."""
@@ -123,13 +123,15 @@ class Table:
 
     @property
     def undated(self) -> Any:
-        return np.isnat(self.stamps.times) if self.stamps else np.zeros(len(self.body.lines), bool)
+        return (
+            np.isnat(self.instants.times) if self.instants else np.zeros(len(self.body.lines), bool)
+        )
 
     def series(self, column: int, values: Array, rows: Any = slice(None)) -> pd.Series:
         """One record: some rows of a column's `values`."""
-        layout, lines, stamps = self.layout, self.body.lines, self.stamps
-        undated = np.isnat(stamps.times[rows]) if stamps else np.zeros(0, bool)
-        problem, empty = stamps.doubt if stamps else None, []
+        layout, lines, instants = self.layout, self.body.lines, self.instants
+        undated = np.isnat(instants.times[rows]) if instants else np.zeros(0, bool)
+        problem, empty = instants.doubt if instants else None, []
         if undated.any():
             rows = np.arange(len(lines))[rows]
             valued = undated & ~np.isnan(values[rows])
@@ -151,10 +153,10 @@ class Table:
         if problem:
             series.attrs["date_problem"] = problem = f"The dates were not used. {problem}"
             notes.append(problem)
-        elif stamps and not undated.all():
+        elif instants and not undated.all():
             name = layout.name(self.roles["date"]) if "date" in self.roles else ""
-            series.index = stamps.index(rows, name or None)
-            notes += stamps.notes
+            series.index = instants.index(rows, name or None)
+            notes += instants.notes
         span = int(lines[0]), int(lines[-1])
         series.attrs.update(lines=span, keep=self.hints.keep, warnings=tuple(notes))
         return series
@@ -177,11 +179,11 @@ class Table:
 
     def _keys(self, rows: Any, problem: str | None) -> Any:
         """What tells observations apart in time."""
-        if not self.stamps:
+        if not self.instants:
             return None
         if problem and "date" in self.roles:
             return codes_of(self.body.columns[self.roles["date"]][rows])[0]
-        return self.stamps.times[rows].view(np.int64)
+        return self.instants.times[rows].view(np.int64)
 
 
 def parse_table(
@@ -202,26 +204,28 @@ def parse_table(
         body = body.without(rows)
     if not roles:
         return Table(layout, hints, body, roles, None)
-    stamps = read_stamps(layout.text, body, roles, hints.date_format)
+    instants = read_instants(layout.text, body, roles, hints.date_format)
     if layout.names and any(body.columns[c].dtype.kind == "S" for c in values):
-        body, stamps = _joined(layout, body, stamps)
+        body, instants = _joined(layout, body, instants)
     if hints.time is None:
-        notes = (*stamps.notes, *filter(None, [rival_note(layout, roles, values)]))
-        stamps = replace(stamps, doubt=stamps.doubt or water_year_doubt(layout, roles), notes=notes)
-    return Table(layout, hints, body, roles, stamps)
+        notes = (*instants.notes, *filter(None, [rival_note(layout, roles, values)]))
+        instants = replace(
+            instants, doubt=instants.doubt or water_year_doubt(layout, roles), notes=notes
+        )
+    return Table(layout, hints, body, roles, instants)
 
 
-def _joined(layout: Layout, body: Body, stamps: Stamps) -> tuple[Body, Stamps]:
+def _joined(layout: Layout, body: Body, instants: Instants) -> tuple[Body, Instants]:
     """Files put end to end repeat their header. They are one record if the dates run on."""
-    undated = np.isnat(stamps.times)
-    if 2 * undated.sum() > len(undated) or not in_order(stamps.times[~undated]):
-        return body, stamps
+    undated = np.isnat(instants.times)
+    if 2 * undated.sum() > len(undated) or not in_order(instants.times[~undated]):
+        return body, instants
     rows = guards.later_headings(layout, body.lines, np.flatnonzero(undated))
     if not len(rows):
-        return body, stamps
+        return body, instants
     note = (
         f"{layout.text.at(body.lines[rows[0]])}: the header comes again, and as the dates run on, "
         "the rows were read as one record; --lines chooses a part"
     )
-    times = np.delete(stamps.times, rows)
-    return body.without(rows), replace(stamps, times=times, notes=(*stamps.notes, note))
+    times = np.delete(instants.times, rows)
+    return body.without(rows), replace(instants, times=times, notes=(*instants.notes, note))

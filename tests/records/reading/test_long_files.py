@@ -10,9 +10,10 @@ import pandas as pd
 import pytest
 
 from optcomb import limits
-from optcomb.records.reading import body, content
+from optcomb.records.reading.layout import body
 from optcomb.records.reading.read import read
-from optcomb.records.reading.text import text_from
+from optcomb.records.reading.source import content
+from optcomb.records.reading.source.text import text_from
 
 COUNT = 6000
 DAYS = pd.date_range("1950", periods=COUNT)

@@ -8,11 +8,11 @@ import numpy as np
 
 from optcomb.checks import Array
 from optcomb.records.reading.cells import FIGURES, Kind, kind, text_of
-from optcomb.records.reading.columns import counts_from
-from optcomb.records.reading.header import is_formats, names_on
-from optcomb.records.reading.layout import Layout
-from optcomb.records.reading.pattern import Fit
-from optcomb.records.reading.text import split
+from optcomb.records.reading.layout.columns import counts_from
+from optcomb.records.reading.layout.extent import Layout
+from optcomb.records.reading.layout.header import is_formats, names_on
+from optcomb.records.reading.layout.pattern import Fit
+from optcomb.records.reading.source.text import split
 
 _SUMMARY = re.compile(
     r"\b((?:sub)?totals?|sum|summe|gesamt|mean|average|max|min|maximum|minimum|st\.? ?dev|count)\b",

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from enum import Enum, auto
 
 from optcomb.records.reading.cells import GAPS, Kind, kind, shape_of
-from optcomb.records.reading.delimiter import DECLARATION, outline
-from optcomb.records.reading.text import SPACES, Text, is_comment, split, stops_short
+from optcomb.records.reading.layout.delimiter import DECLARATION, outline
+from optcomb.records.reading.source.text import SPACES, Text, is_comment, split, stops_short
 
 
 class Fit(Enum):

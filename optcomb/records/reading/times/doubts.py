@@ -5,10 +5,10 @@ import re
 import numpy as np
 
 from optcomb.records.reading.cells import folded
-from optcomb.records.reading.columns import listed
-from optcomb.records.reading.dates import parts_of
-from optcomb.records.reading.layout import Layout
-from optcomb.records.reading.time_columns import WATER_YEAR, Roles, best_dates
+from optcomb.records.reading.layout.columns import listed
+from optcomb.records.reading.layout.extent import Layout
+from optcomb.records.reading.times.parser import parts_of
+from optcomb.records.reading.times.roles import WATER_YEAR, Roles, best_dates
 
 _PLAIN_NAME = re.compile(r"date|datum|time|date ?time|time ?stamp")
 _OFTEN = 0.1  # the end of a month is in another year than its start at most once in twelve

@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from optcomb.records.reading.arrays import decoded, distinct
-from optcomb.records.reading.body import Body
 from optcomb.records.reading.cells import is_missing, number, text_of
-from optcomb.records.reading.dates import (
+from optcomb.records.reading.layout.body import Body
+from optcomb.records.reading.source.text import Text
+from optcomb.records.reading.times.parser import (
     HALVES,
     NO_ZONE,
     ZONES,
@@ -22,8 +23,7 @@ from optcomb.records.reading.dates import (
     date_parts,
     month_of,
 )
-from optcomb.records.reading.text import Text
-from optcomb.records.reading.time_columns import Roles
+from optcomb.records.reading.times.roles import Roles
 
 _NAT = np.iinfo(np.int64).min
 _SECOND, _DAY = 10**6, 86_400 * 10**6
@@ -37,7 +37,7 @@ _MONTH_STARTS = np.arange("0000-01", "10000-02", dtype="M8[M]").astype("M8[D]").
 
 
 @dataclass(frozen=True, eq=False)
-class Stamps:
+class Instants:
     """Microseconds from 1970, in UTC if there is a `zone`; NaT where a row has no date."""
 
     times: Any
@@ -50,7 +50,7 @@ class Stamps:
         return index.tz_localize("UTC").tz_convert(self.zone) if self.zone else index
 
 
-def read_stamps(text: Text, body: Body, roles: Roles, date_format: str | None) -> Stamps:
+def read_instants(text: Text, body: Body, roles: Roles, date_format: str | None) -> Instants:
     """The instants, from columns in the given roles."""
     order = _ORDER.fullmatch(date_format or "") if "date" in roles else None
     if date_format and not order:
@@ -100,7 +100,7 @@ def read_stamps(text: Text, body: Body, roles: Roles, date_format: str | None) -
         if (bare := parts.readable & ~zoned).any():
             doubt = f"{example(bare)} has no time zone, as others have; write them all alike"
     times[~parts.readable] = _NAT
-    return Stamps(times.view("M8[us]"), zone, doubt, (note,) if note else ())
+    return Instants(times.view("M8[us]"), zone, doubt, (note,) if note else ())
 
 
 def written(body: Body, roles: Roles, row: int) -> str:
@@ -200,7 +200,7 @@ def _add_centuries(parts: Parts) -> None:
     parts.year[rows] = full
 
 
-def _by_format(body: Body, roles: Roles, date_format: str) -> Stamps:
+def _by_format(body: Body, roles: Roles, date_format: str) -> Instants:
     """The format covers all the time columns, joined by spaces, or else the date alone.
 
     Its marks -, / and . stand for each other, and a time may follow a format that has none.
@@ -237,7 +237,7 @@ def _by_format(body: Body, roles: Roles, date_format: str) -> Stamps:
     times -= np.where(zoned, parts.zone, 0) * np.int64(60 * _SECOND)
     times[~parts.readable] = np.datetime64("NaT")
     in_utc = zoned.any() or "%z" in date_format.lower() or date_format == "unix"
-    return Stamps(times, datetime.UTC if in_utc else None)
+    return Instants(times, datetime.UTC if in_utc else None)
 
 
 def _strptime(texts: pd.Series, date_format: str, parts: Parts, codes: Any) -> Any:

@@ -5,11 +5,11 @@ import re
 import numpy as np
 
 from optcomb.records.reading.cells import FIGURES, PRIVATE_DELIMITER, Kind, kind
-from optcomb.records.reading.columns import named
-from optcomb.records.reading.dates import is_date
-from optcomb.records.reading.header import is_named, is_rule
-from optcomb.records.reading.layout import Layout
-from optcomb.records.reading.text import NEWLINE, SPACES, Text, text_from
+from optcomb.records.reading.layout.columns import named
+from optcomb.records.reading.layout.extent import Layout
+from optcomb.records.reading.layout.header import is_named, is_rule
+from optcomb.records.reading.source.text import NEWLINE, SPACES, Text, text_from
+from optcomb.records.reading.times.parser import is_date
 
 _HEADINGS = 3  # lines above the body: names, units and a rule
 _FILLED = re.compile(r"\S(?:.*\S)?")

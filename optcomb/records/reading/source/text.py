@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from optcomb.records.reading.cells import FIGURES, PRIVATE_DELIMITER, Kind, kind, tidied
-from optcomb.records.reading.content import check_lines
+from optcomb.records.reading.source.content import check_lines
 
 SPACES = " "  # as a delimiter, any run of spaces and tabs
 NEWLINE = ord("\n")

@@ -8,8 +8,8 @@ from typing import Any
 
 from optcomb import limits
 from optcomb.records.reading.cells import PRIVATE_DELIMITER, SURE_POINT, text_of
-from optcomb.records.reading.content import check_lines
-from optcomb.records.reading.text import Text, text_from
+from optcomb.records.reading.source.content import check_lines
+from optcomb.records.reading.source.text import Text, text_from
 from optcomb.storage.disk import check_size
 
 _INERT = str.maketrans(dict.fromkeys(f"\n\r\0{PRIVATE_DELIMITER}{SURE_POINT}", " "))

@@ -9,7 +9,6 @@ import numpy as np
 
 from optcomb.checks import Array
 from optcomb.records.reading.arrays import ZERO, Cells, codes_of, decoded
-from optcomb.records.reading.body import LONGEST_CELL, Body
 from optcomb.records.reading.cells import (
     SURE_POINT,
     Kind,
@@ -19,8 +18,9 @@ from optcomb.records.reading.cells import (
     shape_of,
     text_of,
 )
-from optcomb.records.reading.layout import Layout
-from optcomb.records.reading.signs import currency_in, without_signs
+from optcomb.records.reading.layout.body import LONGEST_CELL, Body
+from optcomb.records.reading.layout.extent import Layout
+from optcomb.records.reading.values.signs import currency_in, without_signs
 
 _PLAIN = re.compile(rf"[-+]?[0-9]*[.,{SURE_POINT}]?[0-9]*(?:[eE][-+]?[0-9]+)?")
 _TO_POINT = bytes.maketrans(f",{SURE_POINT}".encode(), b"..")

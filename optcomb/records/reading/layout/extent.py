@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from itertools import islice
 
 from optcomb.records.reading.cells import FIGURES, Kind, kind, text_of
-from optcomb.records.reading.header import (
+from optcomb.records.reading.layout.header import (
     find_header,
     is_formats,
     is_named,
@@ -17,8 +17,8 @@ from optcomb.records.reading.header import (
     is_units,
     names_on,
 )
-from optcomb.records.reading.pattern import Fit, Pattern
-from optcomb.records.reading.text import SPACES, Text
+from optcomb.records.reading.layout.pattern import Fit, Pattern
+from optcomb.records.reading.source.text import SPACES, Text
 
 _NEAR = 100  # lines in which a header, or a block of "key, value" lines, is looked for
 _ASIDE = (Fit.BLANK, Fit.COMMENT)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from optcomb.records.reading.arrays import Cells, decoded
-from optcomb.records.reading.text import Text
+from optcomb.records.reading.source.text import Text
 
 _CURRENCIES = "$€£¥"
 _FOOTNOTES = "*#"  # as the Met Office marks estimates. A letter might be a factor, as in 2.5M

@@ -12,10 +12,10 @@ import pandas as pd
 
 from optcomb.records.reading.arrays import Cells, distinct
 from optcomb.records.reading.cells import FIGURES, USUAL_MARKERS, Kind, kind, shape_of
-from optcomb.records.reading.delimiter import CANDIDATES
-from optcomb.records.reading.layout import Layout
-from optcomb.records.reading.pattern import Fit
-from optcomb.records.reading.text import NEWLINE, SPACES, Text, bytes_but, split, stops_short
+from optcomb.records.reading.layout.delimiter import CANDIDATES
+from optcomb.records.reading.layout.extent import Layout
+from optcomb.records.reading.layout.pattern import Fit
+from optcomb.records.reading.source.text import NEWLINE, SPACES, Text, bytes_but, split, stops_short
 
 LONGEST_CELL = 128  # bytes; a longer cell is cut, and is no number or date
 _BLOCK_BYTES, _PEEK = 2**21, 2**12

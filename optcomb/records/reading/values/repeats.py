@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from optcomb.checks import Array
-from optcomb.records.reading.columns import is_row_label, listed
-from optcomb.records.reading.layout import Layout
-from optcomb.records.reading.text import SPACES
+from optcomb.records.reading.layout.columns import is_row_label, listed
+from optcomb.records.reading.layout.extent import Layout
+from optcomb.records.reading.source.text import SPACES
 
 _DISTINCT = 8  # values that all come in pairs by chance less than once in 2⁸
 _PROBES, _SHARERS = 16, 50  # times whose rows are compared, and the most rows for each

@@ -4,8 +4,8 @@ import re
 from itertools import pairwise
 
 from optcomb.records.reading.cells import FIGURES, GAPS, Kind, folded, kind, text_of
-from optcomb.records.reading.pattern import Fit, Pattern
-from optcomb.records.reading.text import SPACES, split
+from optcomb.records.reading.layout.pattern import Fit, Pattern
+from optcomb.records.reading.source.text import SPACES, split
 
 _UNIT = re.compile(r"[(\[].*[)\]]")
 _FIELD_FORMAT = re.compile(r"\d+[sdn]")  # USGS puts a row such as "5s 20d 14n" under the names

@@ -5,8 +5,8 @@ from collections import Counter, defaultdict
 from itertools import pairwise
 
 from optcomb.records.reading.cells import FIGURES, PRIVATE_DELIMITER, Kind, kind, shape_of
-from optcomb.records.reading.dates import is_date
-from optcomb.records.reading.text import SPACES, Text, split
+from optcomb.records.reading.source.text import SPACES, Text, split
+from optcomb.records.reading.times.parser import is_date
 
 CANDIDATES = (";", "\t", "|", ",", SPACES)  # each is less often part of a cell than the next
 DECLARATION = re.compile(r' *"?sep=(.)"? *', re.IGNORECASE)  # Excel's hint, on the first line

@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection
 
 from optcomb.records.reading.cells import Kind, folded
-from optcomb.records.reading.layout import Layout
+from optcomb.records.reading.layout.extent import Layout
 
 _STATION = re.compile(r"stn|id|(?:site|stations?|sta|sou|gauge) ?(?:id|no|nr|number)")
 

@@ -6,8 +6,8 @@ from collections.abc import Callable, Collection
 from itertools import pairwise
 
 from optcomb.records.reading.cells import Kind, folded, is_missing, kind, text_of
-from optcomb.records.reading.dates import HALVES, ZONES, is_time, month_of, parts_of
-from optcomb.records.reading.layout import Layout
+from optcomb.records.reading.layout.extent import Layout
+from optcomb.records.reading.times.parser import HALVES, ZONES, is_time, month_of, parts_of
 
 Roles = dict[str, int]  # from a part of the date to its column, in the order of writing
 

@@ -1,0 +1,1 @@
+"""From lines to a table: its delimiter, header, body and columns."""

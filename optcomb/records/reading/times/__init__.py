@@ -1,0 +1,1 @@
+"""From a table's columns of dates to an instant for each row."""
