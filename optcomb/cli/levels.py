@@ -56,7 +56,7 @@ def levels(
     from optcomb.inference.estimate import estimate
     from optcomb.inference.levels import check_periods, check_probabilities
     from optcomb.inference.result import basis_of, level_rows, quantile_rows, record_years, summary
-    from optcomb.records.separation import WHERE_DATED
+    from optcomb.records.separation import Separations
 
     for numbers, check in ((periods, check_periods), (probabilities, check_probabilities)):
         if numbers:
@@ -64,7 +64,7 @@ def levels(
     if choices["threshold"] is None and choices["top"] is None:
         choices["threshold"] = "auto"
     if choices["separation"] is None and not probabilities:
-        choices["separation"] = WHERE_DATED
+        choices["separation"] = Separations.FOR_LEVELS
     if several:
         asked = {"periods": periods or (None if probabilities else (10, 100))}
         many.report(
@@ -94,7 +94,9 @@ def levels(
     if as_json:
         print_json(figures)
     else:
-        print_facts(fitting.facts(fit, fitting.is_automatic(choices["separation"])))
+        asked = choices["separation"]
+        automatic = asked is Separations.FOR_LEVELS or fitting.is_automatic(asked)
+        print_facts(fitting.facts(fit, automatic))
         for table in filter(None, (figures["levels"], figures["quantiles"])):
             click.echo()
             _print_levels(table, fit.scale)

@@ -19,7 +19,7 @@ from optcomb.records.column import as_column
 from optcomb.records.gaps import check_keep
 from optcomb.records.history import History
 from optcomb.records.selection import Selection, check_tail_options, select
-from optcomb.records.separation import AUTO, WHERE_DATED, check_separation
+from optcomb.records.separation import AUTO, Separations, check_separation
 from optcomb.records.tail import Tail, check_resolution
 
 
@@ -78,7 +78,7 @@ class Case:
 def prepare(history: History, request: Request, method: Method) -> Case:
     """Choose the tail, and refuse now one that the weights cannot serve."""
     separation, resolution = request.separation, request.resolution
-    if separation == WHERE_DATED:
+    if separation is Separations.FOR_LEVELS:
         separation = AUTO if history.may_cluster else None
     if request.automatic:
         chosen = choose_threshold(history, separation, resolution, method.seed, method.fewest)

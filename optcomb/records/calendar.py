@@ -29,10 +29,21 @@ class Calendar:
     rows: Indices
     ticks: Ticks
     years: float
-    regular: bool  # readings at a step, as opposed to a list of events
+    readings: bool  # as opposed to a list of events
     doubt: str | None  # about `years`
     first: Any  # the Timestamps of the first and last value
     last: Any
+    months: Indices  # of each row, from 1
+    notes: tuple[str, ...] = ()
+
+    @property
+    def years_from(self) -> str:
+        """Which rule gave `years`."""
+        return "observed" if self.readings else "span"
+
+    @property
+    def regular(self) -> bool:
+        return self.readings
 
 
 def calendar_of(column: Column) -> Calendar | str:
@@ -52,7 +63,9 @@ def calendar_of(column: Column) -> Calendar | str:
         return "all the values have the same date"
     length, regular, doubt = _length(ticks, present[rows])
     ends = dates[rows[first]], dates[rows[last]]
-    return Calendar(rows, ticks, length / _YEAR, regular, doubt, *ends)
+    return Calendar(
+        rows, ticks, length / _YEAR, regular, doubt, *ends, dates.month.to_numpy()[rows]
+    )
 
 
 def _dates(index: Any) -> Any:

@@ -55,7 +55,32 @@ class History:
         Yearly rows, such as annual peaks, are events already.
         """
         calendar = self.calendar
-        return calendar is not None and calendar.regular and calendar.years < 0.9 * self.record.size
+        return calendar is not None and calendar.readings and not self.yearly
+
+    @property
+    def yearly(self) -> bool:
+        """Whether there is about one row a year."""
+        return self.calendar is not None and self.calendar.years >= 0.9 * self.record.size
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What the user should be told about the record, such as its season."""
+        return self.calendar.notes if self.calendar else ()
+
+    @property
+    def cautions(self) -> tuple[str, ...]:
+        """Warnings about the record, whatever is fitted to it."""
+        return ()
+
+    @cached_property
+    def ticks(self) -> Ticks | None:
+        """The time of each place, in microseconds."""
+        return self.calendar.ticks[self._counter] if self.calendar else None
+
+    @cached_property
+    def months(self) -> Indices | None:
+        """The month of each place, from 1, in the record's own calendar."""
+        return self.calendar.months[self._counter] if self.calendar else None
 
     @cached_property
     def values(self) -> Array:
@@ -125,7 +150,7 @@ class History:
         """The separation that the extremal index asks for: a duration if the rows are regular."""
         places = np.flatnonzero(self.values > floor)
         share = extremal_index(places)
-        if not (self.calendar and self.calendar.regular):
+        if not (self.calendar and self.calendar.readings):
             return separation_leaving(share, self._counter[places])
         import pandas as pd
 

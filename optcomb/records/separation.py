@@ -1,6 +1,7 @@
 """How far apart two exceedances must be to belong to different events."""
 
 import datetime
+import enum
 import numbers
 import re
 import warnings
@@ -12,24 +13,29 @@ from optcomb.checks import Indices, check_count
 from optcomb.records.calendar import DAY, Ticks
 
 AUTO = "auto"
-# The default of a command that gives return levels: `AUTO` for regular dated rows, and none for the
-# others, which are events already or cannot be told from them.
-WHERE_DATED = "auto, if the rows are dated readings"
 Separation = int | datetime.timedelta  # a number of rows, or a duration
 _TICK = datetime.timedelta(microseconds=1)
 _UNITS = {"D": DAY, "h": DAY // 24, "min": 60_000_000, "s": 1_000_000, "ms": 1000, "us": 1}
 
 
-def check_separation(separation: Any) -> Separation | str | None:
-    """None, `AUTO`, a number of rows, or a duration as a pandas Timedelta."""
+class Separations(enum.Enum):
+    """Defaults that depend on the record."""
+
+    # `AUTO` for dated readings, and none for other rows, which are events already or cannot be told
+    # from them.
+    FOR_LEVELS = enum.auto()
+
+
+def check_separation(separation: Any) -> Separation | Separations | str | None:
+    """None, `AUTO`, a default, a number of rows, or a duration as a pandas Timedelta."""
     if isinstance(separation, str):
         word = separation.strip().lower()
-        if word in (AUTO, WHERE_DATED, "none"):
+        if word in (AUTO, "none"):
             return None if word == "none" else word
         if re.fullmatch(r"[+-]?[0-9]{1,18}", word):
             separation = int(word)
-    if separation is None:
-        return None
+    if separation is None or isinstance(separation, Separations):
+        return separation
     if isinstance(separation, numbers.Integral) and not isinstance(separation, np.timedelta64):
         return check_count(separation, "the separation in rows", 0, 10**12)
     import pandas as pd

@@ -4,6 +4,7 @@ import pytest
 
 from optcomb.records.calendar import calendar_of
 from optcomb.records.column import as_column
+from optcomb.records.history import History
 
 DAYS = pd.date_range("1814-03-01", periods=2000)
 RANDOM = np.random.default_rng(0)
@@ -16,7 +17,7 @@ def calendar(index, values=None):
 
 def days(index, values=None):
     found = calendar(index, values)
-    assert found.regular
+    assert found.readings
     return found.years * 365.2425
 
 
@@ -58,7 +59,7 @@ def test_other_steps():
 def test_rows_at_random_dates_are_events(count):
     index = DAYS[RANDOM.integers(2000, size=count)]
     found = calendar(index)
-    assert not found.regular
+    assert not found.readings
     assert found.years * 365.2425 == pytest.approx((index.max() - index.min()).days, abs=1.01)
     assert "span" in found.doubt
     assert "Check the dates" not in found.doubt
@@ -91,3 +92,11 @@ def test_the_reason_for_having_no_timeline():
     assert calendar(pd.RangeIndex(9)) == "the data have no dates"
     assert calendar(DAYS[:9].insert(3, pd.NaT)) == "1 of the values have no date"
     assert calendar(DAYS[:1].repeat(9)) == "all the values have the same date"
+
+
+def test_each_place_has_its_time_and_month():
+    index = pd.to_datetime(["1970-03-01", "1970-01-02", "1970-02-01", "1970-01-01"])
+    history = History(as_column(pd.Series([1, 2, np.nan, 4], index), False))
+    assert (history.ticks / 86_400e6).tolist() == [0, 1, 59]
+    assert history.months.tolist() == [1, 1, 3]
+    assert History(as_column([1, 2, 4], False)).ticks is None
