@@ -55,7 +55,7 @@ def levels(
     several = many.wanted(by, all_columns, plot, choices)
     from optcomb.inference.estimate import estimate
     from optcomb.inference.levels import check_periods, check_probabilities
-    from optcomb.inference.result import basis_of, level_rows, quantile_rows, record_years, summary
+    from optcomb.inference.result import level_rows, origin_of, quantile_rows, record_years, summary
     from optcomb.records.separation import Separations
 
     for numbers, check in ((periods, check_periods), (probabilities, check_probabilities)):
@@ -81,7 +81,7 @@ def levels(
         if periods or not probabilities:
             reached = [t for t in _PERIODS if t * fit.exceedances >= record_years(fit)]
             figures["levels"] = level_rows(fit, periods or reached or _PERIODS[-1])
-            if doubt := basis_of(fit).doubt:
+            if doubt := origin_of(fit).doubt:
                 figures["warnings"] += (doubt,)
                 warnings.warn(doubt, stacklevel=1)
         if probabilities:

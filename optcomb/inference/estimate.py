@@ -3,8 +3,10 @@
 import warnings
 from typing import Any
 
-from optcomb.inference.fitter import Request, fit_cases, prepare
+from optcomb.inference.families.gpd.family import GPD
+from optcomb.inference.fitter import fit_cases, prepare
 from optcomb.inference.method import DEFAULT_WEIGHTS, Method
+from optcomb.inference.request import Request
 from optcomb.inference.result import Estimate
 from optcomb.simulation.blocks import Rng
 
@@ -68,7 +70,7 @@ def estimate(
     >>> fit.exceedances, fit.lower < fit.xi < fit.upper
     (9, True)
     """
-    method = Method.checked(combination, level, rng, jobs)
+    method = Method.checked(GPD, combination, level, rng, jobs)
     request = Request.checked(threshold, top, separation, resolution, years, cap)
     history = request.history(data, lower_tail, keep)
     (fit,) = fit_cases([prepare(history, request, method)], method)

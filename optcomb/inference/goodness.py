@@ -1,63 +1,59 @@
 """The Anderson–Darling test of the fit, with its null distribution simulated for our estimator."""
 
-import math
 import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
 from optcomb.checks import Array
+from optcomb.inference.families.protocol import Family
 from optcomb.inference.interval import ErrorTable, node_below, xi_at
-from optcomb.inference.scale import fit_scales
+from optcomb.inference.method import Method
 from optcomb.inference.stand_ins import same_share
 from optcomb.records.rounding import cells
 from optcomb.records.tail import Tail
 from optcomb.simulation.blocks import Block, Purpose
-from optcomb.simulation.gpd import log_gaps
 
-FEWEST = 5  # known exceedances; with two parameters fitted, fewer leave nothing to test
+FEWEST = 5  # known values; with the parameters fitted, fewer leave nothing to test
 _NULL_SAMPLES = 8_000  # which gives a p-value of 0.05 a standard error of 0.0024
 _LAST_NODE = 9  # at ξ = ±4.3, where the null distribution has long stopped changing
 
 
-def p_value(tail: Tail, xi: float, scale: float, table: ErrorTable) -> float | None:
-    """The chance of a worse fit for a true GPD, interpolated between the nodes around ξ."""
-    if len(tail.recorded) < FEWEST:
-        return None
-    hazards = hazard((tail.points[-2::-1] - tail.location) / scale, xi)
-    observed = _misfit(np.minimum(hazards, 100), tail.censored)  # one may lie at the very end
-    hidden = same_share(tail.censored, tail.exceedances + 1, table.weights.n)
-    node = min(max(node_below(xi), -_LAST_NODE), _LAST_NODE - 1)
-    share = min(max((xi - xi_at(node)) / (xi_at(node + 1) - xi_at(node)), 0), 1)
-    first, second = (_null(table, k, hidden).searchsorted(observed) for k in (node, node + 1))
-    return float(1 - (first + share * (second - first)) / (_NULL_SAMPLES + 1))
+@dataclass(frozen=True)
+class Tested:
+    """A tail's unbiased fit, and the chance that a true sample would fit worse."""
+
+    xi: float
+    location: float
+    scale: float
+    p_value: float | None
 
 
-def scattered(tail: Tail, xi: float, scale: float, seed: int) -> Tail:
-    """A rounded tail as it might have been: each value at random in its cell, under the fit.
+def fit_and_test(tails: Sequence[Tail], method: Method) -> list[Tested]:
+    """Fit tails with equal counts, and test each.
 
-    Spread evenly, as they are for the estimate, the values would fit better than any true sample.
+    A rounded one is scattered and fitted again for the test. Spread evenly, as they are for the
+    estimate, its values would fit better than any true sample.
     """
-    start = tail.points[-1]
-    values, counts = np.unique(-tail.recorded, return_counts=True)
-    values = -values
-    halves = cells(values, len(values), tail.resolution or 0.0, start)
-    ends = np.array([values - halves[1 : len(values) + 1], values + halves[: len(values)]])
-    ends = np.repeat(np.maximum(ends, start), counts, axis=1)
-    hazards = np.minimum(hazard((ends - tail.location) / scale, xi), 100)
-    # How far the log of the density falls across each cell; one that passes the end stays whole.
-    falls = np.clip((1 + xi) * (hazards[1] - hazards[0]), 1e-9, 1)
-    # Each pattern of cells has its own stream, or one seed's scatter would tilt every record alike.
-    pattern = zlib.crc32(np.rint(np.diff(ends[1]) / halves[0]).astype("<f8").tobytes())
-    random = Block(0, 0, seed, (Purpose.ROUNDING, pattern)).generator()
-    shares = -np.log1p(random.random(len(falls)) * np.expm1(-falls)) / falls
-    points = np.append(np.sort(ends[0] - start + shares * (ends[1] - ends[0]))[::-1], 0)
-    if not np.all(points[:-1] > points[1:]):  # a cell too narrow for a double to divide
-        return tail
-    cap = max(tail.cap - start, points[0])
-    return Tail(
-        points, points[:-1], 0.0, 0.0, points[:-1], 0, None, censored=tail.censored, cap=cap
-    )
+    family, (_, shapes, table) = method.family, method.apply(tails)
+    locations, scales = family.fit(tails, shapes)
+    fits = np.array([shapes, locations, scales])
+    p_values: list[float | None] = [None] * len(tails)
+    if len(tails[0].recorded) >= FEWEST:
+        tested, refits = list(tails), fits.copy()
+        if rounded := [i for i, tail in enumerate(tails) if tail.resolution]:
+            for i in rounded:
+                tested[i] = family.scattered(tails[i], shapes[i], scales[i], method.seed)
+            others = [tested[i] for i in rounded]
+            again = method.apply(others)[1]
+            refits[:, rounded] = again, *family.fit(others, again)
+        misfits = family.misfits(tested, refits[0], (refits[1], refits[2]))
+        hidden = same_share(tails[0].censored, tails[0].exceedances + 1, table.weights.n)
+        pairs = zip(misfits.tolist(), refits[0].tolist(), strict=True)
+        p_values = [_p_value(misfit, xi, family, table, hidden) for misfit, xi in pairs]
+    return list(map(Tested, *fits.tolist(), p_values))
 
 
 def anderson_darling(hazards: Array) -> Array:
@@ -67,34 +63,38 @@ def anderson_darling(hazards: Array) -> Array:
     return (odd[::-1] * hazards - odd * np.log(-np.expm1(-hazards))).sum(axis=-1) / k - k
 
 
-def hazard(z: Array, xi: float | Array) -> Array:
-    """−log(survival) = log(1 + ξz)/ξ at z ≥ 0 scales above the start; infinite past the end."""
-    xi = np.where(np.abs(xi) < 1e-100, 1e-100, xi)
-    with np.errstate(divide="ignore", over="ignore"):
-        return np.log1p(np.maximum(xi * z, -1)) / xi
+def cell_ends(tail: Tail, floor: float) -> Array:
+    """The lower and the upper end of each recorded value's rounding cell, above the floor."""
+    values, counts = np.unique(-tail.recorded, return_counts=True)
+    values = -values
+    halves = cells(values, len(values), tail.resolution or 0.0, floor)
+    ends = np.array([values - halves[1 : len(values) + 1], values + halves[: len(values)]])
+    return np.repeat(np.maximum(ends, floor), counts, axis=1)
 
 
-def _misfit(hazards: Array, censored: int) -> Array:
-    """A² of fitted hazards, scaled to the mean of one that they should have.
+def scatter(ends: Array, falls: Array, resolution: float, seed: int) -> Array:
+    """A value in each cell, descending, under a density whose log `falls` so far across it."""
+    # Each pattern of cells has its own stream, or one seed's scatter would tilt every record alike.
+    widths = ends[1] - ends[0]
+    steps = np.rint(np.diff(ends[1]) / (resolution / 2))
+    address = (Purpose.ROUNDING, zlib.crc32(steps.astype("<f8").tobytes()))
+    chances = Block(0, 0, seed, address).generator().random(len(falls))
+    return np.sort(ends[0] - np.log1p(chances * np.expm1(-falls)) / falls * widths)[::-1]
 
-    A bounded tail's end is known far better than its ξ, ever more so as k grows. Unscaled, that
-    error in ξ would count as misfit, and a null distribution made at k = 99 would not serve 1,000.
-    Each step in the hazard, times the values left, is exponential. So those below `censored` more
-    values are first stretched to the steps of a complete sample.
-    """
-    if censored:
-        left = np.arange(hazards.shape[-1], 0, -1)
-        hazards = np.cumsum(np.diff(hazards, prepend=0) * (left + censored) / left, axis=-1)
-    return anderson_darling(hazards / hazards.mean(axis=-1, keepdims=True))
+
+def _p_value(misfit: float, xi: float, family: Family, table: ErrorTable, censored: int) -> float:
+    """The chance of a worse fit, interpolated between the nodes around ξ."""
+    node = min(max(node_below(xi), -_LAST_NODE), _LAST_NODE - 1)
+    share = min(max((xi - xi_at(node)) / (xi_at(node + 1) - xi_at(node)), 0), 1)
+    first, second = (
+        _null(family, table, k, censored).searchsorted(misfit) for k in (node, node + 1)
+    )
+    return float(1 - (first + share * (second - first)) / (_NULL_SAMPLES + 1))
 
 
 @lru_cache(maxsize=256)  # 64 kB each
-def _null(table: ErrorTable, node: int, censored: int) -> Array:
-    """A² of the table's own samples, each under its own fit, in ascending order."""
-    xi, statistics = xi_at(node), []
+def _null(family: Family, table: ErrorTable, node: int, censored: int) -> Array:
+    """A² of the table's own samples, in ascending order."""
+    xi, z = xi_at(node), table.exponentials(0, _NULL_SAMPLES)
     estimates = xi + table.errors(node)[:_NULL_SAMPLES]
-    logs = log_gaps(table.exponentials(0, _NULL_SAMPLES)[:-1], xi)[censored:][::-1].T
-    for rows in np.array_split(np.arange(_NULL_SAMPLES), math.ceil(logs.size / 30_000)):
-        hazards = fit_scales(np.exp(logs[rows]), np.zeros(len(rows)), estimates[rows], censored)[1]
-        statistics.append(_misfit(np.cumsum(hazards, axis=1), censored))
-    return np.sort(np.concatenate(statistics))
+    return np.sort(family.simulated_misfits(z, xi, estimates, censored))

@@ -11,12 +11,10 @@ import numpy as np
 from scipy.optimize import brentq
 
 from optcomb.checks import Array, finite_array
-from optcomb.inference.draws import Draws
-from optcomb.inference.goodness import hazard
+from optcomb.inference.draws import HUGE
+from optcomb.inference.families.protocol import Draws
 
 MAX_VALUES = 10_000  # in one call, at a few milliseconds each
-_HUGE = 1e300  # stands for infinity where quantiles are interpolated
-_LEAST_HAZARD = -3.0  # so that no draw outweighs the rest by extrapolating below its threshold
 
 
 def check_values(values: Any, name: str) -> Array:
@@ -45,41 +43,26 @@ def check_probabilities(probabilities: Any) -> Array:
     return array
 
 
-def drawn_levels(draws: Draws, exceedances: Array) -> Array:
-    """Each draw's level. With under one exceedance it lies below u, on an exponential's curve."""
-    logs = np.log(exceedances)
-    growth = np.where((logs > 0) & (draws.shape != 0), draws.shape, 1e-100)
-    with np.errstate(over="ignore"):
-        return np.minimum(draws.location + draws.scale * (np.expm1(growth * logs) / growth), _HUGE)
-
-
-def drawn_hazards(draws: Draws, value: float) -> Array:
-    """The inverse of `drawn_levels`, as the log of the exceedances."""
-    with np.errstate(over="ignore"):
-        z = (value - draws.location) / draws.scale
-    return np.where(z > 0, hazard(z.clip(0, _HUGE / 1e10), draws.shape), z)
-
-
 def middle_and_ends(values: Array, level: float) -> Array:
     """The median, and the interval."""
-    ends = np.quantile(np.minimum(values, _HUGE), [0.5, (1 - level) / 2, (1 + level) / 2])
-    return np.where(ends > _HUGE / 1e6, np.inf, ends)
+    ends = np.quantile(np.minimum(values, HUGE), [0.5, (1 - level) / 2, (1 + level) / 2])
+    return np.where(ends > HUGE / 1e6, np.inf, ends)
 
 
 def predictive_level(draws: Draws, exceedances: Array) -> float:
     """The level x that is passed once on average over all the draws: mean(m × survival(x)) = 1."""
-    levels, centre = drawn_levels(draws, exceedances), float(draws.location[0])
+    levels, centre = draws.levels(exceedances), float(draws.location[0])
     unit = float(draws.scale[:99].max())
 
     def surplus(t: float) -> float:
-        hazards = np.maximum(drawn_hazards(draws, centre + unit * math.sinh(t)), _LEAST_HAZARD)
-        return math.log(np.mean(exceedances * np.exp(-hazards)) + 1e-300)
+        survival = draws.survival(centre + unit * math.sinh(t))
+        return math.log(np.mean(exceedances * survival) + 1e-300)
 
     with np.errstate(over="ignore"):
         ends = (np.array([levels.min(), levels.max()]) - centre) / unit
-    low, high = np.arcsinh(ends.clip(-_HUGE, _HUGE))
+    low, high = np.arcsinh(ends.clip(-HUGE, HUGE))
     if surplus(high) > 0:
-        return math.inf if levels.max() == _HUGE else float(levels.max())
+        return math.inf if levels.max() == HUGE else float(levels.max())
     if surplus(low) < 0:
         return float(levels.min())
     return centre + unit * math.sinh(brentq(surplus, low, high, xtol=1e-8))
@@ -87,6 +70,6 @@ def predictive_level(draws: Draws, exceedances: Array) -> float:
 
 def level_row(draws: Draws, exceedances: Array, level: float, sign: int) -> dict[str, float]:
     """The estimate, its interval and the predictive level, in the data's own direction."""
-    middle, *ends = (sign * middle_and_ends(drawn_levels(draws, exceedances), level)).tolist()
+    middle, *ends = (sign * middle_and_ends(draws.levels(exceedances), level)).tolist()
     predictive = sign * predictive_level(draws, exceedances)
     return {"estimate": middle, "lower": min(ends), "upper": max(ends), "predictive": predictive}

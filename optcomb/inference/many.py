@@ -11,10 +11,12 @@ import numpy as np
 import pandas as pd
 
 from optcomb.checks import Array
-from optcomb.inference.fitter import Case, Request, fit_cases, prepare
+from optcomb.inference.families.gpd.family import GPD
+from optcomb.inference.fitter import Case, fit_cases, prepare
 from optcomb.inference.levels import check_periods, check_probabilities
 from optcomb.inference.method import DEFAULT_WEIGHTS, Method
-from optcomb.inference.result import Estimate, basis_of, level_rows, quantile_rows
+from optcomb.inference.request import Request
+from optcomb.inference.result import Estimate, level_rows, origin_of, quantile_rows
 from optcomb.records.column import check_lower_tail
 from optcomb.records.gaps import check_keep
 from optcomb.runtime.progress import tracking
@@ -72,7 +74,7 @@ def estimate_many(
     >>> table["error"].notna().to_dict()
     {'a': False, 'b': True}
     """
-    method = Method.checked(combination, level, rng, jobs)
+    method = Method.checked(GPD, combination, level, rng, jobs)
     batch = _Batch(
         replace(method, jobs=1),
         Request.checked(threshold, top, separation, resolution, years, cap),
@@ -107,7 +109,7 @@ class _Batch:
                     rows[place] = {"warnings": [], "error": str(error)}
             for cases in sizes.values():
                 try:
-                    fits = fit_cases(list(cases.values()), self.method, together=True)
+                    fits = fit_cases(list(cases.values()), self.method)
                     rows.update(zip(cases, map(self._row, fits), strict=True))
                 except ValueError as error:  # the weights cannot serve these counts
                     rows.update({place: {"warnings": [], "error": str(error)} for place in cases})
@@ -133,7 +135,7 @@ class _Batch:
     def _row(self, fit: Estimate) -> dict[str, Any]:
         row = {key: getattr(fit, key) for key in (*_NUMBERS, *_COUNTS, *_OPTIONAL, "separation")}
         row["warnings"] = list(fit.warnings)
-        if self.periods is not None and (doubt := basis_of(fit).doubt):
+        if self.periods is not None and (doubt := origin_of(fit).doubt):
             row["warnings"].append(doubt)
         asked = (
             (self.periods, level_rows, _LEVEL),

@@ -1,8 +1,8 @@
-"""The one path from a tail to its weights, its estimate, its table and its draws."""
+"""The one path from a tail to its weights, its estimate and its table."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from optcomb.basis.spacings import Gaps, gaps_of
 from optcomb.checks import Array
 from optcomb.estimators.build import SOLVED, build_censored, build_combination
 from optcomb.estimators.names import Name, identify_for_tail
-from optcomb.inference.draws import Draws, draw, pool
+from optcomb.inference.families.protocol import Family
 from optcomb.inference.interval import (
     ErrorTable,
     check_base_size,
@@ -31,23 +31,24 @@ _KEPT_N = 1_001  # weights up to this size are cached, at up to 8 MB each
 
 @dataclass(frozen=True)
 class Method:
-    """The user's choice of weights, and what their simulation needs."""
+    """The user's choice of family and weights, and what their simulation needs."""
 
+    family: Family
     combination: Any
     level: float
     seed: int
     jobs: int | None
 
     @classmethod
-    def checked(cls, combination: Any, level: Any, rng: Rng, jobs: Any) -> "Method":
+    def checked(cls, family: Family, combination: Any, level: Any, rng: Rng, jobs: Any) -> "Method":
         """A file of weights is read here, once."""
-        method = cls(combination, check_level(level), as_seed(rng), check_jobs(jobs))
+        method = cls(family, combination, check_level(level), as_seed(rng), check_jobs(jobs))
         choice = identify_for_tail(combination, limits.MAX_N)
         if not isinstance(choice, Combination):
             if not choice.is_combination:
                 build_combination(choice, 3)  # which refuses it
             return method
-        return cls(choice, method.level, method.seed, method.jobs)
+        return replace(method, combination=choice)
 
     @property
     def fewest(self) -> int:
@@ -88,27 +89,3 @@ def _identified(choice: str | Combination, n: int) -> Name | Combination:
 
 _parsed = lru_cache(maxsize=1024)(identify_for_tail)  # never a file, which has been read by now
 _kept_weights = lru_cache(maxsize=20)(build_censored)  # an automatic threshold's candidates
-
-
-@dataclass(frozen=True)
-class Evidence:
-    """All that a record's draws are made from, so that they are made only if they are wanted."""
-
-    method: Method
-    tails: tuple[Tail, ...]  # one, or the candidates of an automatic threshold
-    shares: tuple[float, ...]
-    size: int
-    fixed_count: bool
-
-    @cached_property
-    def draws(self) -> Draws:
-        """The draws of every tail, each in proportion to its share."""
-        parts, cuts = [], np.cumsum([0, *self.shares])
-        for place, tail in enumerate(self.tails):
-            _, (estimate,), table = self.method.apply([tail])
-            start, stop = (round(cut * table.draws) for cut in cuts[place : place + 2])
-            if start < stop:
-                part = slice(start, stop) if len(self.tails) > 1 else None
-                counts = self.size, self.fixed_count
-                parts.append(draw(table, tail.points, estimate, *counts, part, tail.censored))
-        return pool(parts)

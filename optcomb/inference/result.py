@@ -10,8 +10,9 @@ import numpy as np
 from optcomb.basis.combination import Combination
 from optcomb.checks import Array
 from optcomb.inference import levels
-from optcomb.inference.draws import Draws
-from optcomb.inference.method import Evidence
+from optcomb.inference.evidence import Evidence
+from optcomb.inference.families.gpd.family import GPD
+from optcomb.inference.families.protocol import Draws
 from optcomb.records.separation import as_text
 
 if TYPE_CHECKING:
@@ -21,7 +22,7 @@ Rows = list[dict[str, float]]
 
 
 @dataclass(frozen=True)
-class Basis:
+class Origin:
     """What an estimate's methods need, beyond its fields."""
 
     evidence: Evidence
@@ -110,25 +111,23 @@ class Estimate:
     last_date: Any = None
     cap: float | None = None
     censored: int = 0
-    _basis: InitVar[Basis | None] = None  # no field, so that `asdict` and `repr` leave it out
+    _origin: InitVar[Origin | None] = None  # no field, so that `asdict` and `repr` leave it out
 
-    def __post_init__(self, _basis: Basis | None) -> None:
-        vars(self)["_basis"] = _basis
+    def __post_init__(self, _origin: Origin | None) -> None:
+        vars(self)["_origin"] = _origin
 
     @property
     def distribution(self) -> Any:
         """The fitted `scipy.stats.genpareto`, frozen. Its support covers the exceedances."""
-        from scipy.stats import genpareto
-
-        return genpareto(self.xi, loc=self.location, scale=self.scale)
+        return GPD.distribution(self.xi, self.location, self.scale)
 
     @property
     def peaks(self) -> "pd.Series":
         """The exceedances in order of time, each at its date or row."""
         import pandas as pd
 
-        basis = basis_of(self)
-        return pd.Series(basis.peaks, basis.labels, name=self.column, copy=True)
+        origin = origin_of(self)
+        return pd.Series(origin.peaks, origin.labels, name=self.column, copy=True)
 
     def return_levels(self, periods: Any) -> "pd.DataFrame":
         """The level that is passed once in each period of years, on average.
@@ -147,7 +146,7 @@ class Estimate:
         >>> row.lower < row.return_level < row.predictive < row.upper
         True
         """
-        return self._table(level_rows(self, periods), basis_of(self).doubt)
+        return self._table(level_rows(self, periods), origin_of(self).doubt)
 
     def return_periods(self, values: Any) -> "pd.DataFrame":
         """The mean years between events that pass each value: infinite past a bounded tail's end.
@@ -157,7 +156,7 @@ class Estimate:
         DataFrame
             ``value``, ``period``, and its interval from ``lower`` to ``upper``.
         """
-        return self._table(period_rows(self, values), basis_of(self).doubt)
+        return self._table(period_rows(self, values), origin_of(self).doubt)
 
     def quantiles(self, probabilities: Any) -> "pd.DataFrame":
         """The value that one observation stays below with each probability.
@@ -178,11 +177,11 @@ class Estimate:
         return pd.DataFrame(rows)
 
 
-def basis_of(fit: Estimate) -> Basis:
+def origin_of(fit: Estimate) -> Origin:
     """What the fit was made from."""
-    if (basis := vars(fit).get("_basis")) is None:
+    if (origin := vars(fit).get("_origin")) is None:
         raise ValueError("this Estimate does not hold its data; make it with optcomb.estimate")
-    return basis
+    return origin
 
 
 def summary(fit: Estimate) -> dict[str, Any]:
@@ -205,7 +204,7 @@ def level_rows(fit: Estimate, periods: Any) -> Rows:
             f"threshold {fit.threshold:.10g}. The shortest is {_rounded_up(shortest):g} years; ask "
             "for that or more, or use a less extreme threshold"
         )
-    draws = basis_of(fit).evidence.draws
+    draws = origin_of(fit).evidence.draws
     return [
         {"period": period} | _level_row(fit, draws, draws.count * period / years, "return_level")
         for period in periods.tolist()
@@ -220,10 +219,10 @@ def period_rows(fit: Estimate, values: Any) -> Rows:
             f"the value {sign * inner:.10g} does not lie beyond the threshold "
             f"{fit.threshold:.10g}, so the fit says nothing of it; use a less extreme threshold"
         )
-    draws, rows = basis_of(fit).evidence.draws, []
+    draws, rows = origin_of(fit).evidence.draws, []
     for value in values.tolist():
-        with np.errstate(over="ignore"):
-            periods = np.exp(levels.drawn_hazards(draws, sign * value)) * years / draws.count
+        with np.errstate(over="ignore", divide="ignore"):
+            periods = years / (draws.count * draws.survival(sign * value))
         period, lower, upper = levels.middle_and_ends(periods, fit.level).tolist()
         rows.append({"value": value, "period": period, "lower": lower, "upper": upper})
     return rows
@@ -231,14 +230,14 @@ def period_rows(fit: Estimate, values: Any) -> Rows:
 
 def quantile_rows(fit: Estimate, probabilities: Any) -> Rows:
     """The rows of `Estimate.quantiles`."""
-    probabilities, evidence = levels.check_probabilities(probabilities), basis_of(fit).evidence
+    probabilities, evidence = levels.check_probabilities(probabilities), origin_of(fit).evidence
     if fit.separation is not None:
         raise ValueError(
             "a quantile describes one observation, but a separation keeps only the events' peaks; "
             "ask for return levels, or fit with no separation (--separation none)"
         )
     chances = probabilities if fit.lower_tail else 1 - probabilities
-    if chances.max() > (share := fit.exceedances / evidence.size) * (1 + 1e-9):
+    if chances.max() > (share := fit.exceedances / evidence.ladder.size) * (1 + 1e-9):
         digits = 2 - math.floor(math.log10(share))
         reach = math.floor(share * 10**digits) / 10**digits
         bound = f"at most {reach:.12g}" if fit.lower_tail else f"at least {1 - reach:.12g}"
@@ -265,7 +264,7 @@ def no_years(undated: str | None) -> ValueError:
 def record_years(fit: Estimate) -> float:
     """The length of the record, which must be known."""
     if fit.years is None:
-        raise no_years(basis_of(fit).undated)
+        raise no_years(origin_of(fit).undated)
     return fit.years
 
 

@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from optcomb.inference.fitter import Case, Request, fit_cases, prepare
+from optcomb.inference.families.gpd.family import GPD
+from optcomb.inference.families.gpd.threshold import choose_threshold
+from optcomb.inference.fitter import Case, fit_cases, prepare
 from optcomb.inference.method import DEFAULT_WEIGHTS, Method
-from optcomb.inference.threshold import choose_threshold
+from optcomb.inference.request import Request
 from optcomb.records.column import as_column
 from optcomb.records.history import History
 from optcomb.records.selection import common_separation
@@ -61,7 +63,10 @@ def stability(
     >>> oc.stability([100, 47, 29, 19, 13, 8, 5, 3, 2, 1], top=[5, 8]).threshold.tolist()
     [8.0, 2.0]
     """
-    method, resolution = Method.checked(combination, level, rng, jobs), check_resolution(resolution)
+    method, resolution = (
+        Method.checked(GPD, combination, level, rng, jobs),
+        check_resolution(resolution),
+    )
     separation, column = check_separation(separation), as_column(data, lower_tail, keep)
     history = History(column)
     separation = common_separation(history, separation)

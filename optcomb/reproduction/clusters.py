@@ -9,8 +9,8 @@ from scipy.special import log_ndtr
 
 from optcomb.checks import Array
 from optcomb.inference.estimate import estimate
-from optcomb.inference.levels import drawn_levels, middle_and_ends
-from optcomb.inference.result import basis_of, record_years
+from optcomb.inference.levels import middle_and_ends
+from optcomb.inference.result import origin_of, record_years
 from optcomb.reproduction.context import Context, Section, markdown_table
 from optcomb.reproduction.trials import Random, simulated_records
 from optcomb.simulation.blocks import Block, Purpose
@@ -62,9 +62,9 @@ def _rows(case: str, random: Random, seed: int) -> list[dict[str, Any]]:
     series, rows = pd.Series(_gpd_level(_log_chances(case, random)), _DAYS), []
     for separation in ("auto", "none"):
         fit = estimate(series, top=_TOP, separation=separation, rng=seed, jobs=1)
-        draws, days = basis_of(fit).evidence.draws, getattr(fit.separation, "days", 0)
+        draws, days = origin_of(fit).evidence.draws, getattr(fit.separation, "days", 0)
         for period in _PERIODS:
-            levels = drawn_levels(draws, draws.count * period / record_years(fit))
+            levels = draws.levels(draws.count * period / record_years(fit))
             _, lower, upper = middle_and_ends(levels, fit.level)
             row = {"case": case, "separation": separation, "period": period, "days": days}
             rows.append(row | {"lower": lower, "upper": upper})

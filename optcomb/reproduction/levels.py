@@ -11,9 +11,11 @@ from scipy.special import exprel
 from optcomb.checks import Array
 from optcomb.estimators.classical.level_intervals import RESAMPLES, bootstrap_sides, profile_sides
 from optcomb.estimators.classical.resampled import resampled_mle
-from optcomb.inference.draws import Draws, draw
-from optcomb.inference.goodness import hazard
-from optcomb.inference.levels import drawn_levels, predictive_level
+from optcomb.inference.draws import hazard
+from optcomb.inference.evidence import Evidence
+from optcomb.inference.families.gpd.family import GPD
+from optcomb.inference.families.protocol import Draws, Ladder
+from optcomb.inference.levels import predictive_level
 from optcomb.inference.method import DEFAULT_WEIGHTS, Method
 from optcomb.records.tail import Tail
 from optcomb.reproduction.context import Context, Section, markdown_table
@@ -115,9 +117,9 @@ def _fitted(hazards: Array, xi: float, seed: int) -> Iterator[tuple[Array, Draws
     excesses = np.sort(hazards * exprel(xi * hazards))
     points = np.pad(excesses[:, ::-1], ((0, 0), (0, 1)))
     tails = [Tail(row, row[:-1], 0.0, 0.0, row[:-1], 0, None) for row in points]
-    _, estimates, table = Method(DEFAULT_WEIGHTS, _LEVEL, seed, 1).apply(tails)
-    for y, row, estimate in zip(excesses, points, estimates, strict=True):
-        yield y, draw(table, row, estimate, len(y))
+    method = Method(GPD, DEFAULT_WEIGHTS, _LEVEL, seed, 1)
+    for y, tail in zip(excesses, tails, strict=True):
+        yield y, Evidence(method, Ladder((tail,), len(y))).draws
 
 
 def _sides(count: int, records: dict[int, int], context: Context) -> list[tuple[Any, ...]]:
@@ -133,7 +135,7 @@ def _sides(count: int, records: dict[int, int], context: Context) -> list[tuple[
             sides: dict[str, list[Array]] = {method: [] for method in _METHODS}
             with one_blas_thread():
                 for place, (y, draws) in enumerate(_fitted(hazards, xi, context.seed)):
-                    levels = drawn_levels(draws, draws.count * reached[:, None])
+                    levels = draws.levels(draws.count * reached[:, None])
                     below = np.mean(levels < truths[:, None], axis=1) - 0.5
                     sides["optcomb"].append(-np.sign(below) * (np.abs(below) > _LEVEL / 2))
                     if place % _RIVAL_EVERY == first:
@@ -154,7 +156,7 @@ def _passes(k: int, xi: float, trials: int, context: Context) -> dict[str, Any]:
         for y, draws in _fitted(hazards, xi, context.seed):
             exceedances = np.full(len(draws.shape), float(_RARITY))
             (shape,), (scale,) = resampled_mle(y, np.ones((1, k)))
-            median = np.median(drawn_levels(draws, exceedances))
+            median = np.median(draws.levels(exceedances))
             usual = scale * log * exprel(shape * log)
             levels.append((predictive_level(draws, exceedances), median, usual))
     ratios = _RARITY * np.exp(-hazard(np.array(levels), xi))

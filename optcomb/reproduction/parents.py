@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from optcomb.basis.combination import evaluate
 from optcomb.basis.spacings import gaps_of
 from optcomb.estimators.build import estimator
+from optcomb.inference.families.gpd.family import GPD
 from optcomb.inference.method import DEFAULT_WEIGHTS, Method
 from optcomb.plots.curves import N_LABEL, size_axis
 from optcomb.plots.style import finish, line_style
@@ -76,9 +77,7 @@ def other_parents(context: Context) -> Section:
 @one_blas_thread()
 def _rows(n: int, parents: tuple[str, ...], context: Context) -> list[dict[str, Any]]:
     stream, rows = Stream(n, context.samples(3000), context.seed, Purpose.COMPARISON), []
-    ours = {
-        label: Method.checked(name, 0.95, context.seed, 1).at(n) for label, name in _OURS.items()
-    }
+    ours = {label: Method(GPD, name, 0.95, context.seed, 1).at(n) for label, name in _OURS.items()}
     for name in parents:
         parent, xi = check_parent(parent_named(name), _TOTAL, None, n)
         x = np.vstack([parent.top(block, block.exponentials()) for block in stream])

@@ -9,8 +9,8 @@ from scipy import integrate, stats
 
 from optcomb.checks import Array
 from optcomb.inference.estimate import estimate
-from optcomb.inference.levels import drawn_levels, middle_and_ends
-from optcomb.inference.result import basis_of
+from optcomb.inference.levels import middle_and_ends
+from optcomb.inference.result import origin_of
 from optcomb.reproduction.context import Context, Section, markdown_table
 from optcomb.reproduction.trials import Random, simulated_records
 
@@ -86,8 +86,8 @@ def _threshold_rows(case: str, random: Random, seed: int) -> list[dict[str, Any]
     for rarity, truth in zip(_RARITIES, quantiles(1 / (_RARITIES * len(x))), strict=True):
         row = {"case": case, "rarity": rarity, "threshold": pooled.threshold - threshold}
         for name, fit in (("alone", alone), ("pooled", pooled)):
-            draws = basis_of(fit).evidence.draws
-            levels = drawn_levels(draws, draws.share * rarity * len(x))
+            draws = origin_of(fit).evidence.draws
+            levels = draws.levels(draws.share * rarity * len(x))
             middle, lower, upper = middle_and_ends(levels, fit.level)
             row |= {name: lower <= truth <= upper, "quantile": middle - truth}
         rows.append(row)

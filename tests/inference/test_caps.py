@@ -10,7 +10,7 @@ from scipy import optimize, stats
 import optcomb as oc
 from optcomb.cli import cli
 from optcomb.estimators.classical.resampled import resampled_zhang_stephens
-from optcomb.inference.scale import fit_scale
+from optcomb.inference.families.gpd.scale import fit_scales
 
 
 def capped(x, count):
@@ -33,7 +33,7 @@ def test_the_estimate_is_that_of_the_censored_weights_on_the_hidden_values(gpd):
     assert (beyond.xi, beyond.largest) == (fit.xi, x.max())
     assert oc.estimate(x, top=19, cap=1e9).xi == oc.estimate(x, top=19).xi
     with pytest.warns(UserWarning):  # noqa: PT030
-        assert any(f"--cap {cap:.10g}" in text for text in oc.estimate(claims, top=19).warnings)
+        assert any(f"cap={cap:.10g}" in text for text in oc.estimate(claims, top=19).warnings)
     for plot in (oc.plot_fit, oc.plot_return_levels):
         ax = plot(oc.estimate(claims, top=19, cap=cap, years=9), Figure().subplots())
         assert [len(line.get_xdata()) for line in ax.lines if line.get_label() == "capped"] == [3]
@@ -68,7 +68,8 @@ def test_large_weights_get_their_exact_standard_error(gpd, name, n, censored):
 
 def test_the_scale_recovers_exact_quantiles():
     y = stats.genpareto.ppf(np.arange(1, 25) / 30, 0.5, scale=2.5)
-    assert fit_scale(y, 0.5, y.max(), beyond=5) == pytest.approx(2.5, rel=1e-6)
+    (scale,), _ = fit_scales(np.diff([y], prepend=0), np.zeros(1), np.full(1, 0.5), beyond=5)
+    assert scale == pytest.approx(2.5, rel=1e-6)
 
 
 def test_resamples_are_fitted_near_the_censored_likelihoods_maximum(gpd):

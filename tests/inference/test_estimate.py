@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import optcomb as oc
-from optcomb.inference.scale import fit_scale
+from optcomb.inference.families.gpd.scale import fit_scales
 
 
 def test_the_threshold_is_the_samples_smallest_point(gpd):
@@ -73,7 +73,8 @@ def test_the_distribution_covers_the_data(gpd, xi, step):
 @pytest.mark.parametrize("xi", [-3, -0.5, 0, 1e-9, 0.5, 4])
 def test_the_scale_recovers_exact_quantiles(xi):
     y = stats.genpareto.ppf(np.arange(1, 30) / 30, xi, scale=2.5)
-    assert fit_scale(y, xi, y.max()) == pytest.approx(2.5, rel=1e-6)
+    (scale,), _ = fit_scales(np.diff([y], prepend=0), np.zeros(1), np.full(1, xi))
+    assert scale == pytest.approx(2.5, rel=1e-6)
 
 
 def test_stability_repeats_estimate_row_by_row(gpd):

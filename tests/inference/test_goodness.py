@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import optimize, stats
 
 import optcomb as oc
+from optcomb.inference.families.gpd.scale import fit_scales
 from optcomb.inference.goodness import anderson_darling
-from optcomb.inference.scale import fit_scale, fit_scales
 
 
 def test_the_statistic_is_scipys(gpd):
@@ -13,11 +13,18 @@ def test_the_statistic_is_scipys(gpd):
     assert anderson_darling(-stats.genpareto.logsf(y, **known)) == pytest.approx(expected.statistic)
 
 
-def test_scales_found_together_are_those_found_alone(gpd):
+def test_scales_maximise_the_product_of_spacings(gpd):
     y, xi = np.sort(gpd(0.1, 7, 15)), np.array([-4, -0.9, -1e-9, 0, 0.3, 2, 9])
     scales, hazards = fit_scales(np.diff(y, prepend=0), np.full(7, 0.01), xi)
-    alone = [fit_scale(row, shape, row[-1] + 0.01) for row, shape in zip(y, xi, strict=True)]
-    np.testing.assert_allclose(scales, alone, rtol=1e-6)
+    for row, shape, scale in zip(y, xi, scales, strict=True):
+        least = max(-shape, 0) * (row[-1] + 0.01)
+
+        def cost(log_margin, row=row, shape=shape, least=least):
+            logs = stats.genpareto.logsf(np.append(0, row), shape, scale=least + np.exp(log_margin))
+            return -logs.sum() - np.log(-np.expm1(np.diff(logs))).sum()
+
+        best = optimize.minimize_scalar(cost, bounds=(-25, 2), options={"xatol": 1e-9})
+        assert scale == pytest.approx(least + np.exp(best.x), rel=1e-6)
     expected = -stats.genpareto.logsf(y, xi[:, None], scale=scales[:, None])
     np.testing.assert_allclose(hazards.cumsum(axis=1), expected, rtol=1e-6)
 

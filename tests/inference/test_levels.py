@@ -10,9 +10,12 @@ from scipy import optimize, stats
 import optcomb as oc
 from optcomb.estimators.classical.level_intervals import profile_sides
 from optcomb.inference import draws
+from optcomb.inference.families.gpd.draws import scales_by_total
+from optcomb.inference.families.gpd.family import GPD
+from optcomb.inference.families.protocol import Ladder, Part
 from optcomb.inference.interval import ErrorTable
-from optcomb.inference.levels import drawn_levels
-from optcomb.inference.result import basis_of
+from optcomb.inference.result import origin_of
+from optcomb.records.tail import Tail
 from optcomb.simulation.gpd import simulated_points
 
 
@@ -31,7 +34,7 @@ def floods(gpd):
 
 
 def draws_of(fit):
-    return basis_of(fit).evidence.draws
+    return origin_of(fit).evidence.draws
 
 
 def test_each_draws_sample_gives_the_estimate_at_its_own_xi():
@@ -47,7 +50,7 @@ def test_each_draws_sample_gives_the_estimate_at_its_own_xi():
 def test_each_scale_solves_its_equation_and_covers_the_data(gpd, k):
     y, random = gpd(0.1, k), np.random.default_rng(0)
     shapes, totals = 0.1 + 2 * random.normal(size=200) / k**0.5, random.gamma(k, size=200)
-    scales = draws.scales_by_total(y, shapes, totals)
+    scales = scales_by_total(y, shapes, totals)
     ends = 1 + shapes * y.max() / scales
     assert np.all(ends > -1e-15)
     clear = ends > 1e-9
@@ -74,9 +77,13 @@ def test_the_true_level_falls_evenly_among_the_drawn_ones(gpd, k, xi):
     counts, periods = np.random.default_rng(1).gamma(k + 1, size=trials), np.array([[0.5], [20]])
     ranks = []
     for row, estimate, count in zip(points, weights(points), counts, strict=True):
-        found = draws.draw(table, row, estimate, 1000, True, slice(0, 1000))
+        tail, some = Tail(row, row[:-1], 0, 0, row[:-1], 0, None), slice(0, 1000)
+        part = Part(
+            tail, table, estimate, draws.draw_shapes(table, estimate, k + 1, some), some, some
+        )
+        found = GPD.draws(Ladder((tail,), 1000, True), [part])
         truths = stats.genpareto.isf(1 / (count * periods), xi)
-        ranks.append(np.mean(drawn_levels(found, found.count * periods) < truths, axis=1))
+        ranks.append(np.mean(found.levels(found.count * periods) < truths, axis=1))
     for column in np.transpose(ranks):
         noise = (1 / trials + 1 / 1000) ** 0.5  # of the samples, and of the draws that they share
         assert stats.kstest(column, "uniform").statistic < stats.kstwobign.isf(1e-3) * noise

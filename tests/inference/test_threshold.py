@@ -4,8 +4,8 @@ from scipy import stats
 
 import optcomb as oc
 from optcomb.estimators.classical import resampled
-from optcomb.inference.result import basis_of
-from optcomb.inference.threshold import _discrepancies, choose_threshold
+from optcomb.inference.families.gpd.threshold import _discrepancies, choose_threshold
+from optcomb.inference.result import origin_of
 from optcomb.records.column import as_column
 from optcomb.records.history import History
 from optcomb.records.record import as_record
@@ -54,10 +54,10 @@ def test_the_choice_is_near_where_the_gpd_begins(gpd):
 def test_every_interval_pools_the_candidates(gpd):
     x, options = -joined(gpd, 0, 10, 30), {"combination": "linear", "lower_tail": True}
     fit = oc.estimate(x, "auto", **options)
-    alone, evidence = oc.estimate(x, fit.threshold, **options), basis_of(fit).evidence
+    alone, evidence = oc.estimate(x, fit.threshold, **options), origin_of(fit).evidence
     assert (fit.xi, fit.automatic_threshold, alone.automatic_threshold) == (alone.xi, True, False)
-    assert len(evidence.tails) > 3
-    for tail, share in zip(evidence.tails, evidence.shares, strict=True):
+    assert len(evidence.ladder.tails) > 3
+    for tail, share in zip(evidence.ladder.tails, evidence.ladder.shares, strict=True):
         assert np.mean(evidence.draws.location == tail.points[-1]) == pytest.approx(share)
     assert (fit.lower, fit.upper) == pytest.approx(
         np.quantile(evidence.draws.shape, [0.025, 0.975])

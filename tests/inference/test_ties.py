@@ -114,7 +114,7 @@ def test_warnings(gpd):
         (x + 100, {"threshold": 98}, "far beyond the threshold"),
         (np.append(x, 9999.9), {}, "--keep 9999.9"),
         (np.append(x, -999), {}, "--keep -999"),
-        (np.append(gpd(1, 30), 999), {}, "--missing 999"),
+        (np.append(gpd(1, 30), 999), {}, "999 lies far from the rest, and looks like a code"),
         (x, {"resolution": 1}, "not rounded to it"),
         (np.append(np.round(x, 2), [0.5] * 9), {"threshold": 0.5}, "occurs 9 times"),
         (np.append(x, [0] * 9), {"top": 35}, "only the 30 beyond"),

@@ -1,0 +1,1 @@
+"""The Generalized Pareto distribution, for the values beyond a threshold."""

@@ -1,0 +1,114 @@
+"""Plausible GPDs for a tail.
+
+A sample is k standard exponentials E. Given its ξ*, its σ* is the scale at which the excesses y
+have the same total hazard: Σ log(1 + ξ* y/σ*) = ξ* ΣE.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy.special import betainc, betaincinv, exprel, gammainc, gammaincinv
+
+from optcomb.checks import Array
+from optcomb.inference.draws import HUGE, LARGEST_LOG, hazard, stretch_ratios
+from optcomb.inference.families.protocol import Draws, Ladder, Part
+from optcomb.inference.interval import ErrorTable
+from optcomb.inference.stand_ins import same_share
+from optcomb.simulation.blocks import Block, Purpose
+
+_GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples spread a share evenly through the draws
+_LEAST_HAZARD = -3.0  # so that no draw outweighs the rest by extrapolating below its threshold
+
+
+@dataclass(frozen=True)
+class Tails(Draws):
+    """Plausible GPDs. Below its threshold, each follows an exponential's curve."""
+
+    def levels(self, events: Array) -> Array:
+        """u + σ (m^ξ − 1)/ξ for m events."""
+        logs = np.log(events)
+        growth = np.where((logs > 0) & (self.shape != 0), self.shape, 1e-100)
+        with np.errstate(over="ignore"):
+            return np.minimum(self.location + self.scale * (np.expm1(growth * logs) / growth), HUGE)
+
+    def survival(self, value: float) -> Array:
+        with np.errstate(over="ignore"):
+            z = (value - self.location) / self.scale
+        hazards = np.where(z > 0, hazard(z.clip(0, HUGE / 1e10), self.shape), z)
+        return np.exp(-np.maximum(hazards, _LEAST_HAZARD))
+
+
+def draws(ladder: Ladder, parts: Sequence[Part]) -> Tails:
+    """The draws of every part, as one set."""
+    return Tails(*map(np.concatenate, zip(*(_drawn(part, ladder) for part in parts), strict=True)))
+
+
+def _drawn(part: Part, ladder: Ladder) -> tuple[Array, ...]:
+    """A part's locations, scales, shapes, counts and shares.
+
+    The count is Gamma(k + ½) for a given threshold, and Gamma(k + 1) if the threshold is the
+    (k + 1)-th value. The share is Beta(k + 1, size − k). The censored exceedances each count at
+    the largest of those that are known.
+    """
+    tail, table, shapes = part.tail, part.table, part.shapes
+    points, k = tail.points, tail.exceedances
+    excesses = np.append(np.full(tail.censored, points[0]), points[:-1]) - points[-1]
+    totals, maxima = (values[part.picks] for values in _totals_and_maxima(table, k, tail.censored))
+    frequencies = _frequencies(table.stream.seed, table.draws, k, ladder.size, ladder.fixed_count)
+    scales = scales_by_total(excesses, shapes, totals)
+    noisy = table.weights.provenance["method"] == "low-bias"
+    if bounded := _bounded_share(part.estimate, k, noisy):
+        these = np.arange(len(shapes)) * _GOLDEN % 1 < bounded
+        logs = np.minimum(shapes[these] * maxima[these], LARGEST_LOG)
+        scales[these] = excesses[0] / (maxima[these] * exprel(logs))
+    counts, shares = (values[part.place] for values in frequencies)
+    return np.full(len(shapes), points[-1]), scales.clip(1e-300), shapes, counts, shares
+
+
+def _bounded_share(estimate: float, k: int, noisy: bool) -> float:
+    """The share of the draws whose σ* matches the largest excess's hazard, instead of the total.
+
+    A sharply bounded tail's largest value says more of its scale: at ξ = −0.8 and k = 200, the
+    total alone puts a 95% interval too high 6% of the time. The place and width of the change
+    are from simulation: a sharp one misses up to 6% on one side, and a gradual one is too wide.
+    Weights that are `noisy` on a bounded tail need the change sooner as k grows.
+    """
+    if noisy:
+        middle, width = np.interp(k, (60, 450), (-0.35, -0.05)), 0.4
+    else:
+        middle, width = (np.interp(k, (200, 450), ends) for ends in ((-0.35, -0.5), (0.3, 0.2)))
+    return float(np.clip(0.5 + (middle - estimate) / width, 0, 1))
+
+
+def scales_by_total(excesses: Array, shapes: Array, totals: Array) -> Array:
+    """σ* = ξ*/θ*, where θ* solves Σ log(1 + θy) = ξ* ΣE, and v = log(1 + θ max(y))."""
+    unit, targets = excesses.max(), shapes * totals
+    ratios = stretch_ratios(np.sort(excesses)[:-1] / unit, np.ones(len(excesses) - 1), targets)
+    return unit * ratios / (totals * exprel(np.minimum(targets / ratios, LARGEST_LOG)))
+
+
+@lru_cache(maxsize=32)
+def _totals_and_maxima(table: ErrorTable, k: int, censored: int) -> tuple[Array, Array]:
+    """ΣE and max E for each draw: for more exceedances than were simulated, the same quantiles.
+
+    Both leave out the `censored` largest spacings of the E.
+    """
+    simulated = table.weights.n - 1
+    if k == simulated:
+        z = table.exponentials(0, table.draws)[censored:-1]
+        return (np.arange(censored + 1, k + 1)[:, None] * z).sum(axis=0), z.sum(axis=0)
+    hidden = same_share(censored, k + 1, simulated + 1)
+    totals, maxima = _totals_and_maxima(table, simulated, hidden)
+    totals = gammaincinv(k - censored, gammainc(simulated - hidden, totals))
+    chances = betainc(hidden + 1, simulated - hidden, np.exp(-maxima))
+    return totals, -np.log(betaincinv(censored + 1, k - censored, chances))
+
+
+@lru_cache(maxsize=32)
+def _frequencies(seed: int, draws: int, k: int, size: int, fixed: bool) -> tuple[Array, Array]:
+    random = Block(k, draws, seed, (Purpose.RATE,)).generator()
+    count, half, rest = (random.standard_gamma(shape, draws) for shape in (k + 0.5, 0.5, size - k))
+    return count + half if fixed else count, (count + half) / (count + half + rest)

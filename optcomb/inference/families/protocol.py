@@ -1,0 +1,95 @@
+"""What a family supplies to inference. Everything outside this folder serves any family."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Protocol
+
+from optcomb.checks import Array, Indices
+from optcomb.inference.interval import ErrorTable
+from optcomb.records.history import History
+from optcomb.records.selection import Selection
+from optcomb.records.tail import Tail
+
+if TYPE_CHECKING:
+    from optcomb.inference.method import Method
+    from optcomb.inference.request import Request
+
+
+@dataclass(frozen=True)
+class Ladder:
+    """The tails whose draws are pooled. There is just one, unless the threshold is automatic."""
+
+    tails: tuple[Tail, ...]
+    size: int  # the number of values that they were taken from
+    fixed_count: bool = False  # the count was chosen and the threshold followed
+    shares: tuple[float, ...] = (1.0,)
+
+
+@dataclass(frozen=True)
+class Choice:
+    """The values that a family takes from a record."""
+
+    selection: Selection  # the one whose fit is reported
+    ladder: Ladder
+
+
+@dataclass(frozen=True)
+class Part:
+    """One tail's share of the draws: plausible values of ξ, and the sample behind each."""
+
+    tail: Tail
+    table: ErrorTable
+    estimate: float
+    shapes: Array
+    picks: slice | Indices  # among the table's samples
+    place: slice  # among all the draws
+
+
+@dataclass(frozen=True)
+class Draws(ABC):
+    """Equally plausible distributions of one event."""
+
+    location: Array
+    scale: Array
+    shape: Array
+    count: Array  # the expected number of events in the record
+    share: Array  # the chance that one value is an event
+
+    @abstractmethod
+    def levels(self, events: Array) -> Array:
+        """The level that one in so many events passes, under each."""
+
+    @abstractmethod
+    def survival(self, value: float) -> Array:
+        """The chance that an event passes the value, under each."""
+
+
+class Family(Hashable, Protocol):
+    """A family of distributions. Its tails are in the record's orientation, with ties spread."""
+
+    def choose(self, history: History, request: "Request", method: "Method") -> Choice:
+        """The values to fit."""
+
+    def fit(self, tails: Sequence[Tail], shapes: Array) -> tuple[Array, Array]:
+        """The location and scale that go with each ξ, for tails of the same counts."""
+
+    def distribution(self, xi: float, location: float, scale: float) -> Any:
+        """The frozen SciPy distribution."""
+
+    def draws(self, ladder: Ladder, parts: Sequence[Part]) -> Draws:
+        """Plausible parameters to go with plausible ξ."""
+
+    def scattered(self, tail: Tail, xi: float, scale: float, seed: int) -> Tail:
+        """A rounded tail as it might have been, with each value at random in its cell."""
+
+    def misfits(self, tails: Sequence[Tail], shapes: Array, fits: tuple[Array, Array]) -> Array:
+        """The Anderson–Darling statistic of each tail under its fit."""
+
+    def simulated_misfits(self, z: Array, xi: float, shapes: Array, censored: int) -> Array:
+        """The same for the samples that the exponentials z give at ξ, each under its own fit."""
+
+    def cautions(
+        self, history: History, choice: Choice, scale: float, p_value: float | None
+    ) -> list[str]:
+        """Reasons of the family's own not to trust the fit."""
