@@ -12,12 +12,13 @@ from numpy.typing import ArrayLike
 from optcomb import limits
 from optcomb.basis import triangle
 from optcomb.basis.grid import elemental_weights, spacing_weights
-from optcomb.basis.lifting import Lift, check_lift, too_wide
+from optcomb.basis.lifting import check_lift
 from optcomb.basis.patterns import Pattern, Stored
 from optcomb.basis.samples import sorted_samples
-from optcomb.basis.spacings import Gaps, column_sums, gaps_of, weighted_sums
+from optcomb.basis.spacings import Gaps, gaps_of
 from optcomb.basis.triangle import ELEMENTALS, SPACINGS
 from optcomb.checks import Array, check_n, finite_array, shown
+from optcomb.families.protocol import Family, family_named
 from optcomb.storage import weights as weights_file
 from optcomb.storage.disk import PathLike
 
@@ -96,6 +97,11 @@ class Combination:
         return self._n
 
     @property
+    def family(self) -> str:
+        """The family for which it is unbiased: "gpd" or "gev"."""
+        return self._pattern.family
+
+    @property
     def name(self) -> str:
         """The label in tables and plots."""
         return self._name
@@ -127,16 +133,22 @@ class Combination:
 
     def __call__(self, x: ArrayLike) -> Array:
         """Estimate ξ from samples of shape (..., n), in any order, giving shape (...)."""
-        rows, shape = sorted_samples(x, self._n)
+        rows, shape = sorted_samples(x, self._family, self._n)
         return evaluate(self, gaps_of(rows)).reshape(shape)[()]
 
     def lift(self, n: int) -> "Combination":
         """The mean of this estimator over all subsets of n points: unbiased, but not optimal."""
-        n = check_n(n)
+        family = self._family
+        n = family.check_n(n)
         if n == self._n:
             return self
         base = base_of(self)
-        if n > self._n and too_wide(base.n, n) and base._solve and not base._pattern.censored:
+        if (
+            n > self._n
+            and family.too_wide(base.n, n)
+            and base._solve
+            and not base._pattern.censored
+        ):
             warnings.warn(
                 f"Weights for {base.n:,} points are too large to lift to {n:,}, so {self._name} "
                 f"was solved at {limits.MAX_WIDE_BASE} and lifted from there. Solve it at {n:,} "
@@ -144,9 +156,9 @@ class Combination:
                 stacklevel=2,
             )
             return base._solve(limits.MAX_WIDE_BASE).combination.lift(n)
-        check_lift(self._n if n < self._n else base.n, n)
+        check_lift(self._n if n < self._n else base.n, n, family)
         provenance = self.provenance | {"lifted_from": self.lifted_from or self._n}
-        return assemble(Lift(n, base.R), self._name, provenance, base)
+        return assemble(family.lifted(base, n), self._name, provenance, base)
 
     def save(self, path: PathLike) -> None:
         """Write the weights and their provenance as JSON, whole or not at all."""
@@ -157,23 +169,26 @@ class Combination:
         weights_file.write_weights(path, record)
 
     @cached_property
+    def _family(self) -> Family:
+        return family_named(self.family)
+
+    @cached_property
     def _weights(self) -> Array:
         return _frozen(self._pattern.packed())
 
     @cached_property
     def _a(self) -> Array:
-        return _frozen(spacing_weights(self._weights, self._n))
+        return _frozen(self._family.spacing_weights(self._weights, self._n))
 
     @cached_property
-    def _has_constant_columns(self) -> bool:
-        top = self._weights[: self._n - 2]
-        rows = triangle.row_slices(self._n, ELEMENTALS)
-        return all(np.array_equal(self._weights[row], top[i:]) for i, row in enumerate(rows))
+    def _summation(self) -> Callable[[Array, Gaps], Array]:
+        return self._family.summation(self._weights, self._n)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Combination):
             return NotImplemented
-        return np.array_equal(self._weights, other._weights)
+        alike = self._n == other._n and self.family == other.family
+        return alike and np.array_equal(self._weights, other._weights)
 
     def __hash__(self) -> int:
         return hash(tuple(self._weights[: self._n].tolist()))
@@ -236,6 +251,11 @@ def base_of(combination: Combination) -> Combination:
     return combination._base or combination
 
 
+def family_of(combination: Combination) -> Family:
+    """The family whose name is the combination's `family`."""
+    return combination._family
+
+
 def pattern_of(combination: Combination) -> Pattern:
     """The rule for the weights, which gives their rows without building them all."""
     return combination._pattern
@@ -243,8 +263,7 @@ def pattern_of(combination: Combination) -> Pattern:
 
 def evaluate(combination: Combination, gaps: Gaps) -> Array:
     """The estimates from a clean batch."""
-    sums = column_sums if combination._has_constant_columns else weighted_sums
-    return sums(combination._a, gaps)
+    return combination._summation(combination._a, gaps)
 
 
 def _state(

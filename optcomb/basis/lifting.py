@@ -12,6 +12,7 @@ from optcomb import limits
 from optcomb.basis import triangle
 from optcomb.basis.patterns import Pattern, Stored
 from optcomb.checks import Array
+from optcomb.families.protocol import Family
 from optcomb.runtime.threads import one_blas_thread
 
 _BLOCK_ROWS = 16
@@ -22,11 +23,11 @@ def too_wide(m: int, n: int) -> bool:
     return m > limits.MAX_WIDE_BASE and n > limits.MAX_WIDE_LIFT
 
 
-def check_lift(m: int, n: int) -> None:
+def check_lift(m: int, n: int, family: Family) -> None:
     """Refuse a lift from m to n that is undefined, or whose binomials would overflow."""
     if n < m:
         raise ValueError(f"weights for {m} points lift only to a larger sample, not to {n}")
-    if too_wide(m, n):
+    if family.too_wide(m, n):
         raise ValueError(
             f"weights for more than {limits.MAX_WIDE_BASE} points lift only up to "
             f"n = {limits.MAX_WIDE_LIFT:,}, not {n:,}; lift a smaller combination"

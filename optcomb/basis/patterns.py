@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
@@ -18,6 +19,7 @@ BLOCK_ROWS = 64  # at the largest N, a block of rows then takes 5 MB
 class Pattern(ABC):
     """The matrix R at size n, a few rows at a time."""
 
+    family: ClassVar[str] = "gpd"
     n: int
 
     @abstractmethod

@@ -4,24 +4,27 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from optcomb import limits
-from optcomb.basis.grid import grid
-from optcomb.basis.spacings import gaps_of, log_spacings
-from optcomb.basis.triangle import elemental_count
-from optcomb.checks import Array, check_n, real_array
+from optcomb.basis.spacings import gaps_of
+from optcomb.checks import Array, real_array
+from optcomb.families.protocol import Family, family_named
 
 
-def sorted_samples(x: ArrayLike, n: int | None = None) -> tuple[Array, tuple[int, ...]]:
+def sorted_samples(
+    x: ArrayLike, family: Family, n: int | None = None
+) -> tuple[Array, tuple[int, ...]]:
     """Samples of shape (..., n) as descending rows of shape (count, n), and the batch's shape."""
     values = real_array(x, "x")
     if values.ndim == 0:
-        raise ValueError("x must hold a sample of at least 3 points, not one number")
+        raise ValueError(
+            f"x must hold a sample of at least {family.smallest_n} points, not one number"
+        )
     size = values.shape[-1]
     if n is not None and size != n:
         raise ValueError(
             f"this estimator is for samples of {n} points, but the last axis of x has {size}; "
             "make it for that size, or lift it"
         )
-    check_n(size)
+    family.check_n(size)
     if not np.isfinite(values).all():
         raise ValueError(
             "x holds NaN, masked or infinite values; remove them, "
@@ -39,18 +42,21 @@ def sorted_samples(x: ArrayLike, n: int | None = None) -> tuple[Array, tuple[int
     return rows, values.shape[:-1]
 
 
-def elementals(x: ArrayLike) -> Array:
+def elementals(x: ArrayLike, *, family: str = "gpd") -> Array:
     """Every elemental estimate of ξ from each sample.
 
     Parameters
     ----------
     x : array_like, shape (..., n)
         Samples of n ≥ 3 distinct finite values, in any order.
+    family : {"gpd", "gev"}
+        The GEV takes n from 4 to 2,000.
 
     Returns
     -------
-    ndarray, shape (..., (n-1)(n-2)/2)
-        The elementals (I, J), row by row: (1, 3), (1, 4), …, (1, n), (2, 4), …
+    ndarray, shape (..., p)
+        For the GPD, the (n-1)(n-2)/2 elementals (I, J), row by row: (1, 3), (1, 4), …, (1, n),
+        (2, 4), … The GEV has at most 63, in the order of docs/gev.md.
 
     Examples
     --------
@@ -58,16 +64,14 @@ def elementals(x: ArrayLike) -> Array:
     >>> oc.elementals([1, 8, 2, 4]).round(4)
     array([0.2877, 0.3848, 0.9808])
     """
-    rows, shape = sorted_samples(x)
+    chosen = family_named(family)
+    rows, shape = sorted_samples(x, chosen)
     count, n = rows.shape
-    p = elemental_count(n)
+    p = chosen.count(n)
     if (needed := 8 * p * (count + 10)) > limits.MAX_ARRAY_BYTES:  # G takes as much as ten samples
         raise ValueError(
             f"the elementals of x would take {needed / 2**30:.1f} GiB, over the limit of "
             f"{limits.MAX_ARRAY_BYTES // 2**30}; pass fewer samples, or call a Combination, "
             "which does not store them"
         )
-    result = np.empty((count, p))
-    for place, chunk in gaps_of(rows).chunks(max(1, 2**17 // p)):
-        result[place] = (grid(n) @ log_spacings(chunk)).T
-    return result.reshape(*shape, p)
+    return chosen.elementals(gaps_of(rows)).T.reshape(*shape, p)

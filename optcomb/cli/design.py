@@ -10,6 +10,7 @@ from optcomb.basis.combination import Combination
 from optcomb.checks import check_n, check_xi_values
 from optcomb.estimators.build import build_censored
 from optcomb.estimators.names import Name, at_size, identify
+from optcomb.families.protocol import family_named
 from optcomb.runtime.workers import check_jobs
 from optcomb.simulation.blocks import Purpose, Stream, as_seed, check_samples
 from optcomb.solver.average import best_average
@@ -50,7 +51,8 @@ def design(request: Request) -> tuple[Combination, dict[str, Any]]:
     family, at_sign, size = word.partition("@")
     _check_censoring(request, family, bool(at_sign))
     if family == "average":
-        average = at_size(Name(family, ()), size) if at_sign else Name(family, ())
+        average = Name(family_named("gpd"), family, ())
+        average = at_size(average, size) if at_sign else average
         return _average(request, n, average.made_n(n), xi)
     if request.prior is not None or (xi and len(xi) > 1):
         raise ValueError("only the weights named average take --prior or several values of --xi")
@@ -59,7 +61,7 @@ def design(request: Request) -> tuple[Combination, dict[str, Any]]:
     else:
         name = identify(request.name, n)
 
-    own_xi = name.parameters[0] if isinstance(name, Name) and name.family == "optimal" else None
+    own_xi = name.parameters[0] if isinstance(name, Name) and name.kind == "optimal" else None
     at = xi[0] if xi else own_xi or 0.0
     figures: dict[str, Any] = {"xi": at} | dict.fromkeys(_FIGURES)
     if isinstance(name, Name) and own_xi is not None:
@@ -105,7 +107,7 @@ def _fixed(
     request: Request, name: Name | Combination, n: int, figures: dict[str, Any]
 ) -> Combination:
     _refuse_solver(request)
-    if isinstance(name, Name) and name.family == "minimax":
+    if isinstance(name, Name) and name.kind == "minimax":
         xi_range = check_range(name.parameters)
         best = minimax(
             name.made_n(n),

@@ -4,29 +4,26 @@ import copy
 from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
-from pathlib import Path
 
 from numpy.typing import ArrayLike
 
 from optcomb import limits
 from optcomb.basis.censoring import without_top
 from optcomb.basis.closed_form import FORMULAS, closed_form, u_pickands
-from optcomb.basis.combination import Combination, load
+from optcomb.basis.combination import Combination
 from optcomb.basis.spaces import Dense
-from optcomb.checks import Array, check_n
-from optcomb.estimators.formulas import Classical, classical
-from optcomb.estimators.names import COMBINATIONS, Name, parse
+from optcomb.checks import Array
+from optcomb.estimators.formulas import Classical
+from optcomb.estimators.names import Name, parse
+from optcomb.families.protocol import family_named
 from optcomb.solver.low_bias import low_bias
 from optcomb.solver.minimax import check_range, minimax
 from optcomb.solver.minimum import optima, optimal
 
 SOLVED = ("optimal", "minimax", "low-bias")
-# Stored because `estimate` needs them on every start. To regenerate:
-#   optcomb weights minimax:-1:1 --n 40 --out optcomb/estimators/default-weights.json
-_DEFAULT_WEIGHTS = Path(__file__).with_name("default-weights.json")
 
 
-def combination(name: str, n: int) -> Combination:
+def combination(name: str, n: int, *, family: str = "gpd") -> Combination:
     """The named combination for samples of size n.
 
     Parameters
@@ -37,6 +34,8 @@ def combination(name: str, n: int) -> Combination:
         paper's A1, B1, C1 or D1. ``NAME@M`` makes the weights at size min(n, M), and lifts them.
     n : int
         The sample size.
+    family : {"gpd", "gev"}
+        The GEV has ``optimal:XI``, ``minimax`` and ``minimax:LO:HI``.
 
     Examples
     --------
@@ -44,16 +43,17 @@ def combination(name: str, n: int) -> Combination:
     >>> 35 * oc.combination("linear", 7).A[0]
     array([ 0., 10.,  7.,  4.,  1., -2., -5.])
     """
-    n = check_n(n)
-    return build_combination(parse(name, n), n)
+    chosen = family_named(family)
+    n = chosen.check_n(n)
+    return build_combination(parse(name, n, chosen), n)
 
 
-def estimator(name: str, n: int) -> Callable[[ArrayLike], Array]:
+def estimator(name: str, n: int, *, family: str = "gpd") -> Callable[[ArrayLike], Array]:
     """Any named estimator, as a function from samples of shape (..., n) to shape (...).
 
     Besides the names of `combination`, it knows ``segers``, ``pickands``, ``drees``, ``yun``,
     ``yun:U:V``, ``hill``, ``dekkers``, ``moments``, ``pwm``, ``mle``, ``zhang-stephens`` and
-    ``adaptive``.
+    ``adaptive``. Of these the GEV has its own ``pwm`` and ``mle``.
 
     Examples
     --------
@@ -61,15 +61,17 @@ def estimator(name: str, n: int) -> Callable[[ArrayLike], Array]:
     >>> round(float(oc.estimator("segers", 10)([100, 47, 29, 19, 13, 8, 5, 3, 2, 1])), 6)
     0.784483
     """
-    n = check_n(n)
-    return build(parse(name, n), n)
+    chosen = family_named(family)
+    n = chosen.check_n(n)
+    return build(parse(name, n, chosen), n)
 
 
 def build(name: Name, n: int) -> Combination | Classical:
     """Compute what a checked name stands for."""
     if name.is_combination:
         return build_combination(name, n)
-    return classical(str(name), name.family, name.parameters, n)
+    family = name.distribution
+    return Classical(str(name), family, n, family.rival(name.kind, name.parameters, n))
 
 
 def build_combination(name: Name | Combination, n: int) -> Combination:
@@ -77,20 +79,19 @@ def build_combination(name: Name | Combination, n: int) -> Combination:
     if isinstance(name, Combination):
         return name.lift(n)
     if not name.is_combination:
-        raise ValueError(
-            f"{name} is not a fixed set of weights; those are {', '.join(COMBINATIONS)}"
-        )
+        forms = ", ".join(name.distribution.combinations)
+        raise ValueError(f"{name} is not a fixed set of weights; those are {forms}")
     size = name.made_n(n)
-    if name.family in FORMULAS:
-        return closed_form(name.family, size).lift(n)
-    if name.family == "u-pickands":
+    if name.kind in FORMULAS:
+        return closed_form(name.kind, size).lift(n)
+    if name.kind == "u-pickands":
         return u_pickands(int(name.parameters[0]), size).lift(n)
     return _solved(name, size, 0).lift(n)
 
 
 def build_censored(name: Name | Combination, n: int, censored: int) -> Combination:
     """The same, blind to the `censored` largest points. Solved weights are not lifted then."""
-    if censored and isinstance(name, Name) and name.family in SOLVED:
+    if censored and isinstance(name, Name) and name.kind in SOLVED:
         return _solved(replace(name, dense=False), n, censored)
     return without_top(build_combination(name, n), censored)
 
@@ -103,11 +104,12 @@ def _solved(name: Name, n: int, censored: int) -> Combination:
 
 @lru_cache(maxsize=128)
 def _cached(name: Name, n: int, censored: int) -> Combination:
-    if (name.family, name.parameters, n, censored) == ("minimax", (-1, 1), 40, 0):
-        return load(_DEFAULT_WEIGHTS)
-    if name.family == "minimax":
+    is_default = (name.kind, name.parameters, censored) == ("minimax", (-1, 1), 0)
+    if is_default and (shipped := name.distribution.default_weights(n)):
+        return shipped
+    if name.kind == "minimax":
         return minimax(n, check_range(name.parameters), censored=censored).combination
-    if name.family == "low-bias":
+    if name.kind == "low-bias":
         return low_bias(n, name.parameters[0], censored)
     if name.dense:
         return optima([Dense(n)], name.parameters)[0][0].combination

@@ -6,12 +6,13 @@ from typing import Any
 
 from optcomb.basis.combination import Combination
 from optcomb.estimators.formulas import Classical
-from optcomb.estimators.names import Name, identify, names_a_file
+from optcomb.estimators.names import Name, check_family, identify, names_a_file
+from optcomb.families.protocol import Family
 
 Entry = Name | Combination | Classical | Callable[..., Any]
 
 
-def labelled_entries(estimators: Any, n: int) -> dict[str, Entry]:
+def labelled_entries(estimators: Any, n: int, family: Family) -> dict[str, Entry]:
     """Each estimator under a label of its own, in the order given."""
     if isinstance(estimators, Mapping):
         items = [(str(label), item) for label, item in estimators.items()]
@@ -23,7 +24,7 @@ def labelled_entries(estimators: Any, n: int) -> dict[str, Entry]:
         raise ValueError("there is nothing to compare: give at least one estimator")
     entries: dict[str, Entry] = {}
     for label, item in items:
-        entry = _entry(item, n)
+        entry = _entry(item, n, family)
         stem = label = label or _label(item, entry)
         copies = 1
         while label in entries:
@@ -33,9 +34,11 @@ def labelled_entries(estimators: Any, n: int) -> dict[str, Entry]:
     return entries
 
 
-def _entry(item: Any, n: int) -> Entry:
+def _entry(item: Any, n: int, family: Family) -> Entry:
     if isinstance(item, str | os.PathLike | Combination):
-        return identify(item, n)
+        return identify(item, n, family)
+    if isinstance(item, Classical):
+        check_family(f"this {item.name} is", item.family.name, family)
     if isinstance(item, Classical) and item.n != n:
         raise ValueError(f"this {item.name} is for samples of {item.n} points, not {n}; name it")
     if not callable(item):

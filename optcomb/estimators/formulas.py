@@ -9,21 +9,10 @@ from numpy.typing import ArrayLike
 
 from optcomb.basis.samples import sorted_samples
 from optcomb.checks import Array
-from optcomb.estimators import adaptive
-from optcomb.estimators.classical import hill, mle, moments, pickands, segers, zhang_stephens
+from optcomb.estimators.classical import mle, pickands
+from optcomb.families.protocol import Family
 from optcomb.validator.scoring import Draw, Scorer
 
-_FORMULAS: dict[str, Callable[[Array], Array]] = {
-    "segers": segers.segers,
-    "pickands": pickands.pickands,
-    "drees": pickands.drees,
-    "hill": hill.hill,
-    "dekkers": hill.dekkers,
-    "moments": moments.moments,
-    "pwm": moments.pwm,
-    "mle": mle.mle,
-    "zhang-stephens": zhang_stephens.zhang_stephens,
-}
 _BATCH_VALUES = 2**17
 
 
@@ -32,6 +21,7 @@ class Classical:
     """A named estimator for samples of size n. Call it as you would a Combination."""
 
     name: str
+    family: Family
     n: int
     formula: Callable[[Array], Array]
 
@@ -40,7 +30,7 @@ class Classical:
         return self.name in ("hill", "dekkers")
 
     def __call__(self, x: ArrayLike) -> Array:
-        rows, shape = sorted_samples(x, self.n)
+        rows, shape = sorted_samples(x, self.family, self.n)
         if self.uses_location and np.any(rows <= 0):
             raise ValueError(
                 f"{self.name} needs positive values, but x goes down to {rows.min():g}"
@@ -75,23 +65,14 @@ class Classical:
         return estimates
 
 
-def check_classical(family: str, parameters: tuple[float, ...], n: int) -> None:
+def check_classical(kind: str, parameters: tuple[float, ...], n: int) -> None:
     """Refuse a size or parameters at which the estimator is undefined."""
-    if family in ("pickands", "drees") and n < 4:
-        raise ValueError(f"{family} needs samples of at least 4 points, not {n}")
-    if family == "yun":
+    if kind in ("pickands", "drees") and n < 4:
+        raise ValueError(f"{kind} needs samples of at least 4 points, not {n}")
+    if kind == "yun":
         u, v = parameters
         if min(u, v) <= 1 or not pickands.yun_is_defined(n, u, v):
             raise ValueError(
                 f"yun:{u:g}:{v:g} is undefined at n = {n}: U and V must exceed 1 by enough to "
                 "separate the ranks, and their product must be at most n"
             )
-
-
-def classical(name: str, family: str, parameters: tuple[float, ...], n: int) -> Classical:
-    """The estimator of a family, for arguments that passed `check_classical`."""
-    if family == "adaptive":
-        return Classical(name, n, adaptive.adaptive(n))
-    if family == "yun":
-        return Classical(name, n, partial(pickands.yun, u=parameters[0], v=parameters[1]))
-    return Classical(name, n, _FORMULAS[family])

@@ -13,6 +13,7 @@ from optcomb.basis.combination import Combination
 from optcomb.checks import Array
 from optcomb.estimators.formulas import Classical
 from optcomb.estimators.neighbours import FileFunction, refuse_clashes, search
+from optcomb.families.protocol import Family
 from optcomb.simulation.blocks import Block
 from optcomb.storage.disk import as_path
 from optcomb.validator.scoring import Draw, Scorer
@@ -71,7 +72,12 @@ def _numbers(result: Any) -> Array:
 
 
 def function_scorer(
-    function: Callable[..., Any], label: str, n: int, xi_values: list[float], location: float
+    function: Callable[..., Any],
+    label: str,
+    family: Family,
+    n: int,
+    xi_values: list[float],
+    location: float,
 ) -> Scorer:
     """Score a function of one sample or of a batch; a trial run tells which it is.
 
@@ -82,7 +88,7 @@ def function_scorer(
     block = Block(n, count, 0, ())
     z = block.exponentials()
     for xi in xi_values:
-        x = caller.samples(Draw(block, z, xi))
+        x = caller.samples(Draw(family, block, z, xi))
         together, (singly, errors) = caller.at_once(x), caller.one_by_one(x)
         if isinstance(function, FileFunction):  # it may import only once it is called
             refuse_clashes()

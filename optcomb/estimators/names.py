@@ -11,8 +11,10 @@ from optcomb.basis.combination import Combination, load
 from optcomb.basis.lifting import check_lift
 from optcomb.checks import check_xi, shown
 from optcomb.estimators.formulas import check_classical
+from optcomb.families.protocol import Family, family_named
 from optcomb.solver.low_bias import DEFAULT_RHO, RHO_RANGE
 from optcomb.solver.minimax import DEFAULT_RANGE, check_range
+from optcomb.terms import option
 
 COMBINATIONS = (
     *FORMULAS,
@@ -28,10 +30,9 @@ OTHERS = (
     *("moments", "pwm", "mle", "zhang-stephens", "adaptive"),
 )
 PAPER_CURVES = ("equal", "top-row", "quadratic", "linear", "optimal:0")
+_KINDS = {form.split(":")[0] for form in COMBINATIONS + OTHERS}
 _ALIASES = {"a1": "equal", "b1": "top-row", "c1": "quadratic", "d1": "optimal:0"}
 _DEFAULTS = {"minimax": DEFAULT_RANGE, "low-bias": (DEFAULT_RHO,), "yun": (2.0, 3.0)}
-# A lift's interval can be simulated at a small size, so `estimate` makes these weights no larger.
-_TAIL_SIZES = {"minimax": 40, "optimal": 100}
 
 
 @dataclass(frozen=True)
@@ -42,58 +43,62 @@ class Name:
     takes that route even where the other is faster.
     """
 
-    family: str
+    distribution: Family
+    kind: str
     parameters: tuple[float, ...]
     size: int | None = None
     dense: bool = False
 
     @property
+    def family(self) -> str:
+        """The family of names that this one belongs to, which is its `kind`."""
+        return self.kind
+
+    @property
     def is_combination(self) -> bool:
-        return self.family not in OTHERS
+        return self.kind not in self.distribution.rivals
 
     @property
     def smallest_n(self) -> int:
         """The least size at which a combination of this name exists."""
-        return int(self.parameters[0]) if self.family == "u-pickands" else 3
+        return (
+            int(self.parameters[0]) if self.kind == "u-pickands" else self.distribution.smallest_n
+        )
 
     def base_n(self, n: int) -> int:
         """The size of the weights that this combination at size n is a lift of; it may be n."""
-        return (
-            self.smallest_n if self.family in ("linear", "u-pickands") else min(n, self.size or n)
-        )
+        return self.smallest_n if self.kind in ("linear", "u-pickands") else min(n, self.size or n)
 
     def made_n(self, n: int) -> int:
         """The size at which the weights for size n are made, if they can be lifted from it."""
         if self.size is None or self.size >= n:
             return n
-        check_lift(self.base_n(n), n)
+        check_lift(self.base_n(n), n, self.distribution)
         return self.size
 
     def __str__(self) -> str:
-        shown = () if self.parameters == _DEFAULTS.get(self.family) else self.parameters
-        text = ":".join([self.family, *(f"{value:g}" for value in shown)])
+        shown = () if self.parameters == _DEFAULTS.get(self.kind) else self.parameters
+        text = ":".join([self.kind, *(f"{value:g}" for value in shown)])
         return f"{text}@{self.size}" if self.size else text
 
 
-def parse(text: Any, n: int) -> Name:
+def parse(text: Any, n: int, family: str | Family = "gpd") -> Name:
     """Check a name and its parameters for size n."""
     if not isinstance(text, str):
         raise ValueError(f"a name such as 'linear' is needed, not {shown(text)}")
     word, at, size = text.strip().lower().partition("@")
-    family, *words = _ALIASES.get(word, word).split(":")
-    forms = [form for form in COMBINATIONS + OTHERS if form.split(":")[0] == family]
+    kind, *words = _ALIASES.get(word, word).split(":")
+    family = family_named(family)
+    forms = [form for form in family.combinations + family.rivals if form.split(":")[0] == kind]
     if not forms:
-        raise ValueError(
-            f"unknown name {text!r}. The combinations are {', '.join(COMBINATIONS)} (and A1 to "
-            f"D1); the other estimators are {', '.join(OTHERS)}"
-        )
+        raise _unknown(text, kind, family)
     try:
         parameters = tuple(float(word) + 0.0 for word in words)
     except ValueError:
         parameters = (math.nan,)
     if all(form.count(":") != len(words) for form in forms) or not math.isfinite(sum(parameters)):
         raise ValueError(f"cannot read {text!r}: write {' or '.join(forms)}, with finite numbers")
-    name = Name(family, parameters or _DEFAULTS.get(family, ()))
+    name = Name(family, kind, parameters or _DEFAULTS.get(kind, ()))
     if at:
         name = at_size(name, size)
     _check_parameters(name, min(n, name.size or n))
@@ -108,13 +113,14 @@ def names_a_file(item: Any) -> bool:
     )
 
 
-def identify(item: Any, n: int) -> Name | Combination:
+def identify(item: Any, n: int, family: str | Family = "gpd") -> Name | Combination:
     """A name checked for size n, or weights from an object or a file that can reach size n."""
     weights = load(item) if names_a_file(item) else item
     if hasattr(weights, "combination"):
         raise ValueError(f"weights are needed, not {type(item).__name__}; pass its .combination")
     if not isinstance(weights, Combination):
-        return parse(item, n)
+        return parse(item, n, family)
+    check_family(f"the weights {weights.name!r} are", weights.family, family_named(family))
     if weights.n > n:
         raise ValueError(
             f"the weights {weights.name!r} are for {weights.n} points, more than the {n} here; "
@@ -123,12 +129,21 @@ def identify(item: Any, n: int) -> Name | Combination:
     return weights
 
 
-def identify_for_tail(item: Any, n: int) -> Name | Combination:
+def identify_for_tail(item: Any, n: int, family: str | Family = "gpd") -> Name | Combination:
     """`identify`, for the weights that `estimate` applies to a user's tail."""
-    choice = identify(item, n)
-    if isinstance(choice, Name) and choice.size is None and choice.family in _TAIL_SIZES:
-        return replace(choice, size=_TAIL_SIZES[choice.family], dense=choice.family == "optimal")
+    choice, sizes = identify(item, n, family), family_named(family).tail_sizes
+    if isinstance(choice, Name) and choice.size is None and choice.kind in sizes:
+        return replace(choice, size=sizes[choice.kind], dense=choice.kind == "optimal")
     return choice
+
+
+def check_family(subject: str, own: str, family: Family) -> None:
+    """Refuse an estimator that was made for another family. `subject` ends in its verb."""
+    if own != family.name:
+        raise ValueError(
+            f"{subject} for the {own.upper()}, and would be biased for the {family}; "
+            f"give {option('family', own)}, or use a name such as minimax:-1:1"
+        )
 
 
 def at_size(name: Name, size: str) -> Name:
@@ -137,27 +152,38 @@ def at_size(name: Name, size: str) -> Name:
         raise ValueError(
             f"{name} is not a fixed set of weights, so it has no lift; leave out @{size}"
         )
-    if not (size.isdecimal() and len(size) < 9 and int(size) >= 3):
-        raise ValueError(f"in {name}@{size}, write a whole number from 3 up after the @")
+    least = name.distribution.smallest_n
+    if not (size.isdecimal() and len(size) < 9 and int(size) >= least):
+        raise ValueError(f"in {name}@{size}, write a whole number from {least} up after the @")
     return replace(name, size=int(size))
+
+
+def _unknown(text: str, kind: str, family: Family) -> ValueError:
+    cause = (
+        f"{text!r} does not exist for the {family}" if kind in _KINDS else f"unknown name {text!r}"
+    )
+    aliases = " (and A1 to D1)" * ("equal" in family.combinations)
+    return ValueError(
+        f"{cause}. The combinations are {', '.join(family.combinations)}{aliases}; "
+        f"the other estimators are {', '.join(family.rivals)}"
+    )
 
 
 def _is_odd_file(word: str) -> bool:
     """A file with no telling extension counts only if its name is no estimator's."""
-    known = {form.split(":")[0] for form in COMBINATIONS + OTHERS} | set(_ALIASES)
-    return re.split("[:@]", word.lower())[0] not in known and os.path.isfile(word)
+    return re.split("[:@]", word.lower())[0] not in {*_KINDS, *_ALIASES} and os.path.isfile(word)
 
 
 def _check_parameters(name: Name, n: int) -> None:
-    if name.family == "optimal":
+    if name.kind == "optimal":
         check_xi(name.parameters[0])
-    elif name.family == "minimax":
+    elif name.kind == "minimax":
         check_range(name.parameters)
-    elif name.family == "low-bias":
+    elif name.kind == "low-bias":
         if not RHO_RANGE[0] <= name.parameters[0] <= RHO_RANGE[1]:
             raise ValueError("in {}, RHO must be from {:g} to {:g}".format(name, *RHO_RANGE))
-    elif name.family == "u-pickands":
+    elif name.kind == "u-pickands":
         if not name.parameters[0].is_integer() or not 3 <= name.parameters[0] <= n:
             raise ValueError(f"in {name}, M must be a whole number from 3 to the sample size, {n}")
     elif not name.is_combination:
-        check_classical(name.family, name.parameters, n)
+        check_classical(name.kind, name.parameters, n)

@@ -17,6 +17,7 @@ from optcomb.estimators.entries import Entry, labelled_entries
 from optcomb.estimators.formulas import Classical
 from optcomb.estimators.functions import function_scorer
 from optcomb.estimators.names import Name
+from optcomb.families.protocol import Family, family_named
 from optcomb.runtime.progress import track
 from optcomb.runtime.workers import check_jobs
 from optcomb.simulation.blocks import Purpose, Rng, Stream, as_seed, check_samples
@@ -97,12 +98,13 @@ def compare(
         as_seed(rng),
         check_jobs(jobs),
         source,
+        family_named("gpd"),
     )
     if source and plan.location != 1:
         raise ValueError("a parent's samples have its own location; leave location out")
     if isinstance(estimators, Iterator):  # it is read once for each size
         estimators = list(estimators)
-    entries = {size: labelled_entries(estimators, size) for size in sizes}
+    entries = {size: labelled_entries(estimators, size, plan.family) for size in sizes}
     for size in sizes if plan.sampled else ():
         if size <= limits.MAX_SAMPLED_N and source is None:  # for the bracket
             check_training(size, samples)
@@ -125,6 +127,7 @@ class _Plan:
     seed: int
     jobs: int | None
     parent: Parent | None
+    family: Family
 
 
 def _sizes(n: Any) -> list[int]:
@@ -142,7 +145,7 @@ def _rows(
     combinations = {label: item for label, item in built.items() if isinstance(item, Combination)}
     exact = {} if plan.sampled or plan.parent else combinations
     scorers = {
-        label: _scorer(item, label, n, xi_values, plan.location)
+        label: _scorer(item, label, n, xi_values, plan)
         for label, item in built.items()
         if label not in exact
     }
@@ -155,7 +158,9 @@ def _rows(
     scores: dict[str, list[Score]] = {}
     if scorers:
         stream = Stream(n, plan.samples, plan.seed, Purpose.COMPARISON)
-        results = score(list(scorers.values()), stream, xi_values, plan.jobs, plan.parent)
+        results = score(
+            list(scorers.values()), stream, xi_values, plan.jobs, plan.parent, plan.family
+        )
         scores = dict(zip(scorers, results, strict=True))
     _warn_of_failures(scores, n, xi_values, plan.parent is not None)
 
@@ -177,7 +182,7 @@ def _rows(
 
 
 def _is_optimal(entry: Entry) -> TypeGuard[Name]:
-    return isinstance(entry, Name) and entry.family == "optimal"
+    return isinstance(entry, Name) and entry.kind == "optimal"
 
 
 def _built(entry: Entry, n: int, plan: _Plan) -> Any:
@@ -193,12 +198,12 @@ def _uses_location(item: Any) -> bool:
     return item.uses_location if isinstance(item, Classical) else not isinstance(item, Combination)
 
 
-def _scorer(item: Any, label: str, n: int, xi_values: list[float], location: float) -> Scorer:
+def _scorer(item: Any, label: str, n: int, xi_values: list[float], plan: _Plan) -> Scorer:
     if isinstance(item, Combination):
         return combination_scorer(item)
     if isinstance(item, Classical):
-        return item.scorer(location)
-    return function_scorer(item, label, n, xi_values, location)
+        return item.scorer(plan.location)
+    return function_scorer(item, label, plan.family, n, xi_values, plan.location)
 
 
 def _figures(label: str, result: Score | None, yardstick: Yardstick) -> dict[str, Any]:

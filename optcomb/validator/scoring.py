@@ -9,10 +9,10 @@ import numpy as np
 from optcomb.basis.combination import Combination, evaluate
 from optcomb.basis.spacings import Gaps, gaps_of
 from optcomb.checks import Array
+from optcomb.families.protocol import Family, family_named
 from optcomb.runtime.threads import one_blas_thread
 from optcomb.runtime.workers import run_lazily
 from optcomb.simulation.blocks import Block, Stream
-from optcomb.simulation.gpd import simulated_gaps, simulated_points
 from optcomb.simulation.moments import ErrorSummary, power_sums, summarise
 from optcomb.simulation.parents import Parent
 
@@ -21,6 +21,7 @@ from optcomb.simulation.parents import Parent
 class Draw:
     """One block's samples at one ξ, or from a parent, in whichever form an estimator needs."""
 
+    family: Family
     block: Block
     z: Array
     xi: float
@@ -28,13 +29,13 @@ class Draw:
 
     @cached_property
     def gaps(self) -> Gaps:
-        return (
-            simulated_gaps(self.z, self.xi) if self.parent is None else gaps_of(self.points(None))
-        )
+        if self.parent is None:
+            return self.family.gaps(self.z, self.xi)
+        return gaps_of(self.points(None))
 
     def points(self, location: float | None) -> Array:
         if self.parent is None:
-            return simulated_points(self.z, self.xi, location)
+            return self.family.points(self.z, self.xi, location)
         return self.parent.top(self.block, self.z)
 
 
@@ -67,11 +68,11 @@ def score(
     xi_values: Sequence[float],
     jobs: int | None,
     parent: Parent | None = None,
+    family: str | Family = "gpd",
 ) -> list[list[Score]]:
     """Scores indexed by [scorer][ξ]. Every ξ uses the same exponentials, so curves are smooth."""
-    tasks = (
-        partial(_block_sums, scorers, block, xi, parent) for block in stream for xi in xi_values
-    )
+    sums_of = partial(_block_sums, scorers, family_named(family), parent)
+    tasks = (partial(sums_of, block, xi) for block in stream for xi in xi_values)
     totals = np.zeros((len(scorers), len(xi_values), 6))
     steps = len(stream) * len(xi_values)
     for index, sums in enumerate(run_lazily(tasks, steps, jobs, "Simulating")):
@@ -93,8 +94,10 @@ def _from_gaps(combination: Combination, draw: Draw) -> Array:
     return estimates
 
 
-def _block_sums(scorers: Sequence[Scorer], block: Block, xi: float, parent: Parent | None) -> Array:
-    draw = Draw(block, block.exponentials(), xi, parent)
+def _block_sums(
+    scorers: Sequence[Scorer], family: Family, parent: Parent | None, block: Block, xi: float
+) -> Array:
+    draw = Draw(family, block, block.exponentials(), xi, parent)
     sums = np.empty((len(scorers), 6))
     with one_blas_thread():
         for row, scorer in zip(sums, scorers, strict=True):

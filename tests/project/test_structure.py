@@ -9,9 +9,11 @@ import optcomb as oc
 
 PACKAGE = Path(oc.__file__).parent
 GROUND = ["runtime", "storage"]
-METHOD = ["basis", "simulation", "covariance", "solver", "validator", "estimators", "study"]
+METHOD = ["basis", "simulation", "covariance", "solver", "validator", "estimators"]
+METHOD += ["families", "study"]
 LAYERS = [*GROUND, *METHOD, "records", "inference", "plots", "reproduction", "cli"]
 APART = {"records": METHOD, "inference": ["study"]}  # earlier, and still out of reach
+PROTOCOL = "optcomb.families.protocol"  # for every layer of the method, as it imports none
 
 
 def modules_loaded_by(code):
@@ -29,6 +31,7 @@ def layers_imported_by(file):
         elif isinstance(node, ast.ImportFrom):
             assert node.level == 0, file
             names += [f"{node.module}.{alias.name}" for alias in node.names]
+    names = [name for name in names if not name.startswith(PROTOCOL)]
     return {name.split(".")[1] for name in names if name.startswith("optcomb.")}
 
 
@@ -41,6 +44,11 @@ def test_imports_point_to_earlier_layers_and_the_wings_stay_apart(layer):
     barred = {*LAYERS[LAYERS.index(layer) + 1 :], *APART.get(layer, []), *oc.__all__}
     for file in (PACKAGE / layer).rglob("*.py"):
         assert not layers_imported_by(file) & barred, file
+
+
+def test_the_family_protocol_loads_no_layer():
+    loaded = modules_loaded_by(f"import {PROTOCOL}")
+    assert {name.split(".")[1] for name in loaded if "optcomb." in name} & {*LAYERS} == {"families"}
 
 
 def test_heavy_libraries_load_only_when_needed():
