@@ -84,3 +84,17 @@ def test_a_file_stays_censored(tmp_path):
         figures = json.loads(result.stdout)
         assert figures["censored"] == figures["provenance"]["censored"] == 5
         assert (figures["efficiency"] == pytest.approx(1)) == (figures["n"] == 17)
+
+
+@pytest.mark.parametrize("kind", ["minimax", "optimal:0.5", "low-bias"])
+def test_a_cap_keeps_the_size_that_the_user_wrote(gpd, kind):
+    x = gpd(0.3, 16)
+    cap = np.sort(x)[-3:-1].mean()
+
+    def weights(choice):
+        return oc.estimate(np.minimum(x, cap), cap=cap, combination=choice).combination
+
+    lifted = weights(f"{kind}@10")
+    assert lifted.lifted_from == 10
+    assert lifted == without_top(oc.combination(kind, 10).lift(16), 2)
+    assert weights(f"{kind}@16") == weights(kind) != lifted
