@@ -1,167 +1,230 @@
-"""When the rows were observed, and for how long in all."""
+"""What a record knows about time: when values were expected, for how long it was watched, and
+whether its rows are readings or events."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from optcomb.checks import Array, Indices
 from optcomb.records.column import Column
+from optcomb.records.seasons import Coverage, coverage_of, year_of
+from optcomb.records.steps import MOST, Steps, steps_of
+from optcomb.records.timeline import DAY, SHARED_ROWS, YEAR_DAYS, Ticks, Timeline, timeline_of
+from optcomb.terms import either, option
 
-Ticks = NDArray[np.int64]  # microseconds, which reach any date
-
-DAY = 86_400_000_000
-_YEAR = 365.2425 * DAY
-_WINDOW = 51  # gaps whose median is the step there; scattered omissions do not move it
-_NEAR = 0.15  # a gap this close to the step is one step: months, summer time, a late reading
-_MOST = 2 / 3  # of the gaps, for regular rows. Working days have 0.8, and random times about 0.1
-_SLIP = 1.5  # steps, beyond which a row is absent rather than late
 _PATCHY = 0.8  # of the span; with less in the rows, the absent ones may not be gaps
-_OPEN = 0.25  # of the busiest weekday's rows; a weekday with fewer is a day off
 _UNLIKELY = 1e-3
+_SEASONAL_STEP = 100 * DAY  # a longer step says nothing of seasons
+_REPEATS = 0.1  # of yearly rows, that may share a year. Events at the same rate have 0.2 to 0.4
+_ALIKE, _ENOUGH = 0.5, 60  # a correlation of neighbours that events lack, and rows to show it
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Calendar:
-    """The dated rows in order of time."""
+    """The times of a record's values. A place counts the values in order of time."""
 
-    rows: Indices
-    ticks: Ticks
+    timeline: Timeline
+    positions: Indices  # of each place in the timeline, which has the blank rows too
     years: float
-    readings: bool  # as opposed to a list of events
-    doubt: str | None  # about `years`
-    first: Any  # the Timestamps of the first and last value
-    last: Any
-    months: Indices  # of each row, from 1
-    notes: tuple[str, ...] = ()
-
-    @property
-    def years_from(self) -> str:
-        """Which rule gave `years`."""
-        return "observed" if self.readings else "span"
+    years_from: str  # "observed" if the rows keep a step, or else "span"
+    readings: bool  # of one quantity as it goes along, as opposed to a list of events
+    coverage: Coverage | None = None  # for rows at a step well under a year
+    in_rows: float = 1.0  # the share of the expected time that has rows, blank or not
+    _named: dict[int, Indices] = field(default_factory=dict)
 
     @property
     def regular(self) -> bool:
-        return self.readings
+        return self.years_from == "observed"
+
+    @property
+    def first(self) -> Any:
+        """The date of the first value."""
+        return self.timeline.date(int(self.positions[0]))
+
+    @property
+    def last(self) -> Any:
+        """The date of the last value."""
+        return self.timeline.date(int(self.positions[-1]))
+
+    @cached_property
+    def rows(self) -> Indices:
+        """The user's row for each place."""
+        return self.timeline.rows[self.positions]
+
+    @cached_property
+    def ticks(self) -> Ticks:
+        """The time of each place, in the days of the record's own calendar."""
+        return self.timeline.ticks[self.positions]
+
+    @cached_property
+    def months(self) -> Indices:
+        """The month of each place, counted from January 1970."""
+        return self.timeline.months[self.positions]
+
+    def year_of(self, year_start: int) -> Indices:
+        """The year of each place, named for the calendar year in which it ends."""
+        if year_start not in self._named:
+            self._named[year_start] = year_of(self.months, year_start)
+        return self._named[year_start]
+
+    @cached_property
+    def within_years(self) -> bool:
+        """Whether the dates say more than the year."""
+        return bool(np.ptp(self.months % 12))
+
+    @cached_property
+    def repeats(self) -> int:
+        """How many values share a year with an earlier one, wherever the years best start."""
+        found = len(self.months)
+        for start in range(1, 13):
+            years = self.year_of(start)
+            if not (found := min(found, int(np.count_nonzero(years[1:] == years[:-1])))):
+                break
+        return found
+
+    @cached_property
+    def yearly(self) -> bool:
+        """Whether there is about one value a year.
+
+        Water years' peaks that are dated by calendar year alone come two in one year and none in
+        another, so there a value may count for the next year.
+        """
+        count, months = len(self.positions), self.months
+        allowed = max(_REPEATS * count, count > 3)
+        if count - allowed > (months[-1] - months[0]) / 12 + 2:
+            return False
+        if self.repeats <= allowed or self.within_years:
+            return self.repeats <= allowed
+        free, unplaced = -np.inf, 0
+        for year in self.year_of(1).tolist():
+            unplaced += free > year + 1
+            free = min(max(free, year) + 1, year + 2)
+        return unplaced <= allowed
+
+    @cached_property
+    def notes(self) -> tuple[str, ...]:
+        """What the user should know of how the time was counted."""
+        days, season = self.timeline.year_days, self.coverage and self.coverage.season
+        notes = [
+            season
+            and f"The record covers only {season} of each year, so its levels are for that season.",
+            days != YEAR_DAYS and f"A year has {days:g} days, as in the record's calendar.",
+        ]
+        return tuple(note for note in notes if note)
+
+    @property
+    def doubt(self) -> str | None:
+        """Any reason to think that `years` is wrong."""
+        remedy = f"give its length with {option('years')}."
+        if self.years_from == "span":
+            taken = "" if self.readings else "they are taken as events, and "
+            return (
+                f"The rows come at no regular step, so {taken}their span of {self.years:.4g} years "
+                f"counts as the record's length. If that is wrong, {remedy}{self._lull()}"
+            )
+        if self.in_rows < _PATCHY:
+            return (
+                f"The rows cover {self.in_rows:.0%} of their span, so the record counts as "
+                f"{self.years:.4g} years. If the absent rows are quiet times, not gaps, {remedy}"
+            )
+        if self.coverage and self.coverage.lopsided:
+            return (
+                "Some seasons were watched in under half as many years as others, and the record "
+                f"counts as {self.years:.4g} years. If the extremes keep to one season, {remedy}"
+            )
+        return None
+
+    def _lull(self) -> str:
+        """A sentence on a stretch without events, such as a mistyped year leaves, if no chance.
+
+        Among n random gaps, one takes over a share s of the span with a chance under n(1 − s)ⁿ⁻¹.
+        """
+        gaps = np.diff(self.timeline.ticks)
+        longest, count = int(gaps.argmax()), np.count_nonzero(gaps)
+        share = gaps[longest] / gaps.sum()
+        if share < 1 - _PATCHY or count * (1 - share) ** (count - 1) > _UNLIKELY:
+            return ""
+        start, end = (self.timeline.date(longest + i).isoformat()[:10] for i in (0, 1))
+        return f" Check the dates: no row lies between {start} and {end}, {share:.0%} of that span."
 
 
 def calendar_of(column: Column) -> Calendar | str:
-    """The calendar, or else the reason that there is none."""
-    dates = _dates(column.index)
-    if dates is None:
-        return column.date_problem or "the data have no dates"
-    present, dated = ~np.isnan(column.values), ~dates.isna()
-    if undated := np.count_nonzero(present & ~dated):
-        return f"{undated:,} of the values have no date"
-    rows = np.flatnonzero(dated)
-    ticks = _ticks(dates[rows])
-    order = np.argsort(ticks, kind="stable")
-    rows, ticks = rows[order], ticks[order]
-    first, last = np.flatnonzero(present[rows])[[0, -1]]
-    if ticks[first] == ticks[last]:
-        return "all the values have the same date"
-    length, regular, doubt = _length(ticks, present[rows])
-    ends = dates[rows[first]], dates[rows[last]]
-    return Calendar(
-        rows, ticks, length / _YEAR, regular, doubt, *ends, dates.month.to_numpy()[rows]
+    """The calendar, or else why there is none, as "cause; remedy"."""
+    timeline = timeline_of(column.index, column.days_in_year)
+    if timeline is None:
+        stated = f"give {option('years')}, the record's length"
+        return column.date_problem or f"the data have no dates; {stated}"
+    present = ~np.isnan(column.values[timeline.rows])
+    if undated := len(column.values) - column.missing - np.count_nonzero(present):
+        return f"{undated:,} of the values {'have' if undated > 1 else 'has'} no date; fill it in"
+    if len(present) > SHARED_ROWS:
+        calendar = _calendar(timeline, present)
+    else:
+        calendar = _remembered(timeline, present.tobytes())
+    if calendar is None:
+        other = either("index them by their own times", "name the column of times with --time")
+        return f"all the values have the same date; {other}"
+    if not calendar.readings and _flow_on(column.values[calendar.rows]) and not calendar.yearly:
+        return replace(calendar, readings=True)
+    return calendar
+
+
+@lru_cache(maxsize=2)
+def _remembered(timeline: Timeline, present: bytes) -> Calendar | None:
+    """The records of a table or grid mostly have the same gaps too."""
+    return _calendar(timeline, np.frombuffer(present, bool))
+
+
+def _calendar(timeline: Timeline, present: np.ndarray) -> Calendar | None:
+    """A blank row and an absent one are alike, but blank rows can show a step that gaps hide."""
+    positions, ticks = np.flatnonzero(present), timeline.ticks
+    if ticks[positions[0]] == ticks[positions[-1]]:
+        return None
+    seen, own, stepped = valued = _rhythm(timeline, positions)
+    rows, steps, rows_stepped = valued if present.all() else _rhythm_of_rows(timeline)
+    span = float(ticks[-1] - ticks[0])
+    if rows_stepped:
+        by_rows = steps.durations[ticks[rows].searchsorted(ticks[seen])]
+        durations = np.where(own.habitual, np.maximum(own.durations, by_rows), by_rows)
+    elif stepped:
+        steps, durations, span = own, own.durations, float(ticks[seen[-1]] - ticks[seen[0]])
+    else:
+        span += steps.durations[-1] * steps.kept  # as for claims dated by year alone
+        return Calendar(timeline, positions, float(span / timeline.year), "span", False)
+
+    years, coverage = float(durations.sum() / timeline.year), None
+    if 2 * np.count_nonzero(durations < _SEASONAL_STEP) > len(durations):
+        coverage = coverage_of(timeline, seen, durations)
+        if not coverage.expected.all():
+            years, span = coverage.seasons, span * coverage.share
+    in_rows = float(steps.durations.sum() / span)
+    return Calendar(timeline, positions, years, "observed", True, coverage, in_rows)
+
+
+def _rhythm(timeline: Timeline, positions: Indices) -> tuple[Indices, Steps, bool]:
+    """The first row at each time, their steps, and whether the rows come evenly at those."""
+    ticks = timeline.ticks[positions]
+    firsts = np.flatnonzero(np.concatenate([[True], ticks[1:] != ticks[:-1]]))
+    steps = steps_of(ticks[firsts], timeline.clock[positions[firsts]])
+    evenly = len(firsts) == len(ticks) or (
+        np.bincount(np.diff(firsts, append=len(ticks))).max() >= MOST * len(firsts)
     )
+    return positions[firsts], steps, bool(steps.kept and evenly)
 
 
-def _dates(index: Any) -> Any:
-    """The index as a DatetimeIndex, if it holds dates of any kind."""
-    if index is None or index.inferred_type not in ("datetime64", "datetime", "date", "period"):
-        return None
-    import pandas as pd
-
-    if isinstance(index, pd.PeriodIndex):
-        return index.to_timestamp()
-    if isinstance(index, pd.DatetimeIndex):
-        return index
-    try:
-        return pd.to_datetime(index, utc=getattr(index[0], "tzinfo", None) is not None)
-    except (TypeError, ValueError):
-        return None
+def _rhythm_of_rows(timeline: Timeline) -> tuple[Indices, Steps, bool]:
+    if "rhythm" not in timeline.known:
+        timeline.known["rhythm"] = _rhythm(timeline, np.arange(len(timeline.rows)))
+    return timeline.known["rhythm"]
 
 
-def _ticks(dates: Any) -> Ticks:
-    """Elapsed time; but daily rows follow the clock, so that a day of 25 hours is still a day."""
-    if dates.tz is not None:
-        clock = dates.tz_localize(None).as_unit("us").asi8
-        if np.all(clock % DAY == clock[0] % DAY):
-            return clock
-    return dates.as_unit("us").asi8
-
-
-def _length(ticks: Ticks, present: Any) -> tuple[float, bool, str | None]:
-    """The observed time, whether the rows are regular, and any doubt about it."""
-    times, counts = _distinct(ticks)
-    observed, observed_counts = _distinct(ticks[present])
-    durations = _durations(times)
-    if len(observed) < len(times):
-        # A sensor may report on only every sixth row, say, and so have a step of its own.
-        own = _durations(observed)
-        if own is not None and (durations is None or np.median(own) > _SLIP * np.median(durations)):
-            times, counts, durations = observed, observed_counts, own
-    span = float(times[-1] - times[0])
-    if durations is None or np.bincount(counts).max() < _MOST * len(counts):
-        span += 0.0 if durations is None else durations[-1]  # as for claims dated by year alone
-        doubt = (
-            f"The rows come at no regular step, so they are taken as events, and their span of "
-            f"{span / _YEAR:.4g} years as the record's length. If it differs, give years (--years)."
-        )
-        return span, False, doubt + _lull(times)
-
-    week = _share_of_week(times, durations)
-    length = durations[np.searchsorted(times, observed)].sum() / week
-    if (share := durations.sum() / week / span) >= _PATCHY:
-        return float(length), True, None
-    doubt = (
-        f"The rows cover {share:.0%} of their span, so the record counts as {length / _YEAR:.4g} "
-        "years. If the absent rows are quiet times rather than gaps, give years (--years)."
-    )
-    return float(length), True, doubt
-
-
-def _lull(times: Ticks) -> str:
-    """A sentence on a stretch without events, such as a mistyped year leaves, if it is no chance.
-
-    Among n random gaps, one takes more than a share s of the span with a chance under n(1 − s)ⁿ⁻¹.
-    """
-    gaps = np.diff(times)
-    longest = int(gaps.argmax())
-    share = gaps[longest] / gaps.sum()
-    if share < 1 - _PATCHY or len(gaps) * (1 - share) ** (len(gaps) - 1) > _UNLIKELY:
-        return ""
-    start, end = times[longest : longest + 2].astype("datetime64[us]").astype("datetime64[D]")
-    return f" Check the dates: no row lies between {start} and {end}, {share:.0%} of that span."
-
-
-def _distinct(ticks: Ticks) -> tuple[Ticks, Indices]:
-    starts = np.flatnonzero(np.append(True, ticks[1:] != ticks[:-1]))
-    return ticks[starts], np.diff(starts, append=len(ticks))
-
-
-def _durations(times: Ticks) -> Array | None:
-    """The time that each row stands for, or None if the rows keep no step.
-
-    It is the time until the next row, but just one step if rows are absent after it.
-    """
-    gaps = steps = np.diff(times).astype(float)
-    if gaps.min() < gaps.max():
-        from scipy.ndimage import median_filter
-
-        steps = median_filter(gaps, min(_WINDOW, len(gaps) - 1 | 1), mode="reflect")
-    if np.mean(np.abs(gaps - steps) <= _NEAR * steps) < _MOST:
-        return None
-    return np.append(np.where(gaps > _SLIP * steps, steps, gaps), steps[-1])
-
-
-def _share_of_week(times: Ticks, durations: Array) -> float:
-    """A market's weekends are no gaps: nothing can happen on a weekday with hardly a row."""
-    if durations.sum() < 28 * DAY or (step := np.median(durations)) > DAY:
-        return 1.0
-    if step == DAY:  # in another zone, summer time can take a row across midnight
-        times = times - times[0] + DAY // 2
-    counts = np.bincount(times // DAY % 7)
-    return np.count_nonzero(counts > _OPEN * counts.max()) / 7
+def _flow_on(values: Array) -> bool:
+    """Whether each value is like the next, as readings are, and more so than a trend explains."""
+    if len(values) < _ENOUGH:
+        return False
+    high = np.where(values > np.median(values), 1.0, -1.0)
+    high -= high.mean()
+    near, far = (np.mean(high[lag:] * high[:-lag]) for lag in (1, len(values) // 10))
+    return bool(near - max(far, 0) > _ALIKE * high.var())

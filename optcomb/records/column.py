@@ -1,6 +1,7 @@
 """A user's values as they came, checked, with what the container says about them."""
 
 import sys
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,6 +9,8 @@ import numpy as np
 
 from optcomb.checks import Array, real_array
 from optcomb.records.gaps import check_keep, skip_gap_codes
+from optcomb.records.timeline import timeline_of
+from optcomb.terms import option
 
 
 @dataclass(frozen=True)
@@ -24,23 +27,26 @@ class Column:
     keep: tuple[float, ...]
     warnings: tuple[str, ...]  # new ones
     reader_warnings: tuple[str, ...]  # which the user has had already
+    days_in_year: int | None  # of a file in a model's calendar
+    detection_limit: float | None  # if some values are known only to be under it; 0 for traces
+
+
+@dataclass(frozen=True, slots=True)
+class Cell:
+    """One of many records, with no more than `as_column` needs. A Series is slow to make."""
+
+    values: Any
+    index: Any
+    name: Any = None
+    attrs: Mapping[str, Any] | None = None
 
 
 def as_column(data: Any, lower_tail: Any, keep: Any = ()) -> Column:
-    """Check a list, array, masked array, Series or DataFrame of one column."""
-    sign, pandas = -1 if check_lower_tail(lower_tail) else 1, sys.modules.get("pandas")
-    if pandas and isinstance(data, pandas.DataFrame) and data.shape[1] == 1:
-        data = data.iloc[:, 0]
-    labelled = pandas and isinstance(data, pandas.Series)
-    index, notes = (data.index, data.attrs) if labelled else (None, {})
-    name = None if getattr(data, "ndim", 1) > 1 else getattr(data, "name", None)
-
-    values = real_array(_without_pandas_missing(data), "the data")
-    if values.ndim == 0 or sum(length > 1 for length in values.shape) > 1:
-        raise ValueError(
-            f"the data must be one column of values, not of shape {values.shape}; "
-            "estimate_many takes several"
-        )
+    """Check a list, array, masked array, Series, DataArray, `Cell` or DataFrame of one column."""
+    sign, cell = -1 if check_lower_tail(lower_tail) else 1, _as_cell(data)
+    notes = cell.attrs or {}
+    values = real_array(_without_pandas_missing(cell.values), "the data")
+    _check_shape(values.shape)
     keep = check_keep(keep) + check_keep(notes.get("keep"))
     values, messages = skip_gap_codes(values.ravel(), keep)
     missing = int(np.count_nonzero(np.isnan(values)))
@@ -49,14 +55,66 @@ def as_column(data: Any, lower_tail: Any, keep: Any = ()) -> Column:
         sign * values,
         sign,
         missing,
-        None if name is None else str(name),
-        index,
+        None if cell.name is None else str(cell.name),
+        cell.index,
         notes.get("lines"),
         notes.get("date_problem"),
         keep,
         tuple(messages),
         tuple(notes.get("warnings", ())),
+        notes.get("days_in_year"),
+        _detection_limit(values, notes, sign),
     )
+
+
+def is_data_array(data: Any) -> bool:
+    """Whether this is xarray's, which need not be installed."""
+    xarray = sys.modules.get("xarray")
+    return xarray is not None and isinstance(data, xarray.DataArray)
+
+
+def index_along(array: Any, dim: Any) -> Any:
+    """A DataArray's dates along one dimension, or else its labels there, if any."""
+    along = [array[name] for name, coordinate in array.coords.items() if coordinate.dims == (dim,)]
+    along.sort(key=lambda coordinate: (coordinate.name != dim, coordinate.name != "time"))
+    indexes = [coordinate.to_index() for coordinate in along]
+    dated = (index for index in indexes if timeline_of(index) is not None)
+    return next(dated, array.indexes.get(dim))
+
+
+def _as_cell(data: Any) -> Cell:
+    if isinstance(data, Cell):
+        return data
+    pandas = sys.modules.get("pandas")
+    if pandas and isinstance(data, pandas.DataFrame) and data.shape[1] == 1:
+        data = data.iloc[:, 0]
+    if pandas and isinstance(data, pandas.Series):
+        return Cell(data, data.index, data.name, data.attrs)
+    if is_data_array(data) and data.ndim:
+        _check_shape(data.shape)  # before a lazy grid is read
+        return Cell(data.values, index_along(data, data.dims[np.argmax(data.shape)]), data.name)
+    return Cell(data, None, None if getattr(data, "ndim", 1) > 1 else getattr(data, "name", None))
+
+
+def _check_shape(shape: tuple[int, ...]) -> None:
+    if not shape or sum(length > 1 for length in shape) > 1:
+        raise ValueError(
+            f"the data must be one column of values, not of shape {shape}; "
+            "estimate_many takes several"
+        )
+
+
+def _detection_limit(values: Array, notes: Mapping[str, Any], sign: int) -> float | None:
+    """pandas keeps the reader's notes on a selection from a Series, which may have none left."""
+    limit = float(notes.get("detection_limit") or 0)
+    if not notes.get("below_limit") or np.nanmin(values) > limit:
+        return None
+    if sign < 0:
+        raise ValueError(
+            "the lowest values are traces or under a detection limit, so the lower tail's shape is "
+            f"unknown; fit the upper tail, without {option('lower_tail', True)}"
+        )
+    return limit
 
 
 def check_lower_tail(lower_tail: Any) -> bool:
@@ -74,7 +132,7 @@ def _check_values(values: Array, missing: int, skipped: list[str]) -> None:
     if largest == np.inf:
         raise ValueError(
             f"the data hold an infinite value at position {np.argmax(np.isinf(values))} (from 0); "
-            "correct it, or mark it as missing"
+            "mark it as missing"
         )
     if largest > 1e300:
         raise ValueError("the data exceed 1e300, where sums overflow; divide them by a constant")

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from optcomb.checks import Array, finite_array
+from optcomb.terms import either
 
 # From 9.9 up: 99, 99.9, 999.99 and so on. A lone 9 is too common a reading to be a code. A type
 # takes only the runs that it can hold, as a longer one would round to a power of ten.
@@ -133,5 +134,5 @@ def _message(code: float, count: int) -> str:
     shown = f"{code:.{6 if abs(code) > 1e19 else 7 if single else 12}g}"
     return (
         f"Skipped {count:,} value{'s' * (count > 1)} of {shown}, a code for a gap that lies far "
-        f"from the data. If it is real, keep it with --keep {shown} (keep={shown} in Python)."
+        f"from the data. If it is real, keep it with {either('keep=', '--keep ')}{shown}."
     )

@@ -8,8 +8,9 @@ import numpy as np
 from scipy.special import bdtrc
 
 from optcomb.checks import Array, Indices
-from optcomb.records.calendar import Calendar, Ticks, calendar_of
+from optcomb.records.calendar import Calendar, calendar_of
 from optcomb.records.column import Column
+from optcomb.records.oddities import historic_floods, negative_code
 from optcomb.records.record import Record, record_of
 from optcomb.records.separation import (
     Separation,
@@ -18,6 +19,8 @@ from optcomb.records.separation import (
     in_ticks,
     separation_leaving,
 )
+from optcomb.records.timeline import YEAR_DAYS, Ticks
+from optcomb.terms import option
 
 _CLUSTERED = 0.1  # of the exceedances straight after another; fewer hardly narrow an interval
 _UNLIKELY = 1e-3
@@ -37,7 +40,7 @@ class History:
         self.column, self.record = column, record_of(column)
         calendar = calendar_of(column)
         self.calendar = calendar if isinstance(calendar, Calendar) else None
-        self.undated = calendar if isinstance(calendar, str) else None  # the reason
+        self.undated = calendar if isinstance(calendar, str) else None  # "cause; remedy"
 
     def _under(self, column: Column, cap: float) -> Column:
         """The readings with the cap itself for each that reaches it, in either precision."""
@@ -50,7 +53,7 @@ class History:
 
     @property
     def may_cluster(self) -> bool:
-        """Whether the rows are dated readings at a step, in which one event can fill several.
+        """Whether the rows are dated readings, in which one event can fill several.
 
         Yearly rows, such as annual peaks, are events already.
         """
@@ -60,7 +63,7 @@ class History:
     @property
     def yearly(self) -> bool:
         """Whether there is about one row a year."""
-        return self.calendar is not None and self.calendar.years >= 0.9 * self.record.size
+        return self.calendar is not None and self.calendar.yearly
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -70,17 +73,26 @@ class History:
     @property
     def cautions(self) -> tuple[str, ...]:
         """Warnings about the record, whatever is fitted to it."""
-        return ()
+        floods = historic_floods(self.calendar, self.values) if self.calendar else ()
+        return floods + negative_code(self.record, self.column.keep)
+
+    def undetected(self, value: float) -> bool:
+        """Whether a value may be a trace, or one under the detection limit."""
+        limit, bottom = self.column.detection_limit, self.record.values[-1]
+        return limit is not None and (value < limit or value <= bottom)
 
     @cached_property
     def ticks(self) -> Ticks | None:
-        """The time of each place, in microseconds."""
-        return self.calendar.ticks[self._counter] if self.calendar else None
+        """The time of each place, in microseconds, with a year of any calendar as a real one."""
+        if self.calendar is None:
+            return None
+        ticks, days = self.calendar.ticks, self.calendar.timeline.year_days
+        return ticks if days == YEAR_DAYS else (ticks * (YEAR_DAYS / days)).astype(np.int64)
 
     @cached_property
     def months(self) -> Indices | None:
         """The month of each place, from 1, in the record's own calendar."""
-        return self.calendar.months[self._counter] if self.calendar else None
+        return self.calendar.months % 12 + 1 if self.calendar else None
 
     @cached_property
     def values(self) -> Array:
@@ -90,13 +102,14 @@ class History:
     @cached_property
     def rows(self) -> Indices:
         """The user's row for each place."""
-        return self.calendar.rows[self._counter] if self.calendar else self._counter
+        return self.calendar.rows if self.calendar else self._counter
 
     @cached_property
     def _counter(self) -> Indices:
         """For each place, the rows before it, with the gaps."""
-        values = self.column.values
-        return np.flatnonzero(~np.isnan(values[self.calendar.rows] if self.calendar else values))
+        if self.calendar:
+            return self.calendar.positions
+        return np.flatnonzero(~np.isnan(self.column.values))
 
     def labels(self, places: Indices) -> Any:
         """The user's index at these places, or else the row numbers."""
@@ -147,14 +160,14 @@ class History:
             depth *= 8
 
     def automatic_separation(self, floor: float) -> Separation:
-        """The separation that the extremal index asks for: a duration if the rows are regular."""
+        """The separation that the extremal index asks for: a duration for dated readings."""
         places = np.flatnonzero(self.values > floor)
         share = extremal_index(places)
         if not (self.calendar and self.calendar.readings):
             return separation_leaving(share, self._counter[places])
         import pandas as pd
 
-        ticks = separation_leaving(share, self.calendar.ticks[self._counter[places]])
+        ticks = separation_leaving(share, self.calendar.ticks[places])
         return pd.Timedelta(np.timedelta64(ticks, "us"))
 
     def floor_for_events(self, count: int) -> float:
@@ -170,7 +183,7 @@ class History:
         return floor
 
     def clustering(self, places: Indices) -> tuple[str, ...]:
-        """A caution if regular rows exceed in runs, far more often than independent ones would."""
+        """A caution if readings exceed in runs, far more often than independent ones would."""
         count = len(places)
         followers = int(np.count_nonzero(np.diff(places) == 1))
         share = (count - 1) / len(self.values)
@@ -180,18 +193,18 @@ class History:
         return (
             f"The exceedances come in clusters: {followers:,} of the {count:,} directly follow "
             "another, so the intervals are too narrow and events are counted more than once. Keep "
-            "one peak for each with --separation auto (separation='auto' in Python).",
+            f"one peak for each with {option('separation', 'auto')}.",
         )
 
     def _clock(self, places: Indices, separation: Separation) -> Ticks:
         if isinstance(separation, int):
             return self._counter[places]
         if self.calendar is None:
-            raise ValueError(
-                f"a separation of {as_text(separation)} needs dates, but {self.undated}; give "
-                "dates (--time, or a DatetimeIndex), or the separation as a number of rows"
-            )
-        return self.calendar.ticks[self._counter[places]]
+            reason = self.undated
+            if self.column.date_problem is None:
+                reason = f"{str(reason).partition('; ')[0]}; give it as a number of rows"
+            raise ValueError(f"a separation of {as_text(separation)} needs dates, but {reason}")
+        return self.calendar.ticks[places]
 
 
 def _window_maxima(values: Array, starts: Indices) -> Array:

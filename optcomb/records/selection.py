@@ -11,6 +11,7 @@ from optcomb.records.history import History
 from optcomb.records.record import Record
 from optcomb.records.separation import AUTO, Separation, as_text
 from optcomb.records.tail import Tail, select_capped_tail, select_tail
+from optcomb.terms import option
 
 _REFERENCE_SHARE, _REFERENCE_COUNT = 0.05, 50  # high enough for events, with gaps enough to judge
 
@@ -45,7 +46,7 @@ def find_events(
         floor = record.floor(record.count_above(record.sign * threshold))
         separation = history.automatic_separation(floor) if separation == AUTO else separation
     elif top is None:
-        raise ValueError("events need a threshold or top, as well as a separation; give one")
+        raise ValueError(f"events need a threshold or top; give one, such as {option('top', 50)}")
     else:
         if separation == AUTO:
             separation = history.automatic_separation(history.floor_for_events(top + 1))
@@ -53,8 +54,8 @@ def find_events(
         if counts[-1] <= top:
             raise ValueError(
                 f"too few events: no threshold gives more than {counts[-1]:,} at a separation of "
-                f"{as_text(separation or 0)}, and top={top:,} needs one more as its threshold; "
-                "lower top" + ", or shorten the separation" * bool(separation)
+                f"{as_text(separation or 0)}, and {option('top', top)} needs one more as its "
+                "threshold; lower it"
             )
         floor = float(floors[-1])
     return floor, history.peaks(floor, separation), separation
@@ -78,15 +79,27 @@ def select(
         if len(places) < 2 <= exceedances:
             raise ValueError(
                 f"too few events: the {exceedances:,} exceedances are one event at a separation of "
-                f"{as_text(separation)}, where at least 2 are needed; shorten the separation, or "
-                "move the threshold"
+                f"{as_text(separation)}, where at least 2 are needed; shorten the separation"
             )
         if len(places) >= 2:  # or else the whole record is described in the refusal
             record = history.thinned(floor, places)
         tail = choose(record, threshold, top, resolution)
+    _check_detected(history, tail, threshold is None)
     places = greatest(history, places, tail.exceedances)
     record = record.without_greatest() if history.capped else record
     return Selection(record, tail, separation, places, threshold is None)
+
+
+def _check_detected(history: History, tail: Tail, fixed_count: bool) -> None:
+    """Refuse a tail that reaches down among values of unknown size. It may start at their limit."""
+    limit = history.column.detection_limit
+    at_limit = limit and not fixed_count and tail.threshold == limit
+    if history.undetected(tail.threshold) and not at_limit:
+        where = f"values under the detection limit of {limit:g}" if limit else "traces"
+        raise ValueError(
+            f"the tail reaches down among the {where}, whose size is unknown; "
+            f"set {option('threshold')} above them"
+        )
 
 
 def greatest(history: History, places: Indices, count: int) -> Indices:

@@ -4,18 +4,36 @@ import datetime
 import enum
 import numbers
 import re
-import warnings
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
-from optcomb.checks import Indices, check_count
-from optcomb.records.calendar import DAY, Ticks
+from optcomb.checks import Indices, check_count, shown
+from optcomb.records.timeline import DAY, Ticks
 
 AUTO = "auto"
 Separation = int | datetime.timedelta  # a number of rows, or a duration
 _TICK = datetime.timedelta(microseconds=1)
 _UNITS = {"D": DAY, "h": DAY // 24, "min": 60_000_000, "s": 1_000_000, "ms": 1000, "us": 1}
+_SPELLINGS = {
+    word: size
+    for words, size in (
+        ("w week weeks", 7 * DAY),
+        ("d day days", DAY),
+        ("h hr hrs hour hours", _UNITS["h"]),
+        ("m min mins minute minutes", _UNITS["min"]),
+        ("s sec secs second seconds", _UNITS["s"]),
+        ("ms milli millis millisecond milliseconds", 1000),
+        ("us µs micro micros microsecond microseconds", 1),
+    )
+    for word in words.split()
+}
+_NUMBER = r"(\d+(?:\.\d+)?|\.\d+)"
+_TERM = rf"\+?{_NUMBER} *([A-Za-zµ]+)(?:,? +)?"
+_CLOCK = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:\.\d+)?)$")  # 12:30 could be hours or minutes
+_ISO = re.compile("P(?:#W)?(?:#D)?(?:T(?:#H)?(?:#M)?(?:#S)?)?".replace("#", _NUMBER))
+_ISO_UNITS = ("w", "d", "h", "min", "s")
 
 
 class Separations(enum.Enum):
@@ -40,20 +58,38 @@ def check_separation(separation: Any) -> Separation | Separations | str | None:
         return check_count(separation, "the separation in rows", 0, 10**12)
     import pandas as pd
 
-    duration = pd.NaT
-    # pandas would take a bare number for nanoseconds.
-    if not isinstance(separation, numbers.Real | str) or re.search("[a-zA-Z:]", str(separation)):
-        with warnings.catch_warnings(action="ignore"):  # of the spellings 5d and 12H
-            try:
-                duration = pd.Timedelta(separation)
-            except (TypeError, ValueError, OverflowError):
-                duration = pd.NaT
+    try:
+        duration = pd.Timedelta(_duration(separation))
+    except (ValueError, OverflowError):
+        duration = pd.NaT
     if duration is pd.NaT or duration < pd.Timedelta(0):
         raise ValueError(
-            "the separation must be a duration such as 5D or 36h, a whole number of rows, or auto, "
-            f"not {separation!r}"
+            "the separation must be a duration in weeks, days, hours, minutes or seconds, such as "
+            f"5D, 1.5D, 36h or 30min, a whole number of rows, or auto, not {shown(separation)}"
         )
     return duration
+
+
+def _duration(given: Any) -> Any:
+    """A timedelta, or None. pandas would read 1,5D as 15 days, P1M as a minute, and 5 as 5 ns."""
+    if isinstance(given, np.timedelta64):
+        return None if np.datetime_data(given.dtype)[0] == "generic" else given
+    if not isinstance(given, str):
+        fixed = isinstance(given, datetime.timedelta) or hasattr(given, "nanos")  # pandas' offsets
+        return given if fixed else None
+    text = given.strip()
+    if iso := _ISO.fullmatch(text.upper()):
+        text = "".join(n + unit for n, unit in zip(iso.groups(), _ISO_UNITS, strict=True) if n)
+    text = _CLOCK.sub(r"\1h\2min\3s", text)
+    if not re.fullmatch(f"(?:{_TERM})+", text):
+        return None
+    # A capital M is months to many, and so is MS to pandas.
+    terms = [(n, _SPELLINGS.get(unit.lower())) for n, unit in re.findall(_TERM, text)]
+    sizes = [size for _, size in terms if size]
+    if re.search(r"MS?\b|M\d", text) or len(set(sizes)) < len(terms):
+        return None
+    ticks = sum(Fraction(n) * size for (n, _), size in zip(terms, sizes, strict=True))
+    return datetime.timedelta(microseconds=round(ticks))
 
 
 def in_ticks(separation: Separation) -> int:

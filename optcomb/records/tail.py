@@ -9,6 +9,7 @@ from optcomb import limits
 from optcomb.checks import Array, check_count, check_number
 from optcomb.records.record import Record
 from optcomb.records.rounding import cell_edge, detect_resolution, spread
+from optcomb.terms import option
 
 
 @dataclass(frozen=True)
@@ -42,14 +43,12 @@ def check_resolution(resolution: Any) -> float | None:
     if resolution is None:
         return None
     if check_number(resolution, "the resolution") <= 0:
-        raise ValueError(f"the resolution must be above zero, not {resolution}; or leave it out")
+        raise ValueError(f"the resolution must be above zero, not {resolution}")
     return float(resolution)
 
 
 def select_tail(record: Record, threshold: Any, top: Any, resolution: float | None) -> Tail:
     """The tail beyond `threshold`, or of the `top` values, or else the whole record."""
-    if threshold is not None and top is not None:
-        raise ValueError("give a threshold or top, not both")
     if threshold is not None:
         return _beyond(record, record.sign * check_number(threshold, "the threshold"), resolution)
     count = record.size - 1 if top is None else check_top(record, top)
@@ -81,11 +80,18 @@ def select_capped_tail(record: Record, threshold: Any, top: Any, resolution: flo
         raise ValueError(
             f"the cap {record.sign * cap + 0.0:.10g} leaves too few values: {censored:,} reach it, "
             f"and only {max(count - censored, 0)} more are exceedances, where at least 2 are "
-            "needed; take a longer tail, or check the cap"
+            "needed; take a longer tail"
         )
     _check_extent(record, count, 2, "")
     tail = select_tail(record.without_greatest(), threshold, top and top - censored, resolution)
     return replace(tail, censored=censored, cap=max(cap, float(tail.points[0])))
+
+
+def whole_sample(record: Record, resolution: float | None) -> tuple[Array, float | None]:
+    """All the values as distinct descending points, and the rounding step."""
+    groups = len(record.values)
+    resolution = resolution or _detect(record, groups)
+    return _distinct(_spread(record, groups, resolution), resolution), resolution
 
 
 def check_top(record: Record, top: Any) -> int:
@@ -94,7 +100,7 @@ def check_top(record: Record, top: Any) -> int:
     if count >= record.size:
         raise ValueError(
             f"top must be below the number of values, as the next value is the threshold, "
-            f"not {count:,}; {record.describe()}"
+            f"not {count:,} ({record.describe()})"
         )
     return count
 
@@ -134,18 +140,18 @@ def _check_extent(record: Record, count: int, groups: int, where: str) -> None:
     if count < 2:
         remedy = "move the threshold towards the other values" if where else "give more data"
         raise ValueError(
-            f"too few exceedances{where}: {count}, where at least 2 are needed; "
-            f"{record.describe()}; {remedy}"
+            f"too few exceedances{where}: {count}, where at least 2 are needed "
+            f"({record.describe()}); {remedy}"
         )
     if count > limits.MAX_EXCEEDANCES:
         raise ValueError(
             f"{count:,} exceedances{where} are more than the limit of {limits.MAX_EXCEEDANCES:,}; "
-            "choose the tail with top (such as --top 1000) or with a more extreme threshold"
+            f"choose a shorter tail, as with {option('top', 1000)}"
         )
     if groups < 2:
         raise ValueError(
             f"the tail is constant: all its values equal {record.sign * record.values[0]:.10g}, "
-            "which says nothing of its shape; take a longer tail, or less rounded data"
+            "which says nothing of its shape; take a longer tail"
         )
 
 
@@ -163,6 +169,6 @@ def _distinct(points: Array, resolution: float | None) -> Array:
     if not np.all(points[:-1] > points[1:]):
         raise ValueError(
             f"a resolution of {resolution:g} is too fine to separate the ties in numbers this "
-            "large; give the true resolution, or subtract a constant from the data"
+            "large; subtract a constant from the data"
         )
     return points

@@ -84,7 +84,7 @@ def test_several_records(flow, words):
 @pytest.mark.parametrize(
     ("words", "message"),
     [
-        ("levels undated.csv", "no dates; give years (--years)"),
+        ("levels undated.csv", "no dates; give --years"),
         ("levels undated.csv --years 9 --top 9 --separation 5D", "5D needs dates"),
         ("levels dated.csv --threshold 20 --periods 1", "shortest is 1.1 years"),
         ("levels dated.csv --threshold 20 --separation 900D", "too few events"),

@@ -106,7 +106,7 @@ def test_stability_stops_short_of_the_dry_days(gpd):
         ([np.nan, None], {}, "all 2 values are missing"),
         (np.ones((4, 2)), {}, "one column"),
         (["1", "2", "x"], {}, "real numbers"),
-        (np.arange(10_002), {}, "10,001 exceedances.*--top"),
+        (np.arange(10_002), {}, "10,001 exceedances.*top="),
         ([1, 2, 3, 9], {"top": 4}, "below the number of values"),
         ([1, 2, 3, 9], {"top": 2, "threshold": 1}, "not both"),
         ([1, 2, 3, 9], {"threshold": np.nan}, "finite"),

@@ -85,13 +85,13 @@ def test_claims_dated_by_year_count_the_last_year_too():
 
 def test_many_absent_rows_raise_a_doubt():
     assert calendar(DAYS).doubt is None
-    assert "give years" in calendar(DAYS[DAYS.month > 6]).doubt
+    assert "years=" in calendar(DAYS[DAYS.year % 2 == 0]).doubt
 
 
 def test_the_reason_for_having_no_timeline():
-    assert calendar(pd.RangeIndex(9)) == "the data have no dates"
-    assert calendar(DAYS[:9].insert(3, pd.NaT)) == "1 of the values have no date"
-    assert calendar(DAYS[:1].repeat(9)) == "all the values have the same date"
+    assert calendar(pd.RangeIndex(9)).startswith("the data have no dates; give years=")
+    assert calendar(DAYS[:9].insert(3, pd.NaT)).startswith("1 of the values has no date; ")
+    assert calendar(DAYS[:1].repeat(9)).startswith("all the values have the same date; ")
 
 
 def test_each_place_has_its_time_and_month():

@@ -73,14 +73,14 @@ def test_a_heavy_tail_that_happens_to_end_on_a_code_seldom_loses_it(gpd, xi, n):
 
 
 def test_a_sensor_that_never_worked():
-    with pytest.raises(ValueError, match=r"all 5 values are missing.*--keep -9999"):
+    with pytest.raises(ValueError, match=r"all 5 values are missing.*keep=-9999"):
         oc.estimate([-9999] * 5)
 
 
 def test_the_value_in_the_message_keeps_the_code():
     for code in (99.0, float(np.float32(-99.9)), 9.969209968386869e36, 999999999.0, 9999.99999):
         (message,) = skip_gap_codes(np.append(WIND, code))[1]
-        assert skipped([*WIND, code], float(message.split("--keep ")[1].split()[0])) == []
+        assert skipped([*WIND, code], float(message.split("keep=")[1].removesuffix("."))) == []
 
 
 def test_estimate_counts_a_code_as_missing_and_leaves_the_data_alone():

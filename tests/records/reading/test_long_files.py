@@ -85,7 +85,7 @@ def test_a_deep_fault_is_refused_with_its_line(row, delimiter, message):
         ('DAY,7.5,5" gauge', 7.5, None),
         ("DAY 00:00:00.000000,7.5,A", 7.5, None),
         ('# a "note\n\n,,\nDAY,7.5,A', 7.5, None),
-        ("DAY,-9999,A", np.nan, "--keep -9999"),
+        ("DAY,-9999,A", np.nan, "keep=-9999"),
         ("#DAY,9.5,A\nDAY,7.5,A", 7.5, "as a comment"),
         ("Second station\nDAY,7.5,A", 7.5, "neither a date nor a value"),
     ],
