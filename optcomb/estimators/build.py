@@ -90,14 +90,18 @@ def build_combination(name: Name | Combination, n: int) -> Combination:
 
 
 def build_censored(name: Name | Combination, n: int, censored: int) -> Combination:
-    """The same, blind to the `censored` largest points. Solved weights are not lifted then."""
-    if censored and isinstance(name, Name) and name.kind in SOLVED:
+    """The same, blind to the `censored` largest points.
+
+    Weights that are solved for are solved so, at full size. If the user asked for a lift, it is
+    made as usual and then loses its first rows, like any other weights.
+    """
+    if censored and isinstance(name, Name) and name.kind in SOLVED and not name.asks_lift(n):
         return _solved(replace(name, dense=False), n, censored)
     return without_top(build_combination(name, n), censored)
 
 
 def _solved(name: Name, n: int, censored: int) -> Combination:
-    solved = _cached(replace(name, size=None), n, censored)
+    solved = _cached(replace(name, size=None, implied=False), n, censored)
     # Large weights are built in a copy, so that the cache holds only their rule.
     return solved if n <= limits.MAX_EXACT_N else copy.copy(solved)
 

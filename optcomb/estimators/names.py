@@ -40,7 +40,7 @@ class Name:
     """A name that has been checked for one sample size, and not yet computed.
 
     The weights are made at `size` at the most, and lifted from there. An optimum that is `dense`
-    takes that route even where the other is faster.
+    takes that route even where the other is faster. An `implied` size is ours, not the user's.
     """
 
     distribution: Family
@@ -48,6 +48,7 @@ class Name:
     parameters: tuple[float, ...]
     size: int | None = None
     dense: bool = False
+    implied: bool = False
 
     @property
     def family(self) -> str:
@@ -68,6 +69,10 @@ class Name:
     def base_n(self, n: int) -> int:
         """The size of the weights that this combination at size n is a lift of; it may be n."""
         return self.smallest_n if self.kind in ("linear", "u-pickands") else min(n, self.size or n)
+
+    def asks_lift(self, n: int) -> bool:
+        """Whether the user wrote a size below n after the @."""
+        return not self.implied and (self.size or n) < n
 
     def made_n(self, n: int) -> int:
         """The size at which the weights for size n are made, if they can be lifted from it."""
@@ -133,7 +138,9 @@ def identify_for_tail(item: Any, n: int, family: str | Family = "gpd") -> Name |
     """`identify`, for the weights that `estimate` applies to a user's tail."""
     choice, sizes = identify(item, n, family), family_named(family).tail_sizes
     if isinstance(choice, Name) and choice.size is None and choice.kind in sizes:
-        return replace(choice, size=sizes[choice.kind], dense=choice.kind == "optimal")
+        return replace(
+            choice, size=sizes[choice.kind], dense=choice.kind == "optimal", implied=True
+        )
     return choice
 
 
