@@ -1,0 +1,174 @@
+"""Many records, as their labels and as batches that can be sent to workers."""
+
+from collections.abc import Iterator, Mapping, Sequence, Sized
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from optcomb.checks import Indices
+from optcomb.records.column import Cell, index_along, is_data_array
+from optcomb.records.tiles import Tile, tiles_of
+from optcomb.records.timeline import timeline_of
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Some records on their way to a worker. Call it for their positions and the records."""
+
+    positions: Indices  # in the collection's index
+    records: Any  # a list of them, or an array's rows, which share what follows
+    times: Any = None
+    names: Any = None
+    attrs: Any = None
+
+    def __call__(self) -> tuple[Indices, list[Any]]:
+        if isinstance(self.records, list):
+            return self.positions, self.records
+        rows = np.asanyarray(self.records, order="C")
+        names = [None] * len(rows) if self.names is None else self.names
+        cells = (Cell(row, self.times, n, self.attrs) for row, n in zip(rows, names, strict=True))
+        return self.positions, list(cells)
+
+    def cut(self, size: int) -> Iterator["Batch"]:
+        """As smaller batches. A tile of a lazy grid is read now."""
+        records = self.records.read() if isinstance(self.records, Tile) else self.records
+        for start in range(0, len(self.positions), size):
+            these = slice(start, start + size)
+            names = None if self.names is None else self.names[these]
+            yield Batch(self.positions[these], records[these], self.times, names, self.attrs)
+
+
+@dataclass(frozen=True)
+class Collection:
+    """Many records, and a label for each."""
+
+    index: pd.Index
+    length: int  # values in a record, at most
+    parts: Sequence[Batch]
+    dim: Any = None  # of a DataArray, the one that was taken as time
+
+    def count(self, size: int) -> int:
+        """How many batches there are of this size, without reading any."""
+        return sum(-(-len(part.positions) // size) for part in self.parts)
+
+    def batches(self, size: int) -> Iterator[Batch]:
+        """Each record once, up to `size` at a time, though not always in the order of the index."""
+        for part in self.parts:
+            yield from part.cut(size)
+
+
+def split(records: Any, dim: Any = None) -> Collection:
+    """A DataFrame's columns, a mapping, a groupby, a list, a DataArray along `dim`, or an array."""
+    if is_data_array(records):
+        collection = _of_grid(records, dim)
+    elif type(records).__module__.startswith("xarray") and hasattr(records, "data_vars"):
+        name = next(iter(records.data_vars), "name")
+        raise ValueError(f"a Dataset holds several variables; choose one, as in data[{name!r}]")
+    elif dim is not None:
+        raise ValueError("dim names a dimension of an xarray DataArray, which this is not; omit it")
+    else:
+        collection = _of_container(records)
+    if len(collection.index) == 0:
+        raise ValueError("there are no records; give at least one")
+    return collection
+
+
+def is_empty(record: Any) -> bool:
+    """Whether a record has no value at all, as for a cell of the sea."""
+    values = record.values if isinstance(record, Cell | pd.Series) else record
+    if not isinstance(values, np.ndarray):  # a list, say, or the reader's error
+        return isinstance(values, Sized) and bool(np.all(pd.isna(np.asarray(values, object))))
+    if np.ma.isMaskedArray(values) and np.ma.count(values) == 0:
+        return True
+    return values.dtype.kind == "f" and bool(np.isnan(values).all())
+
+
+def _of_container(records: Any) -> Collection:
+    if isinstance(records, pd.DataFrame):
+        if all(isinstance(kind, np.dtype) and kind.kind in "iuf" for kind in records.dtypes):
+            names, rows = records.columns, records.to_numpy().T
+            whole = Batch(np.arange(len(names)), rows, records.index, names, records.attrs)
+            return Collection(names, len(records), [whole])
+        return _of_list(records.columns, [series for _, series in records.items()])
+    if isinstance(records, Mapping):
+        return _of_list(pd.Index(list(records)), list(records.values()))
+    if isinstance(records, pd.api.typing.SeriesGroupBy | pd.api.typing.DataFrameGroupBy):
+        groups = [(label, _values_of(group, records.keys)) for label, group in records]
+        index, names = pd.Index([label for label, _ in groups]), records.size().index.names
+        index = index.set_names(names) if len(names) == index.nlevels else index
+        index = index.get_level_values(0) if index.nlevels == 1 else index
+        return _of_list(index, [values for _, values in groups])
+    if isinstance(records, list | tuple) and any(np.ndim(record) == 1 for record in records):
+        return _of_list(pd.RangeIndex(len(records)), list(records))
+    array = records if hasattr(records, "dask") else np.asanyarray(records)
+    if array.ndim < 2:
+        raise ValueError(
+            "records must be a DataFrame, a mapping, a groupby, a DataArray, or an array with time "
+            "along its last axis; for one record, use estimate"
+        )
+    axes = [range(length) for length in array.shape[:-1]]
+    index = pd.MultiIndex.from_product(axes) if len(axes) > 1 else pd.Index(axes[0])
+    return _of_array(index, array, None)
+
+
+def _values_of(group: Any, keys: Any) -> Any:
+    """A group's one column of numbers, apart from those that it was grouped by."""
+    if isinstance(group, pd.Series):
+        return group
+    names = [key for key in (keys if isinstance(keys, list) else [keys]) if np.isscalar(key)]
+    numbers = group.drop(columns=names, errors="ignore").select_dtypes("number")
+    if numbers.shape[1] != 1:
+        raise ValueError(
+            f"each group must have one column of numbers, not {numbers.shape[1]}; choose it, as in "
+            "table.groupby('site')['flow']"
+        )
+    return numbers
+
+
+def _of_grid(grid: Any, dim: Any) -> Collection:
+    if grid.ndim < 2:
+        raise ValueError("this DataArray has no dimension but time; for one record, use estimate")
+    dim = _time_dimension(grid, dim)
+    grid = grid.transpose(..., dim)
+    axes = [grid.get_index(name) for name in grid.dims[:-1]]
+    if len(axes) == 1:
+        index = axes[0]
+    elif all(axis.is_unique for axis in axes):  # from_product would sort a descending latitude
+        codes = np.indices(grid.shape[:-1]).reshape(len(axes), -1)
+        index = pd.MultiIndex([axis.to_flat_index() for axis in axes], codes, names=grid.dims[:-1])
+    else:
+        index = pd.MultiIndex.from_product(axes, names=grid.dims[:-1])
+    return replace(_of_array(index, grid.data, index_along(grid, dim)), dim=dim)
+
+
+def _time_dimension(grid: Any, dim: Any) -> Any:
+    """The one given, or that named time, or else the only one that has dates."""
+    listed = ", ".join(map(repr, grid.dims))
+    if dim is not None:
+        if dim not in grid.dims:
+            raise ValueError(f"the array has no dimension {dim!r}; give dim= one of {listed}")
+        return dim
+    found = [name for name in grid.dims if str(name).lower() == "time"] or [
+        name for name in grid.dims if timeline_of(grid.indexes.get(name)) is not None
+    ]
+    if len(found) != 1:
+        raise ValueError(f"it is unclear which dimension is time; give dim= one of {listed}")
+    return found[0]
+
+
+def _of_array(index: pd.Index, array: Any, times: Any) -> Collection:
+    """For time along the last axis."""
+    length = array.shape[-1]
+    if hasattr(array, "dask") and array.size:
+        parts = [Batch(tile.positions, tile, times) for tile in tiles_of(array)]
+    else:
+        rows = np.asanyarray(array).reshape(len(index), length)
+        parts = [Batch(np.arange(len(index)), rows, times)]
+    return Collection(index, length, parts)
+
+
+def _of_list(index: pd.Index, records: list[Any]) -> Collection:
+    sizes = (len(r) if isinstance(r, list | tuple) else getattr(r, "size", 1) for r in records)
+    return Collection(index, max(sizes, default=0), [Batch(np.arange(len(index)), records)])
