@@ -21,7 +21,7 @@ def historic_floods(calendar: Calendar, values: Array) -> tuple[str, ...]:
     The ranks of k values among n sum to s or less with a chance under C(s, k) / (k! C(n, k)).
     """
     years = calendar.year_of(1)
-    gaps = np.diff(years[: _MOST_EARLY + 1])
+    gaps = years[1 : _MOST_EARLY + 1] - years[: min(_MOST_EARLY, len(years) - 1)]
     if gaps.max() < _ISOLATED:
         return ()
     for count in (np.flatnonzero(gaps >= _ISOLATED)[::-1] + 1).tolist():

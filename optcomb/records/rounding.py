@@ -1,5 +1,6 @@
 """Finding the step that data were rounded to, and undoing the ties that it made."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -44,17 +45,19 @@ def _lattice_step(values: Array, epsilon: float) -> float | None:
     with np.errstate(over="ignore", invalid="ignore"):
         ratios = gaps[order] / least
         slack = (errors + errors[0] * ratios) / least + 1e-9 * ratios
-        # The second and third least gaps are the surest, and rule out continuous data at once.
-        if len(_sieve(_DIVISORS, ratios[1:3], slack[1:3])) == 0:
-            return None
-        for divisors in (_DIVISORS[:1], _DIVISORS[1:]):  # the least gap is usually the step
-            # A few gaps rule out most divisors cheaply, and the least of the rest face them all.
-            candidates = _sieve(divisors, ratios[-3:], slack[-3:])[:1000, None]
+        # Past this divisor no gap tells. The least gaps, the surest, rule out continuous data.
+        most = int(min(len(_DIVISORS), _TELLING / np.fmin.reduce(slack[1:], initial=1)))
+        for ratio, allowed in zip(ratios[1:5].tolist(), slack[1:5].tolist(), strict=True):
+            if most * allowed < _TELLING and not _near_a_fraction(ratio, allowed, most):
+                return None
+        for divisors in (_DIVISORS[:1], _DIVISORS[1:most]):  # the least gap is usually the step
+            candidates = _sieve(divisors, ratios[1:], slack[1:])[:, None]
+            if len(candidates) == 0:
+                continue
             telling = candidates * slack < _TELLING
             # The log of the chance that continuous data pass; the least gap passes by design.
             chance = np.where(telling, np.log(2 * candidates * slack), 0)[:, 1:].sum(axis=1)
-            found = _fitting(candidates, ratios, slack).all(axis=1)
-            found &= chance + np.log(candidates[:, 0]) < -10
+            found = chance + np.log(candidates[:, 0]) < -10
             if found.any():
                 best = np.argmax(found)
                 multiples = np.rint(candidates[best] * ratios[telling[best]])
@@ -62,12 +65,25 @@ def _lattice_step(values: Array, epsilon: float) -> float | None:
     return None
 
 
+def _near_a_fraction(ratio: float, slack: float, most: int) -> bool:
+    """Whether some p/q with q up to `most` is within `slack` of the ratio: continued fractions."""
+    low, high, before, q = ratio - slack, ratio + slack, 1, 0
+    while q <= most:
+        whole = math.ceil(low)
+        if whole <= high:
+            return whole * q + before <= most
+        low, high = 1 / (high - whole + 1), 1 / (low - whole + 1)
+        before, q = q, (whole - 1) * q + before
+    return False
+
+
 def _sieve(divisors: Array, ratios: Array, slack: Array) -> Array:
-    """The divisors that fit all these gaps."""
-    for ratio, allowed in zip(ratios, slack, strict=True):
-        if len(divisors):
-            divisors = divisors[_fitting(divisors, ratio, allowed)]
-    return divisors
+    """The least divisors that fit all these gaps. While there are many, a few gaps thin them."""
+    for gap in (0, 1, -1, -2, -3)[: len(ratios)]:
+        if len(divisors) > 30:
+            divisors = divisors[_fitting(divisors, ratios[gap], slack[gap])]
+    divisors = divisors[:1000]
+    return divisors[_fitting(divisors[:, None], ratios, slack).all(axis=1)]
 
 
 def _fitting(divisors: Array, ratios: Array, slack: Array) -> Any:

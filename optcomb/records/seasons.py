@@ -44,11 +44,11 @@ class Coverage:
         """The season in words, unless it is the whole year."""
         slots = np.flatnonzero(self.lengths)
         breaks = [slots[run] for run in _runs(~self.expected[slots]) if len(run) >= _HOLIDAY]
-        spells = [
-            _spell(slots[(slots.searchsorted(before[-1]) + 1) % len(slots)], after[0], slots)
+        spells = sorted(
+            (slots[(slots.searchsorted(before[-1]) + 1) % len(slots)], after[0])
             for before, after in zip(breaks, breaks[1:] + breaks[:1], strict=True)
-        ]
-        return " and ".join(spells) or None
+        )
+        return " and ".join(_spell(start, stop, slots) for start, stop in spells) or None
 
     def shares(self, years: Indices, year_start: int) -> Array:
         """How much of the expected time was watched, in each of a range of years."""
@@ -91,7 +91,7 @@ def coverage_of(timeline: Timeline, positions: Indices, durations: Array) -> Cov
     spanned = np.diff(edges.clip(min(first, 0), max(last, starts[-1] + durations[-1])))
     days, chances = watched.sum(axis=0) / DAY, spanned.reshape(-1, _SLOTS).sum(axis=0) / DAY
 
-    expected = _in_season(days, chances)
+    expected = _in_season(days, chances, max(float(durations.mean()) / DAY, 1))
     rates = (days / np.maximum(chances, 1))[expected & (chances >= _LOPSIDED_YEARS)]
     lopsided = len(rates) > 0 and np.quantile(rates, 0.1) < np.quantile(rates, 0.9) / 2
     return Coverage(years, watched, whole.mean(axis=0), expected, bool(lopsided))
@@ -112,15 +112,15 @@ def _periods(timeline: Timeline, positions: Indices, durations: Array) -> tuple[
     return starts, durations
 
 
-def _in_season(days: Array, chances: Array) -> np.ndarray:
+def _in_season(days: Array, chances: Array, step: float) -> np.ndarray:
     """All but the stretches of the year that were missed time after time, beyond any accident."""
     expected, slots = np.ones(_SLOTS, bool), np.flatnonzero(chances)
     days, chances = days[slots], chances[slots]
-    rates = days / chances
+    rates, usual = days / chances, min(days.sum() / chances.sum(), 1)
     for run in _runs(rates <= _OPEN * rates.max()):
-        had, could = round(days[run].sum()), round(chances[run].sum())
+        had, could = days[run].sum(), chances[run].sum()
         repeated = np.median(chances[run]) > 1.5 and could - had >= _MISSED
-        if repeated and bdtr(had, could, min(days.sum() / chances.sum(), 1)) < _UNLIKELY:
+        if repeated and bdtr(round(had / step), round(could / step), usual) < _UNLIKELY * step:
             first, last = slots[run[[0, -1]]]
             expected[(first + np.arange((last - first) % _SLOTS + 1)) % _SLOTS] = False
     return expected

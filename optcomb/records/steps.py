@@ -16,7 +16,10 @@ MOST = 2 / 3  # of the intervals, for rows to keep a step. Random times have abo
 _WINDOW = 51  # intervals whose median is the step there; scattered omissions do not move it
 _NEAR = 0.15  # an interval this close to the step is one step: months, summer time, a late reading
 _SLIP = 1.5  # steps, beyond which a row is absent rather than late
-_HABIT, _FEWEST = 0.6, 4  # the share and the count of like intervals that make a habit
+# A habit is this share of like intervals, and a few more if they are few. Where rows are absent at
+# random, no longer interval has a chance over a quarter.
+_HABIT, _MORE = 0.6, 2
+_FEWEST = _MORE / (1 - _HABIT)
 _CYCLES = (DAY, 7 * DAY)
 _OFF_SEASON = 45 * DAY
 
@@ -34,7 +37,11 @@ def steps_of(times: Ticks, clock: Ticks) -> Steps:
     """For two or more ascending times, with what the clock showed at each."""
     gaps = np.diff(times).astype(float)
     if gaps.max() <= (1 + _NEAR) * gaps.min():
-        return Steps(np.append(gaps, np.median(gaps[-_WINDOW:])), np.ones(len(times), bool), True)
+        return Steps(
+            np.append(gaps, np.median(gaps[-_WINDOW:])),
+            np.full(len(times), len(gaps) >= _FEWEST),
+            True,
+        )
     steps, habitual = _habit(gaps)
     longest = _SLIP * steps
     width = int(np.partition(gaps, len(gaps) // 20)[len(gaps) // 20] / 2) + 1  # parts two readings
@@ -62,7 +69,7 @@ def _habit(gaps: Array) -> tuple[Array, np.ndarray]:
     if len(gaps) <= _WINDOW:
         steps = np.full(len(gaps), np.sort(gaps)[(len(gaps) - 1) // 2])
         count = np.count_nonzero(_near(gaps, steps))
-        return steps, np.full(len(gaps), count >= max(_FEWEST, _HABIT * len(gaps)))
+        return steps, np.full(len(gaps), count >= _HABIT * len(gaps) + _MORE)
     from scipy.ndimage import median_filter, uniform_filter1d
 
     steps = median_filter(gaps, _WINDOW, mode="reflect")

@@ -1,10 +1,16 @@
+import datetime
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
+import optcomb as oc
 from optcomb.records.calendar import calendar_of
 from optcomb.records.column import as_column
 from optcomb.records.history import History
+from optcomb.records.maxima import maxima
 
 DAYS = pd.date_range("1814-03-01", periods=2000)
 RANDOM = np.random.default_rng(0)
@@ -100,3 +106,165 @@ def test_each_place_has_its_time_and_month():
     assert (history.ticks / 86_400e6).tolist() == [0, 1, 59]
     assert history.months.tolist() == [1, 1, 3]
     assert History(as_column([1, 2, 4], False)).ticks is None
+
+
+def marked(index, kept, blank):
+    """A calendar whose other rows are blank, or else left out."""
+    values = np.where(kept, np.random.default_rng(0).random(len(index)), np.nan)
+    return calendar(index, values) if blank else calendar(index[kept], values[kept])
+
+
+HOURS = pd.date_range("2001", "2005", freq="h", inclusive="left")
+DECADE = pd.date_range("2001", "2011", inclusive="left")
+WINTER = DECADE.month.isin([12, 1, 2, 3])
+either_way = pytest.mark.parametrize("blank", [True, False], ids=["blank", "left out"])
+
+
+@either_way
+@pytest.mark.parametrize(
+    "expected",
+    [
+        HOURS.hour.isin([6, 12, 18]),
+        HOURS.hour.isin([9, 15]),
+        HOURS.hour.isin([7, 14, 21]),
+        HOURS.hour.isin([8, 9]),
+        HOURS.hour.isin(range(9, 17)) & (HOURS.day_of_week < 5),
+        (HOURS.hour == 9) & HOURS.day_of_week.isin([0, 3]),
+        HOURS.hour.isin([6, 12, 18]) | (HOURS.year > 2002),
+        (HOURS.hour == 0) & ((HOURS.day_of_week < 5) | (HOURS.year > 2003)),
+        HOURS.hour.isin([9, 15]) & HOURS.month.isin([6, 7, 8]),
+    ],
+    ids=[
+        "6 12 18",
+        "9 15",
+        "7 14 21",
+        "8 9",
+        "office",
+        "Mon Thu",
+        "then hourly",
+        "then daily",
+        "JJA",
+    ],
+)
+def test_a_time_absent_in_every_cycle_is_no_gap(expected, blank):
+    found = marked(HOURS, expected, blank)
+    assert (found.readings, found.years_from, found.doubt) == (True, "observed", None)
+    assert found.years == pytest.approx(4, abs=0.01)
+    outage = (HOURS.year == 2002) & (HOURS.day_of_year > 197)
+    accidents = np.random.default_rng(1).random(len(HOURS)) < 0.1
+    assert marked(HOURS, expected & ~outage, blank).years == pytest.approx(3.52, abs=0.04)
+    assert marked(HOURS, expected & ~accidents, blank).years == pytest.approx(3.6, abs=0.15)
+
+
+def test_readings_need_not_be_punctual():
+    due = HOURS[HOURS.hour.isin([9, 15])]
+    late = pd.to_timedelta(np.random.default_rng(0).integers(-20, 20, len(due)), "min")
+    assert days(due + late) == pytest.approx(1461, rel=0.005)
+    assert days(due.tz_localize("Europe/Berlin").tz_convert("UTC")) == pytest.approx(1461, abs=2)
+
+
+@either_way
+@pytest.mark.parametrize(
+    ("index", "expected", "season"),
+    [
+        (DECADE, WINTER, "December to March"),
+        (DECADE, DECADE.month == 7, "July"),
+        (DECADE, WINTER | (DECADE.year == 2004), "December to March"),
+        (DECADE, DECADE.month.isin([4, 5, 10]), "April to May and October"),
+        (
+            DECADE,
+            ((day := DECADE.strftime("%m%d")) >= "0415") & (day <= "1020"),
+            "15 April to 20 October",
+        ),
+        (DECADE[DECADE.day == 1], np.isin(np.arange(120) % 12, [5, 6, 7]), "June to August"),
+        (DECADE[DECADE.is_month_end], np.arange(120) % 12 >= 8, "September to December"),
+        (DECADE[DECADE.day == 15], np.isin(np.arange(120) % 12, [0, 1]), "January to February"),
+    ],
+)
+def test_a_season_is_no_gap_and_is_named(index, expected, season, blank):
+    found = marked(index, expected, blank)
+    assert (found.years, found.doubt) == (pytest.approx(10), None)
+    assert found.notes == (
+        f"The record covers only {season} of each year, so its levels are for that season.",
+    )
+
+
+@either_way
+def test_gaps_are_no_season(blank):
+    assert marked(DECADE, WINTER & (DECADE.year != 2005), blank).years == pytest.approx(9, abs=0.01)
+    once = (DECADE.year > 2001) | (DECADE.month < 5) | (DECADE.month > 10)
+    found = marked(DECADE[:500], once[:500], blank)
+    assert (found.years * 365.2425, found.notes) == (pytest.approx(once[:500].sum()), ())
+    assert "Some seasons" in marked(DECADE, WINTER | (DECADE.year > 2006), True).doubt
+
+
+@pytest.mark.parametrize("share", [0.1, 0.4, 0.7, 0.9])
+def test_blank_days_at_random_make_no_habit(share):
+    for seed, size in enumerate([100, 800, 2000] * 5):
+        kept = np.random.default_rng(seed).random(size) > share
+        found = marked(DAYS[:size], kept, True)
+        assert (found.years * 365.2425, found.notes) == (pytest.approx(kept.sum(), rel=0.01), ())
+
+
+def test_a_winter_only_river_keeps_its_length():
+    flow = oc.read(Path(__file__).parents[2] / "notebooks" / "simulated-flows.csv")
+    winter = flow[flow.index.month.isin([11, 12, 1, 2, 3])]
+    assert oc.estimate(winter, top=30, separation="5D").years == pytest.approx(40)
+
+
+def test_uneven_readings_are_told_from_events_by_their_values():
+    random = np.random.default_rng(0)
+    times = np.sort(random.uniform(0, 3000, 2000))
+    index, noise = DAYS[0] + pd.to_timedelta(times, "D"), random.normal(size=2000)
+    for values, readings in [
+        (np.sin(times / 5) + noise / 5, True),
+        (noise, False),
+        (noise + times / 300, False),
+    ]:
+        history = History(as_column(pd.Series(values, index), False))
+        assert (history.may_cluster, history.calendar.years_from) == (readings, "span")
+
+
+def test_daily_rows_follow_the_clock_however_their_offsets_come():
+    berlin = pd.date_range("2020-10-23", periods=5, tz="Europe/Berlin")
+    mixed = pd.Index([datetime.datetime.fromisoformat(day.isoformat()) for day in berlin], object)
+    for index in (berlin, berlin.tz_convert("UTC"), mixed):
+        series = pd.Series([0, 0, 6, 7, 0], index)
+        assert oc.peaks(series, 1, separation="1D").to_dict() == {berlin[3]: 7}
+        assert days(index) == pytest.approx(5)
+    hours = pd.date_range("2020-10-25", periods=48, freq="h", tz="Europe/Berlin")
+    mixed = pd.Index([datetime.datetime.fromisoformat(hour.isoformat()) for hour in hours], object)
+    assert days(mixed) == pytest.approx(2)
+
+
+@pytest.mark.parametrize(
+    ("name", "length"), [("360_day", 360), ("noleap", 365), ("all_leap", 366), ("standard", 365.25)]
+)
+def test_a_data_array_brings_its_dates(name, length):
+    time = xr.date_range("2301", periods=int(8 * length), calendar=name, use_cftime=True)
+    array = xr.DataArray(np.random.default_rng(0).random(len(time)), {"time": time}, name="pr")
+    fit = oc.estimate(array.expand_dims("x"), top=20, separation="1D")
+    assert (fit.years, fit.column) == (pytest.approx(8, abs=2e-4), "pr")
+    assert (fit.first_date, fit.last_date) == (time[0], time[-1])
+    assert History(as_column(array, False)).months.tolist() == time.month.tolist()
+    assert maxima(array).tolist() == array.groupby("time.year").max().values.tolist()
+    assert len(oc.peaks(array, -1, separation="1D")) == 1
+
+
+def test_a_file_of_360_days_counts_days_as_it_did():
+    years = pd.date_range("2001", periods=4, freq="YS").repeat(360)
+    series = pd.Series(1.0, years + pd.to_timedelta(np.arange(1440) % 360 * 365 // 360, "D"))
+    series.attrs["days_in_year"] = 360
+    history = History(as_column(series, False))
+    assert history.calendar.years == pytest.approx(4)
+    assert history.months.tolist() == (np.arange(1440) % 360 // 30 + 1).tolist()
+    assert len(oc.peaks(series, 0, separation="1D")) == 1
+
+
+def test_records_share_a_calendar_only_if_their_times_and_gaps_agree():
+    table = pd.DataFrame(np.random.default_rng(0).random((2000, 3)), DAYS)
+    table.iloc[:100, 2] = np.nan
+    first, second, third = (calendar_of(as_column(table[i], False)) for i in range(3))
+    assert first is second
+    assert third.years == pytest.approx(first.years * 0.95)
+    assert days(pd.date_range(DAYS[0], periods=2000, freq="2D")) == pytest.approx(4000)

@@ -79,11 +79,41 @@ def test_the_extremal_index_by_hand():
 
 
 def test_ways_to_write_a_separation():
-    for same in ("36h", "36H", "1.5d", "1 day 12:00:00", datetime.timedelta(1.5)):
+    more = (
+        "P1DT12H",
+        "PT2160M",
+        "1D12h",
+        "1 day, 12 hours",
+        "2160m",
+        "36:00:00",
+        pd.offsets.Hour(36),
+    )
+    for same in ("36h", "36H", "1.5d", "1 day 12:00:00", datetime.timedelta(1.5), *more):
         assert as_text(check_separation(same)) == "36h"
     assert as_text(check_separation(np.timedelta64(5, "D"))) == "5D"
     assert [check_separation(rows) for rows in (3, "3", np.int8(3), "none")] == [3, 3, 3, None]
-    for bad in (1.5, "1.5", "soon", "-2D", -1, True, "", "nat", [1], "1Y"):
+    vague = (
+        "1,5D",
+        "1 5D",
+        "P1M",
+        "P1Y",
+        "1M",
+        "1MS",
+        "1 month",
+        "12:30",
+        "1D 5",
+        "1D1D",
+        "D",
+        "P",
+    )
+    vague += (
+        "1e3D",
+        "9" * 30 + "D",
+        np.timedelta64(1, "M"),
+        np.timedelta64(5),
+        pd.DateOffset(months=1),
+    )
+    for bad in (1.5, "1.5", "soon", "-2D", -1, True, "", "nat", [1], "1Y", *vague):
         with pytest.raises(ValueError, match="separation"):
             check_separation(bad)
 

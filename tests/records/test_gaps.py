@@ -3,7 +3,11 @@ import pandas as pd
 import pytest
 
 import optcomb as oc
+from optcomb.records.column import as_column
 from optcomb.records.gaps import skip_gap_codes
+from optcomb.records.history import History
+from optcomb.records.maxima import select_maxima
+from optcomb.terms import speaking
 
 WIND = np.round(7 * np.random.default_rng(0).weibull(2, 300), 1)
 
@@ -94,3 +98,38 @@ def test_estimate_counts_a_code_as_missing_and_leaves_the_data_alone():
     for kept, keep in ((data, 99), (data, [99, 999]), (series, ())):
         with pytest.warns(UserWarning, match="most extreme value|coarse|poorly"):
             assert oc.estimate(kept, keep=keep, **options).largest == 99
+
+
+def cautions(values, lower_tail=False, keep=()):
+    return History(as_column(values, lower_tail, keep)).cautions
+
+
+def test_a_lone_negative_value_may_be_a_code():
+    rain = np.round(np.maximum(np.random.default_rng(0).gamma(0.5, 8, 900) - 3, 0))
+    for values in (WIND, rain):
+        coded = np.append(values, [-1] * 30)
+        with speaking(command_line=True):
+            (caution,) = cautions(coded)
+            assert cautions(coded, lower_tail=True) == (caution,)
+        assert "-1 occurs 30 times" in caution
+        assert "--missing -1" in caution
+        assert cautions(values) == cautions(coded, keep=-1) == ()
+    mild = np.round(np.random.default_rng(0).normal(8, 3, 3000))
+    assert cautions(mild[mild >= -1]) == cautions(WIND - 3) == ()
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("limit", [None, 3.0])
+def test_values_under_a_detection_limit_are_in_no_tail(limit):
+    series = pd.Series(np.where(WIND < 3, 0, WIND))
+    series.attrs.update(below_limit=int(np.sum(WIND < 3)), detection_limit=limit)
+    assert oc.estimate(series, top=30).xi == oc.estimate(WIND, top=30).xi
+    assert oc.estimate(series, 3).exceedances == np.sum(WIND > 3)
+    assert oc.estimate(series[series > 4], top=30, lower_tail=True).exceedances == 30
+    with pytest.raises(ValueError, match="lower tail's shape is unknown"):
+        oc.estimate(series, top=30, lower_tail=True)
+    for options in ({}, {"top": 290}, {"threshold": 0}, {"threshold": 2 if limit else -1}):
+        with pytest.raises(ValueError, match="reaches down among"):
+            oc.estimate(series, **options)
+    with pytest.raises(ValueError, match="maxima are traces or under the detection limit"):
+        select_maxima(History(as_column(series, False)), 1, None)

@@ -41,8 +41,8 @@ def test_each_years_extreme_as_pandas_finds_it(year_start, rule, lower_tail):
 @pytest.mark.parametrize("blank", [True, False])
 def test_years_too_little_observed_are_left_out_and_named(blank):
     gone = DAYS.year.isin([1995, 1996])
-    gone |= (DAYS.year == 2000) & (DAYS.dayofyear <= 75)
-    gone |= (DAYS.year == 2003) & (DAYS.dayofyear <= 70)
+    gone |= (DAYS.year == 2000) & (DAYS.day_of_year <= 75)
+    gone |= (DAYS.year == 2003) & (DAYS.day_of_year <= 70)
     flow = FLOW.mask(gone) if blank else FLOW[~gone]
     with pytest.warns(UserWarning, match=r"3 years were under 80% observed \(1995 to 1996, 2000"):
         found = maxima(flow)
@@ -58,7 +58,7 @@ def test_a_seasonal_record_keeps_its_years():
     assert whole.left_out == (1990, 2010)
     assert not any("cuts" in warning for warning in whole.warnings)
     assert select(FLOW[DAYS.month.isin([10, 11, 12])]).warnings == ()
-    assert select(FLOW[DAYS.dayofweek < 5]).warnings == ()
+    assert select(FLOW[DAYS.day_of_week < 5]).warnings == ()
 
 
 def test_maxima_stand_as_they_are():
