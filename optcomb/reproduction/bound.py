@@ -32,6 +32,8 @@ def bound_on_every_estimator(context: Context) -> Section:
         for index, (n, curve) in enumerate(table.groupby("n")):
             ax = axes[int(curve["n"].iloc[0] >= _CLAIMED_FROM)]
             errors, style = 2 * curve["efficiency_se"], line_style(index)
+            if n == _LARGEST:  # too few points to join
+                style["linestyle"] = "none"
             ax.errorbar(curve["xi"], curve["efficiency"], errors, label=f"N = {n:,}", **style)
         for ax, title in zip(axes, ("The smallest samples", "Larger samples"), strict=True):
             ax.axhline(1, color="0.5", linewidth=0.8, zorder=1)
@@ -41,11 +43,12 @@ def bound_on_every_estimator(context: Context) -> Section:
     claimed = table[table["n"] >= _CLAIMED_FROM]
     worst, smallest = claimed.sort_values("efficiency").iloc[0], least.iloc[0]
     finding = (
-        f"**No unbiased estimator can do much better.** At {len(claimed)} points from "
-        f"N = {claimed['n'].min()} to {claimed['n'].max():,} and ξ = −3 to 3, none that ignores "
-        f"location and scale can have a variance more than {1 - worst['efficiency']:.1%} below the "
-        f"optimum's (standard error {worst['efficiency_se']:.1%}). At N = {smallest['n']:.0f} the "
-        f"bound leaves {1 - smallest['efficiency']:.0%} open."
+        f"**The optimum is near the information bound.** At {len(claimed)} points from "
+        f"N = {claimed['n'].min()} to {claimed['n'].max():,} and ξ = −3 to 3, no unbiased "
+        "estimator that ignores location and scale can have a variance more than "
+        f"{1 - worst['efficiency']:.1%} below the optimum's (standard error "
+        f"{worst['efficiency_se']:.1%}). At N = {smallest['n']:.0f} the bound leaves "
+        f"{1 - smallest['efficiency']:.0%} open."
     )
     cells = {
         "N": least["n"].map("{:,}".format),

@@ -26,7 +26,7 @@ ORDER = 3
 _NEGLECTED = 1e-18  # the chance that s lies beyond each end of the integral
 _BISECTIONS = 14  # the narrowest peak, at n = 1,000 and ξ = 3, is then several brackets wide
 _FIRST_STEPS = 16
-_HALVINGS = 7
+_HALVINGS = 10  # at most; five settle the worst of 100,000 samples
 _TOLERANCE = 1e-3  # on a halving of the step, which about squares the error
 _SERIES_BELOW = 0.1  # in |v|: rounding costs 1e-11 above this, and the series less below it
 _SERIES_TERMS = 12
