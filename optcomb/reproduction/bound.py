@@ -10,8 +10,8 @@ from optcomb.study.bound import MIN_BOUND_SAMPLES, information_bounds
 
 _XI_VALUES = [-3, -2, -1, -0.5, -0.25, 0, 0.25, 0.5, 1, 1.5, 2, 3]
 # Large sizes cost more for each sample, and need fewer, as the scores leave little to simulate.
-_SAMPLES = {3: 16_000, 5: 16_000, 10: 24_000, 20: 16_000, 50: 8000, 200: 4000}
-_LARGEST, _XI_AT_LARGEST = 1000, [-3, -0.5, -0.25, 0, 3]
+_SAMPLES = {3: 8000, 5: 8000, 10: 24_000, 20: 12_000, 50: 4000, 200: 2000}
+_LARGEST, _XI_AT_LARGEST = 1000, [-3, -0.25, 0, 3]
 _CLAIMED_FROM = 10
 
 

@@ -4,10 +4,10 @@ Differentiating E T = ξ gives E T S_1 = 1, and E T S_r = 0 for the higher score
 has the same projection on the scores, and the projection's variance is the bound. We take the
 optimum as T, whose variance is exact, and simulate only the little that the scores leave of it.
 
-`information_bounds(n, xi_values, samples=, rng=, jobs=)` serves a curve. It checks its arguments,
-and gives a list with what `information_bound` would at each ξ. All share their random numbers, so
-the curve is smooth. Each `efficiency` is on the scale of `compare`'s, where the optimum has 1, so
-no unbiased estimator's curve can pass 1/`efficiency`.
+`information_bounds(n, xi_values, samples=4000, rng=0, jobs=None)` serves a curve. It checks every
+argument first, and gives a list of what `information_bound` would at each ξ with those samples. All
+share their random numbers, so the curve is smooth. On the scale of `compare`'s efficiency, where
+the optimum has 1, no unbiased estimator's curve can pass 1/`efficiency`.
 """
 
 import math
