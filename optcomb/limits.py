@@ -3,6 +3,7 @@
 MAX_XI = 50.0
 MAX_EXCEEDANCES = 10_000
 MAX_N = MAX_EXCEEDANCES + 1  # the threshold is a point of the sample too
+MAX_GEV_N = 2_000
 MAX_EXACT_N = 100
 MAX_SAMPLED_N = 150
 MAX_MINIMAX_N = 40

@@ -3,16 +3,19 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-from optcomb.basis.combination import Combination, assemble, base_of, pattern_of
+from optcomb.basis.combination import Combination, assemble, base_of, family_of, pattern_of
 from optcomb.basis.patterns import Pattern, total
 from optcomb.checks import Array, check_count
+from optcomb.families.protocol import Family
 
 _LEAST_SHARE = 1e-6  # of the weights, below which scaling them up would magnify their rounding
 
 
-def check_censored(censored: Any, n: int) -> int:
+def check_censored(censored: Any, n: int, family: Family) -> int:
     """A number of unknown points at the top that leaves an elemental."""
     count = check_count(censored, "censored", 0, 10**9)
+    if count:
+        family.require("censored")
     if count > n - 3:
         raise ValueError(
             f"censored must be at most {n - 3:,} at n = {n:,}, not {count:,}, "
@@ -30,6 +33,7 @@ def without_top(combination: Combination, censored: int) -> Combination:
     """These weights with their first rows emptied, and the rest scaled back to unit sum."""
     if censored <= censored_in(combination):
         return combination
+    family_of(combination).require("censored")
     pattern = pattern_of(combination)
     rest = _Trimmed(pattern.n, pattern, 1.0, censored)
     share = total(rest)

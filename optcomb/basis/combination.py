@@ -27,14 +27,18 @@ _LARGEST = 1e100  # so that no sum, estimate or variance can overflow
 
 
 class Combination:
-    """Fixed weights on the elementals: an estimator of ξ that is unbiased for every GPD.
+    """Fixed weights on the elementals: an estimator of ξ that is unbiased throughout its family.
 
     Parameters
     ----------
     weights : array_like, shape (p,) or (n, n)
         The p = (n-1)(n-2)/2 weights row by row, or the matrix R. They must sum to one.
+        For the GEV, a weight for each of its `elementals`.
     name : str, optional
         The label in tables and plots.
+    family : {"gpd", "gev"}
+    n : int, optional
+        The sample size; by default the least that has p elementals. For the GEV several do.
 
     Examples
     --------
@@ -51,24 +55,32 @@ class Combination:
     _base: "Combination | None"
     _solve: Callable[[int], Any] | None = None  # the same problem at another size
 
-    def __init__(self, weights: ArrayLike, *, name: str = "custom") -> None:
-        values = _moderate(weights, "weights")
+    def __init__(
+        self, weights: ArrayLike, *, name: str = "custom", family: str = "gpd", n: int | None = None
+    ) -> None:
+        chosen, values = family_named(family), _moderate(weights, "weights")
         if values.ndim == 1:
             r = values.copy()
         else:
+            chosen.require("R", "matrix R; give a flat list, with a weight for each elemental")
             r = triangle.pack(_check_triangle(values, "R", ELEMENTALS), ELEMENTALS)
         if not isinstance(name, str):
             raise ValueError(f"name must be text, not {shown(name)}")
-        check_n(triangle.size_for(len(r), "weights"))
+        least = chosen.size_for(len(r), "weights")
+        n = chosen.check_n(least if n is None else n)
+        if chosen.count(n) != len(r):
+            raise ValueError(
+                f"n = {n}, but the weights are for n = {least}; leave n out, and lift them"
+            )
         if not abs(r.sum() - 1) <= _TOLERANCE:
             raise ValueError(
                 f"weights must sum to one, not {r.sum():.12g}; divide them by their sum"
             )
-        self.__setstate__(_state(_stored(r), name, {"method": "user"}, None))
+        self.__setstate__(_state(chosen.pattern(n, r), name, {"method": "user"}, None))
 
     @classmethod
     def from_A(cls, A: ArrayLike, *, name: str = "custom") -> "Combination":
-        """The combination with these n-by-n log-spacing weights, which must be unbiased."""
+        """The GPD combination with these n-by-n log-spacing weights, which must be unbiased."""
         matrix = _check_triangle(_moderate(A, "A"), "A", SPACINGS)
         a = triangle.pack(matrix, SPACINGS)
         tolerance = _TOLERANCE * np.abs(a).sum()
@@ -108,12 +120,13 @@ class Combination:
 
     @property
     def weights(self) -> Array:
-        """The p elemental weights, row by row through R. Read-only."""
+        """The p weights, in the order of `elementals`. Read-only."""
         return self._weights.view()
 
     @cached_property
     def R(self) -> Array:
         """The elemental weights, with the paper's (I, J) at [I-1, J-1]. Read-only."""
+        self._family.require("R", "matrix R; its combinations have weights, and the matrix A")
         return _frozen(triangle.unpack(self._weights, self._n, ELEMENTALS)).view()
 
     @cached_property
@@ -164,7 +177,7 @@ class Combination:
         """Write the weights and their provenance as JSON, whole or not at all."""
         weights_file.check_writable_size(self._n)
         record = weights_file.WeightsRecord(
-            self._n, self._name, self._weights.tolist(), self._provenance
+            self._n, self._name, self._weights.tolist(), self._provenance, self.family
         )
         weights_file.write_weights(path, record)
 
@@ -195,7 +208,8 @@ class Combination:
 
     def __repr__(self) -> str:
         lifted = f", lifted from {self.lifted_from}" if self.lifted_from else ""
-        return f"<Combination {self._name!r}, n={self._n}{lifted}>"
+        family = "" if self.family == Pattern.family else f", {self._family}"
+        return f"<Combination {self._name!r}{family}, n={self._n}{lifted}>"
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError("a Combination is immutable; make a new one")
@@ -215,19 +229,18 @@ def load(path: PathLike) -> Combination:
     """Read weights that `Combination.save` or ``optcomb weights --out`` wrote."""
     record = weights_file.read_weights(path)
     try:
-        combination = Combination(record.weights)
+        combination = Combination(record.weights, family=record.family, n=record.n)
     except ValueError as error:
         raise weights_file.damaged(path, str(error).partition(";")[0]) from None
-    if combination.n != record.n:
-        cause = f"it says n = {record.n} but holds weights for n = {combination.n}"
-        raise weights_file.damaged(path, cause)
     lifted_from = record.provenance.get("lifted_from")
     if lifted_from is not None and (type(lifted_from) is not int or lifted_from < 3):
         raise weights_file.damaged(path, f"its lifted_from is {lifted_from!r}")
     n, r, censored = record.n, combination.weights, record.provenance.get("censored", 0)
     in_range = type(censored) is int and 0 < censored < n - 2
-    borne_out = in_range and not r[: -triangle.elemental_count(n - censored)].any()
-    return assemble(Stored(n, r, censored if borne_out else 0), record.name, record.provenance)
+    pattern, censorable = combination._pattern, "censored" in combination._family.extras
+    if in_range and censorable and not r[: -triangle.elemental_count(n - censored)].any():
+        pattern = Stored(n, r, censored)
+    return assemble(pattern, record.name, record.provenance)
 
 
 def assemble(

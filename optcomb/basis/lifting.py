@@ -98,7 +98,7 @@ def lifted_weights(R: Array, n: int) -> Array:
     product.
     """
     m = len(R)
-    choose = _binomials(n, m)
+    choose = binomials(n, m)
     above = choose / float(math.comb(n, m))  # [a−1, I−1]
     below = np.ascontiguousarray(choose[::-1, ::-1])  # [b−2, J] is C(n−J, m−b+1)
     between = np.pad(choose, ((0, 0), (_BLOCK_ROWS, 0)))
@@ -125,7 +125,7 @@ def _real_binomials(x: Array, m: int) -> Array:
     return np.vstack([np.ones_like(x), (x - k) / (k + 1)]).cumprod(axis=0)
 
 
-def _binomials(n: int, m: int) -> Array:
+def binomials(n: int, m: int) -> Array:
     """C(t, k) at [k, t], for k < m and t ≤ n, by Pascal's rule."""
     choose = np.zeros((m, n + 1))
     choose[0] = 1

@@ -17,7 +17,7 @@ BLOCK_ROWS = 64  # at the largest N, a block of rows then takes 5 MB
 
 
 class Pattern(ABC):
-    """The matrix R at size n, a few rows at a time."""
+    """Weights at size n: for the GPD, the matrix R, a few rows at a time."""
 
     family: ClassVar[str] = "gpd"
     n: int

@@ -1,6 +1,6 @@
-"""The two sets of coordinates in which weights are sought: every elemental, or a smooth basis.
+"""The coordinates in which weights are sought: every elemental, or the GPD's smooth basis.
 
-In both, each coordinate is an unbiased estimator, so the solvers see the same problem: find
+In all, each coordinate is an unbiased estimator, so the solvers see the same problem: find
 coordinates that sum to one.
 """
 
@@ -17,11 +17,42 @@ from optcomb.basis.grid import grid
 from optcomb.basis.patterns import Pattern, Stored, on_triangle
 from optcomb.basis.spacings import Gaps, log_spacings, separable_sums
 from optcomb.checks import Array
+from optcomb.families.protocol import Family, family_named
 from optcomb.runtime.threads import blas_threads_for, one_blas_thread
 
 
 @dataclass(frozen=True)
-class Dense:
+class Sampled:
+    """Every elemental of a family that has no exact covariance, and the samples to train on."""
+
+    route: ClassVar[str] = "dense"
+    censored: ClassVar[int] = 0
+    family: Family
+    n: int
+    samples: int = 0
+    seed: int = 0
+
+    @property
+    def size(self) -> int:
+        return self.family.count(self.n)
+
+    def pattern(self, coordinates: Array) -> Pattern:
+        """The weights that these coordinates stand for."""
+        return self.family.pattern(self.n, coordinates)
+
+    def estimates(self, gaps: Gaps) -> Array:
+        """Each coordinate's estimate from each sample, as (size, samples)."""
+        return self.family.simulated_elementals(gaps)
+
+
+class _Exact:
+    @property
+    def family(self) -> Family:
+        return family_named("gpd")
+
+
+@dataclass(frozen=True)
+class Dense(_Exact):
     """One coordinate for each elemental that does not see the `censored` largest points."""
 
     route: ClassVar[str] = "dense"
@@ -43,7 +74,7 @@ class Dense:
 
 
 @dataclass(frozen=True)
-class Smooth:
+class Smooth(_Exact):
     """Weights Σ α_pq f_p(I) g_q(J) for p, q < `order`. docs/smooth-basis.md has the reasons.
 
     With ranks counted from the first that is not `censored`, f_p = T_p(log I)/I and
@@ -135,7 +166,12 @@ class Smooth:
         return chebvander(2 * (u - u[0]) / (u[-1] - u[0] or 1) - 1, self.order - 1)
 
 
-Space = Dense | Smooth
+Space = Dense | Smooth | Sampled
+
+
+def every_elemental(family: Family, n: int) -> Dense | Sampled:
+    """The space in which every weight is free."""
+    return Dense(n) if family.exact else Sampled(family, n)
 
 
 def suits_two_ends(xi: float) -> bool:

@@ -6,14 +6,17 @@ none is ever found by subtracting close numbers.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from optcomb.basis import triangle
 from optcomb.checks import Array
 
 # Doubles in each working array, so that the two or three in use stay in a core's own cache.
 _CACHED_VALUES = 24_000
+_FEW_VALUES = 300  # in a whole batch
 # exp() of plus or minus this is a normal double, with room for a sum of many.
 SAFE_EXPONENT = 650.0
 
@@ -57,6 +60,23 @@ def log_spacings(gaps: Gaps) -> Array:
     return logs
 
 
+def spacing_logs(gaps: Gaps) -> Iterator[tuple[int, Array]]:
+    """Each row's number, from zero, and its log-spacings: bottom up, in one reused array."""
+    work = np.empty_like(gaps.values)
+    for _, spacings in _rows(gaps):
+        yield len(work) - len(spacings), _log(spacings, gaps.logged, work[: len(spacings)])
+
+
+def quick_sums(a: Array, gaps: Gaps) -> Array:
+    """`weighted_sums`, with no loop over the rows if the batch is too small to repay one."""
+    if gaps.logged or gaps.count * gaps.n > _FEW_VALUES:
+        return weighted_sums(a, gaps)
+    upper = _upper(gaps.n - 1)
+    return np.array(
+        [a @ np.log((column * upper).cumsum(axis=1)[upper]) for column in gaps.values.T]
+    )
+
+
 def weighted_sums(a: Array, gaps: Gaps) -> Array:
     """Σ a_ij log(X_i − X_j) for packed weights of shape (..., spacings), as (..., samples)."""
     sums = np.zeros((*a.shape[:-1], gaps.count))
@@ -74,11 +94,9 @@ def separable_sums(F: Array, G: Array, gaps: Gaps) -> Array:
     sums = np.empty((order, order, gaps.count))
     starts, ends = F[1:n].reshape(-1, order).T, G[: n + 1].reshape(n + 1, -1)
     for place, chunk in gaps.chunks():
-        work, by_row = np.empty_like(chunk.values), np.empty((n - 1, ends.shape[1], chunk.count))
-        for _, spacings in _rows(chunk):
-            i = n - len(spacings)
-            logs = _log(spacings, chunk.logged, work[: len(spacings)])
-            np.matmul(ends[i + 1 :].T, logs, out=by_row[i - 1])
+        by_row = np.empty((n - 1, ends.shape[1], chunk.count))
+        for i, logs in spacing_logs(chunk):
+            np.matmul(ends[i + 2 :].T, logs, out=by_row[i])
         sums[..., place] = (starts @ by_row.reshape(starts.shape[1], -1)).reshape(order, order, -1)
     return sums
 
@@ -114,6 +132,11 @@ def _column_logs(gaps: Array, factors: int) -> Array:
             products[lag:] *= spacings[lag:]
         logs[first:] += np.log(products[first:], out=products[first:])
     return logs
+
+
+@lru_cache(maxsize=16)
+def _upper(size: int) -> NDArray[np.bool_]:
+    return ~np.tri(size, k=-1, dtype=bool)
 
 
 def _rows(gaps: Gaps) -> Iterator[tuple[slice, Array]]:

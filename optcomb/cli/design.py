@@ -84,9 +84,18 @@ def _optimal(
 ) -> Combination:
     solver, nonnegative = request.solver, request.nonnegative
     if request.method == "sample":
-        check_solver(made_n, solver, nonnegative)
+        check_solver(made_n, solver, nonnegative, family_named("gpd"))
         seed = as_seed(request.seed)
-        best = trained(made_n, xi, request.samples, seed, request.jobs, solver, nonnegative)
+        best = trained(
+            family_named("gpd"),
+            made_n,
+            xi,
+            request.samples,
+            seed,
+            request.jobs,
+            solver,
+            nonnegative,
+        )
     else:
         best = optimal(
             made_n, xi, solver=solver, nonnegative=nonnegative, censored=request.censored
@@ -141,7 +150,7 @@ def _average(
 
 
 def _check_censoring(request: Request, family: str, lifted: bool) -> None:
-    if not check_censored(request.censored, request.n):
+    if not check_censored(request.censored, request.n, family_named("gpd")):
         return
     if lifted:
         raise ValueError("censored weights are made at full size; leave out @M, or --censored")

@@ -12,14 +12,14 @@ from scipy.special import exprel
 
 from optcomb.basis import triangle
 from optcomb.basis.grid import grid
-from optcomb.basis.spaces import Dense, Space
+from optcomb.basis.spaces import Dense, Smooth
 from optcomb.checks import Array
 
 _RATES = 48
 _LONGEST = 40.0  # S_ij exceeds this with a chance below 1e-13
 
 
-def first_order_bias(space: Space, xi: float, rho: float) -> Array:
+def first_order_bias(space: Dense | Smooth, xi: float, rho: float) -> Array:
     """The bias of each of the space's coordinates, for ε = 1."""
     n, (t, c) = space.n, _exponential_fit(xi, rho)
     m = np.arange(1, n)

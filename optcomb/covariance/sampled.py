@@ -1,5 +1,6 @@
 """The covariance of the elementals from training samples, as the paper estimates it."""
 
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -7,32 +8,41 @@ import numpy as np
 from scipy.linalg.blas import dsyrk
 
 from optcomb import limits
-from optcomb.basis.spaces import Dense, Smooth, Space, suits_two_ends, threads_in
-from optcomb.checks import Array, check_count, check_n, check_xi
+from optcomb.basis.spaces import Sampled, Smooth, Space, every_elemental, suits_two_ends, threads_in
+from optcomb.basis.triangle import elemental_count
+from optcomb.checks import Array, check_count, check_xi
 from optcomb.covariance.value import Covariance, matrix_size
+from optcomb.families.protocol import Family, family_named
 from optcomb.runtime.workers import check_jobs, run_lazily
-from optcomb.simulation.blocks import Purpose, Rng, Stream, as_seed
-from optcomb.simulation.gpd import simulated_gaps
+from optcomb.simulation.blocks import Block, Purpose, Rng, Stream, as_seed
+from optcomb.terms import option
 
 _BLOCKS_PER_TASK = 4  # enough work to outweigh sending a p-by-p matrix back
 _TRAINED_ORDER = 8  # within 1e-4 of the least variance, where training noise costs 1e-2
 
 
 def sample_covariance(
-    n: int, xi: float, samples: int = 8000, *, rng: Rng = 0, jobs: int | None = None
+    n: int,
+    xi: float,
+    samples: int = 8000,
+    *,
+    family: str = "gpd",
+    rng: Rng = 0,
+    jobs: int | None = None,
 ) -> Covariance:
-    """The sample covariance of the elementals over simulated GPD samples.
+    """The sample covariance of the elementals over simulated samples.
 
     Samples are streamed, so memory does not grow with their number.
 
     Parameters
     ----------
     n : int
-        The sample size, from 3 to 150.
+        The sample size, from 3 to 150; for the GEV, from 4 to 2,000.
     xi : float
         The tail parameter, from −50 to 50.
     samples : int
-        How many samples to draw; more than the (n-1)(n-2)/2 elementals.
+        How many samples to draw; more than there are elementals.
+    family : {"gpd", "gev"}
     rng : int, Generator or None
         The seed.
     jobs : int, optional
@@ -44,26 +54,50 @@ def sample_covariance(
     >>> oc.sample_covariance(7, 0.5, samples=1000).matrix.shape
     (15, 15)
     """
-    n, xi = check_n(n), check_xi(xi)
-    if n > limits.MAX_SAMPLED_N:
+    chosen = family_named(family)
+    n, xi = chosen.check_n(n), check_xi(xi)
+    space = training_space(n, chosen)
+    if isinstance(space, Smooth):
         raise ValueError(
             f"a sampled covariance is limited to n = {limits.MAX_SAMPLED_N}: at n = {n:,} each "
             f"copy would take {matrix_size(n)} of memory; use bracket, which trains at any n"
         )
-    stream = Stream(n, check_training(n, samples), as_seed(rng), Purpose.TRAINING)
-    matrix = stream_covariance(Dense(n), stream, xi, check_jobs(jobs))
-    return Covariance(matrix, n, xi, "sample", stream.samples, stream.seed)
+    stream = Stream(n, check_training(n, samples, chosen), as_seed(rng), Purpose.TRAINING)
+    matrix = stream_covariance(space, stream, xi, check_jobs(jobs))
+    return Covariance(matrix, n, xi, "sample", stream.samples, stream.seed, chosen.name)
 
 
-def training_space(n: int, xi: float = 0.0) -> Space:
+def training_space(n: int, family: Family, xi: float = 0.0) -> Space:
     """Where weights are trained: among all the elementals, while their covariance fits."""
-    return Dense(n) if n <= limits.MAX_SAMPLED_N else Smooth(n, _TRAINED_ORDER, suits_two_ends(xi))
+    if family.count(n) <= elemental_count(limits.MAX_SAMPLED_N):
+        return every_elemental(family, n)
+    return Smooth(n, _TRAINED_ORDER, suits_two_ends(xi))
 
 
-def check_training(n: int, samples: Any) -> int:
+def sampled_space(family: Family, n: int, samples: Any = None, rng: Rng = 0) -> Sampled | None:
+    """Where a solver must train its weights, or None if the family's covariance is exact."""
+    seed = as_seed(rng)
+    if family.exact:
+        if samples is not None:
+            raise ValueError(
+                f"the {family}'s covariance is exact, so leave out {option('samples')}; to train "
+                "weights on samples, use bracket or sample_covariance"
+            )
+        return None
+    if samples is None:  # training then costs 0.2% of the efficiency, rising to 0.8% at large n
+        samples = min(max(5_000_000 // n, 8_000), 32_000)
+    return Sampled(family, n, check_training(n, samples, family), seed)
+
+
+def training_stream(space: Sampled) -> Stream:
+    """The samples that a space trains on."""
+    return Stream(space.n, space.samples, space.seed, Purpose.TRAINING)
+
+
+def check_training(n: int, samples: Any, family: Family) -> int:
     """A number of training samples that gives a usable covariance at size n."""
-    space = training_space(n)
-    p, what = space.size, "elementals" if isinstance(space, Dense) else "smooth basis functions"
+    space = training_space(n, family)
+    p, what = space.size, "smooth basis functions" if isinstance(space, Smooth) else "elementals"
     count = check_count(samples, "the number of training samples", 0, limits.MAX_SAMPLES)
     if count <= p:
         raise ValueError(
@@ -91,13 +125,36 @@ def stream_covariance(space: Space, stream: Stream, xi: float, jobs: int | None)
     return matrix
 
 
+def mean_squares(
+    space: Space, stream: Stream, weights: Mapping[float, Array], jobs: int | None
+) -> tuple[Array, Array]:
+    """The variance of each row of the weights at each ξ, in turn, and the covariance of those."""
+    tasks = (partial(_squares, space, block, weights) for block in stream)
+    size = sum(map(len, weights.values()))
+    means, products = np.zeros(size), np.zeros((size, size))
+    for sums, more_products in run_lazily(tasks, len(stream), jobs, "Scoring the weights"):
+        means += sums / stream.samples
+        products += more_products / stream.samples
+    return means, (products - np.outer(means, means)) / (stream.samples - 1)
+
+
+def _squares(space: Space, block: Block, weights: Mapping[float, Array]) -> tuple[Array, Array]:
+    z, rows = block.exponentials(), []
+    with threads_in(space):
+        for xi, r in weights.items():
+            chunks = space.family.gaps(z, xi).chunks(256)
+            rows.append(np.hstack([r @ (space.estimates(chunk) - xi) for _, chunk in chunks]))
+        squares = np.vstack(rows) ** 2
+        return squares.sum(axis=1), squares @ squares.T
+
+
 def _sums(space: Space, stream: Stream, xi: float, start: int) -> tuple[Array, Array]:
     """The sums of the coordinates' errors, and the upper triangle of their products."""
     p = space.size
     sums, products = np.zeros(p), np.zeros((p, p), order="F")
     with threads_in(space):
         for index in range(start, min(start + _BLOCKS_PER_TASK, len(stream))):
-            gaps = simulated_gaps(stream[index].exponentials(), xi)
+            gaps = space.family.gaps(stream[index].exponentials(), xi)
             for _, chunk in gaps.chunks(max(256, p // 4)):  # in cache, or long enough for BLAS
                 errors = space.estimates(chunk)
                 errors -= xi  # near their mean, so that centring later cancels nothing

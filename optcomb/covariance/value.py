@@ -22,6 +22,7 @@ class Covariance:
     method : {"exact", "sample"}
     samples, seed : int or None
         For a sampled covariance, how many samples it took and from which seed.
+    family : {"gpd", "gev"}
     """
 
     matrix: Array = field(repr=False)
@@ -30,6 +31,7 @@ class Covariance:
     method: str
     samples: int | None = None
     seed: int | None = None
+    family: str = "gpd"
 
     def __post_init__(self) -> None:
         self.matrix.flags.writeable = False

@@ -13,12 +13,13 @@ from optcomb.basis.closed_form import FORMULAS, closed_form, u_pickands
 from optcomb.basis.combination import Combination
 from optcomb.basis.spaces import Dense
 from optcomb.checks import Array
+from optcomb.covariance.sampled import sampled_space, training_stream
 from optcomb.estimators.formulas import Classical
 from optcomb.estimators.names import Name, parse
 from optcomb.families.protocol import family_named
 from optcomb.solver.low_bias import low_bias
-from optcomb.solver.minimax import check_range, minimax
-from optcomb.solver.minimum import optima, optimal
+from optcomb.solver.minimax import check_range, minimax, minimax_in
+from optcomb.solver.minimum import optima, optimal, trained_in
 
 SOLVED = ("optimal", "minimax", "low-bias")
 
@@ -95,8 +96,10 @@ def build_censored(name: Name | Combination, n: int, censored: int) -> Combinati
     Weights that are solved for are solved so, at full size. If the user asked for a lift, it is
     made as usual and then loses its first rows, like any other weights.
     """
-    if censored and isinstance(name, Name) and name.kind in SOLVED and not name.asks_lift(n):
-        return _solved(replace(name, dense=False), n, censored)
+    if censored and isinstance(name, Name):
+        name.distribution.require("censored")
+        if name.kind in SOLVED and not name.asks_lift(n):
+            return _solved(replace(name, dense=False), n, censored)
     return without_top(build_combination(name, n), censored)
 
 
@@ -111,6 +114,10 @@ def _cached(name: Name, n: int, censored: int) -> Combination:
     is_default = (name.kind, name.parameters, censored) == ("minimax", (-1, 1), 0)
     if is_default and (shipped := name.distribution.default_weights(n)):
         return shipped
+    if space := sampled_space(name.distribution, n):  # only the weights are wanted, so no scoring
+        if name.kind == "minimax":
+            return minimax_in(space, check_range(name.parameters), scored=False)[0].combination
+        return trained_in(space, training_stream(space), name.parameters[0], None).combination
     if name.kind == "minimax":
         return minimax(n, check_range(name.parameters), censored=censored).combination
     if name.kind == "low-bias":

@@ -9,7 +9,7 @@ import numpy as np
 
 from optcomb import limits
 from optcomb.basis import grid, lifting, triangle
-from optcomb.basis.combination import Combination, load
+from optcomb.basis.combination import Combination, evaluate, load
 from optcomb.basis.patterns import Pattern, Stored
 from optcomb.basis.spacings import Gaps, column_sums, log_spacings, weighted_sums
 from optcomb.checks import Array
@@ -41,6 +41,7 @@ class GPD(Family):
     name = "gpd"
     smallest_n, largest_n = 3, limits.MAX_N
     combinations, rivals, curves = COMBINATIONS, OTHERS, (*PAPER_CURVES, "minimax")
+    exact, extras = True, ("R", "censored", "parent", "bound")
     # A lift's interval can be simulated at a small size.
     tail_sizes: ClassVar[dict[str, int]] = {"minimax": _DEFAULT_N, "optimal": 100}
 
@@ -49,6 +50,7 @@ class GPD(Family):
     spacing_weights = staticmethod(grid.spacing_weights)
     too_wide = staticmethod(lifting.too_wide)
     gaps = staticmethod(simulated_gaps)
+    simulated_estimates = staticmethod(evaluate)
     points = staticmethod(simulated_points)
 
     def elementals(self, gaps: Gaps) -> Array:

@@ -12,13 +12,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from optcomb.checks import Array, check_choice, check_count
+from optcomb.terms import option
 
 if TYPE_CHECKING:
     from optcomb.basis.combination import Combination
     from optcomb.basis.patterns import Pattern
     from optcomb.basis.spacings import Gaps
 
-NAMES = ("gpd",)
+NAMES = ("gpd", "gev")
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,9 @@ class Family(ABC):
     rivals: ClassVar[tuple[str, ...]]
     curves: ClassVar[tuple[str, ...]]  # what a comparison shows by default
     tail_sizes: ClassVar[dict[str, int]] = {}  # kinds of weights that a fit lifts from this size
+    exact: ClassVar[bool] = False  # whether `covariance/` has its exact covariance
+    extras: ClassVar[tuple[str, ...]] = ()  # which of "R", "censored", "parent", "bound" it has
+    ridge: ClassVar[float] = 0.0  # the fraction by which to raise a sampled covariance's diagonal
 
     def __str__(self) -> str:
         return self.name.upper()
@@ -39,6 +43,15 @@ class Family(ABC):
     def check_n(self, n: Any) -> int:
         """A sample size."""
         return check_count(n, "the sample size n", self.smallest_n, self.largest_n)
+
+    def require(self, extra: str, refusal: str | None = None) -> None:
+        """Refuse an option, or whatever `refusal` describes, unless it is among `extras`."""
+        if extra not in self.extras:
+            raise ValueError(
+                f"the {self} has no {refusal}"
+                if refusal
+                else f"{option(extra)} is for the GPD only, not the {self}; leave it out"
+            )
 
     @abstractmethod
     def count(self, n: int) -> int:
@@ -79,6 +92,14 @@ class Family(ABC):
     @abstractmethod
     def points(self, z: Array, xi: float, location: float | None = None) -> Array:
         """The same samples, descending, as (count, n): of unit scale if they have a location."""
+
+    def simulated_elementals(self, gaps: "Gaps") -> Array:
+        """`elementals`, for simulated samples, where an error far below the noise may buy speed."""
+        return self.elementals(gaps)
+
+    @abstractmethod
+    def simulated_estimates(self, combination: "Combination", gaps: "Gaps") -> Array:
+        """`evaluate`, likewise."""
 
     @abstractmethod
     def default_weights(self, n: int) -> "Combination | None":

@@ -1,5 +1,6 @@
 """The weights of least variance at one ξ."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial, reduce
@@ -12,10 +13,20 @@ from numpy.typing import ArrayLike
 from optcomb import limits
 from optcomb.basis.censoring import check_censored
 from optcomb.basis.combination import Combination, assemble, solved_by
-from optcomb.basis.spaces import Dense, Smooth, Space, threads_in
-from optcomb.checks import Array, check_choice, check_n, check_xi
+from optcomb.basis.spaces import Smooth, Space, every_elemental, threads_in
+from optcomb.basis.triangle import elemental_count
+from optcomb.checks import Array, check_choice, check_xi
+from optcomb.covariance.sampled import (
+    mean_squares,
+    sampled_space,
+    stream_covariance,
+    training_stream,
+)
 from optcomb.covariance.spaces import covariances_in
 from optcomb.covariance.value import Covariance, as_covariance
+from optcomb.families.protocol import Family, family_named
+from optcomb.runtime.workers import check_jobs
+from optcomb.simulation.blocks import Purpose, Rng, Stream
 from optcomb.solver.factor import Factor, SolverError, factorise
 from optcomb.solver.lagrange import lagrange, variance_floor
 from optcomb.solver.routes import (
@@ -23,12 +34,14 @@ from optcomb.solver.routes import (
     enlarged,
     route_record,
     spaces_for,
+    steadied,
     tamed,
     warn_if_unsettled,
 )
 
 SOLVERS = ("lagrange", "cvxpy")
 _TOLERANCE = 1e-6
+_HELD_OUT = 4  # samples for each one trained on: a variance is noisier than the weights' loss
 
 
 @dataclass(frozen=True)
@@ -39,7 +52,8 @@ class Optimum:
     ----------
     combination : Combination
     variance : float or None
-        rᵀCr. None if the weights were lifted, as they are then not the optimum.
+        rᵀCr, or from `optimal` for the GEV, the variance on held-out samples. None if the weights
+        were lifted, as they are then not the optimum.
     multiplier : float or None
         λ in C r = λ1, which the paper uses as its estimate of the least variance.
     solver : {"lagrange", "cvxpy"}
@@ -50,6 +64,8 @@ class Optimum:
     error : float or None
         An estimate of how far `variance` lies above the true minimum, relative to itself: zero
         for the dense route. None if the weights were lifted, or the covariance was not exact.
+    variance_se : float or None
+        The standard error of `variance`, if that was simulated.
     """
 
     combination: Combination
@@ -59,6 +75,7 @@ class Optimum:
     regularisation: float
     route: str = "dense"
     error: float | None = None
+    variance_se: float | None = None
 
     @property
     def lifted_from(self) -> int | None:
@@ -78,7 +95,7 @@ def minimum_variance(
     solver : {"lagrange", "cvxpy"}
         The closed form, or Clarabel through cvxpy. Each answer is checked against a lower bound.
     nonnegative : bool
-        Allow no negative weight. This and cvxpy work up to n = 60.
+        Allow no negative weight. This and cvxpy work for the GPD up to n = 60.
 
     Examples
     --------
@@ -87,22 +104,41 @@ def minimum_variance(
     0.508741
     """
     covariance = as_covariance(covariance)
-    check_solver(covariance.n, solver, nonnegative)
+    n, family = covariance.n, family_named(covariance.family)
+    check_solver(n, solver, nonnegative, family)
     origin = {key: getattr(covariance, key) for key in ("method", "xi", "seed", "samples")}
-    space = Dense(covariance.n)
-    return optimum_in(space, covariance.matrix, origin, solver, nonnegative)[0]
+    space = every_elemental(family, n)
+    best = optimum_in(space, covariance.matrix, origin, solver, nonnegative)[0]
+    if covariance.method != "sample":
+        return best
+    stream = Stream(n, origin["samples"], origin["seed"], Purpose.TRAINING)
+    _, se = _scored(best, space, stream, origin["xi"], None)
+    return replace(best, variance_se=se * math.sqrt(stream.samples / (stream.samples - space.size)))
 
 
 def optimal(
-    n: int, xi: float, *, solver: str = "lagrange", nonnegative: bool = False, censored: int = 0
+    n: int,
+    xi: float,
+    *,
+    solver: str = "lagrange",
+    nonnegative: bool = False,
+    censored: int = 0,
+    family: str = "gpd",
+    samples: int | None = None,
+    rng: Rng = 0,
+    jobs: int | None = None,
 ) -> Optimum:
-    """The weights of least variance at one ξ, from the exact covariance.
+    """The weights of least variance at one ξ.
 
-    Above n = 60 they are sought in a smooth basis, which grows until `error` is small. Non-negative
-    weights are lifted from that size instead; the result then has `lifted_from` and no `variance`.
+    The GPD's come from the exact covariance. Above n = 60 they are sought in a smooth basis, which
+    grows until `error` is small. Non-negative weights are lifted from that size instead; the result
+    then has `lifted_from` and no `variance`.
 
     With `censored`, the weights ignore that many of the largest points, and so stay unbiased when
     those are known only to be the largest.
+
+    With ``family="gev"`` the weights are trained on `samples` samples from the seed `rng`: by
+    default 32,000, falling to 8,000 at large n. They are scored on four times as many.
 
     Examples
     --------
@@ -113,9 +149,15 @@ def optimal(
     >>> round(best.variance, 8), best.route, best.error < 1e-6
     (0.00101574, 'smooth', True)
     """
-    n, xi = check_n(n), check_xi(xi)
+    chosen = family_named(family)
+    n, xi, jobs = chosen.check_n(n), check_xi(xi), check_jobs(jobs)
     check_choice(solver, "solver", SOLVERS)
-    censored = check_censored(censored, n)
+    censored = check_censored(censored, n, chosen)
+    if space := sampled_space(chosen, n, samples, rng):
+        best = trained_in(space, training_stream(space), xi, jobs, solver, nonnegative)
+        held_out = Stream(n, _HELD_OUT * space.samples, space.seed, Purpose.HELD_OUT)
+        variance, se = _scored(best, space, held_out, xi, jobs)
+        return replace(best, variance=variance, variance_se=se)
     size = solved_size(n, limits.MAX_ITERATIVE_N, nonnegative, censored)
     (best,), error = optima(spaces_for(size, [xi], censored), [xi], solver, nonnegative)
     warn_if_unsettled(error)
@@ -124,6 +166,29 @@ def optimal(
         return best
     lifted = best.combination.lift(n)
     return replace(best, combination=lifted, variance=None, multiplier=None, error=None)
+
+
+def trained_in(
+    space: Space,
+    stream: Stream,
+    xi: float,
+    jobs: int | None,
+    solver: str = "lagrange",
+    nonnegative: bool = False,
+) -> Optimum:
+    """The optimum on one stream of samples, with its variance on them, which is biased low."""
+    origin = {"method": "sample", "xi": xi, "seed": stream.seed, "samples": stream.samples}
+    matrix = stream_covariance(space, stream, xi, jobs)
+    return optimum_in(space, matrix, origin, solver, nonnegative)[0]
+
+
+def _scored(
+    best: Optimum, space: Space, stream: Stream, xi: float, jobs: int | None
+) -> tuple[float, float]:
+    (variance,), ((spread,),) = mean_squares(
+        space, stream, {xi: best.combination.weights[None]}, jobs
+    )
+    return float(variance), math.sqrt(spread)
 
 
 def solved_size(n: int, largest: int, nonnegative: bool, censored: int = 0) -> int:
@@ -158,14 +223,17 @@ def optimum_in(
     space: Space, matrix: Array, origin: dict[str, Any], solver: str, nonnegative: bool
 ) -> tuple[Optimum, Error]:
     """The optimum for a covariance of a space's coordinates. `origin` starts its provenance."""
-    exact, objective, error = origin["method"] == "exact", matrix, Error()
+    exact, objective, error = origin["method"] == "exact", steadied(space, matrix), Error()
     with threads_in(space):
         if exact and isinstance(space, Smooth):
             objective, _, error = tamed(space, matrix)
         r, variance, multiplier, ridge = solve(objective, solver, nonnegative)
         if objective is not matrix:
             variance = float(r @ matrix @ r)
-    record = route_record(space, error) | ({} if exact else {"error": None})
+    ridge += space.family.ridge
+    record: dict[str, Any] = (
+        route_record(space, error) if exact else {"route": space.route, "error": None}
+    )
     solving = {"solver": solver, "nonnegative": bool(nonnegative), "regularisation": ridge}
     name = "optimal" if origin["xi"] is None else f"optimal:{origin['xi']:g}"
     combination = assemble(space.pattern(r), name, origin | solving | record)
@@ -173,10 +241,12 @@ def optimum_in(
     return best, error
 
 
-def check_solver(n: int, solver: str, nonnegative: bool) -> None:
+def check_solver(n: int, solver: str, nonnegative: bool, family: Family) -> None:
     """Refuse an unknown solver, or an iterative one on a problem too large for it."""
     check_choice(solver, "solver", SOLVERS)
-    if (nonnegative or solver == "cvxpy") and n > limits.MAX_ITERATIVE_N:
+    if (nonnegative or solver == "cvxpy") and family.count(n) > elemental_count(
+        limits.MAX_ITERATIVE_N
+    ):
         raise ValueError(
             f"cvxpy and non-negative weights are limited to n = {limits.MAX_ITERATIVE_N}, not "
             f"{n}; use the lagrange solver with free signs, or solve at a smaller n and lift"

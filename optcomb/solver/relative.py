@@ -17,7 +17,7 @@ def relative_covariances(
     """Each distinct ξ with its matrix and the error in its divisor, in no particular order."""
     groups = by_magnitude(xi_values)
     tasks = (partial(_group, space, group) for group in groups)
-    for results in run_lazily(tasks, len(groups), jobs, "Exact covariances"):
+    for results in run_lazily(tasks, len(groups), jobs, "Covariances"):
         yield from results
 
 

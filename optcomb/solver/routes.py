@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from optcomb.basis.spaces import Dense, Smooth, Space, suits_two_ends
+from optcomb.basis.spaces import Dense, Sampled, Smooth, Space, suits_two_ends
 from optcomb.checks import Array
 from optcomb.solver.factor import factorise
 
@@ -36,7 +36,7 @@ class Error:
 
 def spaces_for(
     n: int, xi_values: Sequence[float], censored: int = 0, largest_dense: int = LARGEST_DENSE
-) -> list[Space]:
+) -> list[Dense | Smooth]:
     """The spaces to try in turn. Heavy tails skip the orders that are known to fall short."""
     if n <= largest_dense:
         return [Dense(n, censored)]
@@ -66,11 +66,18 @@ def warn_if_unsettled(error: Error) -> None:
         )
 
 
+def steadied(space: Space, matrix: Array) -> Array:
+    """A covariance with its family's ridge, or the same matrix if there is none."""
+    ridge = space.family.ridge
+    return matrix + np.diag(ridge * matrix.diagonal()) if ridge else matrix
+
+
 def tamed(space: Space, matrix: Array) -> tuple[Array, float, Error]:
     """The matrix to minimise in place of a covariance, the least variance, and the error."""
+    matrix = steadied(space, matrix)
     minima = _nested_minima(matrix)
     least = float(minima[-1])
-    if isinstance(space, Dense):
+    if not isinstance(space, Smooth):
         return matrix, least, Error()
     matrix = matrix + _TAMING * least * space.bulk
     truncation = _truncation(space, minima)
@@ -80,7 +87,7 @@ def tamed(space: Space, matrix: Array) -> tuple[Array, float, Error]:
 
 def mixture_error(space: Space, mixture: Array, error: Error) -> Error:
     """`error`, of the matrices that were mixed, with what the basis loses on their mixture."""
-    if isinstance(space, Dense):
+    if not isinstance(space, Smooth):
         return error
     truncation = _truncation(space, _nested_minima(mixture))
     return Error(max(error.truncation, truncation), error.total + 2 * truncation)
@@ -88,6 +95,8 @@ def mixture_error(space: Space, mixture: Array, error: Error) -> Error:
 
 def route_record(space: Space, error: Error) -> dict[str, Any]:
     """What a combination's provenance says of its route."""
+    if isinstance(space, Sampled):
+        return {"route": space.route, "error": None, "seed": space.seed, "samples": space.samples}
     record: dict[str, Any] = {"route": space.route, "error": error.total}
     return record | ({"censored": space.censored} if space.censored else {})
 

@@ -10,7 +10,8 @@ from optcomb.storage.disk import PathLike, read_bytes, write_text
 from optcomb.version import __version__
 
 FORMAT = "optcomb-weights"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_IMPLIED = "gpd"  # the family of version 1, which names none
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,7 @@ class WeightsRecord:
     name: str
     weights: list[float]
     provenance: Mapping[str, Any]
+    family: str
 
 
 def check_writable_size(n: int) -> None:
@@ -33,10 +35,12 @@ def check_writable_size(n: int) -> None:
 
 
 def write_weights(path: PathLike, record: WeightsRecord) -> None:
-    """Write the current format. Doubles are written with every digit."""
+    """Write the oldest version that can hold the record, so that older releases open it too."""
+    added = {} if record.family == _IMPLIED else {"family": record.family}
     document = {
         "format": FORMAT,
-        "format_version": FORMAT_VERSION,
+        "format_version": FORMAT_VERSION if added else 1,
+        **added,
         "name": record.name,
         "n": record.n,
         "provenance": {"package_version": __version__, **record.provenance},
@@ -65,14 +69,15 @@ def read_weights(path: PathLike) -> WeightsRecord:
             f"{path} has format version {version}, newer than the {FORMAT_VERSION} that "
             f"optcomb {__version__} reads; upgrade optcomb"
         )
-    for key, kind in (("n", int), ("name", str), ("weights", list), ("provenance", dict)):
+    if version == 1:
+        document["family"] = _IMPLIED
+    kinds = {"n": int, "name": str, "weights": list, "provenance": dict, "family": str}
+    for key, kind in kinds.items():
         if type(document.get(key)) is not kind:
             raise damaged(path, f'"{key}" is missing or of the wrong type')
     if any(type(weight) not in (int, float) for weight in document["weights"]):
         raise damaged(path, '"weights" holds something other than numbers')
-    return WeightsRecord(
-        document["n"], document["name"], document["weights"], document["provenance"]
-    )
+    return WeightsRecord(**{key: document[key] for key in kinds})
 
 
 def damaged(path: PathLike, cause: str) -> ValueError:

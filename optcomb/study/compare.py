@@ -107,9 +107,9 @@ def compare(
     entries = {size: labelled_entries(estimators, size, plan.family) for size in sizes}
     for size in sizes if plan.sampled else ():
         if size <= limits.MAX_SAMPLED_N and source is None:  # for the bracket
-            check_training(size, samples)
+            check_training(size, samples, plan.family)
         for name in filter(_is_optimal, entries[size].values()):
-            check_training(name.made_n(size), samples)
+            check_training(name.made_n(size), samples, plan.family)
     rows = []
     for size in track(sizes, len(sizes), "Sample sizes"):
         rows += _rows(entries[size], size, xi_values, plan)
@@ -152,7 +152,9 @@ def _rows(
     if plan.parent:
         yardsticks = dict.fromkeys(xi_values, Yardstick(math.nan))
     elif plan.sampled:
-        yardsticks = sampled_yardsticks(n, xi_values, plan.samples, plan.seed, plan.jobs)
+        yardsticks = sampled_yardsticks(
+            plan.family, n, xi_values, plan.samples, plan.seed, plan.jobs
+        )
     else:
         yardsticks = exact_yardsticks(exact, n, xi_values, plan.jobs)
     scores: dict[str, list[Score]] = {}
@@ -189,7 +191,9 @@ def _built(entry: Entry, n: int, plan: _Plan) -> Any:
     if not isinstance(entry, Name):
         return entry.lift(n) if isinstance(entry, Combination) else entry
     if plan.sampled and _is_optimal(entry):
-        best = trained(entry.made_n(n), entry.parameters[0], plan.samples, plan.seed, plan.jobs)
+        best = trained(
+            plan.family, entry.made_n(n), entry.parameters[0], plan.samples, plan.seed, plan.jobs
+        )
         return best.combination.lift(n)
     return build(entry, n)
 

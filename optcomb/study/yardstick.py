@@ -15,6 +15,7 @@ from optcomb.covariance.exact import by_magnitude
 from optcomb.covariance.sampled import training_space
 from optcomb.covariance.spaces import covariances_in
 from optcomb.covariance.variance import exact_variances
+from optcomb.families.protocol import Family
 from optcomb.runtime.workers import run
 from optcomb.solver.minimum import least_variances
 from optcomb.solver.routes import LARGEST_DENSE, Error, tamed, warn_if_unsettled
@@ -50,22 +51,24 @@ def exact_yardsticks(
 
 
 def sampled_yardsticks(
-    n: int, xi_values: Sequence[float], samples: int, seed: int, jobs: int | None
+    family: Family, n: int, xi_values: Sequence[float], samples: int, seed: int, jobs: int | None
 ) -> dict[float, Yardstick]:
     """The geometric mean of the paper's two bounds, which are off by reciprocal factors.
 
     If the samples are too few to train on, the exact minimum stands in.
     """
-    if samples <= training_space(n).size:
+    if samples <= training_space(n, family).size:
         return exact_yardsticks({}, n, xi_values, jobs)
     inner_jobs = jobs if len(xi_values) == 1 else 1
-    tasks = (partial(_bracketed, n, xi, samples, seed, inner_jobs) for xi in xi_values)
+    tasks = (partial(_bracketed, family, n, xi, samples, seed, inner_jobs) for xi in xi_values)
     results = run(tasks, len(xi_values), jobs, "Bracketing the minimum")
     return dict(zip(xi_values, results, strict=True))
 
 
-def _bracketed(n: int, xi: float, samples: int, seed: int, jobs: int | None) -> Yardstick:
-    b = bracket(n, xi, samples, samples, rng=seed, jobs=jobs)
+def _bracketed(
+    family: Family, n: int, xi: float, samples: int, seed: int, jobs: int | None
+) -> Yardstick:
+    b = bracket(n, xi, samples, samples, family=family.name, rng=seed, jobs=jobs)
     relative_se = math.hypot(b.lower_se / b.lower, b.upper_se / b.upper) / 2
     return Yardstick(math.sqrt(b.lower * b.upper), relative_se)
 

@@ -9,11 +9,13 @@ import numpy as np
 
 from optcomb.basis.combination import Combination, assemble
 from optcomb.basis.spaces import Space, threads_in
-from optcomb.checks import Array, check_count, check_n, check_xi, check_xi_values
+from optcomb.checks import Array, check_count, check_xi, check_xi_values
 from optcomb.covariance.sampled import check_training, stream_covariance, training_space
+from optcomb.families.protocol import Family, family_named
 from optcomb.runtime.workers import check_jobs, run, run_lazily
 from optcomb.simulation.blocks import Purpose, Rng, Stream, as_seed, check_samples
-from optcomb.solver.minimum import Optimum, least_variances, optimum_in, solve
+from optcomb.solver.minimum import Optimum, least_variances, solve, trained_in
+from optcomb.solver.routes import steadied
 from optcomb.validator.scoring import combination_scorer, score
 
 
@@ -23,7 +25,7 @@ class Bracket:
 
     Attributes
     ----------
-    n, xi, train, test, repeats, seed
+    n, xi, train, test, repeats, seed, family
         The inputs.
     lower, lower_se : float
         The least variance on the training samples, which is biased low, and its standard error.
@@ -32,7 +34,7 @@ class Bracket:
     combination : Combination
         The trained weights. With `repeats`, these and both bounds are means over the repeats.
     route : {"dense", "smooth"}
-        Whether every weight was trained or, above n = 150, the coefficients of a smooth basis.
+        Whether every weight was trained or, for the GPD above n = 150, a smooth basis.
     """
 
     n: int
@@ -47,6 +49,7 @@ class Bracket:
     upper_se: float
     combination: Combination
     route: str = "dense"
+    family: str = "gpd"
 
     @property
     def inverted(self) -> bool:
@@ -54,8 +57,10 @@ class Bracket:
         return self.lower > self.upper
 
     @property
-    def exact(self) -> float:
-        """The exact least variance, computed on request."""
+    def exact(self) -> Any:
+        """The exact least variance, computed on request. None for the GEV, as it is not known."""
+        if not family_named(self.family).exact:
+            return None
         return least_variances(self.n, [self.xi])[0][0]
 
 
@@ -66,6 +71,7 @@ def bracket(
     test: int = 8000,
     *,
     repeats: int = 1,
+    family: str = "gpd",
     rng: Rng = 0,
     jobs: int | None = None,
 ) -> Bracket:
@@ -74,7 +80,7 @@ def bracket(
     Parameters
     ----------
     n : int
-        The sample size, from 3 to 10,001.
+        The sample size, from 3 to 10,001; for the GEV, from 4 to 2,000.
     xi : float
         The tail parameter.
     train, test : int
@@ -82,6 +88,7 @@ def bracket(
         trained weights, each bound is off by about p/train on average.
     repeats : int
         Independent runs to average, which shrinks the standard errors.
+    family : {"gpd", "gev"}
     rng : int, Generator or None
         The seed.
     jobs : int, optional
@@ -94,11 +101,13 @@ def bracket(
     >>> b.lower < b.exact < b.upper
     True
     """
-    n, xi, jobs, seed = check_n(n), check_xi(xi), check_jobs(jobs), as_seed(rng)
-    train, test = check_training(n, train), check_samples(test, "the number of test samples")
+    chosen = family_named(family)
+    n, xi, jobs, seed = chosen.check_n(n), check_xi(xi), check_jobs(jobs), as_seed(rng)
+    train = check_training(n, train, chosen)
+    test = check_samples(test, "the number of test samples")
     repeats = check_count(repeats, "repeats", 1, 100_000)
 
-    space = training_space(n, xi)
+    space = training_space(n, chosen, xi)
     inner_jobs = jobs if repeats == 1 else 1
     tasks = (partial(_one_run, space, xi, train, test, seed, k, inner_jobs) for k in range(repeats))
     weights, totals = np.zeros(space.size), np.zeros(4)
@@ -111,10 +120,13 @@ def bracket(
     provenance["route"] = space.route
     combination = assemble(space.pattern(weights), f"optimal:{xi:g}", provenance)
     bounds = lower, lower_se, upper, upper_se
-    return Bracket(n, xi, train, test, repeats, seed, *bounds, combination, space.route)
+    return Bracket(
+        n, xi, train, test, repeats, seed, *bounds, combination, space.route, chosen.name
+    )
 
 
 def trained(
+    family: Family,
     n: int,
     xi: float,
     samples: int,
@@ -124,11 +136,8 @@ def trained(
     nonnegative: bool = False,
 ) -> Optimum:
     """The first half of a bracket: the optimum on the training samples."""
-    space = training_space(n, xi)
-    stream = Stream(n, check_training(n, samples), seed, Purpose.TRAINING)
-    origin = {"method": "sample", "xi": xi, "seed": seed, "samples": stream.samples}
-    matrix = stream_covariance(space, stream, xi, jobs)
-    return optimum_in(space, matrix, origin, solver, nonnegative)[0]
+    stream = Stream(n, check_training(n, samples, family), seed, Purpose.TRAINING)
+    return trained_in(training_space(n, family, xi), stream, xi, jobs, solver, nonnegative)
 
 
 def bracket_rows(n: int, xi: Any, jobs: int | None, **options: Any) -> list[dict[str, Any]]:
@@ -141,9 +150,9 @@ def bracket_rows(n: int, xi: Any, jobs: int | None, **options: Any) -> list[dict
 
 def _row(n: int, xi: float, **options: Any) -> dict[str, Any]:
     result = bracket(n, xi, **options)
-    keys = [item.name for item in fields(result) if item.name not in ("combination", "route")]
-    # Keys keep their places, for those who read a CSV by position.
-    return {key: getattr(result, key) for key in (*keys, "exact", "inverted", "route")}
+    last = ("exact", "inverted", "route", "family")  # keys keep their places, for CSV readers
+    keys = [item.name for item in fields(result) if item.name not in ("combination", *last)]
+    return {key: getattr(result, key) for key in (*keys, *last)}
 
 
 def _one_run(
@@ -153,9 +162,11 @@ def _one_run(
     training = Stream(space.n, train, seed, Purpose.TRAINING, repeat)
     held_out = Stream(space.n, test, seed, Purpose.HELD_OUT, repeat)
     with threads_in(space):
-        r, lower, _, _ = solve(stream_covariance(space, training, xi, jobs))
+        r, lower, _, _ = solve(steadied(space, stream_covariance(space, training, xi, jobs)))
     scorers = [combination_scorer(assemble(space.pattern(r), "trained", {}))]
-    seen, unseen = (score(scorers, s, [xi], jobs)[0][0].errors for s in (training, held_out))
+    seen, unseen = (
+        score(scorers, s, [xi], jobs, None, space.family)[0][0].errors for s in (training, held_out)
+    )
 
     # Beyond the scatter of the errors: fitting p weights leaves train − p degrees of freedom, and
     # the fitted weights' own variance changes from run to run. Both terms are from normal theory.

@@ -87,7 +87,7 @@ def score(
 
 def _from_gaps(combination: Combination, draw: Draw) -> Array:
     if draw.parent is None:
-        return evaluate(combination, draw.gaps)
+        return draw.family.simulated_estimates(combination, draw.gaps)
     # Points that crowd at a parent's end can tie in double precision, and those samples fail.
     distinct, estimates = draw.gaps.values.min(axis=0) > 0, np.full(draw.gaps.count, np.nan)
     estimates[distinct] = evaluate(combination, Gaps(draw.gaps.values[:, distinct]))

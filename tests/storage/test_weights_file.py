@@ -10,6 +10,7 @@ from optcomb.storage.disk import whole_file
 from optcomb.storage.export import csv_text, json_text
 
 VERSION_1 = Path(__file__).parents[1] / "data" / "weights-v1.json"
+VERSION_2 = VERSION_1.with_name("weights-v2.json")
 
 
 def test_a_version_one_file_opens_whole():
@@ -18,6 +19,30 @@ def test_a_version_one_file_opens_whole():
     assert (c.n, c.name, c.lifted_from) == (6, "optimal:0.5", 5)
     assert c.weights.tolist() == document["weights"]
     assert c.provenance == document["provenance"]
+
+
+def test_a_version_two_file_opens_whole_and_means_the_same():
+    """This fixture must never be regenerated either."""
+    c, document = oc.load(VERSION_2), json.loads(VERSION_2.read_text())
+    assert (c.family, c.n, c.name, c.lifted_from) == ("gev", 10, "optimal:0.25", 8)
+    assert (c.weights.tolist(), c.provenance) == (document["weights"], document["provenance"])
+    assert c([100, 47, 29, 19, 13, 8, 5, 3, 2, 1]) == pytest.approx(0.8545627146, rel=1e-9)
+
+
+@pytest.mark.parametrize("fixture", [VERSION_1, VERSION_2], ids=["gpd", "gev"])
+def test_each_family_is_written_in_its_own_version(tmp_path, fixture):
+    oc.load(fixture).save(tmp_path / "w.json")
+    assert (tmp_path / "w.json").read_bytes() == fixture.read_bytes()
+
+
+@pytest.mark.parametrize(
+    "change",
+    [{"family": None}, {"family": "x"}, {"family": "gpd"}, {"format_version": 1}, {"n": 8}],
+)
+def test_damaged_gev_files(tmp_path, change):
+    (tmp_path / "w.json").write_text(json.dumps(json.loads(VERSION_2.read_text()) | change))
+    with pytest.raises(ValueError, match="damaged"):
+        oc.load(tmp_path / "w.json")
 
 
 def test_saving_keeps_every_bit_and_says_how(tmp_path):
@@ -32,10 +57,10 @@ def test_saving_keeps_every_bit_and_says_how(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format_version": 2}, "newer.*upgrade"),
+        ({"format_version": 3}, "newer.*upgrade"),
         ({"format_version": "1"}, "damaged"),
         ({"format": "other"}, "not a weights file"),
-        ({"n": 7}, "says n = 7"),
+        ({"n": 7}, "damaged: n = 7, but the weights are for n = 6"),
         ({"weights": [0.2] * 10}, "damaged.*sum to one"),
         ({"weights": [1, 0]}, "damaged"),
         ({"weights": ["0.1"] * 10}, "other than numbers"),

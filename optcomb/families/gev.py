@@ -1,0 +1,62 @@
+"""The Generalized Extreme Value family, for block maxima."""
+
+from collections.abc import Callable
+from functools import lru_cache, partial
+
+from optcomb import limits
+from optcomb.basis import gev as basis
+from optcomb.basis.combination import Combination
+from optcomb.basis.patterns import Pattern
+from optcomb.basis.spacings import Gaps, quick_sums
+from optcomb.checks import Array
+from optcomb.covariance.lags import LagSums
+from optcomb.families import gev_ladder
+from optcomb.families.protocol import Family
+from optcomb.simulation.gev import simulated_gaps, simulated_points
+
+
+class GEV(Family):
+    """The elementals (a, b, c), whose covariance is known only by simulation."""
+
+    name = "gev"
+    smallest_n, largest_n = 4, limits.MAX_GEV_N
+    combinations, rivals = ("optimal:XI", "minimax", "minimax:LO:HI"), ()
+    curves = ("minimax:-1:1", "optimal:0", *rivals)
+    # They are nearly dependent. This keeps Σ|r| near 1e4, where rounding does no harm.
+    ridge = 1e-10
+
+    count = staticmethod(basis.elemental_count)
+    size_for = staticmethod(basis.size_for)
+    elementals = staticmethod(basis.elementals)
+    spacing_weights = staticmethod(basis.spacing_weights)
+    gaps = staticmethod(simulated_gaps)
+    points = staticmethod(simulated_points)
+
+    def pattern(self, n: int, weights: Array) -> Pattern:
+        return basis.Weights(n, weights)
+
+    def summation(self, weights: Array, n: int) -> Callable[[Array, Gaps], Array]:
+        return quick_sums
+
+    def lifted(self, base: Combination, n: int) -> Pattern:
+        return basis.padded(base.weights, n)
+
+    def simulated_elementals(self, gaps: Gaps) -> Array:
+        return _lag_sums(gaps.n)(gaps)
+
+    def simulated_estimates(self, combination: Combination, gaps: Gaps) -> Array:
+        return _lag_sums(gaps.n).mixed(combination.weights)(gaps)
+
+    def default_weights(self, n: int) -> Combination:
+        return gev_ladder.rung_below(n).lift(n)
+
+    def rival(self, kind: str, parameters: tuple[float, ...], n: int) -> Callable[[Array], Array]:
+        raise KeyError(kind)
+
+
+@lru_cache(maxsize=2)  # 40 MB each at the largest size
+def _lag_sums(n: int) -> LagSums:
+    return LagSums.of(n, partial(basis.along_lag, n))
+
+
+FAMILY = GEV()
