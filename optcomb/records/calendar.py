@@ -35,10 +35,6 @@ class Calendar:
     _named: dict[int, Indices] = field(default_factory=dict)
 
     @property
-    def regular(self) -> bool:
-        return self.years_from == "observed"
-
-    @property
     def first(self) -> Any:
         """The date of the first value."""
         return self.timeline.date(int(self.positions[0]))

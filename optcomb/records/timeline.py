@@ -101,9 +101,10 @@ def _timeline(index: Any, days_in_year: int | None) -> Timeline | None:
         clock = ticks + np.array(offsets, np.int64)
     elif dates.tz is not None:
         clock = dates.tz_localize(None).as_unit("us").asi8[rows]
-    if days_in_year == 360:
-        ticks = clock = _in_360_days(clock)
-    return _ordered(rows, ticks, clock, 360 if days_in_year == 360 else YEAR_DAYS, dates)
+    if days_in_year not in (360, 365):
+        return _ordered(rows, ticks, clock, YEAR_DAYS, dates)
+    clock = _as_in_the_file(clock, days_in_year)
+    return _ordered(rows, clock, clock, days_in_year, dates)
 
 
 def _dates(index: Any) -> Any:
@@ -141,11 +142,15 @@ def _of_model(index: Any) -> Timeline | None:
     return _ordered(np.arange(len(index)), ticks, ticks, year_days, index)
 
 
-def _in_360_days(clock: Ticks) -> Ticks:
-    """Undo the reader's placing of day k of 360 at day ⌊365 k / 360⌋ of its real year."""
-    years = clock.astype("M8[us]").astype("M8[Y]")
-    day, time = np.divmod(clock - years.astype("M8[us]").astype(np.int64), DAY)
-    return (360 * years.astype(np.int64) - (-360 * day // 365)) * DAY + time
+def _as_in_the_file(clock: Ticks, days: int) -> Ticks:
+    """A model's days from the reader's real dates, where day k of 360 is day ⌊365 k / 360⌋."""
+    moments = clock.astype("M8[us]")
+    if days == 365:
+        months = moments.astype("M8[M]")
+        return _starts(months.astype(np.int64), days) + (moments - months).astype(np.int64)
+    years = moments.astype("M8[Y]")
+    day, time = np.divmod((moments - years).astype(np.int64), DAY)
+    return (360 * years.astype(np.int64) + np.minimum(-(-360 * day // 365), 359)) * DAY + time
 
 
 def _starts(months: Indices, year_days: float) -> Ticks:

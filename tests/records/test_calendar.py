@@ -261,6 +261,15 @@ def test_a_file_of_360_days_counts_days_as_it_did():
     assert len(oc.peaks(series, 0, separation="1D")) == 1
 
 
+def test_a_file_without_leap_days():
+    series = pd.Series(1.0, DECADE[DECADE.strftime("%m%d") != "0229"])
+    series.attrs["days_in_year"] = 365
+    history = History(as_column(series, False))
+    assert history.calendar.years == pytest.approx(10)
+    assert history.months.tolist() == series.index.month.tolist()
+    assert len(oc.peaks(series, 0, separation="1D")) == 1
+
+
 def test_records_share_a_calendar_only_if_their_times_and_gaps_agree():
     table = pd.DataFrame(np.random.default_rng(0).random((2000, 3)), DAYS)
     table.iloc[:100, 2] = np.nan
