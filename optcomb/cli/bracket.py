@@ -7,6 +7,7 @@ import click
 from optcomb.cli import options
 from optcomb.cli.output import check_outputs, print_json, print_table
 from optcomb.cli.session import session
+from optcomb.families.labels import family_lead
 
 _FORMATS = {
     "xi": "g",
@@ -22,6 +23,7 @@ _FORMATS = {
 @click.command()
 @options.n
 @options.xi("0")
+@options.family
 @click.option("--train", type=int, default=8000, help="Samples to find the weights from.")
 @click.option("--test", type=int, default=8000, help="Held-out samples to score them on.")
 @click.option("--repeats", type=int, default=1, help="Independent runs to average.")
@@ -53,12 +55,15 @@ def bracket(
     if as_json:
         print_json(rows)
     else:
-        click.echo("n = {n}; {train:,} + {test:,} samples; repeats: {repeats}".format(**rows[0]))
+        click.echo(
+            family_lead(rows[0]["family"])
+            + "n = {n}; {train:,} + {test:,} samples; repeats: {repeats}".format(**rows[0])
+        )
         if rows[0]["route"] == "smooth":
             click.echo("The weights are trained in a smooth basis, as the elementals are too many.")
-        notes = [_note(row) for row in rows]
-        print_table([row | {"note": note} for row, note in zip(rows, notes, strict=True)], _FORMATS)
-        if any(notes):
+        rows = [row | {"note": _note(row)} for row in rows]
+        print_table(rows, {key: form for key, form in _FORMATS.items() if rows[0][key] is not None})
+        if any(row["note"] for row in rows):
             click.echo("The bounds hold on average, not in every run; --repeats cuts the noise.")
     outputs.announce()
 
@@ -66,5 +71,5 @@ def bracket(
 def _note(row: dict[str, Any]) -> str:
     if row["inverted"]:
         return "inverted"
-    missed = not row["lower"] <= row["exact"] <= row["upper"]
+    missed = row["exact"] is not None and not row["lower"] <= row["exact"] <= row["upper"]
     return "misses the exact value" if missed else ""

@@ -4,11 +4,11 @@ import math
 from typing import Any
 
 import click
-from click.core import ParameterSource
 
 from optcomb.cli import options
-from optcomb.cli.output import Outputs, check_outputs, print_json, print_table, printable
+from optcomb.cli.output import Outputs, cell, check_outputs, print_json, print_table, printable
 from optcomb.cli.session import session
+from optcomb.families.labels import family_lead
 
 _NAMES = """\b
 Each NAME is one of
@@ -17,9 +17,11 @@ Each NAME is one of
   segers, pickands, drees, yun, yun:U:V, hill, dekkers, moments, pwm, mle,
   zhang-stephens, adaptive;
   a weights file, or FILE.py:FUNCTION for a function of your own.
-The default is the paper's five combinations and minimax."""
+The default is the paper's five combinations and minimax. The GEV has optimal:XI, minimax,
+minimax:LO:HI, pwm and mle; its default is minimax:-1:1, optimal:0, pwm and mle."""
 
 _shared = options.together(
+    options.family,
     options.method,
     options.samples,
     click.option(
@@ -60,6 +62,7 @@ def compare(
 @options.sizes
 @options.xi("-3:3:0.25")
 @_shared
+@click.option("--bound", is_flag=True, help="Add the bound on every unbiased estimator (GPD).")
 @options.outputs("the table", "the curves", default_plot="efficiency.png")
 @options.simulation
 def efficiency(
@@ -74,23 +77,29 @@ def efficiency(
 
 
 def _run(
-    names: tuple[str, ...], outputs: Outputs, seed: int, scheduler: str | None, **choices: Any
+    names: tuple[str, ...],
+    outputs: Outputs,
+    seed: int,
+    scheduler: str | None,
+    bound: bool = False,
+    **choices: Any,
 ) -> list[dict[str, Any]]:
     from optcomb.estimators.functions import load_function
-    from optcomb.estimators.names import PAPER_CURVES
+    from optcomb.families.protocol import family_named
+    from optcomb.study.ceiling import compare_with_bound
     from optcomb.study.compare import compare
     from optcomb.study.parents import parent_named
 
     if choices["parent"] is not None:
         choices["parent"] = parent_named(choices["parent"])
-        if click.get_current_context().get_parameter_source("xi") is ParameterSource.DEFAULT:
+        if not options.given("xi"):
             choices["xi"] = None
     with session(scheduler):
         estimators = [
             load_function(name) if ".py:" in name or name.endswith(".py") else name
-            for name in names or (*PAPER_CURVES, "minimax")
+            for name in names or family_named(choices["family"]).curves
         ]
-        table = compare(estimators, rng=seed, **choices)
+        table = (compare_with_bound if bound else compare)(estimators, rng=seed, **choices)
         rows: list[dict[str, Any]] = table.to_dict("records")
         outputs.save(rows, rows)
         if outputs.plot:
@@ -109,8 +118,8 @@ def _print_errors(rows: list[dict[str, Any]]) -> None:
         click.echo(f"The top n of {first['total']:,} values from {first['parent']}")
     else:
         formats |= {"efficiency": ".4f", "method": ""}
-    for key in ("bias_se", "rmse_se", "failed", "boundary"):
-        if any(row[key] for row in rows):
+    for key in ("bias_se", "rmse_se", "efficiency_se", "failed", "boundary"):
+        if any(row[key] > 0 for row in rows):
             formats[key] = ".2%" if key in ("failed", "boundary") else ".4f"
     _print_by_size(rows, formats, "")
     _footnotes(rows)
@@ -120,10 +129,18 @@ def _print_efficiencies(rows: list[dict[str, Any]]) -> None:
     lines: dict[tuple[int, float], dict[str, Any]] = {}
     for row in rows:
         line = lines.setdefault((row["n"], row["xi"]), {"n": row["n"], "xi": row["xi"]})
-        line[" " + row["estimator"]] = row["efficiency"]
+        line[" " + row["estimator"]] = _with_se(row, "efficiency")
+        if "bound" in row:
+            line.pop("bound", None)  # so that it comes last
+            line["bound"] = _with_se(row, "bound_efficiency")
     table = list(lines.values())
-    _print_by_size(table, dict.fromkeys(table[0], ".3f") | {"n": "d", "xi": "g"}, "Efficiency at ")
+    _print_by_size(table, dict.fromkeys(table[0], "s") | {"n": "d", "xi": "g"}, "Efficiency at ")
     _footnotes(rows)
+
+
+def _with_se(row: dict[str, Any], key: str) -> str:
+    se = row[f"{key}_se"]
+    return cell(row[key], ".3f") + (f" ± {max(se, 0.001):.3f}" if se > 0 else "")
 
 
 def _print_by_size(rows: list[dict[str, Any]], formats: dict[str, str], lead: str) -> None:
@@ -145,8 +162,12 @@ def _footnotes(rows: list[dict[str, Any]]) -> None:
                 f"{name} is lifted from n = {row['lifted_from']}, so not the optimum here."
             )
         if not math.isnan(row["location"]):
-            notes.append(f"{name} saw samples of scale 1 that start at {row['location']:g}.")
+            notes.append(f"{name} saw samples of scale 1 and location {row['location']:g}.")
         if row["boundary"]:
             notes.append(f"{name} gives the boundary -1 where the likelihood has no maximum.")
+    if "bound" in rows[0]:
+        notes.append("No unbiased estimator that ignores location and scale can pass the bound.")
+    if lead := family_lead(rows[0]["family"]):
+        notes.insert(0, f"The samples are from the {lead}so the least variance is simulated too.")
     for note in dict.fromkeys(notes):
         click.echo(note)

@@ -7,10 +7,10 @@ import numpy as np
 
 from optcomb.basis.censoring import censored_in, check_censored
 from optcomb.basis.combination import Combination
-from optcomb.checks import check_n, check_xi_values
+from optcomb.checks import check_xi_values
 from optcomb.estimators.build import build_censored
 from optcomb.estimators.names import Name, at_size, identify
-from optcomb.families.protocol import family_named
+from optcomb.families.protocol import Family
 from optcomb.runtime.workers import check_jobs
 from optcomb.simulation.blocks import Purpose, Stream, as_seed, check_samples
 from optcomb.solver.average import best_average
@@ -23,6 +23,8 @@ from optcomb.validator.scoring import combination_scorer, score
 _FIGURES = (
     *("variance", "variance_method", "efficiency", "multiplier", "regularisation"),
     *("worst_efficiency", "efficiency_bound", "relative_variance", "route", "error"),
+    *("variance_se", "efficiency_se", "worst_efficiency_se", "efficiency_bound_se"),
+    "relative_variance_se",
 )
 
 
@@ -32,6 +34,8 @@ class Request:
 
     name: str | None
     n: int
+    family: Family
+    samples_given: bool
     xi: list[float] | None
     prior: list[float] | None
     method: str
@@ -42,24 +46,32 @@ class Request:
     seed: int
     jobs: int | None
 
+    @property
+    def solving(self) -> dict[str, Any]:
+        """The options that every solver takes. Only a family with no exact covariance trains."""
+        trains = not self.family.exact and (self.samples_given or self.method == "sample")
+        sampling = {"samples": self.samples if trains else None, "rng": self.seed}
+        shared = {"family": self.family.name, "nonnegative": self.nonnegative, "jobs": self.jobs}
+        return shared | sampling
+
 
 def design(request: Request) -> tuple[Combination, dict[str, Any]]:
     """The weights, and their figures with None for each that does not apply."""
-    n, word = check_n(request.n), (request.name or "optimal").strip().lower()
+    n, word = request.family.check_n(request.n), (request.name or "optimal").strip().lower()
     check_jobs(request.jobs)
     xi = None if request.xi is None else check_xi_values(request.xi)
-    family, at_sign, size = word.partition("@")
-    _check_censoring(request, family, bool(at_sign))
-    if family == "average":
-        average = Name(family_named("gpd"), family, ())
+    kind, at_sign, size = word.partition("@")
+    _check_censoring(request, kind, bool(at_sign))
+    if kind == "average":
+        average = Name(request.family, kind, ())
         average = at_size(average, size) if at_sign else average
         return _average(request, n, average.made_n(n), xi)
     if request.prior is not None or (xi and len(xi) > 1):
         raise ValueError("only the weights named average take --prior or several values of --xi")
-    if family == "optimal":
-        name = identify(f"optimal:{xi[0] if xi else 0.0!r}{at_sign}{size}", n)
+    if kind == "optimal":
+        name = identify(f"optimal:{xi[0] if xi else 0.0!r}{at_sign}{size}", n, request.family)
     else:
-        name = identify(request.name, n)
+        name = identify(request.name, n, request.family)
 
     own_xi = name.parameters[0] if isinstance(name, Name) and name.kind == "optimal" else None
     at = xi[0] if xi else own_xi or 0.0
@@ -70,7 +82,12 @@ def design(request: Request) -> tuple[Combination, dict[str, Any]]:
         combination = _fixed(request, name, n, figures)
         request = replace(request, censored=censored_in(combination))  # a file's may be more
     figures["censored"] = request.censored
-    if at == own_xi and not combination.lifted_from:
+    own = at == own_xi and not combination.lifted_from
+    if not request.family.exact:
+        simulated = _simulated(request, combination, at)
+        held_out = {key: figures[key] for key in ("variance", "variance_se") if own}
+        return combination, figures | simulated | held_out
+    if own:
         if request.method == "sample":
             efficiency = _exact(combination, at, 0)["efficiency"]
             return combination, figures | {"variance_method": "training", "efficiency": efficiency}
@@ -83,11 +100,11 @@ def _optimal(
     request: Request, n: int, made_n: int, xi: float, figures: dict[str, Any]
 ) -> Combination:
     solver, nonnegative = request.solver, request.nonnegative
-    if request.method == "sample":
-        check_solver(made_n, solver, nonnegative, family_named("gpd"))
+    if request.method == "sample" and request.family.exact:
+        check_solver(made_n, solver, nonnegative, request.family)
         seed = as_seed(request.seed)
         best = trained(
-            family_named("gpd"),
+            request.family,
             made_n,
             xi,
             request.samples,
@@ -97,9 +114,7 @@ def _optimal(
             nonnegative,
         )
     else:
-        best = optimal(
-            made_n, xi, solver=solver, nonnegative=nonnegative, censored=request.censored
-        )
+        best = optimal(made_n, xi, solver=solver, censored=request.censored, **request.solving)
     figures["regularisation"] = best.regularisation
     return _finish(best, n, figures, "variance", "multiplier")
 
@@ -108,7 +123,8 @@ def _finish(best: Any, n: int, figures: dict[str, Any], *claims: str) -> Combina
     """A solver's weights at size n. Its claims are entered only if they were made at that size."""
     figures["route"] = best.route
     if best.combination.n == n:
-        figures.update({key: getattr(best, key) for key in (*claims, "error")})
+        errors = [f"{key}_se" for key in claims if f"{key}_se" in figures]
+        figures.update({key: getattr(best, key) for key in (*claims, *errors, "error")})
     return best.combination.lift(n)
 
 
@@ -118,13 +134,7 @@ def _fixed(
     _refuse_solver(request)
     if isinstance(name, Name) and name.kind == "minimax":
         xi_range = check_range(name.parameters)
-        best = minimax(
-            name.made_n(n),
-            xi_range,
-            nonnegative=request.nonnegative,
-            censored=request.censored,
-            jobs=request.jobs,
-        )
+        best = minimax(name.made_n(n), xi_range, censored=request.censored, **request.solving)
         return _finish(best, n, figures, "worst_efficiency", "efficiency_bound")
     combination = build_censored(name, n, request.censored)
     figures["route"] = combination.provenance.get("route")
@@ -138,23 +148,25 @@ def _average(
 ) -> tuple[Combination, dict[str, Any]]:
     _refuse_solver(request)
     masses = request.prior or [1.0] * len(xi or [])
-    if not xi or len(masses) != len(xi) or len(set(xi)) != len(xi) or request.method != "exact":
+    if request.method != "exact" and request.family.exact:
+        raise ValueError("average is exact for the GPD; leave out --method sample")
+    if not xi or len(masses) != len(xi) or len(set(xi)) != len(xi):
         raise ValueError(
-            "average is exact, and needs distinct values of --xi with one mass each in --prior, "
+            "average needs distinct values of --xi with one mass each in --prior, "
             "as in: weights average --xi -0.5,0,0.5 --prior 1,2,1"
         )
     prior = dict(zip(xi, masses, strict=True))
-    best = best_average(made_n, prior, nonnegative=request.nonnegative, jobs=request.jobs)
+    best = best_average(made_n, prior, **request.solving)
     figures = dict.fromkeys(("xi", *_FIGURES)) | {"censored": 0}
     return _finish(best, n, figures, "relative_variance"), figures
 
 
-def _check_censoring(request: Request, family: str, lifted: bool) -> None:
-    if not check_censored(request.censored, request.n, family_named("gpd")):
+def _check_censoring(request: Request, kind: str, lifted: bool) -> None:
+    if not check_censored(request.censored, request.n, request.family):
         return
     if lifted:
         raise ValueError("censored weights are made at full size; leave out @M, or --censored")
-    if family == "average" or request.method == "sample":
+    if kind == "average" or request.method == "sample":
         raise ValueError("--censored goes with neither average nor --method sample; leave one out")
 
 
@@ -169,12 +181,24 @@ def _variance(request: Request, combination: Combination, xi: float) -> dict[str
         samples, seed = check_samples(request.samples, "samples"), as_seed(request.seed)
         stream = Stream(n, samples, seed, Purpose.COMPARISON)
         result = score([combination_scorer(combination)], stream, [xi], request.jobs)[0][0]
-        variance, least = (
-            result.errors.variance,
-            exact_yardsticks({}, n, [xi], None, request.censored)[xi].least,
-        )
-        return {"variance": variance, "variance_method": "sample", "efficiency": least / variance}
+        least = exact_yardsticks({}, n, [xi], None, request.censored)[xi].least
+        variance, se = result.errors.variance, result.errors.variance_se
+        efficiency = {"efficiency": least / variance, "efficiency_se": least * se / variance**2}
+        return {"variance": variance, "variance_se": se, "variance_method": "sample"} | efficiency
     return _exact(combination, xi, request.censored)
+
+
+def _simulated(request: Request, combination: Combination, xi: float) -> dict[str, Any]:
+    from optcomb.study.compare import compare  # which loads pandas
+
+    options: dict[str, Any] = {
+        "samples": request.samples,
+        "rng": request.seed,
+        "jobs": request.jobs,
+    }
+    row = compare([combination], combination.n, xi, family=combination.family, **options).iloc[0]
+    variance = {"variance": row["sd"] ** 2, "variance_se": 2 * row["sd"] * row["sd_se"]}
+    return variance | {"variance_method": "sample"} | row[["efficiency", "efficiency_se"]].to_dict()
 
 
 def _exact(combination: Combination, xi: float, censored: int) -> dict[str, Any]:

@@ -5,6 +5,7 @@ from decimal import Decimal
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from optcomb.limits import MAX_XI_VALUES
 
@@ -76,6 +77,11 @@ def outputs(saved: str, drawn: str, default_plot: str | None = None) -> Decorato
     )
 
 
+def given(name: str) -> bool:
+    """Whether the user set this option of the running command."""
+    return click.get_current_context().get_parameter_source(name) is not ParameterSource.DEFAULT
+
+
 def workers(default_jobs: int | None = None) -> Decorator:
     """--jobs and --scheduler."""
     return together(
@@ -93,6 +99,12 @@ sizes = click.option(
     callback=whole_numbers,
     metavar="SIZES",
     help="Sizes N: 20, or 20,100,1000.",
+)
+family = click.option(
+    "--family",
+    type=click.Choice(["gpd", "gev"], case_sensitive=False),
+    default="gpd",
+    help="gpd for values over a threshold, gev for annual maxima.",
 )
 samples = click.option("--samples", type=int, default=8000, help="Samples for each simulation.")
 method = click.option(

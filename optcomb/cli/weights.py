@@ -8,12 +8,19 @@ import click
 from optcomb.cli import options
 from optcomb.cli.output import cell, check_outputs, print_facts, print_json, print_table
 from optcomb.cli.session import session
+from optcomb.families.labels import family_lead
 
 if TYPE_CHECKING:
     from optcomb.basis.combination import Combination
 
 _LARGEST_PRINTED = 20
-_FORMATS = {"regularisation": ".2g", "error": ".1g", "route": "", "censored": "d"}
+_FORMATS = {
+    "variance": ".10g",
+    "regularisation": ".2g",
+    "error": ".1g",
+    "route": "",
+    "censored": "d",
+}
 _QUIET_AT_ZERO = ("error", "censored")
 _VARIANCE_NOTES = {
     "exact": "exact",
@@ -25,6 +32,7 @@ _VARIANCE_NOTES = {
 @click.command()
 @click.argument("name", required=False)
 @click.option("--n", type=int, help="The sample size N.  [default: 20, or a weights file's own]")
+@options.family
 @options.xi(None, "The xi to optimise for, and to give the variance at.  [default: 0]")
 @click.option(
     "--prior", callback=options.numbers, metavar="MASSES", help="For average: a mass for each --xi."
@@ -44,6 +52,7 @@ _VARIANCE_NOTES = {
 def weights(
     name: str | None,
     n: int | None,
+    family: str,
     as_json: bool,
     out: str | None,
     plot: str | None,
@@ -54,71 +63,84 @@ def weights(
 
     NAME is optimal (the default), optimal:XI, minimax, minimax:LO:HI, average, equal, top-row,
     quadratic, linear, u-pickands:M, low-bias, low-bias:RHO or a weights file. NAME@M makes the
-    weights at size M, and lifts them.
+    weights at size M, and lifts them. The GEV has optimal, minimax and average.
     """
     outputs = check_outputs(as_json, out, plot, [name] if name else [])
     from optcomb.basis.combination import load
     from optcomb.cli.design import Request, design
     from optcomb.estimators.names import names_a_file
+    from optcomb.families.protocol import family_named
     from optcomb.storage.weights import check_writable_size
 
+    saved = load(name) if name and names_a_file(name) else None
     if n is None:
-        n = load(name).n if name and names_a_file(name) else 20
+        n = saved.n if saved else 20
+    chosen = family_named(saved.family if saved and not options.given("family") else family)
+    matrices = "RA" if "R" in chosen.extras else "A"
     if as_json or out or plot:
         check_writable_size(n)
     with session(scheduler):
-        combination, figures = design(Request(name, n, **choices))
+        combination, figures = design(Request(name, n, chosen, options.given("samples"), **choices))
         if outputs.out and outputs.out.suffix.lower() == ".json":
             combination.save(outputs.out)
         else:
-            outputs.save(None, _rows(combination))
+            outputs.save(None, _rows(combination, matrices))
         if outputs.plot:
             from optcomb.plots.style import figure_file
             from optcomb.plots.weights import plot_weights
 
-            with figure_file(outputs.plot, 1, 2, (11, 4.5)) as axes:
-                for matrix, ax in zip("RA", axes, strict=True):
+            with figure_file(outputs.plot, 1, len(matrices), (5.5 * len(matrices), 4.5)) as axes:
+                for matrix, ax in zip(matrices, axes, strict=True):
                     plot_weights(combination, matrix, ax)
     if as_json:
         print_json(
             {"name": combination.name, "n": n, "lifted_from": combination.lifted_from}
             | figures
-            | {key: getattr(combination, key) for key in ("provenance", "weights", "R", "A")}
+            | {key: getattr(combination, key) for key in ("provenance", "weights")}
+            | {key: getattr(combination, key) if key in matrices else None for key in "RA"}
+            | {"family": combination.family}
         )
     else:
-        _show(combination, figures)
+        _show(combination, figures, matrices[0])
     outputs.announce()
 
 
-def _rows(combination: "Combination") -> Iterator[dict[str, Any]]:
+def _rows(combination: "Combination", matrices: str) -> Iterator[dict[str, Any]]:
     for I in range(1, combination.n):
-        r, a = combination.R[I - 1].tolist(), combination.A[I - 1].tolist()
+        row = {key: getattr(combination, key)[I - 1].tolist() for key in matrices}
         for J in range(I + 1, combination.n + 1):
-            yield {"I": I, "J": J, "R": r[J - 1], "A": a[J - 1]}
+            yield {"I": I, "J": J, "R": None} | {key: row[key][J - 1] for key in matrices}
 
 
-def _show(combination: "Combination", figures: dict[str, Any]) -> None:
-    from optcomb.basis.triangle import elemental_count
+def _show(combination: "Combination", figures: dict[str, Any], matrix: str) -> None:
+    from optcomb.basis.combination import family_of
+    from optcomb.basis.triangle import ELEMENTALS, SPACINGS
 
-    n = combination.n
-    facts = {"weights": combination.name, "n": f"{n} ({elemental_count(n):,} elementals)"}
+    n, lead = combination.n, family_lead(combination.family)
+    count = family_of(combination).count(n)
+    facts = {"weights": lead + combination.name, "n": f"{n} ({count:,} elementals)"}
     if combination.lifted_from:
         facts["lifted from"] = f"n = {combination.lifted_from}, so not the optimum at this size"
     for key, value in figures.items():
-        if key == "variance" and value is not None:
-            facts[key] = f"{value:.10g} ({_VARIANCE_NOTES[figures['variance_method']]})"
-        elif (
-            value is not None and key != "variance_method" and (value or key not in _QUIET_AT_ZERO)
-        ):
-            facts[key.replace("_", " ")] = cell(value, _FORMATS.get(key, ".8g"))
+        hidden = key.endswith(("_se", "_method")) or (key in _QUIET_AT_ZERO and not value)
+        if value is None or hidden:
+            continue
+        if se := figures.get(f"{key}_se"):
+            text = f"{value:#.4g} ± {se:#.2g}"
+        else:
+            text = cell(value, _FORMATS.get(key, ".8g"))
+        note = f" ({_VARIANCE_NOTES[figures['variance_method']]})" if key == "variance" else ""
+        facts[key.replace("_", " ")] = text + note
     print_facts(facts)
     if n > _LARGEST_PRINTED:
-        click.echo("\nR is too large to print; use --out, --json or --plot.")
+        click.echo(f"\n{matrix} is too large to print; use --out, --json or --plot.")
         return
-    click.echo("\nR in thousandths, by row I and column J:")
-    columns = range(3, n + 1)
+    click.echo(f"\n{matrix} in thousandths, by row I and column J:")
+    offset = ELEMENTALS if matrix == "R" else SPACINGS
+    columns = range(offset + 1, n + 1)
     rows = [
-        {"I": str(I)} | {str(J): f"{1000 * row[J - 1]:z.1f}" if J > I + 1 else "" for J in columns}
-        for I, row in enumerate(combination.R[:-2], start=1)
+        {"I": str(I)}
+        | {str(J): f"{1000 * row[J - 1]:z.1f}" if I + offset <= J else "" for J in columns}
+        for I, row in enumerate(getattr(combination, matrix)[:-offset], start=1)
     ]
     print_table(rows, dict.fromkeys(rows[0], "s"))

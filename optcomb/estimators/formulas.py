@@ -39,7 +39,7 @@ class Classical:
         if not np.isfinite(estimates).all():
             raise ValueError(
                 f"{self.name} is undefined for sample {np.argmin(np.isfinite(estimates))} of x, "
-                "whose spacings differ by too many orders of magnitude; use a combination"
+                "whose spacings are too uneven for it; use a combination"
             )
         return estimates.reshape(shape)[()]
 

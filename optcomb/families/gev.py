@@ -10,9 +10,12 @@ from optcomb.basis.patterns import Pattern
 from optcomb.basis.spacings import Gaps, quick_sums
 from optcomb.checks import Array
 from optcomb.covariance.lags import LagSums
+from optcomb.estimators.classical import gev_mle, gev_moments
 from optcomb.families import gev_ladder
 from optcomb.families.protocol import Family
 from optcomb.simulation.gev import simulated_gaps, simulated_points
+
+_RIVALS = {"pwm": gev_moments.pwm, "mle": gev_mle.mle}
 
 
 class GEV(Family):
@@ -20,7 +23,7 @@ class GEV(Family):
 
     name = "gev"
     smallest_n, largest_n = 4, limits.MAX_GEV_N
-    combinations, rivals = ("optimal:XI", "minimax", "minimax:LO:HI"), ()
+    combinations, rivals = ("optimal:XI", "minimax", "minimax:LO:HI"), tuple(_RIVALS)
     curves = ("minimax:-1:1", "optimal:0", *rivals)
     # They are nearly dependent. This keeps Σ|r| near 1e4, where rounding does no harm.
     ridge = 1e-10
@@ -51,7 +54,7 @@ class GEV(Family):
         return gev_ladder.rung_below(n).lift(n)
 
     def rival(self, kind: str, parameters: tuple[float, ...], n: int) -> Callable[[Array], Array]:
-        raise KeyError(kind)
+        return _RIVALS[kind]
 
 
 @lru_cache(maxsize=2)  # 40 MB each at the largest size

@@ -44,4 +44,7 @@ def _panels(table: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
     order = table["efficiency"].fillna(float("inf"))
     worst = table.loc[order.groupby([table["estimator"], table["n"]], sort=False).idxmin()]
     title = f"The least efficiency from ξ = {table['xi'].min():g} to {table['xi'].max():g}"
-    return [(title, worst.assign(xi=0)), *(("", rows) for _, rows in table.groupby("n"))]
+    return [
+        (title, worst.assign(xi=0).drop(columns="bound_efficiency", errors="ignore")),
+        *(("", rows) for _, rows in table.groupby("n")),
+    ]

@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import NullLocator
 
+from optcomb.families.labels import family_lead
 from optcomb.plots.style import COLOURS, XI_LABEL, finish, legend_label, line_style, styled
 
 N_LABEL = "sample size N"
@@ -36,6 +37,9 @@ def plot_efficiency(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     ax = plot_column(table, "efficiency", ax)
     ax.axhline(1, color="0.5", linewidth=0.8, zorder=1)
     ax.set_ylim(bottom=0)
+    if "boundary" in table:  # a fallback that happens to be the truth must not dwarf the rest
+        earned = table.loc[table["boundary"] < 0.5, "efficiency"].max()
+        ax.set_ylim(top=np.fmin(ax.get_ylim()[1], 1.5 * max(earned, 1)))
     return ax
 
 
@@ -55,11 +59,22 @@ def plot_column(table: pd.DataFrame, column: str, ax: Axes | None, legend: bool 
                 ax.fill_between(*band, color=style["color"], alpha=0.15, linewidth=0)
                 if len(x) == 1:  # a band would have no width
                     ax.vlines(*band, color=style["color"])
+        if f"bound_{column}" in table:
+            _plot_bound(table.drop_duplicates(["n", "xi"]).sort_values(along), along, ax)
+        lead = family_lead(table["family"].iloc[0]) if "family" in table else ""
         if by_size:
             size_axis(ax, sizes)
-            return finish(ax, N_LABEL, _AXIS_LABELS[column], f"ξ = {xi_values[0]:g}", legend)
-        title = f"N = {sizes[0]}" if len(sizes) == 1 else ""
+            return finish(ax, N_LABEL, _AXIS_LABELS[column], f"{lead}ξ = {xi_values[0]:g}", legend)
+        title = f"{lead}N = {sizes[0]}" if len(sizes) == 1 else lead.rstrip(", ")
         return finish(ax, XI_LABEL, _AXIS_LABELS[column], title, legend)
+
+
+def _plot_bound(table: pd.DataFrame, along: str, ax: Axes) -> None:
+    for _, rows in table.groupby("xi" if along == "n" else "n"):
+        x, values = rows[along], rows["bound_efficiency"]
+        margin = 2 * rows["bound_efficiency_se"]
+        ax.plot(x, values, color="0.4", marker="_" * (len(x) == 1), label="information bound")
+        ax.fill_between(x, values - margin, values + margin, color="0.4", alpha=0.2, linewidth=0)
 
 
 def size_axis(ax: Axes, sizes: Any) -> None:
@@ -75,11 +90,13 @@ def size_axis(ax: Axes, sizes: Any) -> None:
 
 
 def plot_bracket(rows: Sequence[Mapping[str, Any]], ax: Axes | None) -> Axes:
-    """Draw both bounds with two standard errors, relative to the exact minimum."""
+    """Draw both bounds with two standard errors, relative to the exact minimum if it is known."""
     table = pd.DataFrame(rows).sort_values("xi")
-    unit = table["exact"]
+    unit, name = table["exact"], "exact minimum"
+    if unit.isna().any():
+        unit, name = np.sqrt(table["lower"] * table["upper"]), "geometric mean"
     with styled(ax) as ax:
-        ax.axhline(1, color="0.3", linewidth=1, label="exact minimum")
+        ax.axhline(1, color="0.3", linewidth=1, label=name)
         for bound, label, colour, marker in (
             ("upper", "upper (held out)", COLOURS[1], "v"),
             ("lower", "lower (training)", COLOURS[0], "^"),
@@ -88,10 +105,8 @@ def plot_bracket(rows: Sequence[Mapping[str, Any]], ax: Axes | None) -> Axes:
             ax.errorbar(
                 table["xi"], values, margin, fmt=marker, color=colour, capsize=3, label=label
             )
-        ylabel = "variance / exact minimum"
-        return finish(
-            ax, XI_LABEL, ylabel, f"N = {table['n'].iloc[0]}; bars are ±2 standard errors"
-        )
+        size = f"{family_lead(rows[0]['family'])}N = {rows[0]['n']}"
+        return finish(ax, XI_LABEL, f"variance / {name}", f"{size}; bars are ±2 standard errors")
 
 
 def check_table(table: Any, columns: tuple[str, ...], maker: str) -> None:

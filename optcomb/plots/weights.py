@@ -6,16 +6,21 @@ from matplotlib.axes import Axes
 from matplotlib.colors import AsinhNorm, Normalize
 from matplotlib.ticker import MaxNLocator
 
-from optcomb.basis.combination import Combination
+from optcomb.basis.combination import Combination, family_of
 from optcomb.basis.triangle import ELEMENTALS, SPACINGS
 from optcomb.checks import Array, check_choice
+from optcomb.families.labels import family_lead
 from optcomb.plots.style import styled
 
 _DWARFING = 8  # the largest weight over the typical one, from which a linear scale shows too little
 
 
-def plot_weights(combination: Combination, matrix: str = "R", ax: Axes | None = None) -> Axes:
+def plot_weights(
+    combination: Combination, matrix: str | None = None, ax: Axes | None = None
+) -> Axes:
     """Draw a combination's elemental weights R or its log-spacing weights A.
+
+    The default is R, or A for the GEV, which has no R.
 
     Red is positive and blue negative; cells that hold no weight are grey. Where a few weights dwarf
     the rest, the colours follow a logarithmic scale away from zero.
@@ -31,9 +36,12 @@ def plot_weights(combination: Combination, matrix: str = "R", ax: Axes | None = 
             f"a Combination is needed, not {type(combination).__name__}; "
             "from a solver's result, pass its .combination"
         )
+    if matrix is None:
+        matrix = "R" if "R" in family_of(combination).extras else "A"
     check_choice(matrix, "matrix", ("R", "A"))
     lifted = f", lifted from {combination.lifted_from}" if combination.lifted_from else ""
-    title = f"{matrix} of {combination.name}, N = {combination.n}{lifted}"
+    size = f"{family_lead(combination.family)}N = {combination.n}"
+    title = f"{matrix} of {combination.name}, {size}{lifted}"
     return plot_matrix(getattr(combination, matrix), matrix, title, ax)
 
 

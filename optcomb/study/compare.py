@@ -4,14 +4,15 @@ import math
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeGuard
 
 import pandas as pd
 
-from optcomb import limits
 from optcomb.basis.combination import Combination
-from optcomb.checks import check_choice, check_n, check_number, check_xi_values
-from optcomb.covariance.sampled import check_training
+from optcomb.basis.spaces import Smooth
+from optcomb.checks import check_choice, check_number, check_xi_values
+from optcomb.covariance.sampled import check_training, sampled_space, training_space
 from optcomb.estimators.build import build
 from optcomb.estimators.entries import Entry, labelled_entries
 from optcomb.estimators.formulas import Classical
@@ -24,9 +25,15 @@ from optcomb.simulation.blocks import Purpose, Rng, Stream, as_seed, check_sampl
 from optcomb.simulation.moments import ErrorSummary
 from optcomb.simulation.parents import Parent
 from optcomb.study.parents import check_parent, parent_label
-from optcomb.study.yardstick import Yardstick, exact_yardsticks, sampled_yardsticks
+from optcomb.study.yardstick import (
+    Yardstick,
+    exact_yardsticks,
+    paired_yardstick,
+    sampled_yardsticks,
+    trained_optima,
+)
 from optcomb.validator.bracket import trained
-from optcomb.validator.scoring import Score, Scorer, combination_scorer, score
+from optcomb.validator.scoring import Score, Scorer, combination_scorer, score, scorer_by_xi
 
 
 def compare(
@@ -34,6 +41,7 @@ def compare(
     n: int | Sequence[int],
     xi: Any = None,
     *,
+    family: str = "gpd",
     method: str = "exact",
     samples: int = 8000,
     location: float = 1.0,
@@ -42,7 +50,7 @@ def compare(
     rng: Rng = 0,
     jobs: int | None = None,
 ) -> pd.DataFrame:
-    """Bias, standard deviation, RMSE and efficiency of estimators, on GPD samples or others.
+    """Bias, standard deviation, RMSE and efficiency of estimators, on simulated samples.
 
     Parameters
     ----------
@@ -54,13 +62,16 @@ def compare(
     xi : float or sequence of float
         The true tail parameters; 0 by default. For a `parent`, its own ξ, which is known for the
         common families.
+    family : {"gpd", "gev"}
+        The family of the samples and of the estimators. For the GEV every row is simulated, and the
+        least variance is that of the trained optimum on the same samples.
     method : {"exact", "sample"}
         "exact" simulates only what has no exact value. "sample" is the paper's method: every row,
         the least variance and the weights of ``optimal:XI`` all come from simulation.
     samples : int
         Samples for each simulated row. All rows share them.
     location : float
-        Where the unit-scale GPD starts, for ``hill``, ``dekkers`` and your own functions.
+        The location of the unit-scale samples, for ``hill``, ``dekkers`` and your own functions.
     parent : continuous SciPy distribution, optional
         Draw each sample as the top n of `total` values from this, in place of a GPD. Every row is
         then simulated, and has no efficiency.
@@ -85,8 +96,10 @@ def compare(
     0     equal      0.3293
     1    linear      0.6984
     """
-    sizes, source = _sizes(n), None
+    chosen = family_named(family)
+    sizes, source = _sizes(n, chosen), None
     if parent is not None:
+        chosen.require("parent")
         source, xi = check_parent(parent, total, xi, max(sizes))
     elif total is not None:
         raise ValueError("total is the size of a parent's sample; give the parent, or leave it out")
@@ -98,7 +111,7 @@ def compare(
         as_seed(rng),
         check_jobs(jobs),
         source,
-        family_named("gpd"),
+        chosen,
     )
     if source and plan.location != 1:
         raise ValueError("a parent's samples have its own location; leave location out")
@@ -106,7 +119,7 @@ def compare(
         estimators = list(estimators)
     entries = {size: labelled_entries(estimators, size, plan.family) for size in sizes}
     for size in sizes if plan.sampled else ():
-        if size <= limits.MAX_SAMPLED_N and source is None:  # for the bracket
+        if source is None and not isinstance(training_space(size, chosen), Smooth):  # to bracket
             check_training(size, samples, plan.family)
         for name in filter(_is_optimal, entries[size].values()):
             check_training(name.made_n(size), samples, plan.family)
@@ -114,9 +127,9 @@ def compare(
     for size in track(sizes, len(sizes), "Sample sizes"):
         rows += _rows(entries[size], size, xi_values, plan)
     table = pd.DataFrame(rows).astype({"samples": "Int64", "lifted_from": "Int64"})
-    if source is None:
-        return table
-    return table.assign(location=math.nan, parent=parent_label(parent), total=source.total)
+    if source is not None:
+        table = table.assign(location=math.nan, parent=parent_label(parent), total=source.total)
+    return table.assign(family=chosen.name)
 
 
 @dataclass(frozen=True)
@@ -130,9 +143,9 @@ class _Plan:
     family: Family
 
 
-def _sizes(n: Any) -> list[int]:
+def _sizes(n: Any, family: Family) -> list[int]:
     several = isinstance(n, Iterable) and not isinstance(n, str) and getattr(n, "ndim", 1) > 0
-    sizes = list(dict.fromkeys(map(check_n, n))) if several else [check_n(n)]
+    sizes = list(dict.fromkeys(map(family.check_n, n if several else [n])))
     if not sizes:
         raise ValueError("n is empty: give at least one sample size")
     return sizes
@@ -143,27 +156,14 @@ def _rows(
 ) -> list[dict[str, Any]]:
     built = {label: _built(entry, n, plan) for label, entry in entries.items()}
     combinations = {label: item for label, item in built.items() if isinstance(item, Combination)}
-    exact = {} if plan.sampled or plan.parent else combinations
+    exact = combinations if plan.family.exact and not (plan.sampled or plan.parent) else {}
     scorers = {
         label: _scorer(item, label, n, xi_values, plan)
         for label, item in built.items()
         if label not in exact
     }
-    if plan.parent:
-        yardsticks = dict.fromkeys(xi_values, Yardstick(math.nan))
-    elif plan.sampled:
-        yardsticks = sampled_yardsticks(
-            plan.family, n, xi_values, plan.samples, plan.seed, plan.jobs
-        )
-    else:
-        yardsticks = exact_yardsticks(exact, n, xi_values, plan.jobs)
-    scores: dict[str, list[Score]] = {}
-    if scorers:
-        stream = Stream(n, plan.samples, plan.seed, Purpose.COMPARISON)
-        results = score(
-            list(scorers.values()), stream, xi_values, plan.jobs, plan.parent, plan.family
-        )
-        scores = dict(zip(scorers, results, strict=True))
+    results, yardsticks = _measured(list(scorers.values()), exact, n, xi_values, plan)
+    scores = dict(zip(scorers, results, strict=True))
     _warn_of_failures(scores, n, xi_values, plan.parent is not None)
 
     rows = []
@@ -181,6 +181,34 @@ def _rows(
                 }
             )
     return rows
+
+
+def _measured(
+    scorers: list[Scorer],
+    exact: Mapping[str, Combination],
+    n: int,
+    xi_values: list[float],
+    plan: _Plan,
+) -> tuple[list[list[Score]], dict[float, Yardstick]]:
+    """The scores of what is simulated, and the yardstick at each ξ."""
+    stream = Stream(n, plan.samples, plan.seed, Purpose.COMPARISON)
+    scored = partial(score, stream=stream, xi_values=xi_values, jobs=plan.jobs, family=plan.family)
+    if plan.parent:
+        yardsticks = dict.fromkeys(xi_values, Yardstick(math.nan))
+    elif plan.sampled:
+        yardsticks = sampled_yardsticks(
+            plan.family, n, xi_values, plan.samples, plan.seed, plan.jobs
+        )
+    elif space := sampled_space(plan.family, n, rng=plan.seed):
+        *scores, best = scored(
+            [*scorers, scorer_by_xi(trained_optima(space, xi_values, plan.jobs))]
+        )
+        return scores, {
+            xi: paired_yardstick(space, b) for xi, b in zip(xi_values, best, strict=True)
+        }
+    else:
+        yardsticks = exact_yardsticks(exact, n, xi_values, plan.jobs)
+    return scored(scorers, parent=plan.parent) if scorers else [], yardsticks
 
 
 def _is_optimal(entry: Entry) -> TypeGuard[Name]:
@@ -218,7 +246,7 @@ def _figures(label: str, result: Score | None, yardstick: Yardstick) -> dict[str
         errors = result.errors
     sd, rmse = math.sqrt(errors.variance), math.sqrt(errors.mse)
     relative_se = errors.mse_se / errors.mse if errors.mse else 0.0
-    efficiency = yardstick.least / errors.mse if errors.mse else yardstick.least * math.inf
+    efficiency, efficiency_se = yardstick.efficiency(errors, result.shared if result else 0.0)
     return {
         "bias": errors.bias,
         "sd": sd,
@@ -228,7 +256,7 @@ def _figures(label: str, result: Score | None, yardstick: Yardstick) -> dict[str
         "bias_se": errors.bias_se,
         "sd_se": errors.variance_se / (2 * sd) if sd else 0.0,
         "rmse_se": rmse * relative_se / 2,
-        "efficiency_se": efficiency * math.hypot(relative_se, yardstick.relative_se),
+        "efficiency_se": efficiency_se,
         "failed": float(result.failed) if result else 0.0,
     }
 

@@ -10,16 +10,19 @@ import numpy as np
 
 from optcomb.basis.combination import Combination, pattern_of
 from optcomb.basis.patterns import Pattern
-from optcomb.basis.spaces import Dense, threads_in
+from optcomb.basis.spaces import Dense, Sampled, threads_in
 from optcomb.covariance.exact import by_magnitude
-from optcomb.covariance.sampled import training_space
+from optcomb.covariance.sampled import training_space, training_stream
 from optcomb.covariance.spaces import covariances_in
 from optcomb.covariance.variance import exact_variances
 from optcomb.families.protocol import Family
 from optcomb.runtime.workers import run
-from optcomb.solver.minimum import least_variances
+from optcomb.simulation.moments import ErrorSummary
+from optcomb.solver.held_out import training_loss
+from optcomb.solver.minimum import least_variances, trained_in
 from optcomb.solver.routes import LARGEST_DENSE, Error, tamed, warn_if_unsettled
 from optcomb.validator.bracket import bracket
+from optcomb.validator.scoring import Score
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,18 @@ class Yardstick:
     relative_se: float = 0.0
     variances: Mapping[str, float] = field(default_factory=dict)
     error: Error = field(default_factory=Error)
+    optimum: ErrorSummary | None = None  # the errors that gave `least`, if on the rows' own samples
+
+    def efficiency(self, errors: ErrorSummary, shared: float = 0.0) -> tuple[float, float]:
+        """An estimator's efficiency and its standard error. `shared` is as in `Score`."""
+        if not errors.mse:
+            return self.least * math.inf, self.least * math.inf * self.relative_se
+        relative_se = errors.mse_se / errors.mse
+        if best := self.optimum:
+            common = 2 * shared / (errors.mse * best.mse)
+            relative_se = math.sqrt(max(relative_se**2 + (best.mse_se / best.mse) ** 2 - common, 0))
+        efficiency = self.least / errors.mse
+        return efficiency, efficiency * math.hypot(relative_se, self.relative_se)
 
 
 def exact_yardsticks(
@@ -63,6 +78,22 @@ def sampled_yardsticks(
     tasks = (partial(_bracketed, family, n, xi, samples, seed, inner_jobs) for xi in xi_values)
     results = run(tasks, len(xi_values), jobs, "Bracketing the minimum")
     return dict(zip(xi_values, results, strict=True))
+
+
+def trained_optima(
+    space: Sampled, xi_values: Sequence[float], jobs: int | None
+) -> dict[float, Combination]:
+    """The optimum at each ξ, to be scored beside other estimators where nothing is exact."""
+    inner_jobs = jobs if len(xi_values) == 1 else 1
+    tasks = (partial(trained_in, space, training_stream(space), xi, inner_jobs) for xi in xi_values)
+    results = run(tasks, len(xi_values), jobs, "Training the optima")
+    return {xi: best.combination for xi, best in zip(xi_values, results, strict=True)}
+
+
+def paired_yardstick(space: Sampled, optimum: Score) -> Yardstick:
+    """From a trained optimum's score, less what its training is expected to have cost."""
+    loss, loss_sd = training_loss(space)
+    return Yardstick(optimum.errors.mse / loss, loss_sd, optimum=optimum.errors)
 
 
 def _bracketed(

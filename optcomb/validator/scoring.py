@@ -1,6 +1,6 @@
 """The errors of several estimators on the same simulated samples."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -54,12 +54,18 @@ class Score:
     errors: ErrorSummary
     failed: float
     boundary: float
+    shared: float  # the covariance of its mean squared error with the last scorer's
 
 
 def combination_scorer(combination: Combination) -> Scorer:
     """Score fixed weights from the gaps, which are accurate at any ξ."""
     combination.weights  # noqa: B018  (built once here, and not again for each worker's task)
     return Scorer(partial(_from_gaps, combination))
+
+
+def scorer_by_xi(combinations: Mapping[float, Combination]) -> Scorer:
+    """Score other weights at each ξ."""
+    return Scorer(partial(_by_xi, combinations))
 
 
 def score(
@@ -73,16 +79,23 @@ def score(
     """Scores indexed by [scorer][ξ]. Every ξ uses the same exponentials, so curves are smooth."""
     sums_of = partial(_block_sums, scorers, family_named(family), parent)
     tasks = (partial(sums_of, block, xi) for block in stream for xi in xi_values)
-    totals = np.zeros((len(scorers), len(xi_values), 6))
+    totals = np.zeros((len(scorers), len(xi_values), 8))
     steps = len(stream) * len(xi_values)
     for index, sums in enumerate(run_lazily(tasks, steps, jobs, "Simulating")):
         with np.errstate(over="ignore", invalid="ignore"):
             totals[:, index % len(xi_values)] += sums
-    count = stream.samples
-    return [
-        [Score(summarise(sums[:5]), (count - sums[0]) / count, sums[5] / count) for sums in rows]
-        for rows in totals
-    ]
+    return [[_summary(sums, stream.samples) for sums in rows] for rows in totals]
+
+
+def _summary(sums: Array, samples: int) -> Score:
+    errors, count = summarise(sums[:5]), sums[0]
+    with np.errstate(all="ignore"):
+        shared = (sums[7] - errors.mse * sums[6]) / count / samples
+    return Score(errors, (samples - count) / samples, sums[5] / samples, float(shared))
+
+
+def _by_xi(combinations: Mapping[float, Combination], draw: Draw) -> Array:
+    return _from_gaps(combinations[draw.xi], draw)
 
 
 def _from_gaps(combination: Combination, draw: Draw) -> Array:
@@ -98,10 +111,15 @@ def _block_sums(
     scorers: Sequence[Scorer], family: Family, parent: Parent | None, block: Block, xi: float
 ) -> Array:
     draw = Draw(family, block, block.exponentials(), xi, parent)
-    sums = np.empty((len(scorers), 6))
+    sums = np.empty((len(scorers), 8))
     with one_blas_thread():
-        for row, scorer in zip(sums, scorers, strict=True):
-            estimates = scorer.estimates(draw)
-            row[:5] = power_sums(estimates - xi)
-            row[5] = 0 if scorer.boundary is None else np.sum(estimates == scorer.boundary)
+        results = [scorer.estimates(draw) for scorer in scorers]
+    for row, scorer, estimates in zip(sums, scorers, results, strict=True):
+        row[:5] = power_sums(estimates - xi)
+        row[5] = 0 if scorer.boundary is None else np.sum(estimates == scorer.boundary)
+        with np.errstate(over="ignore", invalid="ignore"):
+            own, last = (
+                (each[np.isfinite(estimates)] - xi) ** 2 for each in (estimates, results[-1])
+            )
+            row[6:] = last.sum(), (own * last).sum()
     return sums

@@ -104,7 +104,7 @@ def test_compare_takes_names_files_and_functions():
     assert [row["estimator"] for row in rows] == ["linear", "mine.json", "zero"]
     assert (rows[0]["rmse"], rows[2]["bias"]) == (rows[1]["rmse"], -2)
     assert pd.read_csv("t.csv")["method"].tolist() == ["exact", "exact", "sample"]
-    assert "start at 1" in run("compare hill --samples 50").stdout
+    assert "and location 1" in run("compare hill --samples 50").stdout
 
 
 def test_several_sizes():
