@@ -1,8 +1,9 @@
-"""Naming an option in a message as the user would write it: a flag, or a keyword."""
+"""Options and numbers in messages, as the user would write them."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from decimal import Decimal
 from typing import Any
 
 _COMMAND_LINE = ContextVar("command_line", default=False)
@@ -44,3 +45,15 @@ def option(name: str, value: Any = None) -> str:
     if value is None or value is True:
         return flag
     return f"{flag} {value:.10g}" if number else f"{flag} {value}"
+
+
+def plain_number(value: Any, digits: int = 10) -> str:
+    """A number with no exponent unless it is vast or tiny, and with commas from 10,000.
+
+    >>> plain_number(1e6), plain_number(2000.0), plain_number(0.00001234, 2), plain_number(1e20)
+    ('1,000,000', '2000', '0.000012', '1e+20')
+    """
+    rounded = Decimal(f"{value:.{digits}g}")
+    if not 1e-7 < abs(value) < 1e15:
+        return f"{value:.{digits}g}"
+    return format(rounded, ",f" if abs(rounded) >= 10_000 else "f")

@@ -5,7 +5,8 @@ from typing import Any
 import click
 
 from optcomb.cli import fitting, many, options
-from optcomb.cli.output import check_outputs, print_facts, print_json, print_table
+from optcomb.cli.answer import print_estimate
+from optcomb.cli.output import check_outputs, print_json, print_table
 from optcomb.cli.session import session
 from optcomb.cli.source import read_data, source
 
@@ -16,6 +17,7 @@ from optcomb.cli.source import read_data, source
 @fitting.several
 @fitting.fitting()
 @options.outputs("the result", "the fit over the data")
+@fitting.shown
 @options.simulation
 def estimate(
     file: str | None,
@@ -24,6 +26,8 @@ def estimate(
     as_json: bool,
     out: str | None,
     plot: str | None,
+    diagnostics: str | None,
+    details: bool,
     seed: int,
     scheduler: str | None,
     **choices: Any,
@@ -33,8 +37,8 @@ def estimate(
     FILE is CSV, TSV, plain columns or .xlsx; with - or no FILE, standard input is read. The
     exceedances must be independent, so give a time series a --separation.
     """
-    outputs = check_outputs(as_json, out, plot, [file or "-", choices["combination"]])
-    if many.wanted(by, all_columns, plot, choices):
+    outputs = check_outputs(as_json, out, plot, [file or "-", choices["combination"]], diagnostics)
+    if many.wanted(by, all_columns, outputs, choices):
         many.report(file, by, outputs, scheduler, rng=seed, **choices)
         return
     from optcomb.inference.estimate import estimate
@@ -50,10 +54,11 @@ def estimate(
 
             with figure_file(outputs.plot) as (ax,):
                 plot_fit(fit, ax)
+        fitting.draw_diagnostics(fit, outputs.diagnostics)
     if as_json:
         print_json(figures)
     else:
-        print_facts(fitting.facts(fit, fitting.is_automatic(choices["separation"])))
+        print_estimate(fit, fitting.is_automatic(choices["separation"]), details)
     outputs.announce()
 
 

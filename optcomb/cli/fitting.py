@@ -1,18 +1,13 @@
-"""The options and the printed facts that the commands for data share."""
+"""The options that the commands for data share."""
 
-import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from pathlib import Path
+from typing import Any
 
 import click
 
 from optcomb.cli import options
 from optcomb.cli.source import reading
-
-if TYPE_CHECKING:
-    from optcomb.inference.result import Estimate
-
-_LENGTHS = {"observed": "observed", "span": "the span of the rows", "stated": "as given"}
 
 
 def _threshold(ctx: click.Context, param: click.Parameter, text: str | None) -> float | str | None:
@@ -22,8 +17,20 @@ def _threshold(ctx: click.Context, param: click.Parameter, text: str | None) -> 
         raise click.BadParameter(f"write a number or auto, not {text!r}.") from None
 
 
+def _prior(ctx: click.Context, param: click.Parameter, text: str | None) -> Any:
+    if text is None:
+        return None
+    try:
+        mean, sd = map(float, text.replace("−", "-").split(","))
+    except ValueError:
+        raise click.BadParameter(f"write MEAN,SD, as in 0.1,0.12, not {text!r}.") from None
+    from scipy.stats import norm
+
+    return norm(mean, sd)
+
+
 def tail(threshold_default: str = "") -> Callable[..., Any]:
-    """--threshold, --top, --years and --cap."""
+    """--threshold, --top, --years and --prior."""
     return options.together(
         click.option(
             "--threshold",
@@ -33,7 +40,12 @@ def tail(threshold_default: str = "") -> Callable[..., Any]:
         ),
         click.option("--top", type=int, help="Use this many of the most extreme values or events."),
         click.option("--years", type=float, help="The record's length.  [default: from the dates]"),
-        click.option("--cap", type=float, help="A limit at which the values were cut off."),
+        click.option(
+            "--prior",
+            callback=_prior,
+            metavar="MEAN,SD",
+            help="A normal prior on xi, such as 0.1,0.12 for floods.",
+        ),
     )
 
 
@@ -46,6 +58,7 @@ def fitting(separation_default: str = "none") -> Callable[..., Any]:
             help="Keep one peak for each event. Events are more than this apart: 5D, 36h, a number "
             f"of rows, auto or none.  [default: {separation_default}]",
         ),
+        click.option("--cap", type=float, help="A limit at which the values were cut off."),
         click.option(
             "--lower-tail", is_flag=True, help="Use the smallest values, not the largest."
         ),
@@ -61,44 +74,14 @@ def fitting(separation_default: str = "none") -> Callable[..., Any]:
     )
 
 
+shown = options.together(
+    click.option("--diagnostics", metavar="FILE", help="Draw the plots that judge the fit."),
+    click.option("--details", is_flag=True, help="Print everything about the fit."),
+)
 several = options.together(
     click.option("--by", metavar="COLUMN", help="Fit a record for each value of this column."),
     click.option("--all-columns", is_flag=True, help="Fit every column of numbers."),
 )
-
-
-def facts(fit: "Estimate", automatic_separation: bool) -> dict[str, str]:
-    """The estimate, what was chosen and what was read, for printing."""
-    from optcomb.inference.result import summary
-
-    figures, lifted = summary(fit), fit.combination.lifted_from
-    chosen = " (automatic)"
-    lines = {
-        "xi": f"{fit.xi:.3f}",
-        f"{100 * fit.level:g}% interval": f"{fit.lower:.3f} to {fit.upper:.3f}",
-        "standard error": f"{fit.se:.3f}",
-        "scale": f"{fit.scale:.5g}",
-        "location": f"{fit.location:.8g}" + " (of minus the data)" * fit.lower_tail,
-        "fit, p-value": fit.p_value and f"{fit.p_value:.2g}",
-        "column": fit.column or "(no name)",
-        "lines": fit.lines and "{:,} to {:,}".format(*fit.lines),
-        "values": f"{fit.observations:,}, from {fit.smallest:.10g} to {fit.largest:.10g}",
-        "dates": fit.first_date and f"{figures['first_date']} to {figures['last_date']}",
-        "years": fit.years and f"{fit.years:.4g} ({_LENGTHS[str(fit.years_from)]})",
-        "threshold": f"{fit.threshold:.10g}"
-        + chosen * fit.automatic_threshold
-        + " (lower tail)" * fit.lower_tail,
-        "separation": fit.separation is not None
-        and separation_words(fit.separation) + chosen * automatic_separation,
-        "exceedances": f"{fit.exceedances:,}" + " events" * (fit.separation is not None),
-        "cap": fit.cap is not None and f"{fit.cap:.10g}, reached by {fit.censored:,}",
-        "rate": fit.rate and f"{fit.rate:.4g} a year",
-        "missing, skipped": f"{fit.missing:,}",
-        "ties": f"{fit.ties:,}",
-        "resolution": f"{fit.resolution:.4g}" if fit.resolution else "none detected",
-        "weights": fit.combination.name + (f", lifted from n = {lifted}" if lifted else ""),
-    }
-    return {label: str(text) for label, text in lines.items() if text}
 
 
 def separation_words(separation: Any) -> str:
@@ -115,8 +98,12 @@ def is_automatic(separation: str | None) -> bool:
     return (separation or "").strip().lower().startswith("auto")
 
 
-def rounded_level(level: float, scale: float) -> float:
-    """A level to five digits, or more if it dwarfs the tail's scale, for printing with ".12g"."""
-    size = abs(level) / scale
-    digits = min(4 + math.floor(math.log10(size)), 12) if 100 < size < math.inf else 5
-    return float(f"{level:.{digits}g}")
+def draw_diagnostics(fit: Any, path: Path | None) -> None:
+    """Write --diagnostics."""
+    if path:
+        from optcomb.plots.diagnostics import PANEL_SIZE, draw_panels, panels
+        from optcomb.plots.style import figure_file
+
+        count = len(panels(fit))
+        with figure_file(path, 1, count, (count * PANEL_SIZE[0], PANEL_SIZE[1])) as axes:
+            draw_panels(fit, axes)

@@ -7,7 +7,8 @@ from typing import Any
 import click
 
 from optcomb.cli import fitting, many, options
-from optcomb.cli.output import check_outputs, print_facts, print_json, print_table
+from optcomb.cli.answer import print_levels
+from optcomb.cli.output import check_outputs, print_json
 from optcomb.cli.session import session
 from optcomb.cli.source import read_data, source
 
@@ -28,20 +29,30 @@ _PERIODS = (2.0, 10.0, 50.0, 100.0)
     metavar="VALUES",
     help="Give these quantiles of one value, such as 0.999. They need no dates.",
 )
+@click.option(
+    "--values",
+    callback=options.numbers,
+    metavar="VALUES",
+    help="Give the return periods of these values, such as a flood that happened.",
+)
 @fitting.tail("  [default: auto]")
 @fitting.several
 @fitting.fitting("auto, for dated readings")
 @options.outputs("the result", "the return levels over the peaks")
+@fitting.shown
 @options.simulation
 def levels(
     file: str | None,
     periods: list[float] | None,
     probabilities: list[float] | None,
+    values: list[float] | None,
     by: str | None,
     all_columns: bool,
     as_json: bool,
     out: str | None,
     plot: str | None,
+    diagnostics: str | None,
+    details: bool,
     seed: int,
     scheduler: str | None,
     **choices: Any,
@@ -51,11 +62,12 @@ def levels(
     FILE is read as for estimate. The dates give the record's length, and each event counts once,
     by its peak. Without dates, give --years.
     """
-    outputs = check_outputs(as_json, out, plot, [file or "-", choices["combination"]])
-    several = many.wanted(by, all_columns, plot, choices)
+    outputs = check_outputs(as_json, out, plot, [file or "-", choices["combination"]], diagnostics)
+    several = many.wanted(by, all_columns, outputs, choices)
+    if several and values:
+        raise ValueError("--values is for one record; leave it out, or choose one with --column")
     from optcomb.inference.estimate import estimate
     from optcomb.inference.levels import check_periods, check_probabilities
-    from optcomb.inference.result import level_rows, origin_of, quantile_rows, record_years, summary
     from optcomb.records.separation import Separations
 
     for numbers, check in ((periods, check_periods), (probabilities, check_probabilities)):
@@ -63,8 +75,9 @@ def levels(
             check(numbers)
     if choices["threshold"] is None and choices["top"] is None:
         choices["threshold"] = "auto"
+    automatic_separation = fitting.is_automatic(choices["separation"])
     if choices["separation"] is None and not probabilities:
-        choices["separation"] = Separations.FOR_LEVELS
+        choices["separation"], automatic_separation = Separations.FOR_LEVELS, True
     if several:
         asked = {"periods": periods or (None if probabilities else (10, 100))}
         many.report(
@@ -74,43 +87,50 @@ def levels(
 
     with session(scheduler):
         data = read_data(file, choices)
-        if choices["years"] is None and (periods or not probabilities):
+        if choices["years"] is None and (periods or values or not probabilities):
             _check_dates(data)
         fit = estimate(data, rng=seed, **choices)
-        figures: dict[str, Any] = summary(fit) | {"levels": [], "quantiles": []}
-        if periods or not probabilities:
-            reached = [t for t in _PERIODS if t * fit.exceedances >= record_years(fit)]
-            figures["levels"] = level_rows(fit, periods or reached or _PERIODS[-1])
-            if doubt := origin_of(fit).doubt:
-                figures["warnings"] += (doubt,)
-                warnings.warn(doubt, stacklevel=1)
-        if probabilities:
-            figures["quantiles"] = quantile_rows(fit, probabilities)
-        rows = figures["levels"] + figures["quantiles"]
+        figures = _figures(fit, periods, probabilities, values)
+        rows = figures["levels"] + figures["quantiles"] + figures["periods"]
         blank = dict.fromkeys(key for row in rows for key in row)
         outputs.save(figures, [blank | row for row in rows])
         if outputs.plot:
             _draw(fit, outputs.plot, [row["period"] for row in figures["levels"]])
+        fitting.draw_diagnostics(fit, outputs.diagnostics)
     if as_json:
         print_json(figures)
     else:
-        asked = choices["separation"]
-        automatic = asked is Separations.FOR_LEVELS or fitting.is_automatic(asked)
-        print_facts(fitting.facts(fit, automatic))
-        for table in filter(None, (figures["levels"], figures["quantiles"])):
-            click.echo()
-            _print_levels(table, fit.scale)
+        print_levels(fit, figures, automatic_separation, details)
     outputs.announce()
+
+
+def _figures(fit: Any, periods: Any, probabilities: Any, values: Any) -> dict[str, Any]:
+    """The fit with the tables that were asked for, having warned of what is amiss in them."""
+    from optcomb.inference import tables
+    from optcomb.inference.result import summary
+
+    if not (periods or probabilities):
+        shortest = tables.shortest_period(fit)
+        periods = [period for period in _PERIODS if period >= shortest] or _PERIODS[-1]
+    found = {
+        "levels": tables.level_rows(fit, periods) if periods else [],
+        "quantiles": tables.quantile_rows(fit, probabilities) if probabilities else [],
+        "periods": tables.period_rows(fit, values) if values else [],
+    }
+    cautions = tables.table_cautions(fit, [row for rows in found.values() for row in rows])
+    for message in cautions:
+        warnings.warn(message, stacklevel=1)
+    return summary(fit) | {"warnings": (*fit.warnings, *cautions)} | found
 
 
 def _check_dates(data: Any) -> None:
     """Refuse a record of unknown length before any work, and before any other complaint."""
-    from optcomb.inference.result import no_years
-    from optcomb.records.calendar import calendar_of
+    from optcomb.inference.tables import no_years
     from optcomb.records.column import as_column
+    from optcomb.records.history import History
 
-    if isinstance(reason := calendar_of(as_column(data, False)), str):
-        raise no_years(reason)
+    if undated := History(as_column(data, False)).undated:
+        raise no_years(undated)
 
 
 def _draw(fit: Any, path: Path, periods: list[float]) -> None:
@@ -123,9 +143,3 @@ def _draw(fit: Any, path: Path, periods: list[float]) -> None:
             plot_return_levels(fit, ax, longest=max(*periods, 100, 5 * fit.years))
         else:
             plot_fit(fit, ax)
-
-
-def _print_levels(rows: list[dict[str, float]], scale: float) -> None:
-    first, *others = rows[0]
-    shown = [row | {key: fitting.rounded_level(row[key], scale) for key in others} for row in rows]
-    print_table(shown, dict.fromkeys([first, *others], ".12g"))

@@ -4,20 +4,19 @@ from typing import Any
 
 import click
 
-from optcomb.cli.fitting import rounded_level
+from optcomb.cli.answer import supported
 from optcomb.cli.output import Outputs, print_json, print_table, printable
 from optcomb.cli.session import session
 from optcomb.cli.source import read_table
 
-_PRINTED_LEVELS = ("return_level_", "quantile_", "lower_", "upper_")
 
-
-def wanted(by: str | None, all_columns: bool, plot: str | None, choices: dict[str, Any]) -> bool:
+def wanted(by: str | None, all_columns: bool, outputs: Outputs, choices: dict[str, Any]) -> bool:
     """Whether there are several records, if the other options allow it."""
     if all_columns and (by is not None or choices["column"] is not None):
         raise ValueError("--all-columns goes with neither --by nor --column; leave one out")
-    if (all_columns or by is not None) and plot is not None:
-        raise ValueError("--plot draws one record; leave it out, or choose one with --column")
+    if (all_columns or by is not None) and (outputs.plot or outputs.diagnostics):
+        flag = "--plot" if outputs.plot else "--diagnostics"
+        raise ValueError(f"{flag} draws one record; leave it out, or choose one with --column")
     return all_columns or by is not None
 
 
@@ -46,15 +45,25 @@ def report(
         if table["separation"].notna().any():
             formats["separation"] = ""
         formats |= dict.fromkeys(("xi", "lower", "upper"), ".3f")
-        levels = [key for key in table if key.startswith(_PRINTED_LEVELS)]
         shown = [
             row
-            | {key: rounded_level(row[key], row["scale"]) for key in levels}
+            | _levels(row)
             | {"note": "error" if row["error"] else "warning" * bool(row["warnings"])}
             for row in rows
         ]
-        print_table(shown, formats | dict.fromkeys(levels, ".12g") | {"note": ""})
+        print_table(shown, formats | dict.fromkeys(_levels(rows[0]), "s") | {"note": ""})
         for row in rows:
             if row["error"]:
                 click.echo(printable(f"{row['record']}: {row['error']}"))
     outputs.announce()
+
+
+def _levels(row: dict[str, Any]) -> dict[str, str]:
+    """A row's levels and their limits, which stand side by side, to their supported digits."""
+    keys = list(row)
+    shown: dict[str, str] = {}
+    for place, key in enumerate(keys):
+        if "predictive_" in key:
+            names = keys[place - 3 : place]
+            shown |= dict(zip(names, supported(*(row[name] for name in names)), strict=True))
+    return shown

@@ -7,6 +7,7 @@ import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import combinations
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,13 @@ class Outputs:
     as_json: bool
     out: Path | None
     plot: Path | None
+    diagnostics: Path | None = None
+
+    @property
+    def files(self) -> dict[str, Path]:
+        """Those that were asked for."""
+        files = {"result": self.out, "figure": self.plot, "diagnostics": self.diagnostics}
+        return {what: path for what, path in files.items() if path}
 
     def save(self, document: Any, rows: Iterable[Row]) -> None:
         """Write --out: the JSON document, or the rows as CSV."""
@@ -32,13 +40,16 @@ class Outputs:
 
     def announce(self) -> None:
         """Say where the files went, out of the way of any JSON."""
-        for path, what in ((self.out, "result"), (self.plot, "figure")):
-            if path:
-                click.echo(f"Saved the {what} to {path.absolute()}", err=self.as_json)
+        for what, path in self.files.items():
+            click.echo(f"Saved the {what} to {path.absolute()}", err=self.as_json)
 
 
 def check_outputs(
-    as_json: bool, out: str | None, plot: str | None, inputs: Iterable[str] = ()
+    as_json: bool,
+    out: str | None,
+    plot: str | None,
+    inputs: Iterable[str] = (),
+    diagnostics: str | None = None,
 ) -> Outputs:
     """Refuse now any destination that would fail, or destroy an input, after the work.
 
@@ -47,15 +58,19 @@ def check_outputs(
     outputs = Outputs(
         as_json,
         None if out is None else check_output(out, (".json", ".csv")),
-        None if plot is None else check_output(plot, (".png", ".pdf", ".svg")),
+        *(
+            None if figure is None else check_output(figure, (".png", ".pdf", ".svg"))
+            for figure in (plot, diagnostics)
+        ),
     )
-    targets = [target for target in (outputs.out, outputs.plot) if target]
+    targets = list(outputs.files.values())
     sources = {_identity(file) for word in inputs for file in _files_behind(word)} - {None}
     for target in targets:
         if _identity(target) in sources:
             raise ValueError(f"cannot write {target}: it is an input; choose another name")
-    if len({target.resolve() for target in targets}) < len(targets):
-        raise ValueError(f"cannot write both {out} and {plot}: they are one file; rename one")
+    for one, other in combinations(targets, 2):
+        if one.resolve() == other.resolve():
+            raise ValueError(f"cannot write both {one} and {other}: they are one file; rename one")
     return outputs
 
 

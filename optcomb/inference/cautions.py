@@ -1,10 +1,12 @@
 """Reasons not to trust an estimate, in words for the user."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from optcomb.inference.interval import Interval
+from optcomb.inference.prior import Posterior
 from optcomb.records.gaps import is_code
 from optcomb.records.history import History
 from optcomb.records.record import Record
@@ -50,11 +52,20 @@ def too_coarse(tail: Tail, scale: float) -> bool:
     return tail.resolution > _COARSE * scale or crowded
 
 
-def unbounded(interval: Interval) -> list[str]:
-    """A caution if the interval has no end."""
+def shape_cautions(own: float, interval: Interval, posteriors: Sequence[Posterior]) -> list[str]:
+    """What is amiss with the interval for ξ, or with the prior, given the data's `own` estimate."""
+    found = []
     if math.isinf(interval.upper - interval.lower):
-        return ["These weights cannot bound xi on one side at this level and sample size."]
-    return []
+        found.append("These weights cannot bound xi on one side at this level and sample size.")
+    below = sum(each.share_below for each in posteriors) / len(posteriors) if posteriors else 0.5
+    if (p_value := 2 * min(below, 1 - below)) < POOR_FIT:
+        chance = f"= {p_value:.1g}" if p_value > 1e-4 else "< 0.0001"
+        found.append(
+            f"The data contradict the prior (p {chance}): alone they give xi = {own:.2f}, and the "
+            "result is a compromise that may suit neither. Check that the prior is meant for such "
+            "records, and that its sign is ours: a positive xi is a heavy tail."
+        )
+    return found
 
 
 def _missing_code(record: Record, tail: Tail, keep: tuple[float, ...]) -> float | None:

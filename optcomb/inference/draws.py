@@ -4,36 +4,74 @@ A sample's ξ* is the ξ at which it would give the observed estimate. A family 
 parameters to match. This is a generalised pivot, and results/ has its coverage.
 """
 
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
 import numpy as np
 
-from optcomb.checks import Array
+from optcomb.checks import Array, Indices
 from optcomb.inference.interval import LAST_NODE, ErrorTable, node_below, xi_at
 
 HUGE = 1e300  # stands for infinity where quantiles are interpolated
 LARGEST_LOG = 600.0  # so that its exponential is a double
+_STEEPEST = 20.0  # of dξ*/d(estimate), which is about one; a flat curve must not swamp the rest
 _GRID = 128  # values of v, which give a scale to three or four digits
 
 
-def draw_shapes(table: ErrorTable, estimate: float, n: int, part: slice | None = None) -> Array:
-    """ξ* for each draw: where its curve of estimate against ξ meets the observed estimate."""
+@dataclass(frozen=True)
+class Shapes:
+    """ξ* for each draw, and how fast it moves with the observed estimate."""
 
-    def curve(node: int) -> Array:
-        return xi_at(node) + table.errors(node, part) * table.factor(node, n)
+    values: Array
+    rates: Array
 
+    @cached_property
+    def likely(self) -> Indices:
+        """Draws, in order of ξ*, that are distributed as the likelihood of the estimate is.
+
+        The chance that a sample gives the estimate is in proportion to dξ*/d(estimate), so each is
+        repeated that often. Only then is a product with a prior Bayes's rule; without it, a level
+        is too low about twice as often as too high.
+        """
+        order = np.argsort(self.values)
+        so_far = np.cumsum(self.rates[order].clip(1 / _STEEPEST, _STEEPEST))
+        return np.repeat(
+            order, np.diff(np.rint(so_far * (len(order) / so_far[-1])), prepend=0).astype(int)
+        )
+
+    def nearest(self, shapes: Array) -> Indices:
+        """For each of `shapes`, a likely draw whose own ξ* is near it.
+
+        It is one of the nearest tenth. The very nearest would be the same draw for all of a narrow
+        prior's values, and the doubt about the scale would be lost.
+        """
+        count, width = len(self.values), len(self.values) // 10
+        firsts = (self.values[self.likely].searchsorted(shapes) - width // 2).clip(0, count - width)
+        return self.likely[firsts + _offsets(len(shapes), width)]
+
+
+@lru_cache(maxsize=8)
+def _offsets(count: int, width: int) -> Indices:
+    return (np.arange(count) * 2**0.5 % 1 * width).astype(np.intp)
+
+
+def draw_shapes(table: ErrorTable, estimate: float, n: int) -> Shapes:
+    """Where each draw's curve of estimate against ξ first meets the observed estimate."""
     start = node_below(estimate)
-    first = curve(start)
-    shapes = np.empty_like(first)
-    for step in (1, -1):
-        waiting, node, before = np.flatnonzero((first < estimate) == (step > 0)), start, first
+    first = table.curve(start, n)
+    shapes, rates = np.empty_like(first), np.ones_like(first)
+    for step, beyond in ((1, np.less), (-1, np.greater_equal)):
+        waiting, node = np.flatnonzero(beyond(first, estimate)), start
+        before = first[waiting]
         while len(waiting) and step * node < LAST_NODE:
-            after = curve(node + step)
-            crossed = (after[waiting] < estimate) != (step > 0)
-            met, waiting = waiting[crossed], waiting[~crossed]
-            share = (estimate - before[met]) / (after[met] - before[met])
-            shapes[met] = xi_at(node) + share * (xi_at(node + step) - xi_at(node))
-            node, before = node + step, after
-        shapes[waiting] = xi_at(node)
-    return shapes
+            after = table.curve(node + step, n)[waiting]
+            with np.errstate(all="ignore"):  # only those that cross are kept
+                rates[waiting] = rate = (xi_at(node + step) - xi_at(node)) / (after - before)
+                shapes[waiting] = xi_at(node) + (estimate - before) * rate
+            going = np.flatnonzero(beyond(after, estimate))
+            waiting, before, node = waiting[going], after[going], node + step
+        shapes[waiting], rates[waiting] = xi_at(node), 1
+    return Shapes(shapes, rates)
 
 
 def stretch_ratios(z: Array, weights: Array, targets: Array) -> Array:

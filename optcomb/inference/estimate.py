@@ -19,6 +19,7 @@ def estimate(
     separation: Any = None,
     years: float | None = None,
     cap: float | None = None,
+    prior: Any = None,
     lower_tail: bool = False,
     combination: Any = DEFAULT_WEIGHTS,
     level: float = 0.95,
@@ -37,7 +38,7 @@ def estimate(
         NaN, None, masked values and gap codes are skipped and counted. Dates in the index give the
         record's length.
     threshold : float or "auto", optional
-        Use the values strictly above this. With "auto" it is chosen from the data.
+        Use the values strictly above this. With "auto", the levels pool a ladder of thresholds.
     top : int, optional
         Use this many of the largest values, with the next as the threshold. With neither
         `threshold` nor `top`, the smallest value is the threshold.
@@ -48,6 +49,9 @@ def estimate(
         The record's length, for data with no dates or in place of theirs.
     cap : float, optional
         A limit on what was recorded, such as a policy's. Values at it are taken as censored.
+    prior : continuous SciPy distribution, optional
+        What is known of ξ beforehand, such as ``stats.norm(0.1, 0.12)``. The estimate, its interval
+        and every level follow it, so the estimate is then no longer unbiased.
     lower_tail : bool
         Use the smallest values, or those strictly below `threshold`.
     combination : str, path or Combination
@@ -70,7 +74,7 @@ def estimate(
     >>> fit.exceedances, fit.lower < fit.xi < fit.upper
     (9, True)
     """
-    method = Method.checked(GPD, combination, level, rng, jobs)
+    method = Method.checked(GPD, combination, level, rng, jobs, prior)
     request = Request.checked(threshold, top, separation, resolution, years, cap)
     history = request.history(data, lower_tail, keep)
     (fit,) = fit_cases([prepare(history, request, method)], method)

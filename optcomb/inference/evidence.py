@@ -1,13 +1,14 @@
 """What an estimate keeps of its record, for the questions that may follow."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 
-import numpy as np
-
-from optcomb.inference.draws import draw_shapes
+from optcomb.checks import Array
+from optcomb.inference.draws import Shapes, draw_shapes
 from optcomb.inference.families.protocol import Draws, Ladder, Part
 from optcomb.inference.method import Method
+from optcomb.inference.prior import Posterior
 
 
 @dataclass(frozen=True)
@@ -19,13 +20,53 @@ class Evidence:
 
     @cached_property
     def draws(self) -> Draws:
-        """The draws of every tail, each in proportion to its share."""
-        parts, cuts, pooled = [], np.cumsum([0, *self.ladder.shares]), self.ladder.tails
-        for place, tail in enumerate(pooled):
-            weights, (estimate,), table = self.method.apply([tail])
-            start, stop = (round(cut * table.draws) for cut in cuts[place : place + 2])
-            if start < stop:
-                part = slice(start, stop)
-                shapes = draw_shapes(table, estimate, weights.n, part if len(pooled) > 1 else None)
-                parts.append(Part(tail, table, estimate, shapes, part, part))
-        return self.method.family.draws(self.ladder, parts)
+        """Plausible distributions, in equal shares from each tail."""
+        return self.method.family.draws(self.ladder, self.parts)
+
+    @cached_property
+    def parts(self) -> list[Part]:
+        """Each tail's share of the plausible values of ξ, under the prior if there is one."""
+        parts, count = [], self._own[0][0].table.draws
+        cuts = [round(count * rung / len(self._own)) for rung in range(len(self._own) + 1)]
+        for rung, (start, stop) in enumerate(pairwise(cuts)):
+            (whole, own), place = self._own[rung], slice(start, stop)
+            if self.posteriors:
+                part = _moved(whole, own, self.posteriors[rung].quantiles(stop - start))
+            else:
+                part = replace(whole, shapes=own.values[place], picks=place)
+            parts.append(replace(part, place=place))
+        return parts
+
+    @cached_property
+    def posteriors(self) -> list[Posterior]:
+        """One for each tail, or none without a prior."""
+        if (prior := self.method.prior) is None:
+            return []
+        return [Posterior(own.values[own.likely], prior) for _, own in self._own]
+
+    @property
+    def reach(self) -> tuple[int, float]:
+        """How many events the draws describe, and the value that those exceed."""
+        return self.method.family.reach(self.ladder)
+
+    def given(self, shapes: Array) -> Draws:
+        """Plausible distributions with these ascending values of ξ, which come from elsewhere."""
+        ((whole, own),) = self._own
+        return self.method.family.draws(self.ladder, [_moved(whole, own, shapes)])
+
+    @cached_property
+    def _own(self) -> list[tuple[Part, Shapes]]:
+        """Every draw of each tail, from the data alone."""
+        tails, found = self.ladder.tails, []
+        method = replace(self.method, solve_censored=False) if len(tails) > 1 else self.method
+        for tail in tails:
+            weights, (estimate,), table = method.apply([tail])
+            own, every = draw_shapes(table, estimate, weights.n), slice(table.draws)
+            found.append((Part(tail, table, estimate, own.values, every, every), own))
+        return found
+
+
+def _moved(whole: Part, own: Shapes, shapes: Array) -> Part:
+    """The part with other, ascending values of ξ, each paired with a sample that suits it."""
+    middle = float(shapes[len(shapes) // 2])
+    return Part(whole.tail, whole.table, middle, shapes, own.nearest(shapes), slice(len(shapes)))

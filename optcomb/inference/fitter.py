@@ -6,16 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from optcomb.inference.cautions import data_cautions, unbounded
+from optcomb.inference.cautions import data_cautions, shape_cautions
 from optcomb.inference.evidence import Evidence
 from optcomb.inference.facts import facts_of
 from optcomb.inference.families.protocol import Choice
 from optcomb.inference.goodness import Tested, fit_and_test
-from optcomb.inference.interval import Interval
+from optcomb.inference.interval import ErrorTable, Interval
 from optcomb.inference.levels import middle_and_ends
 from optcomb.inference.method import Method
+from optcomb.inference.origin import Origin
 from optcomb.inference.request import Request
-from optcomb.inference.result import Estimate, Origin
+from optcomb.inference.result import Estimate
+from optcomb.inference.trend import trend_of
 from optcomb.records.history import History
 from optcomb.records.tail import Tail
 
@@ -48,11 +50,13 @@ def fit_cases(cases: Sequence[Case], method: Method) -> list[Estimate]:
 
 def _estimate(case: Case, own: Tested, method: Method) -> Estimate:
     """The facts of the record, and the family's fit."""
-    history, chosen = case.history, case.choice.selection
+    history, places = case.history, case.choice.selection.places
     evidence = Evidence(method, case.choice.ladder)
-    length, doubt = _length(case)
-    peaks = history.record.sign * history.values[chosen.places]
-    origin = Origin(evidence, history.labels(chosen.places), peaks, history.undated, doubt)
+    length, notes = _length(case)
+    peaks = history.record.sign * history.values[places]
+    origin = Origin(
+        evidence, history.column.index, history.rows[places], peaks, history.undated, notes
+    )
     return Estimate(
         **vars(facts_of(history)), **length, **_fit(case, own, evidence), _origin=origin
     )
@@ -60,24 +64,28 @@ def _estimate(case: Case, own: Tested, method: Method) -> Estimate:
 
 def _fit(case: Case, own: Tested, evidence: Evidence) -> dict[str, Any]:
     history, chosen, tail, method = case.history, case.choice.selection, case.tail, evidence.method
-    column, sign = history.column, history.record.sign
+    column, sign, family = history.column, history.record.sign, method.family
     weights, table = method.at(tail.exceedances + 1, tail.censored)
-    interval = table.interval(own.xi, weights.n)
-    if len(case.choice.ladder.tails) > 1:
-        _, lower, upper = middle_and_ends(evidence.draws.shape, method.level).tolist()
-        interval = Interval(min(lower, own.xi), max(upper, own.xi), interval.se)
+    xi, interval = _shape(own.xi, table, weights.n, evidence)
+    location, scale = own.location, own.scale
+    if method.prior:
+        location, scale = np.ravel(family.fit([tail], np.array([xi]))).tolist()
+    trend = trend_of(history, chosen.places, family.timed)
     found = [
         *data_cautions(history, chosen, own.scale, case.request.resolution),
-        *method.family.cautions(history, case.choice, own.scale, own.p_value),
-        *unbounded(interval),
+        *family.cautions(history, case.choice, own.scale, own.p_value),
+        *shape_cautions(own.xi, interval, evidence.posteriors),
+        *history.cautions,
+        *trend.cautions,
     ]
     return {
-        "xi": own.xi,
+        "xi": xi,
         **vars(interval),
         "level": method.level,
-        "scale": own.scale,
-        "location": own.location + 0.0,
+        "scale": scale,
+        "location": location + 0.0,
         "threshold": sign * tail.threshold + 0.0,
+        "thresholds": tuple(sign * used.threshold + 0.0 for used in evidence.ladder.tails),
         "exceedances": tail.exceedances,
         "ties": tail.ties,
         "resolution": tail.resolution,
@@ -90,14 +98,32 @@ def _fit(case: Case, own: Tested, evidence: Evidence) -> dict[str, Any]:
         "separation": chosen.separation,
         "p_value": own.p_value,
         "automatic_threshold": case.request.automatic,
+        "prior": method.prior and method.prior.distribution,
+        "trend_p_value": trend.p_value,
     }
 
 
-def _length(case: Case) -> tuple[dict[str, Any], str | None]:
-    """The fields about the record's length, and any doubt about it."""
-    years, source, doubt, calendar = case.request.years, "stated", None, case.history.calendar
+def _shape(xi: float, table: ErrorTable, n: int, evidence: Evidence) -> tuple[float, Interval]:
+    """ξ and its interval: the exact one, unless there is a prior or a ladder."""
+    if evidence.posteriors:
+        believed = evidence.posteriors[0].quantiles(table.draws)
+        xi, se = float(np.median(believed)), float(believed.std())
+    elif len(evidence.ladder.tails) > 1:
+        se = table.interval(xi, n).se
+    else:
+        return xi, table.interval(xi, n)
+    shapes = np.concatenate([part.shapes for part in evidence.parts])
+    _, lower, upper = middle_and_ends(shapes, evidence.method.level).tolist()
+    return xi, Interval(min(lower, xi), max(upper, xi), se)
+
+
+def _length(case: Case) -> tuple[dict[str, Any], tuple[str, ...]]:
+    """The fields about the record's length, and what the user should know of it."""
+    years, source, calendar = case.request.years, "stated", case.history.calendar
+    notes = case.history.notes
     if years is None:
         if calendar is None:
-            return {}, None
-        years, source, doubt = calendar.years, calendar.years_from, calendar.doubt
-    return {"years": years, "years_from": source, "rate": case.tail.exceedances / years}, doubt
+            return {}, notes
+        years, source = calendar.years, calendar.years_from
+        notes += (calendar.doubt,) if calendar.doubt else ()
+    return {"years": years, "years_from": source, "rate": case.tail.exceedances / years}, notes

@@ -95,6 +95,6 @@ def _p_value(misfit: float, xi: float, family: Family, table: ErrorTable, censor
 @lru_cache(maxsize=256)  # 64 kB each
 def _null(family: Family, table: ErrorTable, node: int, censored: int) -> Array:
     """A² of the table's own samples, in ascending order."""
-    xi, z = xi_at(node), table.exponentials(0, _NULL_SAMPLES)
+    xi, z = xi_at(node), table.exponentials(_NULL_SAMPLES)
     estimates = xi + table.errors(node)[:_NULL_SAMPLES]
     return np.sort(family.simulated_misfits(z, xi, estimates, censored))

@@ -26,7 +26,6 @@ from optcomb.simulation.gpd import simulated_gaps
 _BASE_MULTIPLE = 2.5  # N × variance falls fastest just above the size that was lifted
 LAST_NODE = 100  # at ξ = 1.7e7; a bound beyond it is reported as infinite
 _DRAWS = 8_000  # their own noise then moves a 95% interval's coverage by 0.2 points a side
-_PIECE = 200  # draws; an automatic threshold takes only a few pieces from each candidate's table
 _TABLES = 128  # in the cache, at about 1 MB each: every size below LARGEST_SIMULATED, and more
 _SPLINES = 256  # in one table, which may serve thousands of sizes
 
@@ -97,7 +96,6 @@ class ErrorTable:
         self.jobs = jobs
         self._nodes: dict[float, list[float]] = {}
         self._kept: dict[float, Array] = {}
-        self._pieces: dict[tuple[float, int], Array] = {}
         self._splines: dict[tuple[int, int, int], list[CubicSpline]] = {}
 
     def interval(self, estimate: float, n: int) -> Interval:
@@ -125,24 +123,15 @@ class ErrorTable:
             float(sd(estimate)),
         )
 
-    def errors(self, node: int, part: slice | None = None) -> Array:
-        """The error at a node in each of the first `draws` samples, or in only a part of them.
+    def errors(self, node: int) -> Array:
+        """The error at a node in each of the first `draws` samples."""
+        if (xi := xi_at(node)) not in self._kept:
+            self._simulate(xi, self.draws)
+        return self._kept[xi]
 
-        A part is simulated in fixed pieces of its own, so its last bits never depend on the cache.
-        """
-        xi = xi_at(node)
-        if part is None:
-            if xi not in self._kept:
-                self._simulate(xi, self.draws)
-            return self._kept[xi]
-        starts = range(part.start // _PIECE * _PIECE, part.stop, _PIECE)
-        for start in starts:
-            if (xi, start) not in self._pieces:
-                gaps = simulated_gaps(_piece(self, start), xi)
-                with one_blas_thread():
-                    self._pieces[xi, start] = evaluate(self.weights, gaps) - xi
-        errors = np.concatenate([self._pieces[xi, start] for start in starts])
-        return errors[part.start - starts[0] : part.stop - starts[0]]
+    def curve(self, node: int, n: int) -> Array:
+        """The estimates that those samples would give at size n."""
+        return xi_at(node) + self.errors(node) * self.factor(node, n)
 
     def factor(self, node: int, n: int) -> float:
         """What scales the simulated errors to size n. A lift's N × variance never rises with N."""
@@ -154,11 +143,9 @@ class ErrorTable:
             self._ratios[xi] = math.sqrt(large / small)
         return self._ratios[xi]
 
-    def exponentials(self, start: int, stop: int) -> Array:
-        """The Z behind these samples, one column for each."""
-        skipped, offset = divmod(start, self.stream.block_size)
-        z = np.hstack([block.exponentials() for block in self._blocks(stop)[skipped:]])
-        return z[:, offset : offset + stop - start].copy()
+    def exponentials(self, count: int) -> Array:
+        """The Z behind the first `count` samples, one column for each."""
+        return np.hstack([block.exponentials() for block in self._blocks(count)])[:, :count]
 
     def _row(self, node: int, n: int) -> tuple[float, float, float]:
         """The estimate's two quantiles and its standard deviation, at size n."""
@@ -203,11 +190,6 @@ def node_below(xi: float) -> int:
 def xi_at(node: int) -> float:
     """Steps of a third near zero, widening where the quantiles become straight lines."""
     return 2 * math.sinh(node / 6)
-
-
-@lru_cache(maxsize=_DRAWS // _PIECE)
-def _piece(table: ErrorTable, start: int) -> Array:
-    return table.exponentials(start, min(start + _PIECE, table.draws))
 
 
 def _estimates(weights: Combination, block: Block, xi: float) -> Array:

@@ -1,18 +1,18 @@
 """Return levels, return periods and quantiles, from the draws of a tail.
 
-Each draw gives the level u + σ (m^ξ − 1)/ξ that is passed once, on average, in a stretch that holds
-m exceedances. The median over the draws is the estimate, and their quantiles are the interval.
+Each draw gives the level that is passed once, on average, in a stretch that holds m
+events. The median over the draws is the estimate, and their quantiles are the interval.
 """
 
 import math
 from typing import Any
 
 import numpy as np
-from scipy.optimize import brentq
 
-from optcomb.checks import Array, finite_array
+from optcomb.checks import Array, Indices, finite_array
 from optcomb.inference.draws import HUGE
 from optcomb.inference.families.protocol import Draws
+from optcomb.inference.roots import falling_roots
 
 MAX_VALUES = 10_000  # in one call, at a few milliseconds each
 
@@ -45,31 +45,39 @@ def check_probabilities(probabilities: Any) -> Array:
 
 def middle_and_ends(values: Array, level: float) -> Array:
     """The median, and the interval."""
-    ends = np.quantile(np.minimum(values, HUGE), [0.5, (1 - level) / 2, (1 + level) / 2])
-    return np.where(ends > HUGE / 1e6, np.inf, ends)
+    return _quantiles(np.sort(values), (0.5, (1 - level) / 2, (1 + level) / 2))
 
 
-def predictive_level(draws: Draws, exceedances: Array) -> float:
-    """The level x that is passed once on average over all the draws: mean(m × survival(x)) = 1."""
-    levels, centre = draws.levels(exceedances), float(draws.location[0])
-    unit = float(draws.scale[:99].max())
-
-    def surplus(t: float) -> float:
-        survival = draws.survival(centre + unit * math.sinh(t))
-        return math.log(np.mean(exceedances * survival) + 1e-300)
-
-    with np.errstate(over="ignore"):
-        ends = (np.array([levels.min(), levels.max()]) - centre) / unit
-    low, high = np.arcsinh(ends.clip(-HUGE, HUGE))
-    if surplus(high) > 0:
-        return math.inf if levels.max() == HUGE else float(levels.max())
-    if surplus(low) < 0:
-        return float(levels.min())
-    return centre + unit * math.sinh(brentq(surplus, low, high, xtol=1e-8))
-
-
-def level_row(draws: Draws, exceedances: Array, level: float, sign: int) -> dict[str, float]:
+def level_row(draws: Draws, events: Array, level: float, sign: int) -> dict[str, float]:
     """The estimate, its interval and the predictive level, in the data's own direction."""
-    middle, *ends = (sign * middle_and_ends(draws.levels(exceedances), level)).tolist()
-    predictive = sign * predictive_level(draws, exceedances)
+    levels = np.sort(draws.levels(events))
+    middle, *ends = (sign * _quantiles(levels, (0.5, (1 - level) / 2, (1 + level) / 2))).tolist()
+    predictive = sign * _predictive(draws, events, levels)
     return {"estimate": middle, "lower": min(ends), "upper": max(ends), "predictive": predictive}
+
+
+def _quantiles(ascending: Array, chances: tuple[float, ...]) -> Array:
+    found = []
+    for chance in chances:
+        place, share = divmod(chance * (len(ascending) - 1), 1)
+        low, high = (min(value, HUGE) for value in ascending[int(place) :][:2].tolist())
+        found.append(low + share * (high - low))
+    return np.array([value if abs(value) < HUGE / 1e6 else value * math.inf for value in found])
+
+
+def _predictive(draws: Draws, events: Array, levels: Array) -> float:
+    """The level x that is passed once on average over all the draws: mean(m × survival(x)) = 1.
+
+    The log of that mean is nearly straight in t = asinh((x − median)/spread) of the draws' levels.
+    """
+    least, low, middle, most = levels[[0, len(levels) // 6, len(levels) // 2, -1]].tolist()
+    if not 0 < (spread := middle - low) < HUGE / 1e6:
+        return middle if middle < HUGE / 1e6 else math.inf
+
+    def surplus(t: Array, rows: Indices) -> Array:
+        passes = np.einsum("i,i", events, draws.survival(middle + spread * math.sinh(t[0])))
+        return np.array([math.log(passes / len(events) + 1e-300)])
+
+    ends = [math.asinh(min(max((end - middle) / spread, -HUGE), HUGE)) for end in (least, most)]
+    (t,) = falling_roots(surplus, np.array([0.7]), ends[0], ends[1], 1e-5)
+    return math.inf if most == HUGE and t > ends[1] - 1e-3 else middle + spread * math.sinh(t)

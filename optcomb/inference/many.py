@@ -3,8 +3,8 @@
 import warnings
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -16,12 +16,14 @@ from optcomb.inference.fitter import Case, fit_cases, prepare
 from optcomb.inference.levels import check_periods, check_probabilities
 from optcomb.inference.method import DEFAULT_WEIGHTS, Method
 from optcomb.inference.request import Request
-from optcomb.inference.result import Estimate, level_rows, origin_of, quantile_rows
+from optcomb.inference.result import Estimate
+from optcomb.inference.tables import level_rows, quantile_rows, table_cautions
 from optcomb.records.column import check_lower_tail
 from optcomb.records.gaps import check_keep
 from optcomb.runtime.progress import tracking
 from optcomb.runtime.workers import run
 from optcomb.simulation.blocks import Rng
+from optcomb.terms import on_command_line, speaking
 
 _NUMBERS = ("xi", "lower", "upper", "level", "se", "scale", "location", "threshold")
 _COUNTS = ("exceedances", "observations", "missing", "ties", "censored")
@@ -42,6 +44,7 @@ def estimate_many(
     cap: float | None = None,
     periods: Any = None,
     probabilities: Any = None,
+    prior: Any = None,
     lower_tail: bool = False,
     combination: Any = DEFAULT_WEIGHTS,
     level: float = 0.95,
@@ -58,7 +61,8 @@ def estimate_many(
         A DataFrame's records are its columns.
     periods, probabilities : sequence of float, optional
         Add the columns of `Estimate.return_levels` or `Estimate.quantiles`, with each number after
-        the name, as in ``return_level_100`` and ``upper_100``.
+        the name, as in ``return_level_100`` and ``upper_100``. For a number that is in both, the
+        period's columns all start with ``return_level``.
 
     The other parameters are those of `estimate`.
 
@@ -74,7 +78,7 @@ def estimate_many(
     >>> table["error"].notna().to_dict()
     {'a': False, 'b': True}
     """
-    method = Method.checked(GPD, combination, level, rng, jobs)
+    method = Method.checked(GPD, combination, level, rng, jobs, prior)
     batch = _Batch(
         replace(method, jobs=1),
         Request.checked(threshold, top, separation, resolution, years, cap),
@@ -96,11 +100,13 @@ class _Batch:
     keep: tuple[float, ...]
     periods: Array | None
     probabilities: Array | None
+    command_line: bool = field(default_factory=on_command_line)
 
     def __call__(self, records: Sequence[Any]) -> list[dict[str, Any]]:
         rows: dict[int, dict[str, Any]] = {}
         sizes: dict[tuple[int, int], dict[int, Case]] = defaultdict(dict)
-        with tracking(lambda steps, total, label: steps):  # one bar, for the records
+        # There is one bar, for the records.
+        with tracking(lambda steps, total, label: steps), speaking(self.command_line):
             for place, record in enumerate(records):
                 try:
                     case = self._prepare(record)
@@ -115,16 +121,23 @@ class _Batch:
                     rows.update({place: {"warnings": [], "error": str(error)} for place in cases})
         return [rows[place] for place in range(len(records))]
 
+    @cached_property
+    def questions(self) -> list[tuple[Any, float, dict[str, str]]]:
+        """For each period or probability: what answers it, itself, and each answer's column."""
+        probabilities = [] if self.probabilities is None else self.probabilities.tolist()
+        found: list[tuple[Any, float, dict[str, str]]] = [
+            (quantile_rows, p, {key: column(key, p) for key in _QUANTILE}) for p in probabilities
+        ]
+        taken = {name for _, _, names in found for name in names.values()}
+        for period in [] if self.periods is None else self.periods.tolist()[::-1]:
+            names = {key: column(key, period) for key in _LEVEL}
+            names |= {key: f"return_level_{name}" for key, name in names.items() if name in taken}
+            found.insert(0, (level_rows, period, names))
+        return found
+
     @property
     def extra_columns(self) -> list[str]:
-        asked = ((self.periods, _LEVEL), (self.probabilities, _QUANTILE))
-        names = [
-            column(key, number)
-            for numbers, keys in asked
-            for number in (() if numbers is None else numbers)
-            for key in keys
-        ]
-        return list(dict.fromkeys(names))
+        return list(dict.fromkeys(name for *_, names in self.questions for name in names.values()))
 
     def _prepare(self, record: Any) -> Case:
         if isinstance(record, ValueError):  # the reader could not make a record of it
@@ -134,21 +147,15 @@ class _Batch:
 
     def _row(self, fit: Estimate) -> dict[str, Any]:
         row = {key: getattr(fit, key) for key in (*_NUMBERS, *_COUNTS, *_OPTIONAL, "separation")}
-        row["warnings"] = list(fit.warnings)
-        if self.periods is not None and (doubt := origin_of(fit).doubt):
-            row["warnings"].append(doubt)
-        asked = (
-            (self.periods, level_rows, _LEVEL),
-            (self.probabilities, quantile_rows, _QUANTILE),
-        )
-        for numbers, rows_of, keys in asked:
-            for number in () if numbers is None else numbers:
-                try:
-                    (found,) = rows_of(fit, number)
-                    row |= {column(key, number): found[key] for key in keys}
-                except ValueError as error:
-                    row.setdefault("error", str(error))
-        return row
+        answers = []
+        for rows_of, number, names in self.questions:
+            try:
+                answers += rows_of(fit, number)
+                row |= {name: answers[-1][key] for key, name in names.items()}
+            except ValueError as error:
+                row.setdefault("error", str(error))
+        row["warnings"] = [*fit.warnings, *table_cautions(fit, answers)]
+        return row | {"trend_p_value": fit.trend_p_value}
 
 
 def column(key: str, number: float) -> str:
@@ -172,6 +179,7 @@ def _tabulate(index: pd.Index, records: list[Any], batch: _Batch, jobs: int | No
     for key in ("separation", "warnings", "error"):
         cells = pd.Series([row.get(key) for row in rows], dtype=object).to_numpy()
         table[key] = pd.Series(cells, index, object)
+    table["trend_p_value"] = np.array([row.get("trend_p_value") for row in rows], float)
     for key, words in (("error", "failed in whole or part"), ("warnings", "carry a warning")):
         if found := [place for place, row in enumerate(rows) if row.get(key)]:
             first = rows[found[0]][key]

@@ -1,6 +1,6 @@
 """The one path from a tail to its weights, its estimate and its table."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from optcomb import limits
+from optcomb.basis.censoring import without_top
 from optcomb.basis.combination import Combination, base_of, evaluate
 from optcomb.basis.spacings import Gaps, gaps_of
 from optcomb.checks import Array
@@ -20,6 +21,7 @@ from optcomb.inference.interval import (
     check_level,
     shared_table,
 )
+from optcomb.inference.prior import Prior, check_prior
 from optcomb.inference.stand_ins import needs_stand_in
 from optcomb.records.tail import Tail
 from optcomb.runtime.workers import check_jobs
@@ -38,11 +40,24 @@ class Method:
     level: float
     seed: int
     jobs: int | None
+    prior: Prior | None = None
+    # If not, the uncensored weights lose their top rows. That takes no time, where solving takes
+    # seconds for each count, and in the cases tried it added at most 15% to the standard error.
+    solve_censored: bool = True
 
     @classmethod
-    def checked(cls, family: Family, combination: Any, level: Any, rng: Rng, jobs: Any) -> "Method":
+    def checked(
+        cls, family: Family, combination: Any, level: Any, rng: Rng, jobs: Any, prior: Any = None
+    ) -> "Method":
         """A file of weights is read here, once."""
-        method = cls(family, combination, check_level(level), as_seed(rng), check_jobs(jobs))
+        method = cls(
+            family,
+            combination,
+            check_level(level),
+            as_seed(rng),
+            check_jobs(jobs),
+            check_prior(prior),
+        )
         choice = identify_for_tail(combination, limits.MAX_N)
         if not isinstance(choice, Combination):
             if not choice.is_combination:
@@ -70,7 +85,8 @@ class Method:
         """The weights for n points whose `censored` largest are unknown, and their table."""
         choice = self.check(n, censored)
         named = not isinstance(choice, Combination) and n <= _KEPT_N
-        weights = (_kept_weights if named else build_censored)(choice, n, censored)
+        build = build_censored if self.solve_censored or not censored else _trimmed
+        weights = _kept_weights(build, choice, n, censored) if named else build(choice, n, censored)
         return weights, shared_table(weights, self.level, self.seed, self.jobs)
 
     def apply(self, tails: Sequence[Tail]) -> tuple[Combination, Array, ErrorTable]:
@@ -88,4 +104,12 @@ def _identified(choice: str | Combination, n: int) -> Name | Combination:
 
 
 _parsed = lru_cache(maxsize=1024)(identify_for_tail)  # never a file, which has been read by now
-_kept_weights = lru_cache(maxsize=20)(build_censored)  # an automatic threshold's candidates
+
+
+def _trimmed(choice: Name | Combination, n: int, censored: int) -> Combination:
+    return without_top(build_combination(choice, n), censored)
+
+
+@lru_cache(maxsize=32)
+def _kept_weights(build: Callable[..., Combination], *arguments: Any) -> Combination:
+    return build(*arguments)

@@ -8,15 +8,13 @@ import numpy as np
 import pandas as pd
 
 from optcomb.inference.families.gpd.family import GPD
-from optcomb.inference.families.gpd.threshold import choose_threshold
+from optcomb.inference.families.gpd.ladder import lowest_rung
 from optcomb.inference.fitter import Case, fit_cases, prepare
 from optcomb.inference.method import DEFAULT_WEIGHTS, Method
 from optcomb.inference.request import Request
-from optcomb.records.column import as_column
 from optcomb.records.history import History
 from optcomb.records.selection import common_separation
-from optcomb.records.separation import Separation, check_separation
-from optcomb.records.tail import check_resolution
+from optcomb.records.separation import Separation
 from optcomb.runtime.progress import track
 from optcomb.simulation.blocks import Rng
 
@@ -32,6 +30,7 @@ def stability(
     top: Any = None,
     *,
     separation: Any = None,
+    cap: float | None = None,
     lower_tail: bool = False,
     combination: Any = DEFAULT_WEIGHTS,
     level: float = 0.95,
@@ -63,17 +62,14 @@ def stability(
     >>> oc.stability([100, 47, 29, 19, 13, 8, 5, 3, 2, 1], top=[5, 8]).threshold.tolist()
     [8.0, 2.0]
     """
-    method, resolution = (
-        Method.checked(GPD, combination, level, rng, jobs),
-        check_resolution(resolution),
-    )
-    separation, column = check_separation(separation), as_column(data, lower_tail, keep)
-    history = History(column)
-    separation = common_separation(history, separation)
+    method = Method.checked(GPD, combination, level, rng, jobs)
+    request = Request.checked(None, None, separation, resolution, None, cap)
+    history = request.history(data, lower_tail, keep)
+    column, separation = history.column, common_separation(history, request.separation)
     counts = _default_counts(history, separation, method) if top is None else np.ravel(top).tolist()
     if not counts:
         raise ValueError("top is empty: give at least one number of exceedances")
-    requests = [Request.checked(None, count, separation, resolution, None) for count in counts]
+    requests = [Request.checked(None, count, separation, resolution, None, cap) for count in counts]
     prepared = [prepare(history, request, method) for request in requests]
     cases = {c.tail.exceedances: c for c in sorted(prepared, key=lambda c: c.tail.shortened)}
 
@@ -90,8 +86,7 @@ def stability(
     table = pd.DataFrame(rows).astype({"resolution": float, "p_value": float})
     table.attrs.update(column=column.name, separation=separation, choice=None)
     with suppress(ValueError):  # too few to choose from
-        chosen = choose_threshold(history, separation, resolution, method.seed, method.fewest)
-        tail = chosen[0][0].tail
+        tail = lowest_rung(history, separation, request.resolution, method).tail
         threshold = column.sign * tail.threshold + 0.0
         table.attrs["choice"] = {"threshold": threshold, "exceedances": tail.exceedances}
     return table
@@ -110,8 +105,10 @@ def _default_counts(
     most = min(record.size - int(record.counts[-1]), _MOST)
     if separation is not None:
         most = min(int(history.event_counts(separation, _MOST + 1)[1][-1]) - 1, most)
-    # A tail must reach past the values that tie for the extreme.
-    fewest = max(min(_FEWEST, most // 3), 2, int(record.counts[0]) + 1, method.fewest)
+    # A tail must reach past the values that tie for the extreme, and well past a cap's.
+    tied = int(record.counts[0])
+    tied = min(2 * tied + _FEWEST, most - 1) if history.capped else tied
+    fewest = max(min(_FEWEST, most // 3), 2, tied + 1, method.fewest)
     if fewest <= most:
         return np.unique(np.geomspace(fewest, most, _ROWS).round().astype(int)).tolist()
     if separation is not None:

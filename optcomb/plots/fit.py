@@ -7,12 +7,23 @@ from matplotlib.axes import Axes
 from optcomb.inference.result import Estimate
 from optcomb.plots.curves import check_table
 from optcomb.plots.style import COLOURS, XI_LABEL, finish, plain_log_ticks, styled
+from optcomb.terms import plain_number
 
 
 def check_fit(fit: Estimate) -> None:
     """Refuse anything but an estimate."""
     if not isinstance(fit, Estimate):
         raise ValueError(f"the result of estimate is needed, not {type(fit).__name__}")
+
+
+def fit_title(fit: Estimate) -> str:
+    """ξ, and what it was fitted to."""
+    kind = "values" if fit.separation is None else "events"
+    return (
+        f"ξ = {fit.xi:.2f}, {100 * fit.level:g}% interval {fit.lower:.2f} to {fit.upper:.2f}; "
+        f"{fit.exceedances:,} {kind} {'below' if fit.lower_tail else 'above'} "
+        + plain_number(fit.threshold, 6)
+    )
 
 
 def plot_fit(fit: Estimate, ax: Axes | None = None) -> Axes:
@@ -49,11 +60,9 @@ def plot_fit(fit: Estimate, ax: Axes | None = None) -> Axes:
         ax.plot(sign * fit.distribution.isf(chances), chances, color=COLOURS[1], label="fitted GPD")
         ax.set_yscale("log")
         plain_log_ticks(ax.yaxis, 2 * (count + 1))
-        title = (
-            f"ξ = {fit.xi:.2f}, {100 * fit.level:g}% interval {fit.lower:.2f} to {fit.upper:.2f}; "
-            f"{count} values {'below' if fit.lower_tail else 'above'} {fit.threshold:g}"
+        return finish(
+            ax, fit.column or "value", "share of exceedances more extreme", fit_title(fit)
         )
-        return finish(ax, fit.column or "value", "share of exceedances more extreme", title)
 
 
 def plot_stability(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
@@ -74,13 +83,15 @@ def plot_stability(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
         ax.fill_between(*band, color=COLOURS[0], alpha=0.2, linewidth=0, label=level)
         ax.axhline(0, color="0.5", linewidth=0.8, zorder=1)
         if choice := table.attrs.get("choice"):
-            label = f"automatic\nthreshold, {choice['threshold']:.4g}"
+            label = f"automatic\nthreshold, {plain_number(choice['threshold'], 4)}"
             ax.axvline(choice["exceedances"], color=COLOURS[1], linestyle="--", label=label)
         ax.set_xscale("log")
         plain_log_ticks(ax.xaxis, counts.max() / counts.min())
         marked = table.iloc[:: -(-len(table) // 7)]
         thresholds = ax.secondary_xaxis("top")
-        thresholds.set_xticks(marked["exceedances"], [f"{u:.4g}" for u in marked["threshold"]])
+        thresholds.set_xticks(
+            marked["exceedances"], [plain_number(u, 4) for u in marked["threshold"]]
+        )
         thresholds.minorticks_off()
         column = table.attrs.get("column")
         thresholds.set_xlabel(f"threshold ({column})" if column else "threshold", parse_math=False)

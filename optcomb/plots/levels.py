@@ -4,8 +4,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from optcomb.checks import Array
-from optcomb.inference.result import Estimate, level_rows, record_years
-from optcomb.plots.fit import check_fit
+from optcomb.inference.result import Estimate
+from optcomb.inference.tables import level_rows, record_years
+from optcomb.plots.fit import check_fit, fit_title
 from optcomb.plots.style import COLOURS, finish, plain_log_ticks, styled
 
 _HEADROOM = 3  # times the range of the curves and peaks; a short record's band is vast
@@ -34,7 +35,8 @@ def plot_return_levels(
     periods, middle, lower, upper, predictive = np.array([list(row.values()) for row in rows]).T
 
     shown = np.concatenate([middle[np.isfinite(middle)], fit.values])
-    logarithmic = min(lower.min(), shown.min()) > 0 and shown.max() > _STEEP * shown.min()
+    logarithmic = min(lower[-1], shown.min()) > 0 and shown.max() > _STEEP * shown.min()
+    lower = lower.clip(shown.min() / 2) if logarithmic and lower.min() <= 0 else lower
     low, high = _limits(shown, lower, upper, logarithmic)
     with styled(ax) as ax:
         ax.plot(periods, middle, color=COLOURS[0], label="return level")
@@ -58,10 +60,7 @@ def plot_return_levels(
         plain_log_ticks(ax.xaxis, end / periods[0])
         if logarithmic:
             plain_log_ticks(ax.yaxis, high / low)
-        title = (
-            f"{count:,} events {'below' if fit.lower_tail else 'above'} {fit.threshold:g} in "
-            f"{years:.4g} years; ξ = {fit.xi:.2f} ({fit.lower:.2f} to {fit.upper:.2f})"
-        )
+        title = f"{fit_title(fit)} in {years:.4g} years"
         return finish(ax, "return period (years)", fit.column or "value", title)
 
 

@@ -1,5 +1,6 @@
 """The one look of every figure, and making and saving figures."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,9 +10,10 @@ import matplotlib as mpl
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, ScalarFormatter
 
 from optcomb.storage.disk import whole_file
+from optcomb.terms import plain_number
 
 XI_LABEL = "tail parameter ξ"
 
@@ -67,12 +69,29 @@ def line_style(index: int) -> dict[str, Any]:
     }
 
 
+class _PlainFormatter(ScalarFormatter):
+    """1,000,000 on a linear axis, with no power of ten or offset in its corner."""
+
+    def __init__(self) -> None:
+        super().__init__(useOffset=False)
+        self.set_powerlimits((-7, 15))
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        text = super().__call__(x, pos)
+        if max(map(abs, self.locs), default=0) < 10_000:  # years have no comma
+            return text
+        return re.sub(r"(?<![.\d])\d+", lambda whole: f"{int(whole[0]):,}", text)
+
+
 def finish(ax: Axes, xlabel: str, ylabel: str, title: str = "", legend: bool = True) -> Axes:
     """Label the axes, and put the legend beside them, clear of the data."""
     ax.set(xlabel=xlabel, ylabel=ylabel, axisbelow=True)
     ax.set_title(title)
     for text in (ax.xaxis.label, ax.yaxis.label, ax.title):
         text.set_parse_math(False)  # the user's own axes were made outside our style
+    for axis in (ax.xaxis, ax.yaxis):
+        if type(axis.get_major_formatter()) is ScalarFormatter:
+            axis.set_major_formatter(_PlainFormatter())
     ax.grid(True)
     if legend:
         ax.legend(loc="upper left", bbox_to_anchor=(1.01, 1), handlelength=3)
@@ -82,7 +101,7 @@ def finish(ax: Axes, xlabel: str, ylabel: str, title: str = "", legend: bool = T
 def plain_log_ticks(axis: Axis, ratio: float) -> None:
     """Label a logarithmic axis that spans this ratio. Matplotlib's own labels would need TeX."""
     axis.set_major_locator(LogLocator(subs=(1, 2, 5) if ratio < 2000 else (1,)))
-    axis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: plain_number(value, 6)))
     axis.set_minor_formatter(NullFormatter())
 
 

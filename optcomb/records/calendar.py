@@ -32,6 +32,7 @@ class Calendar:
     readings: bool  # of one quantity as it goes along, as opposed to a list of events
     coverage: Coverage | None = None  # for rows at a step well under a year
     in_rows: float = 1.0  # the share of the expected time that has rows, blank or not
+    durations: Array | None = None  # the time that each place stands for, if that is observed
     _named: dict[int, Indices] = field(default_factory=dict)
 
     @property
@@ -196,7 +197,10 @@ def _calendar(timeline: Timeline, present: np.ndarray) -> Calendar | None:
         if not coverage.expected.all():
             years, span = coverage.seasons, span * coverage.share
     in_rows = float(steps.durations.sum() / span)
-    return Calendar(timeline, positions, years, "observed", True, coverage, in_rows)
+    if len(seen) < len(positions):  # values at one time share it
+        counts = np.diff(positions.searchsorted(seen), append=len(positions))
+        durations = np.repeat(durations / counts, counts)
+    return Calendar(timeline, positions, years, "observed", True, coverage, in_rows, durations)
 
 
 def _rhythm(timeline: Timeline, positions: Indices) -> tuple[Indices, Steps, bool]:

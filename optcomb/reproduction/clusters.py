@@ -10,7 +10,8 @@ from scipy.special import log_ndtr
 from optcomb.checks import Array
 from optcomb.inference.estimate import estimate
 from optcomb.inference.levels import middle_and_ends
-from optcomb.inference.result import origin_of, record_years
+from optcomb.inference.origin import origin_of
+from optcomb.inference.tables import record_years
 from optcomb.reproduction.context import Context, Section, markdown_table
 from optcomb.reproduction.trials import Random, simulated_records
 from optcomb.simulation.blocks import Block, Purpose

@@ -15,7 +15,7 @@ from optcomb.inference.draws import hazard
 from optcomb.inference.evidence import Evidence
 from optcomb.inference.families.gpd.family import GPD
 from optcomb.inference.families.protocol import Draws, Ladder
-from optcomb.inference.levels import predictive_level
+from optcomb.inference.levels import level_row
 from optcomb.inference.method import DEFAULT_WEIGHTS, Method
 from optcomb.records.tail import Tail
 from optcomb.reproduction.context import Context, Section, markdown_table
@@ -156,9 +156,9 @@ def _passes(k: int, xi: float, trials: int, context: Context) -> dict[str, Any]:
         for y, draws in _fitted(hazards, xi, context.seed):
             exceedances = np.full(len(draws.shape), float(_RARITY))
             (shape,), (scale,) = resampled_mle(y, np.ones((1, k)))
-            median = np.median(draws.levels(exceedances))
+            row = level_row(draws, exceedances, _LEVEL, 1)
             usual = scale * log * exprel(shape * log)
-            levels.append((predictive_level(draws, exceedances), median, usual))
+            levels.append((row["predictive"], row["estimate"], usual))
     ratios = _RARITY * np.exp(-hazard(np.array(levels), xi))
     means = dict(zip(("predictive", "median", "likelihood"), ratios.mean(axis=0), strict=True))
     return {"k": k, "xi": xi, "trials": trials, **means, "se": ratios[:, 0].std() / trials**0.5}

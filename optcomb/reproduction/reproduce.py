@@ -19,8 +19,10 @@ from optcomb.reproduction.levels import predictive_levels, return_levels
 from optcomb.reproduction.limit import efficiency_by_size, least_variance
 from optcomb.reproduction.matrices import optimal_matrices, spacing_matrices
 from optcomb.reproduction.parents import other_parents
+from optcomb.reproduction.priors import prior_coverage
 from optcomb.reproduction.sizes import consistency, small_samples
 from optcomb.reproduction.thresholds import automatic_threshold
+from optcomb.reproduction.trends import trend_test
 from optcomb.reproduction.unbiasedness import complete_basis, elemental_means
 from optcomb.runtime.progress import track
 from optcomb.runtime.workers import check_jobs
@@ -39,7 +41,7 @@ _PARTS = (
     *(elemental_means, spacing_matrices, small_samples, efficiency_curves, optimal_matrices),
     *(consistency, all_estimators, least_variance, efficiency_by_size, complete_basis),
     *(coverage, rounding, return_levels, predictive_levels, fit_test, automatic_threshold),
-    *(automatic_separation, other_parents, capped_tails),
+    *(automatic_separation, trend_test, prior_coverage, other_parents, capped_tails),
 )
 _TITLE = "# The paper, reproduced"
 

@@ -9,8 +9,7 @@ from scipy import integrate, stats
 
 from optcomb.checks import Array
 from optcomb.inference.estimate import estimate
-from optcomb.inference.levels import middle_and_ends
-from optcomb.inference.result import origin_of
+from optcomb.inference.tables import quantile_rows
 from optcomb.reproduction.context import Context, Section, markdown_table
 from optcomb.reproduction.trials import Random, simulated_records
 
@@ -38,57 +37,78 @@ _CASES: dict[str, tuple[Callable[[Random], Array], Callable[[Array], Array], flo
     "joined": (_joined, lambda chances: 1 + _GPD.isf(chances * 1.2), 1.0),
     "thinned": (_thinned, _thinned_quantiles, 1.0),
     "normal": (lambda random: random.standard_normal(2_000), stats.norm.isf, np.nan),
+    "exact": (lambda random: _GPD.rvs(400, random_state=random), _GPD.isf, 0.0),
 }
 
 
 def automatic_threshold(context: Context) -> Section:
-    """The error of the threshold and of far quantiles, and their coverage."""
-    cases, trials = (("joined",), 2) if context.quick else (tuple(_CASES), 600)
+    """Far quantiles from the ladder, and from its lowest threshold alone."""
+    cases, trials = (("exact",), 2) if context.quick else (tuple(_CASES), 400)
     rows = simulated_records(_threshold_rows, cases, trials, context)
-    groups = rows.groupby(["case", "rarity"], sort=False)
-    table = groups[["threshold", "quantile"]].agg(lambda errors: np.mean(errors**2) ** 0.5)
-    table = table.add_suffix("_rmse").join(groups[["alone", "pooled"]].mean()).reset_index()
-    context.save("automatic-threshold", table.assign(trials=trials))
+    table = rows.groupby(["case", "rarity", "fit"], sort=False).agg(
+        threshold_rmse=("threshold", _rms),
+        quantile_rmse=("error", _rms),
+        median_error=("error", lambda errors: errors.abs().median()),
+        median_width=("width", "median"),
+        coverage=("covered", "mean"),
+    )
+    table = table.reset_index().assign(trials=trials)
+    context.save("automatic-threshold", table)
     shown = pd.DataFrame(
         {
             "case": case,
-            "RMSE of the threshold": f"{part['threshold_rmse'].iloc[0]:.3f}".replace("nan", "none"),
-            "RMSE of the quantiles": ", ".join(map("{:.2f}".format, part["quantile_rmse"])),
-            "coverage, chosen alone": ", ".join(map("{:.0%}".format, part["alone"])),
-            "coverage, pooled": ", ".join(map("{:.0%}".format, part["pooled"])),
+            "fit": fit,
+            "RMSE": ", ".join(map("{:.2f}".format, part["quantile_rmse"])),
+            "median width": ", ".join(map("{:.2g}".format, part["median_width"])),
+            "coverage": ", ".join(map("{:.0%}".format, part["coverage"])),
         }
-        for case, part in table.groupby("case", sort=False)
+        for (case, fit), part in table.groupby(["case", "fit"], sort=False)
     )
     text = (
-        f"Three cases from Murphy, Tawn and Varty, with {trials} samples each. *Joined* is 80 "
-        "uniform values on (0.5, 1), then 400 from a GPD above 1 with ξ = 0.1 and σ = 0.5. "
-        "*Thinned* is that GPD from 0, kept if above a Beta(1, 2) draw, with 721 values below 1 "
-        "and 279 above. *Normal* is 2,000 normal values, whose tail is a GPD at no threshold. "
-        "The quantiles are "
-        'passed by 1 value in n, 10n and 100n. `threshold="auto"` gives the pooled 95% intervals '
+        f"There are {trials} samples of each case; the first three are from Murphy, Tawn and "
+        "Varty. *Joined* is 80 uniform values on (0.5, 1), then 400 from a GPD above 1 with "
+        "ξ = 0.1 and σ = 0.5. *Thinned* is that GPD from 0, kept if above a Beta(1, 2) draw, with "
+        "721 values below 1 and 279 above. *Normal* is 2,000 normal values, whose tail is a GPD at "
+        "no threshold. *Exact* is 400 values of the GPD itself. Each cell has the quantiles that "
+        'are passed by 1 value in n, 10n and 100n. `threshold="auto"` gives the ladder, and '
+        "*alone* is its lowest threshold, given as a number "
         "([automatic-threshold.csv](automatic-threshold.csv)).\n\n" + markdown_table(shown)
     )
-    finding = (
-        "With an automatic threshold, the 95% interval for a far quantile covers "
-        f"{table['pooled'].min():.0%} to {table['pooled'].max():.0%} of the time; without the "
-        f"doubt about the threshold it would cover {table['alone'].min():.0%} to "
-        f"{table['alone'].max():.0%}."
+    ladder, alone = (table[table["fit"] == fit].set_index("case") for fit in ("ladder", "alone"))
+    errors, widths = (
+        ladder.loc["exact", key] / alone.loc["exact", key]
+        for key in ("quantile_rmse", "median_width")
     )
-    return Section("The automatic threshold", f"{finding}\n\n{text}")
+    finding = (
+        "With the ladder of thresholds, the 95% interval for a far quantile covers "
+        f"{ladder['coverage'].min():.0%} to {ladder['coverage'].max():.0%} of the time; its lowest "
+        f"threshold alone covers {alone['coverage'].min():.0%} to {alone['coverage'].max():.0%}. "
+        f"On an exact GPD, where it is not needed, the ladder has {errors.min():.2f} to "
+        f"{errors.max():.2f} times the error and {widths.min():.1f} to {widths.max():.1f} times "
+        "the width."
+    )
+    return Section("The automatic threshold", text, finding=finding)
+
+
+def _rms(errors: pd.Series) -> float:
+    return float(np.mean(errors**2) ** 0.5)
 
 
 def _threshold_rows(case: str, random: Random, seed: int) -> list[dict[str, Any]]:
     sample, quantiles, threshold = _CASES[case]
     x = sample(random)
-    pooled = estimate(x, "auto", rng=seed, jobs=1)
-    alone = estimate(x, pooled.threshold, rng=seed, jobs=1)
-    rows = []
-    for rarity, truth in zip(_RARITIES, quantiles(1 / (_RARITIES * len(x))), strict=True):
-        row = {"case": case, "rarity": rarity, "threshold": pooled.threshold - threshold}
-        for name, fit in (("alone", alone), ("pooled", pooled)):
-            draws = origin_of(fit).evidence.draws
-            levels = draws.levels(draws.share * rarity * len(x))
-            middle, lower, upper = middle_and_ends(levels, fit.level)
-            row |= {name: lower <= truth <= upper, "quantile": middle - truth}
-        rows.append(row)
+    ladder = estimate(x, "auto", rng=seed, jobs=1)
+    rows, chances = [], 1 / (_RARITIES * len(x))
+    for name, fit in (
+        ("ladder", ladder),
+        ("alone", estimate(x, ladder.threshold, rng=seed, jobs=1)),
+    ):
+        found = zip(_RARITIES, quantiles(chances), quantile_rows(fit, 1 - chances), strict=True)
+        for rarity, truth, row in found:
+            rows.append(
+                {"case": case, "rarity": rarity, "fit": name}
+                | {"threshold": fit.threshold - threshold, "error": row["quantile"] - truth}
+                | {"width": row["upper"] - row["lower"]}
+                | {"covered": row["lower"] <= truth <= row["upper"]}
+            )
     return rows

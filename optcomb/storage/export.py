@@ -42,6 +42,8 @@ def _plain(value: Any) -> Any:
 def _cell(value: Any) -> Any:
     if isinstance(value, float) and math.isnan(value):
         return None
+    if isinstance(value, Mapping):
+        value = [f"{key}={item}" for key, item in value.items()]
     if isinstance(value, list | tuple):
         value = " ".join(map(str, value))
     # A spreadsheet would run such text as a formula; the apostrophe marks it as plain text.

@@ -1,12 +1,15 @@
 import json
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 from click.testing import CliRunner
+from scipy import stats
 
 import optcomb as oc
 from optcomb.cli import cli
+from optcomb.cli.answer import supported
 
 
 @pytest.fixture
@@ -40,14 +43,43 @@ def test_levels_separates_events_and_says_what_it_read(flow):
     expected = fit.return_levels([10, 100])
     assert found["levels"] == expected.to_dict("records")
     pd.testing.assert_frame_equal(pd.read_csv("a.csv"), expected)
-    assert found | run("estimate dated.csv --threshold 20 --separation auto --json") == found
+    shared = run("estimate dated.csv --threshold 20 --separation auto --json")
+    assert found | shared | {"warnings": found["warnings"]} == found
+    assert (shared["warnings"], len(found["warnings"])) == ([], 1)  # the interval is too wide
     assert (found["exceedances"], found["separation"], found["lines"]) == (10, "1D", [2, 4001])
     assert (found["first_date"], found["last_date"]) == ("2000-01-01", "2010-12-13")
 
-    printed = " ".join(run("levels dated.csv --threshold 20").split())
-    for fact in ("1D (automatic)", "10 events", "10.95 (observed)", "2000-01-01 to 2010-12-13"):
+    printed = run("levels dated.csv --threshold 20")
+    for fact in ("1D (automatic)", "10 events", "10.95 years", "2000-01-01 to 2010-12-13"):
         assert fact in printed
-    assert f"100 {expected['return_level'][1]:.5g}" in printed
+    assert printed.index("Read 4,000") < printed.index("period") < printed.index("xi is")
+    assert "weights" not in printed
+    assert "minimax:-1:1" in run("levels dated.csv --threshold 20 --details")
+
+
+def test_values_a_prior_and_diagnostics(flow):
+    words = "levels dated.csv --threshold 20 --values 50,80 --prior 0.1,0.12"
+    found = run(f"{words} --json --diagnostics d.png --out a.csv")
+    fit = oc.estimate(flow, 20, separation="auto", prior=stats.norm(0.1, 0.12))
+    assert found["periods"] == fit.return_periods([50, 80]).to_dict("records")
+    assert (found["xi"], found["prior"]) == (fit.xi, {"mean": 0.1, "sd": pytest.approx(0.12)})
+    assert (found["trend_p_value"], found["thresholds"]) == (fit.trend_p_value, [20])
+    assert pd.read_csv("a.csv")["value"].dropna().tolist() == [50, 80]
+    assert Path("d.png").stat().st_size > 10_000
+    assert "no longer unbiased" in run(words)
+
+
+@pytest.mark.parametrize(
+    ("figures", "expected"),
+    [
+        ((162460, 41410, 3350812), ["160,000", "41,000", "3,400,000"]),
+        ((4.7312, 4.5123, 5.3177), ["4.73", "4.51", "5.32"]),
+        ((-0.0123456, -0.0125, -0.012), ["-0.01235", "-0.01250", "-0.01200"]),
+        ((52.34, 31.27, np.inf), ["52", "31", "infinity"]),
+    ],
+)
+def test_digits_follow_the_interval(figures, expected):
+    assert supported(*figures) == expected
 
 
 def test_levels_chooses_a_threshold_if_given_none(flow, gpd):
@@ -68,7 +100,7 @@ def test_quantiles_need_no_dates(flow):
 def test_rows_that_are_events_are_not_separated(flow):
     found = run("levels events.csv --threshold 20 --json")
     assert (found["separation"], found["years_from"]) == (None, "span")
-    assert "span of 9.856 years" in found["warnings"][-1]
+    assert any("span of 9.856 years" in text for text in found["warnings"])
 
 
 @pytest.mark.parametrize("words", ["wide.csv --all-columns", "long.csv --by site --column flow"])
@@ -90,6 +122,10 @@ def test_several_records(flow, words):
         ("levels dated.csv --threshold 20 --separation 900D", "too few events"),
         ("levels events.csv", "too few values to choose a threshold"),
         ("levels dated.csv --threshold high", "a number or auto"),
+        ("levels dated.csv --prior 0.1", "write MEAN,SD"),
+        ("levels dated.csv --prior 0.1,0", "above zero, as in --prior"),
+        ("levels dated.csv --plot a.png --diagnostics a.png", "they are one file"),
+        ("levels wide.csv --all-columns --values 50", "one record"),
         ("levels wide.csv --all-columns --plot a.png", "one record"),
         ("estimate wide.csv --all-columns --by a", "neither --by nor --column"),
         ("estimate wide.csv --all-columns --threshold 1e6", "no record could be fitted"),
@@ -109,5 +145,7 @@ def test_annual_peaks_are_events_already(flow, gpd):
 def test_levels_far_from_zero_keep_their_digits(flow):
     (flow + 1e6).to_csv("offset.csv")
     (row,) = run("levels offset.csv --top 9 --periods 10 --json")["levels"]
-    printed = run("levels offset.csv --top 9 --periods 10").splitlines()[-1].split()
-    np.testing.assert_allclose(list(map(float, printed)), list(row.values()), rtol=0, atol=0.1)
+    lines = run("levels offset.csv --top 9 --periods 10").replace(",", "").splitlines()
+    (printed,) = (line.replace("to", "").split() for line in lines if line.split()[:1] == ["10"])
+    digit = (row["return_level"] - row["lower"]) / 20  # half the second of that distance, at most
+    np.testing.assert_allclose(list(map(float, printed)), list(row.values()), rtol=0, atol=digit)

@@ -10,7 +10,10 @@ from scipy import optimize, stats
 import optcomb as oc
 from optcomb.cli import cli
 from optcomb.estimators.classical.resampled import resampled_zhang_stephens
+from optcomb.inference.families.gpd.family import GPD
 from optcomb.inference.families.gpd.scale import fit_scales
+from optcomb.inference.interval import node_below, shared_table
+from optcomb.records.tail import Tail
 
 
 def capped(x, count):
@@ -130,3 +133,50 @@ def test_low_bias_levels_hold_on_a_bounded_tail_with_a_cap(gpd):
     truth = stats.genpareto.ppf(0.985, -0.8) / caps
     for missed in (table["lower_0.985"] > truth, table["upper_0.985"] < truth):
         assert missed.sum() < 0.05 * trials
+
+
+def test_the_fitted_scale_maximises_the_censored_product_of_spacings(gpd):
+    claims, cap = capped(gpd(0.5, 19), 3)
+    fit = oc.estimate(claims, 0, cap=cap)
+
+    def cost(scale):
+        chances = stats.genpareto.sf(np.unique(claims), fit.xi, scale=scale)
+        return -np.log(-np.diff(chances, prepend=1)).sum() - 3 * np.log(chances[-1])
+
+    best = optimize.minimize_scalar(cost, bounds=(0.1, 9), options={"xatol": 1e-9})
+    assert fit.scale == pytest.approx(best.x, rel=1e-5)
+
+
+def test_a_censored_sample_at_its_expected_hazards_fits_as_a_whole_one_does():
+    def misfit(count, censored):
+        y = np.cumsum(1 / np.arange(count + censored, censored, -1))[::-1]
+        tail = Tail(np.append(y, 0), y, 0, 0, y, 0, None, censored=censored)
+        return GPD.misfits([tail], np.zeros(1), (np.zeros(1), np.ones(1)))
+
+    assert misfit(20, 30) == pytest.approx(misfit(20, 0))
+
+
+def test_a_stand_in_is_scaled_by_the_exact_ratio():
+    """In a bounded tail the variance falls faster than 1/N."""
+    weights = oc.optimal(600, -1).combination
+    table = shared_table(weights, 0.95, 0, None)
+    (sd,) = oc.compare([weights], 600, -1)["sd"]
+    assert table.weights.n == 100
+    assert table.interval(-1, 600).se == pytest.approx(sd, rel=0.02)
+    assert table.factor(node_below(-1), 600) != pytest.approx((100 / 600) ** 0.5, rel=0.03)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_under_a_fixed_cap_the_truth_is_as_often_above_a_level_as_below(gpd):
+    cap, truth = stats.genpareto.ppf([0.8, 0.99], 0.4)
+    x = gpd(0.4, 700, 15).clip(max=cap)
+    table = oc.estimate_many(x, 0, cap=cap, probabilities=0.99, level=0.8, combination="linear")
+    for missed in (table["lower_0.99"] > truth, table["upper_0.99"] < truth):
+        assert missed.mean() < 0.1 + 2.5 * (0.09 / 700) ** 0.5
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_stability_takes_a_cap(gpd):
+    claims, cap = capped(gpd(0.5, 19), 3)
+    table = oc.stability(claims, [count := 12], cap=cap, combination="linear")
+    assert table["xi"][0] == oc.estimate(claims, top=count, cap=cap, combination="linear").xi

@@ -14,7 +14,7 @@ from optcomb.inference.families.gpd.draws import scales_by_total
 from optcomb.inference.families.gpd.family import GPD
 from optcomb.inference.families.protocol import Ladder, Part
 from optcomb.inference.interval import ErrorTable
-from optcomb.inference.result import origin_of
+from optcomb.inference.origin import origin_of
 from optcomb.records.tail import Tail
 from optcomb.simulation.gpd import simulated_points
 
@@ -39,11 +39,9 @@ def draws_of(fit):
 
 def test_each_draws_sample_gives_the_estimate_at_its_own_xi():
     table = ErrorTable(oc.combination("linear", 11), 0.95, 0, None)
-    shapes, z = draws.draw_shapes(table, 0.2, 11), table.exponentials(0, 40)
+    shapes, z = draws.draw_shapes(table, 0.2, 11).values, table.exponentials(40)
     again = [table.weights(simulated_points(z[:, [i]], shapes[i]))[0] for i in range(40)]
     np.testing.assert_allclose(again, 0.2, atol=0.01)
-    part = draws.draw_shapes(table, 0.2, 11, slice(150, 470))
-    np.testing.assert_allclose(part, shapes[150:470], atol=1e-9)
 
 
 @pytest.mark.parametrize("k", [3, 30, 1000])
@@ -79,7 +77,12 @@ def test_the_true_level_falls_evenly_among_the_drawn_ones(gpd, k, xi):
     for row, estimate, count in zip(points, weights(points), counts, strict=True):
         tail, some = Tail(row, row[:-1], 0, 0, row[:-1], 0, None), slice(0, 1000)
         part = Part(
-            tail, table, estimate, draws.draw_shapes(table, estimate, k + 1, some), some, some
+            tail,
+            table,
+            estimate,
+            draws.draw_shapes(table, estimate, k + 1).values[some],
+            some,
+            some,
         )
         found = GPD.draws(Ladder((tail,), 1000, True), [part])
         truths = stats.genpareto.isf(1 / (count * periods), xi)
@@ -182,7 +185,7 @@ def test_clustered_exceedances_warn_and_keep_their_numbers(floods):
 
 def test_rows_that_are_events_use_their_span_and_say_so(fit):
     days = np.array([0, 3, 50, 52, 400, 1100, 1130, 2000, 2900, 3652])
-    claims = pd.Series(fit.values, pd.Timestamp("2000") + pd.to_timedelta(days, "D"))
+    claims = pd.Series(np.roll(fit.values, 3), pd.Timestamp("2000") + pd.to_timedelta(days, "D"))
     with pytest.warns(UserWarning, match="span of 9.999 years"):
         oc.estimate(claims, 50).return_levels(10)
     with warnings.catch_warnings(action="error"):
@@ -191,7 +194,9 @@ def test_rows_that_are_events_use_their_span_and_say_so(fit):
 
 def test_the_readers_notes_are_kept_without_a_second_warning(fit):
     series = pd.Series(fit.values)
-    series.attrs.update(warnings=("Said once.",), lines=(2, 11), date_problem="3/4 is ambiguous")
+    series.attrs.update(
+        warnings=("Said once.",), lines=(2, 11), date_problem="3/4 is ambiguous; give years"
+    )
     with warnings.catch_warnings(action="error"):
         read = oc.estimate(series, 50)
     assert (read.warnings, read.lines) == (("Said once.",), (2, 11))

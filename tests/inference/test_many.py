@@ -84,3 +84,11 @@ def test_a_loop_simulates_once(gpd, monkeypatch):
 def test_a_bad_call_is_refused_as_a_whole(records, options, message):
     with pytest.raises(ValueError, match=message):
         oc.estimate_many(records, **options)
+
+
+def test_a_period_and_a_probability_of_one_number_keep_their_own_columns(gpd):
+    x = gpd(0.1, 1, 40)
+    row = oc.estimate_many(x, top=10, years=1, periods=0.995, probabilities=0.995).iloc[0]
+    fit = oc.estimate(x[0], top=10, years=1)
+    assert row["upper_0.995"] == pytest.approx(fit.quantiles(0.995)["upper"][0])
+    assert row["return_level_upper_0.995"] == pytest.approx(fit.return_levels(0.995)["upper"][0])

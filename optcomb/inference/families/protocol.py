@@ -3,9 +3,13 @@
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Protocol
 
+import numpy as np
+
 from optcomb.checks import Array, Indices
+from optcomb.inference.draws import HUGE, nonzero
 from optcomb.inference.interval import ErrorTable
 from optcomb.records.history import History
 from optcomb.records.selection import Selection
@@ -23,7 +27,12 @@ class Ladder:
     tails: tuple[Tail, ...]
     size: int  # the number of values that they were taken from
     fixed_count: bool = False  # the count was chosen and the threshold followed
-    shares: tuple[float, ...] = (1.0,)
+    left_out: tuple[Tail, ...] = ()  # by the test of fit
+
+    @property
+    def rungs(self) -> list[Tail]:
+        """Every tail, used or not, from the highest threshold down."""
+        return sorted(self.tails + self.left_out, key=lambda tail: tail.exceedances)
 
 
 @dataclass(frozen=True)
@@ -40,7 +49,7 @@ class Part:
 
     tail: Tail
     table: ErrorTable
-    estimate: float
+    middle: float  # of the shapes, roughly
     shapes: Array
     picks: slice | Indices  # among the table's samples
     place: slice  # among all the draws
@@ -64,12 +73,30 @@ class Draws(ABC):
     def survival(self, value: float) -> Array:
         """The chance that an event passes the value, under each."""
 
+    @cached_property
+    def divisor(self) -> Array:
+        """ξ, never quite zero."""
+        return nonzero(self.shape)
+
+    def log_decay(self, value: float) -> Array:
+        """−log(1 + ξ (value − location)/σ)/ξ, in a new array. It is infinite past either end."""
+        with np.errstate(all="ignore"):
+            logs = ((value - self.location) / self.scale * self.divisor).clip(-1, HUGE)
+            return np.divide(np.log1p(logs, out=logs), -self.divisor, out=logs)
+
 
 class Family(Hashable, Protocol):
     """A family of distributions. Its tails are in the record's orientation, with ties spread."""
 
+    @property
+    def timed(self) -> bool:
+        """Whether the events come at random times, and not one in each year."""
+
     def choose(self, history: History, request: "Request", method: "Method") -> Choice:
         """The values to fit."""
+
+    def reach(self, ladder: Ladder) -> tuple[int, float]:
+        """How many events the draws describe, and the value that those exceed."""
 
     def fit(self, tails: Sequence[Tail], shapes: Array) -> tuple[Array, Array]:
         """The location and scale that go with each ξ, for tails of the same counts."""

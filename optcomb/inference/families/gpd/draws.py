@@ -13,41 +13,64 @@ import numpy as np
 from scipy.special import betainc, betaincinv, exprel, gammainc, gammaincinv
 
 from optcomb.checks import Array
-from optcomb.inference.draws import HUGE, LARGEST_LOG, hazard, stretch_ratios
+from optcomb.inference.draws import HUGE, LARGEST_LOG, stretch_ratios
 from optcomb.inference.families.protocol import Draws, Ladder, Part
 from optcomb.inference.interval import ErrorTable
 from optcomb.inference.stand_ins import same_share
 from optcomb.simulation.blocks import Block, Purpose
 
 _GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples spread a share evenly through the draws
-_LEAST_HAZARD = -3.0  # so that no draw outweighs the rest by extrapolating below its threshold
+_FURTHEST = 3.0  # scales past the foot, so that no draw outweighs the rest by extrapolating
 
 
 @dataclass(frozen=True)
 class Tails(Draws):
-    """Plausible GPDs. Below its threshold, each follows an exponential's curve."""
+    """Plausible GPDs, each of which holds only beyond its own threshold.
+
+    Short of that, a draw follows the record itself down the ladder: the log of an event's rank is
+    straight between one rung's threshold and the next. Past the foot it follows an exponential.
+    """
+
+    log_rank: Array  # of each draw's threshold among the events
+    log_ranks: Array  # of the rungs' thresholds, ascending
+    thresholds: Array
+    foot_scale: Array  # of that exponential
 
     def levels(self, events: Array) -> Array:
         """u + σ (m^ξ − 1)/ξ for m events."""
         logs = np.log(events)
-        growth = np.where((logs > 0) & (self.shape != 0), self.shape, 1e-100)
         with np.errstate(over="ignore"):
-            return np.minimum(self.location + self.scale * (np.expm1(growth * logs) / growth), HUGE)
+            levels = self.location + self.scale * (np.expm1(self.divisor * logs) / self.divisor)
+        if logs.min() < 0:
+            ranks = self.log_rank - logs
+            past = np.maximum(ranks - self.log_ranks[-1], 0) * self.foot_scale
+            short = np.interp(ranks, self.log_ranks, self.thresholds) - past
+            levels = np.where(logs < 0, short, levels)
+        return np.minimum(levels, HUGE)
 
     def survival(self, value: float) -> Array:
-        with np.errstate(over="ignore"):
-            z = (value - self.location) / self.scale
-        hazards = np.where(z > 0, hazard(z.clip(0, HUGE / 1e10), self.shape), z)
-        return np.exp(-np.maximum(hazards, _LEAST_HAZARD))
+        logs = self.log_decay(value)
+        if value <= self.thresholds[0]:
+            with np.errstate(over="ignore"):
+                past = np.minimum(max(self.thresholds[-1] - value, 0) / self.foot_scale, _FURTHEST)
+            ranks = np.interp(-value, -self.thresholds, self.log_ranks) + past
+            logs = np.where(value > self.location, logs, ranks - self.log_rank)
+        return np.exp(logs, out=logs)
 
 
 def draws(ladder: Ladder, parts: Sequence[Part]) -> Tails:
     """The draws of every part, as one set."""
-    return Tails(*map(np.concatenate, zip(*(_drawn(part, ladder) for part in parts), strict=True)))
+    columns = zip(*(_drawn(part, ladder) for part in parts), strict=True)
+    location, scale, shape, count, share, log_rank = map(np.concatenate, columns)
+    log_ranks = np.log([tail.exceedances + 1 for tail in ladder.rungs])
+    thresholds = np.minimum.accumulate([tail.points[-1] for tail in ladder.rungs])
+    slopes = -np.diff(thresholds) / np.diff(log_ranks)
+    foot = slopes[slopes > 0][-1:] if slopes.any() else scale
+    return Tails(location, scale, shape, count, share, log_rank, log_ranks, thresholds, foot)
 
 
 def _drawn(part: Part, ladder: Ladder) -> tuple[Array, ...]:
-    """A part's locations, scales, shapes, counts and shares.
+    """A part's locations, scales, shapes, counts, shares, and the log of its threshold's rank.
 
     The count is Gamma(k + ½) for a given threshold, and Gamma(k + 1) if the threshold is the
     (k + 1)-th value. The share is Beta(k + 1, size − k). The censored exceedances each count at
@@ -60,12 +83,13 @@ def _drawn(part: Part, ladder: Ladder) -> tuple[Array, ...]:
     frequencies = _frequencies(table.stream.seed, table.draws, k, ladder.size, ladder.fixed_count)
     scales = scales_by_total(excesses, shapes, totals)
     noisy = table.weights.provenance["method"] == "low-bias"
-    if bounded := _bounded_share(part.estimate, k, noisy):
+    if bounded := _bounded_share(part.middle, k, noisy):
         these = np.arange(len(shapes)) * _GOLDEN % 1 < bounded
         logs = np.minimum(shapes[these] * maxima[these], LARGEST_LOG)
         scales[these] = excesses[0] / (maxima[these] * exprel(logs))
     counts, shares = (values[part.place] for values in frequencies)
-    return np.full(len(shapes), points[-1]), scales.clip(1e-300), shapes, counts, shares
+    locations, log_ranks = (np.full(len(shapes), value) for value in (points[-1], math.log(k + 1)))
+    return locations, scales.clip(1e-300), shapes, counts, shares, log_ranks
 
 
 def _bounded_share(estimate: float, k: int, noisy: bool) -> float:
@@ -98,7 +122,7 @@ def _totals_and_maxima(table: ErrorTable, k: int, censored: int) -> tuple[Array,
     """
     simulated = table.weights.n - 1
     if k == simulated:
-        z = table.exponentials(0, table.draws)[censored:-1]
+        z = table.exponentials(table.draws)[censored:-1]
         return (np.arange(censored + 1, k + 1)[:, None] * z).sum(axis=0), z.sum(axis=0)
     hidden = same_share(censored, k + 1, simulated + 1)
     totals, maxima = _totals_and_maxima(table, simulated, hidden)

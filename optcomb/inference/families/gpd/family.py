@@ -8,8 +8,8 @@ import numpy as np
 
 from optcomb.checks import Array
 from optcomb.inference.families.gpd import cautions, draws, misfit
+from optcomb.inference.families.gpd.ladder import choice_of, climb
 from optcomb.inference.families.gpd.scale import scales_of
-from optcomb.inference.families.gpd.threshold import choose_threshold
 from optcomb.inference.families.protocol import Choice, Ladder
 from optcomb.inference.method import Method
 from optcomb.inference.request import Request
@@ -23,18 +23,20 @@ from optcomb.records.tail import Tail
 class Gpd:
     """The values, or the events' peaks, beyond a threshold."""
 
+    timed = True
+
     def choose(self, history: History, request: Request, method: Method) -> Choice:
         separation, resolution = request.separation, request.resolution
         if separation is Separations.FOR_LEVELS:
             separation = AUTO if history.may_cluster else None
         if request.automatic:
-            chosen = choose_threshold(history, separation, resolution, method.seed, method.fewest)
-            tails, shares = zip(*((option.tail, share) for option, share in chosen), strict=True)
-            return Choice(chosen[0][0], Ladder(tails, history.record.size, False, shares))
+            return climb(history, separation, resolution, method)
         selection = select(history, request.threshold, request.top, separation, resolution)
-        return Choice(
-            selection, Ladder((selection.tail,), history.record.size, selection.fixed_count)
-        )
+        return choice_of(history, [selection])
+
+    def reach(self, ladder: Ladder) -> tuple[int, float]:
+        foot = ladder.rungs[-1]
+        return foot.exceedances, foot.threshold
 
     def fit(self, tails: Sequence[Tail], shapes: Array) -> tuple[Array, Array]:
         return np.array([tail.location for tail in tails]), scales_of(tails, shapes)

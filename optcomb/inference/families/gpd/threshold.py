@@ -24,17 +24,15 @@ _RESAMPLES = 100
 _PROBABILITIES = np.arange(1, 501) / 501
 
 
-def choose_threshold(
+def best_threshold(
     history: History, separation: Any, resolution: float | None, seed: int, fewest: int = 0
-) -> list[tuple[Selection, float]]:
-    """The best candidate and then its rivals, each with the share of resamples that it won."""
+) -> Selection:
+    """The candidate with the least mean score."""
     options = _candidates(history, separation, resolution, max(fewest, _FEWEST))
     random = Block(0, _RESAMPLES, seed, (Purpose.THRESHOLD,)).generator()
     with one_blas_thread():
         scores = np.array([_discrepancies(option.tail, random) for option in options])
-    wins = np.bincount(scores.argmin(axis=0), minlength=len(options)) / _RESAMPLES
-    order = np.argsort(scores.mean(axis=1), kind="stable")
-    return [(options[i], float(wins[i])) for i in order if wins[i] or i == order[0]]
+    return options[int(scores.mean(axis=1).argmin())]
 
 
 def _candidates(
