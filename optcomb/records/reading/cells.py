@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from enum import Enum, auto
 from functools import lru_cache
 
@@ -17,6 +18,8 @@ class Kind(Enum):
     NEAR_NUMBER = auto()  # such as "<0.1" or "12.3 mm": a faulty value, not a heading
     DATE = auto()  # or a time of day
     TEXT = auto()
+
+    __hash__ = object.__hash__  # Enum's own is slow, and wide tables count many kinds
 
 
 FIGURES = (Kind.NUMBER, Kind.NEAR_NUMBER, Kind.DATE)
@@ -59,6 +62,10 @@ _NEAR_NUMBER = re.compile(
     r"|[-+]?inf(?:inity)?|[-+]?∞|#[A-Z/0-9]+[!?]",
     re.IGNORECASE,
 )
+_TRACE = re.compile(r"t|tr\.?|traces?|spur|ip|bdl|< ?(?:lod|loq|m?dl|rl)", re.IGNORECASE)
+_UNITS = r"[ck]?m|mm|in|inch(?:es)?|ft|cfs|cms|cumecs|kts?|mph|kmh|hpa|%|(?:°|deg ?)[cf]"
+_RATES = r"(?:[mk]?m|m\^?3|l)[/ ]?(?:s|h|d|day)"
+_UNIT = re.compile(rf"(?<=\S)(?: ?[(\[].*[)\]]|(?:,? (?:in )?| ?/ ?)(?:{_UNITS}|{_RATES}))$")
 
 
 def tidied(text: str) -> str:
@@ -74,9 +81,16 @@ def text_of(cell: str) -> str:
     return " ".join(text.split())
 
 
+@lru_cache(maxsize=2**14)
 def folded(name: str) -> str:
     """A name with no regard to case, accents' encoding, or spaces against underscores."""
     return re.sub(r"[\s_-]+", " ", unicodedata.normalize("NFKC", name).casefold()).strip()
+
+
+@lru_cache(maxsize=2**14)
+def without_unit(name: str) -> str:
+    """A folded name, less a unit at its end."""
+    return _UNIT.sub("", folded(name))
 
 
 def shape_of(text: str) -> str:
@@ -94,9 +108,19 @@ def is_missing(cell: str) -> bool:
     return cell in ("", _CAPITALS) or cell.lower() in _MISSING
 
 
+def is_trace(cell: str) -> bool:
+    """Whether the cell says that there was too little to measure."""
+    return _TRACE.fullmatch(cell) is not None
+
+
 def kind(cell: str) -> Kind:
     """What the cell appears to hold."""
     return _kind(shape_of(cell))
+
+
+def kinds_of(cells: Sequence[str]) -> list[Kind]:
+    """The kind of each cell of a line, at a fraction of the cost."""
+    return list(map(_kind, shape_of("\n".join(cells)).split("\n"))) if cells else []
 
 
 @lru_cache(maxsize=4096)

@@ -5,6 +5,8 @@ from numbers import Integral, Real
 from typing import Any
 
 from optcomb.records.gaps import check_keep
+from optcomb.records.reading.times.formats import COUNTED, forms_of
+from optcomb.terms import either
 
 
 @dataclass(frozen=True)
@@ -41,10 +43,10 @@ def checked_hints(
     for name, value in (("date_format", date_format), ("sheet", sheet), ("encoding", encoding)):
         if value is not None and not isinstance(value, str):
             raise ValueError(f"{name} must be text, not {value!r}")
-    if date_format is not None and "%" not in date_format and date_format not in ("unix", "excel"):
-        raise ValueError(
-            f"the date format must be like %d/%m/%Y, or be unix or excel, not {date_format!r}"
-        )
+    if date_format is not None and date_format not in COUNTED:
+        if "%" not in date_format:
+            raise ValueError(f"{date_format!r} is no date format; write %d/%m/%Y, unix or excel")
+        forms_of(date_format)
     if decimal not in (None, ".", ","):
         raise ValueError(f"decimal must be '.' or ',', not {decimal!r}")
     if delimiter is not None and not (
@@ -66,6 +68,11 @@ def checked_hints(
         frozenset(str(marker).strip().lower() for marker in markers),
         check_keep(keep),
     )
+
+
+def parting() -> str:
+    """The remedy for a file that holds several records."""
+    return either("choose one with lines=", "part them with --by, or choose one with --lines")
 
 
 def _several(given: Any) -> list[Any]:

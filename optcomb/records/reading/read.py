@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from collections import Counter
 from collections.abc import Sequence
 from typing import IO, Any
 
@@ -19,13 +20,9 @@ from optcomb.records.reading.layout.columns import (
     value_columns,
 )
 from optcomb.records.reading.layout.extent import Layout
-from optcomb.records.reading.table import (
-    Table,
-    numeric_columns,
-    open_table,
-    parse_table,
-    time_columns,
-)
+from optcomb.records.reading.layout.opening import open_table
+from optcomb.records.reading.table import Table, numeric_columns, parse_table, time_columns
+from optcomb.records.reading.times.wide import find_across
 
 
 def read(
@@ -53,7 +50,7 @@ def read(
         CSV, TSV, plain columns or .xlsx. It may be gzipped, or the only file in a zip.
     column : str or int, optional
         A name, or a number from 1. The default is the only column of numbers that is neither
-        a date nor a row label.
+        a date nor a row label; or all the columns of a table with one for each month, day or hour.
     time : str, int or a list of them, optional
         The column of dates; a date and a time; or the year, month, day and so on. An empty list
         reads no dates.
@@ -80,7 +77,10 @@ def read(
         The rows in the file's order, with NaN for gaps, under the column's name. The index is a
         DatetimeIndex if the file has dates. `attrs` holds "lines", the first and last line read;
         "keep"; and "warnings", their texts. If the dates are ambiguous, or a value has none,
-        the index is a RangeIndex and `attrs["date_problem"]` says why.
+        the index is a RangeIndex and `attrs["date_problem"]` says why. "below_limit" counts any
+        traces and values such as <0.1, which are put at the bottom of the record, and
+        "detection_limit" is the largest limit stated. "days_in_year" is 365 for a calendar with no
+        leap days, or 360, in which case the days are spread over the real year.
 
     Examples
     --------
@@ -102,7 +102,7 @@ def read(
         keep=keep,
     )
     table, chosen = _one_column(open_table(source, hints), hints, [])
-    series = table.series(chosen, table.values(chosen))
+    series = table.series(chosen, table.numbers(chosen))
     for note in series.attrs["warnings"]:
         warnings.warn(note, stacklevel=2)
     return series
@@ -119,19 +119,19 @@ def read_groups(source: Any, by: str, **options: Any) -> dict[str, pd.Series]:
     table, column = _one_column(layout, hints, [labelled])
     if column == labelled:
         raise ValueError("--by and --column name the same column; give --by the one with labels")
-    values = table.values(column)
+    numbers = table.numbers(column)
     codes, cells = distinct(table.body.columns[labelled])
     merged, labels = pd.factorize(np.array([text_of(cell) for cell in cells], object))
     records = {}
     for label, rows in zip(labels, groups_of(merged[codes]), strict=True):
-        present = ~np.isnan(values[rows])
+        present = ~np.isnan(numbers.values[rows])
         if not label and present.any():
             raise ValueError(
                 f"{layout.text.at(table.body.lines[rows[present][0]])}: the row has a value and no "
-                f"label in {by!r}; fill it in, or choose the rows with --lines"
+                f"label in {by!r}; fill it in"
             )
         if label and (present.any() or not table.undated[rows].all()):
-            records[label] = table.series(column, values, rows)
+            records[label] = table.series(column, numbers, rows)
     return records
 
 
@@ -148,12 +148,13 @@ def read_columns(source: Any, **options: Any) -> dict[str, pd.Series | ValueErro
         raise no_numbers(layout.text.name)
     table = parse_table(layout, hints, roles, columns)
     records: dict[str, pd.Series | ValueError] = {}
+    counts = Counter(layout.names)
     for column in columns:
         name = layout.name(column)
-        if not name or layout.names.count(name) > 1:
+        if not name or counts[name] > 1:
             name = f"{name} (column {column + 1})" if name else f"column {column + 1}"
         try:
-            records[name] = table.series(column, table.values(column))
+            records[name] = table.series(column, table.numbers(column))
         except ValueError as error:
             records[name] = error
     return records
@@ -164,6 +165,11 @@ def _one_column(layout: Layout, hints: Hints, labels: list[int]) -> tuple[Table,
         column = find_column(layout, hints.column)
         roles, _ = time_columns(layout, hints, [column])
     else:
+        if across := find_across(layout):
+            roles, _ = time_columns(layout, hints, across.labels)
+            if across.fits(layout, roles):
+                columns = list(across.labels)
+                return parse_table(layout, hints, roles, columns, labels, across), columns[0]
         roles, dated = time_columns(layout, hints, [])
         numeric = [c for c in numeric_columns(layout) if c not in labels]
         if len(value_columns(layout, numeric, dated)) != 1:

@@ -1,76 +1,30 @@
-"""The stages of reading, in order: content, layout, columns, body, and a Series for each record."""
+"""A table's body with its dates, and a Series for each record in it."""
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from optcomb.checks import Array
 from optcomb.records.gaps import skip_gap_codes
 from optcomb.records.reading.arrays import codes_of, distinct
-from optcomb.records.reading.cells import Kind, folded, kind
+from optcomb.records.reading.cells import Kind, kind, text_of
 from optcomb.records.reading.hints import Hints
 from optcomb.records.reading.layout import guards
 from optcomb.records.reading.layout.body import Body, read_body
-from optcomb.records.reading.layout.columns import choose_sheet, find_column, named, no_numbers
-from optcomb.records.reading.layout.delimiter import find_delimiter
-from optcomb.records.reading.layout.extent import Layout, find_layout
+from optcomb.records.reading.layout.columns import find_column, named
+from optcomb.records.reading.layout.extent import Layout
 from optcomb.records.reading.layout.header import is_formats
-from optcomb.records.reading.layout.pattern import find_pattern
-from optcomb.records.reading.layout.widths import cut_by_widths
-from optcomb.records.reading.source.content import ZIP, load
-from optcomb.records.reading.source.decoding import as_utf8
-from optcomb.records.reading.source.text import Text, delimited, text_from
-from optcomb.records.reading.source.workbook import read_sheets
 from optcomb.records.reading.times.doubts import rival_note, water_year_doubt
 from optcomb.records.reading.times.instants import Instants, read_instants, written
 from optcomb.records.reading.times.roles import Roles, find_roles, given_roles
-from optcomb.records.reading.values.numbers import column_values, evident_mark
+from optcomb.records.reading.times.wide import Across
+from optcomb.records.reading.values.numbers import Numbers, column_values, evident_mark
 from optcomb.records.reading.values.repeats import in_order, repeat_notes
-from optcomb.records.reading.values.signs import footnote_notes
-
-
-def open_table(source: Any, hints: Hints) -> Layout:
-    """Find the table in a file."""
-    content, name = load(source)
-    if isinstance(content, bytes) and content.startswith(ZIP):
-        sheets = read_sheets(content, name)
-        titles = [t for t in sheets if hints.sheet is None or folded(t) == folded(hints.sheet)]
-        if sheets and not titles:
-            known = ", ".join(map(repr, sheets))
-            raise ValueError(f"{name} has no sheet {hints.sheet!r}; it has {known}")
-        layout = choose_sheet({t: _layout(sheets[t], hints) for t in titles}, name, hints.column)
-    elif hints.sheet is not None:
-        raise ValueError(f"{name} is not a workbook, so it has no sheets; leave out --sheet")
-    else:
-        content = as_utf8(content, name, hints.encoding)
-        layout = _layout(text_from(content, name), hints)
-    if not layout.sample and (hints.first or hints.last):
-        raise ValueError(
-            f"{layout.text.name} has no numbers within --lines; it has {len(layout.text):,} lines"
-        )
-    if not layout.sample:
-        raise no_numbers(name)
-    return layout
-
-
-def _layout(text: Text, hints: Hints) -> Layout:
-    last = min(hints.last or len(text), len(text))
-    first = min(hints.first or 1, last + 1)
-    if not text.is_sheet:
-        delimiter = hints.delimiter or find_delimiter(text, first, last, hints.decimal)
-        text = delimited(text, delimiter, first, last)
-
-    def found(text: Text) -> Layout:
-        return find_layout(
-            find_pattern(text, first, last, hints.missing), first, last, hints.column
-        )
-
-    layout = found(text)
-    cut = None if hints.delimiter else cut_by_widths(layout, hints.column)
-    return found(cut) if cut else layout
+from optcomb.records.reading.values.signs import BELOW, flag_notes, lowered
+from optcomb.terms import option
 
 
 def time_columns(layout: Layout, hints: Hints, taken: Collection[int]) -> tuple[Roles, set[int]]:
@@ -79,8 +33,8 @@ def time_columns(layout: Layout, hints: Hints, taken: Collection[int]) -> tuple[
     if hints.time is None:
         if hints.date_format and not roles:  # dates in a form of their own pass for text
             raise ValueError(
-                f"found no dates in {layout.text.name} for --date-format; name their column with "
-                "--time"
+                f"found no dates in {layout.text.name} for {option('date_format')}; name their "
+                f"column with {option('time')}"
             )
         return roles, dated
     names = list(hints.time)
@@ -88,7 +42,7 @@ def time_columns(layout: Layout, hints: Hints, taken: Collection[int]) -> tuple[
         names = [] if names[0].lower() == "none" else [n.strip() for n in names[0].split(",")]
     columns = [find_column(layout, name) for name in names]
     if len(set(columns)) < len(columns):
-        raise ValueError("--time names a column twice; name each once")
+        raise ValueError(f"{option('time')} names a column twice; name each once")
     return given_roles(layout, columns) if columns else {}, dated | set(columns)
 
 
@@ -105,81 +59,125 @@ def numeric_columns(layout: Layout) -> list[int]:
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """A body that has been parsed, with its dates."""
+    """A body that has been parsed, with its dates. What concerns whole rows is checked once."""
 
     layout: Layout
     hints: Hints
     body: Body
     roles: Roles
     instants: Instants | None
+    columns: list[int]  # of values
+    across: Across | None = None  # if those are stacked in the first of them
 
-    def values(self, column: int) -> Array:
+    def numbers(self, column: int) -> Numbers:
         """A column's numbers, for every row."""
-        guards.refuse_new_order(self.layout, column, self.body.comments)
-        values = column_values(self.layout, self.body, column, self.hints.decimal)
-        bounded = self.hints.last is not None
-        guards.refuse_summaries(self.layout, self.body.lines, values, column, self.undated, bounded)
-        return values
+        numbers = column_values(self.layout, self.body, column, self.hints.decimal)
+        for line, (rows, label) in self._summaries.items():
+            if not np.isnan(numbers.values[rows]).all():
+                shown = label or text_of(self.layout.text.row(line)[column])
+                raise ValueError(
+                    f"{self.layout.text.at(line)}: {shown!r} looks like a summary, not an "
+                    f"observation; leave it out with {option('lines')}"
+                )
+        return numbers
 
-    @property
-    def undated(self) -> Any:
-        return (
-            np.isnat(self.instants.times) if self.instants else np.zeros(len(self.body.lines), bool)
-        )
-
-    def series(self, column: int, values: Array, rows: Any = slice(None)) -> pd.Series:
-        """One record: some rows of a column's `values`."""
-        layout, lines, instants = self.layout, self.body.lines, self.instants
-        undated = np.isnat(instants.times[rows]) if instants else np.zeros(0, bool)
-        problem, empty = instants.doubt if instants else None, []
-        if undated.any():
-            rows = np.arange(len(lines))[rows]
-            valued = undated & ~np.isnan(values[rows])
+    def series(self, column: int, numbers: Numbers, rows: Any = slice(None)) -> pd.Series:
+        """One record: some rows of a column's `numbers`."""
+        layout, instants, undated = self.layout, self.instants, self.undated[rows]
+        values, skipped = skip_gap_codes(numbers.values[rows], self.hints.keep)
+        problem = instants.doubt if instants else None
+        if undated.any() or self.across:
+            rows, valued = np.arange(len(self.undated))[rows], undated & ~np.isnan(values)
             problem = self._undated_problem(rows[valued]) if valued.any() else problem
-            if not undated.all():  # a row with neither a date nor a value is no part of a record
-                empty, rows = lines[rows[undated & ~valued]], rows[~undated | valued]
-        lines, values = lines[rows], values[rows]
-        notes = [
-            *guards.skipped_notes(layout, column, self.body.comments, empty),
-            *(guards.name_notes(layout) if self.hints.column is None else ()),
-            *guards.stray_notes(layout, column, lines, values),
-            *footnote_notes(layout.text, self.body.columns[column][rows], lines, values),
-        ]
-        values, skipped = skip_gap_codes(values, self.hints.keep)
-        by_day = bool({"date", "day", "ordinal"} & set(self.roles))
+            # A row with neither a date nor a value is no part of a record.
+            kept = np.flatnonzero(~undated | valued | undated.all())
+            if instants and self.across and self.across.part == "month" and "day" in self.roles:
+                kept = kept[np.argsort(instants.times[rows[kept]], kind="stable")]
+            rows, values = rows[kept], values[kept]
+        lines, notes, attrs = self.body.lines[rows], [*self._notes], dict[str, Any]()
+        if not self.across:
+            notes += guards.stray_notes(layout, column, lines, values)
+        if numbers.flags is not None:
+            flags, cells = numbers.flags[rows], self.body.columns[column][rows]
+            values, attrs = lowered(values, flags == BELOW)
+            notes += flag_notes(layout.text, cells, lines, values, flags)
+        by_day = bool({"date", "day", "ordinal"} & set(self.roles)) and not (
+            problem and self.across
+        )
         keys = self._keys(rows, problem)
         notes += [*skipped, *repeat_notes(layout, column, lines, values, keys, by_day)]
-        series = pd.Series(values, name=layout.name(column) or None, copy=False)
+        index = None
         if problem:
-            series.attrs["date_problem"] = problem = f"The dates were not used. {problem}"
-            notes.append(problem)
+            attrs["date_problem"] = problem
+            notes.append(f"The dates were not used, as {problem}")
         elif instants and not undated.all():
-            name = layout.name(self.roles["date"]) if "date" in self.roles else ""
-            series.index = instants.index(rows, name or None)
+            index = self._index if isinstance(rows, slice) else self._index[rows]
             notes += instants.notes
-        span = int(lines[0]), int(lines[-1])
-        series.attrs.update(lines=span, keep=self.hints.keep, warnings=tuple(notes))
+            attrs |= {"days_in_year": instants.days_in_year} if instants.days_in_year else {}
+        name = "" if self.across else layout.name(column)
+        series = pd.Series(values, index, name=name or None, copy=False)
+        span = int(lines.min()), int(lines.max())
+        series.attrs.update(attrs, lines=span, keep=self.hints.keep, warnings=tuple(notes))
         return series
+
+    @cached_property
+    def undated(self) -> Any:
+        if not self.instants:
+            return np.zeros(len(self.body.lines), bool)
+        return np.isnat(self.instants.times)
+
+    @cached_property
+    def _index(self) -> Any:
+        name = self.layout.name(self.roles["date"]) if "date" in self.roles else ""
+        return self.instants and self.instants.index(name or None)
+
+    @cached_property
+    def _undated_lines(self) -> tuple[Any, Any]:
+        """Which of the file's rows give no date at all, and which of those hold something."""
+        each = len(self.columns) if self.across else 1
+        undated = self.undated.reshape(-1, each).all(axis=1)
+        filled = np.zeros(len(undated), bool)
+        for column in self.columns[: len(self.columns) // each] if undated.any() else ():
+            cells = self.body.columns[column].reshape(-1, each)[undated]
+            given = ~np.isnan(cells) if cells.dtype.kind == "f" else np.strings.strip(cells) != b""
+            filled[undated] |= given.any(axis=1)
+        return undated, filled
+
+    @cached_property
+    def _summaries(self) -> dict[int, tuple[slice, str]]:
+        """For each line that looks like a total, its rows of the body and its label."""
+        each = len(self.columns) if self.across else 1
+        lines, bounded = self.body.lines[::each], self.hints.last is not None
+        found = guards.summaries(self.layout, lines, self.columns, self._undated_lines[1], bounded)
+        return {lines[i]: (slice(i * each, (i + 1) * each), label) for i, label in found.items()}
+
+    @cached_property
+    def _notes(self) -> list[str]:
+        undated, filled = self._undated_lines
+        lines = self.body.lines[:: len(self.columns) if self.across else 1]
+        empty = [] if undated.all() else lines[undated & ~filled]
+        return [
+            *guards.skipped_notes(self.layout, self.columns, self.body.comments, empty),
+            *(guards.name_notes(self.layout) if self.hints.column is None else ()),
+            *([self.across.note(self.layout)] if self.across else ()),
+        ]
 
     def _undated_problem(self, rows: Any) -> str:
         date, given = written(self.body, self.roles, rows[0]), self.hints.date_format
+        more = f", and {len(rows) - 1:,} more" * (len(rows) > 1)
+        place = f"({self.layout.text.at(self.body.lines[rows[0]])}{more})"
         if not date:
-            cause = "the row has a value and no date"
-            remedy = "fill it in, or choose other rows with --lines or other dates with --time"
-        else:
-            cause = f"{date[:40]!r} is not a date " + (
-                f"like {given}" if given else "like the rest"
-            )
-            remedy = "correct it, or give the right --date-format or --time"
-            if len(rows) > len(self.body.lines) / 2 and not given:
-                cause = f"{date[:40]!r} is not a date in a known form"
-                remedy = "give --date-format, such as %d/%m/%Y, unix or excel, or another --time"
-        place = self.layout.text.at(self.body.lines[rows[0]])
-        return f"{place}: {cause} (rows like it: {len(rows):,}); {remedy}"
+            return f"a row has a value and no date {place}; fill it in"
+        cause = f"the cell {date[:40]!r} {place} is not a date"
+        if len(rows) <= len(self.body.lines) / 2:
+            return f"{cause} like {given or 'the rest'}; correct it"
+        if given:
+            return f"{cause} like {given}; give the right {option('date_format')}"
+        return f"{cause} in a known form; give {option('date_format')}, such as %d/%m/%Y or excel"
 
     def _keys(self, rows: Any, problem: str | None) -> Any:
         """What tells observations apart in time."""
-        if not self.instants:
+        if not self.instants or (problem and self.across):
             return None
         if problem and "date" in self.roles:
             return codes_of(self.body.columns[self.roles["date"]][rows])[0]
@@ -187,12 +185,19 @@ class Table:
 
 
 def parse_table(
-    layout: Layout, hints: Hints, roles: Roles, values: list[int], labels: Collection[int] = ()
+    layout: Layout,
+    hints: Hints,
+    roles: Roles,
+    values: list[int],
+    labels: Collection[int] = (),
+    across: Across | None = None,
 ) -> Table:
     """Parse the columns of values, of labels and of dates."""
     texts = {*roles.values(), *labels}
     marks = {c: evident_mark(layout, c, hints.decimal) for c in values if c not in texts}
-    body = read_body(layout, {*values, *texts}, {c: mark for c, mark in marks.items() if mark})
+    plain = {} if across else {column: mark for column, mark in marks.items() if mark}
+    body = read_body(layout, {*values, *texts}, plain)
+    guards.refuse_new_order(layout, values, body.comments)
     for column in labels if layout.names else ():  # each record may come under its own header
         codes, cells = distinct(body.columns[column])
         odd = [
@@ -203,16 +208,17 @@ def parse_table(
         rows = guards.later_headings(layout, body.lines, np.flatnonzero(np.isin(codes, odd)))
         body = body.without(rows)
     if not roles:
-        return Table(layout, hints, body, roles, None)
+        return Table(layout, hints, body, roles, None, values)
+    doubt = water_year_doubt(layout, roles) if hints.time is None else None
+    rival = rival_note(layout, roles, values) if hints.time is None else None
+    if across:
+        body, roles = across.stacked(body, roles)
     instants = read_instants(layout.text, body, roles, hints.date_format)
-    if layout.names and any(body.columns[c].dtype.kind == "S" for c in values):
+    if layout.names and not across and any(body.columns[c].dtype.kind == "S" for c in values):
         body, instants = _joined(layout, body, instants)
-    if hints.time is None:
-        notes = (*instants.notes, *filter(None, [rival_note(layout, roles, values)]))
-        instants = replace(
-            instants, doubt=instants.doubt or water_year_doubt(layout, roles), notes=notes
-        )
-    return Table(layout, hints, body, roles, instants)
+    notes = (*instants.notes, *filter(None, [rival]))
+    instants = replace(instants, doubt=instants.doubt or doubt, notes=notes)
+    return Table(layout, hints, body, roles, instants, values, across)
 
 
 def _joined(layout: Layout, body: Body, instants: Instants) -> tuple[Body, Instants]:
@@ -225,7 +231,7 @@ def _joined(layout: Layout, body: Body, instants: Instants) -> tuple[Body, Insta
         return body, instants
     note = (
         f"{layout.text.at(body.lines[rows[0]])}: the header comes again, and as the dates run on, "
-        "the rows were read as one record; --lines chooses a part"
+        f"the rows were read as one record; {option('lines')} chooses a part"
     )
     times = np.delete(instants.times, rows)
     return body.without(rows), replace(instants, times=times, notes=(*instants.notes, note))

@@ -75,19 +75,19 @@ LAYOUTS = {
         "Daily Discharge (m3/s) (PARAM = 1) and Daily Water Level (m) (PARAM = 2)\n"
         " ID,PARAM,Date,Value,SYM",
         "05BB001,1,{t:%Y/%m/%d},{v},", '\nDISCLAIMER\n"In no event, whatever the cause."',
-        "Value", DAYS, [TITLE],
+        "Value", DAYS, [],
     ),
     "climate of canada": (
         '"Station Name","AMBEL"\n"Latitude","43.67"\n"Elevation","112.50"\n\n"Legend"\n'
         '"M","Missing"\n\n"Date/Time","Year","Month","Day","Data Quality","Total Rain (mm)","Flag"',
-        '"{t:%Y-%m-%d}","{t:%Y}","{t:%m}","{t:%d}","","{v}",""', "", None, DAYS, [TITLE],
+        '"{t:%Y-%m-%d}","{t:%Y}","{t:%m}","{t:%d}","","{v}",""', "", None, DAYS, [],
     ),
     "eca&d": (
         "CLIMATE DATASET, file created on 22-01-2020\n\nFILE FORMAT (MISSING VALUE CODE IS -9999):\n\n"
         "01-06 SOUID: Source identifier\n08-15 DATE : Date YYYYMMDD\n17-21 RR   : amount in 0.1 mm\n"
         "23-27 Q_RR : Quality code (0='valid'; 1='suspect', 9='missing')\n\n"
         "Blended and updated with sources: 522 906260\n\nSTAID, SOUID,    DATE,   RR, Q_RR",
-        "  162,100522,{t:%Y%m%d},{v:5},    0", "", "RR", PEAKS, [TITLE],
+        "  162,100522,{t:%Y%m%d},{v:5},    0", "", "RR", PEAKS, [],
     ),
     "knmi hours": (
         "# STN         LON(east)   LAT(north)  NAME\n# 260         5.180       52.100  De Bilt\n"
@@ -97,7 +97,7 @@ LAYOUTS = {
     "knmi days": (
         "BRON: EEN INSTITUUT\n\nYYYYMMDD  = Datum (YYYY=jaar MM=maand DD=dag)\n"
         "RH        = Etmaalsom (in 0.1 mm) (-1 voor <0.05 mm)\n\n# STN,YYYYMMDD,   FG,   RH,  RHX\n",
-        "  260,{t:%Y%m%d},     ,{v:5},     ", "", "RH", DAYS, [TITLE],
+        "  260,{t:%Y%m%d},     ,{v:5},     ", "", "RH", DAYS, [],
     ),
     "dwd": (
         "STATIONS_ID;MESS_DATUM;  QN;  RWS_10;eor",
@@ -121,13 +121,13 @@ LAYOUTS = {
     ),
     "camels forcing": (
         "  46.84\n 353.00\n2260093113\nYear Mnth Day Hr\tDayl(s)\tPRCP(mm/day)\tTmax(C)",
-        "{t:%Y %m %d} 12\t30172.51\t{v}\t-6.54", "", 6, DAYS + pd.Timedelta("12h"), [TITLE],
+        "{t:%Y %m %d} 12\t30172.51\t{v}\t-6.54", "", 6, DAYS + pd.Timedelta("12h"), [],
     ),
     "camels flow": ("", "01013500 {t:%Y %m %d} {v:8.2f} A", "", 5, DAYS, []),
     "nrfa flows": (
         "file,timestamp,2020-03-01T10:00:00\nstation,id,39001\nstation,name,Ambel at Tornwick\n"
         "dataType,units,m3/s\ndata,first,2011-02-20\ndata,last,2011-03-31",
-        "{t:%Y-%m-%d},{v},", "", None, DAYS, [TITLE],
+        "{t:%Y-%m-%d},{v},", "", None, DAYS, [],
     ),
     "nrfa maxima": (
         "[STATION NUMBER]\n39001\n[END]\n[AM Details]\nYear Type,Water Year,Oct\n[End]\n"
@@ -140,7 +140,7 @@ LAYOUTS = {
     ),
     "yahoo page": ("Date\tClose\tVolume", "{t:%b %d, %Y}\t{v}\t1,200,300", "", 2, DAYS[::-1], []),
     "yfinance": (
-        "Price,Close,High\nTicker,AAA,AAA\nDate,,", "{t:%Y-%m-%d},{v},99.5", "", "Close", DAYS, [TITLE],
+        "Price,Close,High\nTicker,AAA,AAA\nDate,,", "{t:%Y-%m-%d},{v},99.5", "", "Close", DAYS, [],
     ),
     "rijkswaterstaat": (
         "MEETPUNT;GROOTHEID;WAARNEMINGDATUM;WAARNEMINGTIJD (MET/CET);LIMIET;NUMERIEKEWAARDE;X",
@@ -151,21 +151,21 @@ LAYOUTS = {
         "Tornwick\nLocation 450900E 207200N, Lat 51.761 Lon -1.262, 63 metres amsl\n"
         "   yyyy  mm   tmax    rain     sun\n              degC      mm   hours",
         "   {t:%Y} {t.month:3}    8.4  {v:6}     ---", "", "rain",
-        pd.date_range("1853", periods=40, freq="MS"), [TITLE],
+        pd.date_range("1853", periods=40, freq="MS"), [],
     ),
     "erddap": (
         "time,latitude,wvht\nUTC,degrees_north,m", "{t:%Y-%m-%dT%H:%M:%S}Z,41.2,{v}", "", "wvht",
-        HOURS.tz_localize("UTC"), [TITLE],
+        HOURS.tz_localize("UTC"), [],
     ),
     "nasa power": (
         "-BEGIN HEADER-\nDates (month/day/year): 02/20/2011 through 03/31/2011\n-END HEADER-\n"
         "YEAR,DOY,PRECTOT",
-        "{t:%Y},{t:%j},{v}", "", None, DAYS, [TITLE],
+        "{t:%Y},{t:%j},{v}", "", None, DAYS, [],
     ),
     "logger": (
         '"TOA5","Ambel","CR1000","1234","Std.22"\n"TIMESTAMP","RECORD","Rain"\n"TS","RN","mm"\n'
         '"","","Tot"',
-        '"{t:%Y-%m-%d %H:%M:%S}",{i},{v}', "", "Rain", HOURS, [TITLE],
+        '"{t:%Y-%m-%d %H:%M:%S}",{i},{v}', "", "Rain", HOURS, [],
     ),
     "r csv": ('"","day","loss"', '"{odd}",{t:%Y-%m-%d},{v}', "", None, DAYS, []),
     "r csv2": ('"";"day";"loss"', '"{odd}";{t:%Y-%m-%d};{comma}', "", None, DAYS, []),
@@ -209,17 +209,17 @@ def test_layouts(name):
 @pytest.mark.parametrize(
     ("file", "column", "xi", "gaps", "warning"),
     [
-        ("mixed_space_and_tab_columns.txt", 6, 0.363, 0, TITLE),
-        ("mixed_space_and_tab_columns.txt", "rain(mm)", 0.363, 0, TITLE),
-        ("comma_then_space_under_a_title.txt", 2, 0.041, 0, TITLE),
-        ("buoy_gap_code_99.txt", "WSPD", -0.110, 2, "keep=99"),
-        ("fill_value_netcdf_once.csv", None, 0.060, 1, "keep=9.96921e"),
-        ("buoy_mostly_gap_code_99.txt", "WVHT", -0.086, 15, "keep=99"),
+        ("mixed_space_and_tab_columns.txt", 6, 0.363, 0, ""),
+        ("mixed_space_and_tab_columns.txt", "rain(mm)", 0.363, 0, ""),
+        ("comma_then_space_under_a_title.txt", 2, 0.041, 0, ""),
+        ("buoy_gap_code_99.txt", "WSPD", -0.110, 2, "--keep 99"),
+        ("fill_value_netcdf_once.csv", None, 0.060, 1, "--keep 9.96921e"),
+        ("buoy_mostly_gap_code_99.txt", "WVHT", -0.086, 15, "--keep 99"),
         ("buoy_gap_marker_MM.txt", "WVHT", -0.110, 2, ""),
-        ("legend_with_numbers_above_header.txt", "RAIN", -0.330, 0, TITLE),
+        ("legend_with_numbers_above_header.txt", "RAIN", -0.330, 0, ""),
         ("bracketed_sections_peaks.pt", 2, 0.041, 0, TITLE),
         ("semicolon_three_decimals.txt", None, 0.282, 0, ""),
-        ("three_header_rows_date_and_time.csv", "gust", 1.015, 0, TITLE),
+        ("three_header_rows_date_and_time.csv", "gust", 1.015, 0, ""),
         ("layout_r_write_table_subset.txt", "loss", 0.134, 0, ""),
         ("gzipped.csv.gz", None, 0.473, 0, ""),
         ("comment_block_warns.rdb", "flow", 0.173, 0, ""),

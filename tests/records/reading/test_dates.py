@@ -97,13 +97,13 @@ def test_one_zone_stays_and_mixed_zones_become_utc():
     [
         (
             ["1/2/2011", "1/3/2011"],
-            "line 2: '1/2/2011'.*two ways.*--date-format %d/%m/%Y or %m/%d/%Y",
+            "'1/2/2011' .*line 2.*two ways.*--date-format %d/%m/%Y or %m/%d/%Y",
         ),
         (["11-03-01", "11-03-25"], "two ways.*--date-format .* or %y/%m/%d"),
-        (["13/2/2011", "14/2/2011", "2/15/2011"], "line 4: '2/15/2011' is not a date"),
-        (["2011-02-28", "2011-02-29", "2011-03-01"], "line 3: '2011-02-29' is not a date"),
-        (["2011-02-28", "2011-03", "2011-03-02"], "line 3: '2011-03' is not a date"),
-        (["2011-02-28", "", "2011-03-02"], "line 3: the row has a value and no date.*--lines"),
+        (["13/2/2011", "14/2/2011", "2/15/2011"], "'2/15/2011' .*line 4. is not a date"),
+        (["2011-02-28", "2011-02-29", "2011-03-01"], "'2011-02-29' .*line 3. is not a date"),
+        (["2011-02-28", "2011-03", "2011-03-02"], "'2011-03' .*line 3. is not a date"),
+        (["2011-02-28", "", "2011-03-02"], "a row has a value and no date .*line 3.; fill"),
         (["2011-02-28 25:00", "2011-03-01 10:00"], "line 2"),
         (["2011-02-28 10:00Z", "2011-03-01 10:00"], "line 3.*no time zone"),
         (["01 Foo 2011", "02 Foo 2011"], "known form.*--date-format"),
@@ -113,7 +113,10 @@ def test_doubtful_dates_are_named_and_the_values_kept(dates, message):
     text = "when;x\n" + "".join(f"{d};1.{i}\n" for i, d in enumerate(dates))
     with pytest.warns(UserWarning, match=message) as caught:
         series = read(io.StringIO(text))
-    assert series.attrs["warnings"] == (series.attrs["date_problem"],) == (str(caught[0].message),)
+    problem = series.attrs["date_problem"]
+    assert (problem[0].islower(), problem.count("; ")) == (True, 1)
+    assert series.attrs["warnings"] == (f"The dates were not used, as {problem}",)
+    assert series.attrs["warnings"] == (str(caught[0].message),)
     assert series.index.equals(pd.RangeIndex(len(dates)))
     assert series.notna().all()
 
@@ -159,3 +162,74 @@ def test_dates_can_be_left_unread(time):
 )
 def test_numbers_that_only_resemble_dates(text):
     assert isinstance(table(text, "x").index, pd.RangeIndex)
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        *("%d%m%Y", "%Y%j", "%H:%M %d/%m/%Y", "%I%p on %d %B %Y", "%d/%m/%Y %H.%M", "%c", "%F %T"),
+        *("%G-W%V-%u", "%Y %U %w", "%Y %W %w", "%Y年%m月%d日 %H时", "day %j of %Y", "%Y-%d-%m"),
+    ],
+)
+def test_formats_that_are_no_known_form(form):
+    seconds = np.random.default_rng(1).integers(0, 600 * 365 * 86_400, 200).tolist()
+    texts = [
+        f"{datetime.datetime(1650, 1, 1) + datetime.timedelta(seconds=s):{form}}" for s in seconds
+    ]
+    spelt = form.replace("%F %T", "%Y-%m-%d %H:%M:%S")
+    expected = [datetime.datetime.strptime(text, spelt) for text in texts]
+    assert dated(*texts, time=1, column=2, date_format=form).index.tolist() == expected
+
+
+@pytest.mark.parametrize(
+    ("cell", "form", "expected"),
+    [
+        ("01/03/2011 06:50 PM", "%d/%m/%Y %H:%M %p", "2011-03-01 18:50"),
+        ("12:10 AM 01/03/2011", "%H:%M %p %d/%m/%Y", "2011-03-01 00:10"),
+        ("01/03/2011 18:50 PM", "%d/%m/%Y %H:%M %p", "2011-03-01 18:50"),
+        ("01 03 2011 24:00", "%d %m %Y %H:%M", "2011-03-02"),
+        ("2011030124", "%Y%m%d%H", "2011-03-02"),
+        ("01/03/2011 06:50+0100", "%d/%m/%Y %H:%M%z", "2011-03-01 05:50Z"),
+        ("2011-03-01", "%d/%m/%Y", "2011-03-01"),
+        ("2011-03-01-06", None, "2011-03-01 06:00"),
+        ("2011-03-01-06-50", None, "2011-03-01 06:50"),
+        ("20110301-06", None, "2011-03-01 06:00"),
+        ("01.03.2011 - 06:50", None, "2011-03-01 06:50"),
+    ],
+)
+def test_times_within_a_date(cell, form, expected):
+    assert dated(cell, cell, time=1, column=2, date_format=form).index[0] == pd.Timestamp(expected)
+
+
+@pytest.mark.parametrize("word", ["today", "now"])
+def test_a_word_is_no_date(word):
+    series = dated("01 03 2011", word, "03 03 2011", time=1, date_format="%d %m %Y")
+    assert f"'{word}' (the file, line 3) is not a date like" in series.attrs["date_problem"]
+
+
+@pytest.mark.parametrize(
+    ("form", "message"),
+    [
+        ("%d/%M/%Y", "no month; write it as %m"),
+        ("%d/%m", "no year"),
+        ("%Y-%m-%d %H:%m", "each part, once"),
+        ("%Y-%m %Hh", "no day"),
+        ("%Y-%V", "no weekday"),
+    ],
+)
+def test_a_format_must_make_a_date(form, message):
+    with pytest.raises(ValueError, match=message):
+        dated("01/03/2011", date_format=form)
+
+
+@pytest.mark.parametrize("form", ["%d/%m/%Y", "%m/%d/%Y", "%d-%m-%y"])
+@pytest.mark.parametrize(("step", "count"), [("MS", 30), ("MS", 240), ("QS", 40), ("h", 200)])
+def test_only_one_order_gives_a_regular_step(form, step, count):
+    dates = pd.date_range("1995-04-01", periods=count, freq=step)
+    assert dated(*dates.strftime(f"{form} %H:%M")).index.tolist() == dates.tolist()
+
+
+@pytest.mark.parametrize("step", ["YS-OCT", "MS"])
+def test_both_orders_give_a_regular_step(step):
+    dates = pd.date_range("1995", periods=12, freq=step)
+    assert "two ways" in dated(*dates.strftime("%d/%m/%Y")).attrs["date_problem"]

@@ -78,16 +78,16 @@ def test_the_right_columns_give_the_day(header, form):
     check(table([header, *rows(form)], "Q"))
 
 
-@pytest.mark.parametrize(
-    ("lines", "remedy", "options"),
-    [
-        (["Water Year,Month,Day,Q", *rows("{t:%Y,%m,%d},{v}")], "--time", {"time": "1,2,3"}),
-        (["Date,Q", *rows("{t:%y.%m.%d},{v}")], "%y/%m/%d", {"date_format": "%y/%m/%d"}),
-    ],
-)
-def test_doubtful_dates_wait_for_the_user(lines, remedy, options):
-    assert remedy in table(lines).attrs["date_problem"]
-    check(table(lines, **options))
+def test_a_water_year_waits_for_the_user():
+    lines = ["Water Year,Month,Day,Q", *rows("{t:%Y,%m,%d},{v}")]
+    assert "--time" in table(lines).attrs["date_problem"]
+    check(table(lines, time="1,2,3"))
+
+
+def test_a_short_year_may_come_first():
+    lines = ["Date,Q", *rows("{t:%y.%m.%d},{v}")]
+    assert "%y/%m/%d" in table(lines).attrs["date_problem"]
+    check(table(lines, date_format="%y/%m/%d"))
 
 
 def test_a_choice_between_dates_is_told():
@@ -128,8 +128,8 @@ def test_a_commented_header_in_a_new_order():
 def test_a_skipped_block_is_said_to_be_like_the_data():
     old = ["YYYY MM DD hh WSPD", *rows("{t:%Y %m %d %H} {v}")[:9]]
     new = ["YYYY MM DD hh mm WSPD", *rows("{t:%Y %m %d %H %M} {v}")]
-    check(table([*old, *new], "WSPD"), warning="line 2 is like the data")
-    check(table([*new, *old], "WSPD"), warning="line 43 is like the data")
+    check(table([*old, *new], "WSPD"), warning="line 2: took '2011' as a title, though")
+    check(table([*new, *old], "WSPD"), warning="line 43: took '2011' as a footer, though")
 
 
 @pytest.mark.parametrize(
@@ -203,7 +203,7 @@ def test_doubtful_money_is_refused(cells, message):
 def test_footnote_signs():
     lines = rows("{t:%Y %m %d} {v}")
     lines[7], lines[30] = lines[7] + "*", lines[30] + "#"
-    warning = f"line 9: took '{VALUES[7]}*' as {VALUES[7]} (values like it: 2)"
+    warning = f"line 9: took '{VALUES[7]}*' as {VALUES[7]} (flags: 1 #, 1 *)"
     check(table(["yyyy mm dd rain", *lines]), warning=warning)
     assert table(["yyyy mm dd rain", *lines], missing=f"{VALUES[7]}*").count() == 39
 

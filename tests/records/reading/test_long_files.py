@@ -48,11 +48,11 @@ def with_row(row, delimiter=",", rows=ROWS):
     ("row", "delimiter", "message"),
     [
         ("DAY,oops,A", ",", "'oops' is not a number"),
-        ("DAY,<0.1,A", ",", "'<0.1' is not a number"),
+        ("DAY,>0.1,A", ",", "'>0.1' is not a number"),
         ("DAY,True,A", ",", "'True' is not a number"),
         ("DAY,1_000,A", ",", "'1_000' is not a number"),
         ("DAY,0x10,A", ",", "'0x10' is not a number"),
-        ("DAY,1e,A", ",", "'1e' is not a number"),
+        ("DAY,1e-,A", ",", "'1e-' is not a number"),
         ("DAY,inf,A", ",", "infinite"),
         ("DAY,1e999,A", ",", "infinite"),
         ("DAY,1,302.5,A", ",", "4 fields"),
@@ -85,7 +85,9 @@ def test_a_deep_fault_is_refused_with_its_line(row, delimiter, message):
         ('DAY,7.5,5" gauge', 7.5, None),
         ("DAY 00:00:00.000000,7.5,A", 7.5, None),
         ('# a "note\n\n,,\nDAY,7.5,A', 7.5, None),
-        ("DAY,-9999,A", np.nan, "keep=-9999"),
+        ("DAY,<0.1,A", 0, "too small to measure"),
+        ("DAY,7.5E,A", 7.5, "flags: 1 E"),
+        ("DAY,-9999,A", np.nan, "--keep -9999"),
         ("#DAY,9.5,A\nDAY,7.5,A", 7.5, "as a comment"),
         ("Second station\nDAY,7.5,A", 7.5, "neither a date nor a value"),
     ],
@@ -111,7 +113,7 @@ def test_what_the_sample_cannot_settle_is_settled_by_the_whole():
         "1000-01-02"
     )
     text, line = with_row("1960-02-30,1.5,A")
-    assert f"line {line}: '1960-02-30'" in quietly(text).attrs["date_problem"]
+    assert f"'1960-02-30' (the file, line {line})" in quietly(text).attrs["date_problem"]
 
 
 def test_a_long_preamble_and_a_long_gap_at_each_end():

@@ -122,7 +122,7 @@ def test_hints_settle_doubts(text, hints, expected):
         ("flow\n1\n\n2\noops\n3\n", "line 5: 'oops' is not a number"),
         ("flow\noops\n1\n2\n", "line 2: 'oops'"),
         ("peak flow\nabout 5\n1\n2\n", "line 2: 'about 5'"),
-        ("<0.1\n1\n2\n", "line 1: '<0.1'"),
+        (">0.1\n1\n2\n", "line 1: '>0.1'"),
         ("date,flow\n2020-01-01,oops\n2020-01-02,1\n2020-01-03,2\n", "line 2: 'oops'"),
         ("2020-01-01,oops\n2020-01-02,1\n2020-01-03,2\n", "line 1: 'oops'"),
         ("flow\n1\n#DIV/0!\n2\n", "line 3"),
@@ -174,7 +174,7 @@ def test_unknown_and_repeated_names():
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (b"River Nidd\nflow\n1\n2\n", "line 1: took 'River Nidd' as a title"),
+        (b"1,2\n\nday,flow\n" + DAYS.encode(), "line 1: took '1' as a title"),
         (b"0\n1.5\n2.5\n3.25\n4.5\n5.5\n", "line 1: took 0 as a value"),
         (b"flow\n1\n2\n3\n4\n5\n15\n", "line 7: the last value is the sum"),
     ],

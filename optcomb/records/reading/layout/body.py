@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from optcomb.records.reading.arrays import Cells, distinct
-from optcomb.records.reading.cells import FIGURES, USUAL_MARKERS, Kind, kind, shape_of
+from optcomb.records.reading.cells import FIGURES, USUAL_MARKERS, Kind, kind, kinds_of, shape_of
 from optcomb.records.reading.layout.delimiter import CANDIDATES
 from optcomb.records.reading.layout.extent import Layout
 from optcomb.records.reading.layout.pattern import Fit
@@ -19,6 +19,7 @@ from optcomb.records.reading.source.text import NEWLINE, SPACES, Text, bytes_but
 
 LONGEST_CELL = 128  # bytes; a longer cell is cut, and is no number or date
 _BLOCK_BYTES, _PEEK = 2**21, 2**12
+_BLOCK_COLUMNS = 100  # a wider table has larger blocks, since pandas pays for each column of each
 _QUOTED = re.compile(rb'"[^"\n]*"')
 # Earlier releases round the last digit wrongly unless asked; later ones have dropped the option.
 _OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
@@ -62,7 +63,8 @@ def _read(layout: Layout, wanted: Collection[int], plain: Mapping[int, str]) -> 
     comments: list[int] = []
     first = layout.first
     while first <= layout.last:
-        reach = text.ends.dtype.type(text.ends[first - 1] + _BLOCK_BYTES)
+        size = _BLOCK_BYTES * min(1 + len(types) // _BLOCK_COLUMNS, 16)
+        reach = text.ends.dtype.type(text.ends[first - 1] + size)
         last = min(int(np.searchsorted(text.ends, reach)), layout.last)
         block, numbers, fields = _rows_of(rule, first, last, comments)
         first = last + 1
@@ -83,7 +85,7 @@ def _read(layout: Layout, wanted: Collection[int], plain: Mapping[int, str]) -> 
 
 def _room(layout: Layout, column: int) -> int:
     """Bytes for a cell, with one to spare so that a cut shows."""
-    cells = layout.cells(column) if column < layout.width else []
+    cells = layout.cells(column) if column < layout.width else ()
     return min(max(map(len, cells), default=0) // 8 * 8 + 8, LONGEST_CELL)
 
 
@@ -149,20 +151,23 @@ def _parsed(
     # Skipping spaces is slower. It is only needed before a quote, or a padded marker.
     padded = b'"' in block or f"{text.delimiter} ".encode() in block[:_PEEK] or block[0] == ord(" ")
     floats = [c for c in types if types[c].kind == "f"]
+    told: dict[str, Any] = {"dtype": {str(c): one for c, one in types.items()}}
+    if len(floats) > _BLOCK_COLUMNS:  # being told a column's type then costs more than its cells
+        told = {"converters": {str(c): str.encode for c in types if types[c].kind != "f"}}
     try:
         frame = pd.read_csv(
             io.BytesIO(names.encode() + b"\n" + block),
             sep=r"\s+" if text.delimiter == SPACES else text.delimiter,
             engine="c",
             usecols=[str(c) for c in types] if len(types) < fields else None,
-            dtype={str(c): one for c, one in types.items()},
             index_col=False,
             decimal=mark,
-            na_values={str(c): USUAL_MARKERS for c in floats},
+            na_values=USUAL_MARKERS,  # which are text, and so match no cell of bytes
             keep_default_na=False,
             skipinitialspace=padded,
             skip_blank_lines=False,
             low_memory=False,
+            **told,
             **_EXACT,
         )
     except (ValueError, TypeError):
@@ -174,15 +179,17 @@ def _parsed(
             f"{text.at(numbers[0])} or one up to {numbers[-1]}: a quote is opened and never "
             "closed; check the quotes"
         )
-    parsed = {c: np.ascontiguousarray(frame[str(c)].to_numpy(), types[c]) for c in types}
-    if any(np.isinf(parsed[c]).any() for c in floats):
-        raise _NotPlain
+    parsed = {}
     for column in set(types) - set(floats):
+        parsed[column] = np.ascontiguousarray(frame.pop(str(column)).to_numpy(), types[column])
         size = types[column].itemsize
         if size < LONGEST_CELL and parsed[column].view(np.uint8)[size - 1 :: size].any():
             types[column] = np.dtype(f"S{min(2 * size, LONGEST_CELL)}")
             return _parsed(text, block, numbers, fields, types, mark)
-    return parsed
+    numeric = all(one.kind in "if" for one in set(frame.dtypes))
+    if not numeric or np.isinf(values := frame.to_numpy(float)).any():
+        raise _NotPlain
+    return parsed | dict(zip(sorted(floats), values.T, strict=True))
 
 
 class _Alignment:
@@ -211,7 +218,7 @@ class _Alignment:
         if text.is_sheet or (shape := shape_of(text.line(number))) in self._sound:
             return
         cells = text.row(number)
-        found = [kind(cell) for cell in cells]
+        found = kinds_of(cells)
         swapped = any(
             {one, usual} == {Kind.TEXT, Kind.NUMBER}
             for one, usual in zip(found, pattern.kinds, strict=False)
@@ -243,12 +250,18 @@ class _Alignment:
             for cells in (split(line, delimiter) for delimiter in CANDIDATES)
         )
 
+    def _remedy(self, number: int) -> str:
+        text, fields = self.layout.text, self.layout.pattern.fields
+        if len(text.row(number)) < fields:
+            mixed = self._fits_otherwise(text.line(number))
+            return "keep to one delimiter" if mixed else "write NA for each gap"
+        return "name each column" if self.overflows else "quote any cell that holds the delimiter"
+
     def error(self, number: int) -> ValueError:
         text = self.layout.text
         return ValueError(
             f"{text.at(number)}: its {len(text.row(number))} fields do not line up with the "
-            f"{self.width} columns; name each column, keep to one delimiter, quote cells that hold "
-            "it and write NA for a gap, or choose the rows with --lines"
+            f"{self.width} columns; {self._remedy(number)}"
         )
 
 

@@ -5,6 +5,8 @@ from collections.abc import Collection
 
 from optcomb.records.reading.cells import Kind, folded
 from optcomb.records.reading.layout.extent import Layout
+from optcomb.records.reading.layout.header import places_of
+from optcomb.terms import option
 
 _STATION = re.compile(r"stn|id|(?:site|stations?|sta|sou|gauge) ?(?:id|no|nr|number)")
 
@@ -18,18 +20,15 @@ def choose_sheet(layouts: dict[str, Layout], name: str, wanted: str | None) -> L
     if len(useful) > 1:
         raise ValueError(
             f"{name} has several sheets with numbers: {', '.join(map(repr, useful))}; "
-            "choose one with --sheet"
+            f"choose one with {option('sheet')}"
         )
     return layouts[(useful or list(layouts))[0]]
 
 
 def named(layout: Layout, wanted: str) -> list[int]:
-    """The columns with this name: exactly if there are any, and in the header before other rows."""
-    for names in layout.headers:
-        exact = [column for column, name in enumerate(names) if name == wanted]
-        if found := exact or [c for c, n in enumerate(names) if n and folded(n) == folded(wanted)]:
-            return [column for column in found if column < layout.width]
-    return []
+    """The columns with this name, in the header before other rows."""
+    found = next(filter(None, (places_of(names, wanted) for names in layout.headers)), [])
+    return [column for column in found if column < layout.width]
 
 
 def find_column(layout: Layout, wanted: str) -> int:
@@ -44,9 +43,10 @@ def find_column(layout: Layout, wanted: str) -> int:
         places = " and ".join(str(column + 1) for column in found)
         raise ValueError(f"columns {places} of {name} are named {wanted!r}; give one's number")
     known = listed(layout, range(layout.width)) or "none"
-    hint = "" if known.isascii() else "; if those are garbled, give --encoding"
-    hint = hint if layout.names else ", as no header fits them; give a number"
-    raise ValueError(f"{name} has no column {wanted!r}; its columns are {known}{hint}")
+    remedy = f"choose from {known}" if layout.names else f"no header fits, so choose from {known}"
+    if not known.isascii():
+        remedy += f", or if those are garbled, give {option('encoding')}"
+    raise ValueError(f"{name} has no column {wanted!r}; {remedy}")
 
 
 def value_columns(layout: Layout, numeric: list[int], dated: Collection[int]) -> list[int]:
@@ -68,7 +68,7 @@ def only_column(layout: Layout, numeric: list[int], dated: Collection[int]) -> i
     if len(candidates) > 1:
         raise ValueError(
             f"{name} has several numeric columns: {listed(layout, candidates)}; "
-            "choose one with --column, by name or number"
+            f"choose one with {option('column')}, by name or number"
         )
     if not candidates:
         raise no_numbers(name)
@@ -84,7 +84,7 @@ def only_column(layout: Layout, numeric: list[int], dated: Collection[int]) -> i
         raise ValueError(
             f"the only column of numbers in {name}, {listed(layout, candidates)}, looks like a "
             f"label, and the values in {listed(layout, others)} are mostly missing or text; "
-            "choose one with --column"
+            f"choose one with {option('column')}"
         )
     return column
 
@@ -93,7 +93,7 @@ def no_numbers(name: str) -> ValueError:
     """The refusal of a file in which no table was found."""
     return ValueError(
         f"{name} has no column of numbers: it is empty, or all its values are missing or text; "
-        "if its columns have an unusual separator, give --delimiter"
+        f"if its columns have an unusual separator, give {option('delimiter')}"
     )
 
 

@@ -4,9 +4,10 @@ import re
 from collections import Counter, defaultdict
 from itertools import pairwise
 
-from optcomb.records.reading.cells import FIGURES, PRIVATE_DELIMITER, Kind, kind, shape_of
+from optcomb.records.reading.cells import FIGURES, PRIVATE_DELIMITER, Kind, kind, kinds_of, shape_of
 from optcomb.records.reading.source.text import SPACES, Text, split
 from optcomb.records.reading.times.parser import is_date
+from optcomb.terms import either
 
 CANDIDATES = (";", "\t", "|", ",", SPACES)  # each is less often part of a cell than the next
 DECLARATION = re.compile(r' *"?sep=(.)"? *', re.IGNORECASE)  # Excel's hint, on the first line
@@ -35,7 +36,7 @@ def outline(cells: list[str]) -> tuple[int, int, bool, bool] | None:
 
     The last item says whether the row holds a number. A row without figures has no outline.
     """
-    kinds = [kind(cell) for cell in cells]
+    kinds = kinds_of(cells)
     place = next((i for i, found in enumerate(kinds) if found in FIGURES), None)
     if place is None:
         return None
@@ -101,9 +102,11 @@ def _in_numbers(
     if named or decimal or any(mark not in line for line in rows):
         return True
     raise ValueError(
-        f"{text.name} is ambiguous: {lines[start]!r} could be one number or two columns; for one "
-        "number give its decimal mark, as in --decimal comma, and for columns give --delimiter "
-        + ("comma" if mark == "," else "space")
+        f"{text.name} is ambiguous: {lines[start]!r} could be one number or two columns; give "
+        + either(
+            f"decimal=',' for one or delimiter={mark!r} for two",
+            f"--decimal comma for one or --delimiter {'comma' if mark == ',' else 'space'} for two",
+        )
     )
 
 

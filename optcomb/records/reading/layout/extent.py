@@ -5,10 +5,13 @@ next to those. The header is the row above it that fits. The rest is preamble or
 line within the body is either read or refused.
 """
 
+import re
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache, cached_property
 from itertools import islice
 
-from optcomb.records.reading.cells import FIGURES, Kind, kind, text_of
+from optcomb.records.reading.cells import FIGURES, Kind, kind, shape_of, text_of
 from optcomb.records.reading.layout.header import (
     find_header,
     is_formats,
@@ -21,6 +24,7 @@ from optcomb.records.reading.layout.pattern import Fit, Pattern
 from optcomb.records.reading.source.text import SPACES, Text
 
 _NEAR = 100  # lines in which a header, or a block of "key, value" lines, is looked for
+_LETTER = re.compile(r"[^\W\d]")
 _ASIDE = (Fit.BLANK, Fit.COMMENT)
 _DATA = (Fit.FULL, Fit.PART)
 
@@ -48,8 +52,26 @@ class Layout:
     def name(self, column: int) -> str:
         return self.names[column] if column < len(self.names) else ""
 
-    def cells(self, column: int) -> list[str]:
-        return [row[column] for row in self.sample]
+    def cells(self, column: int) -> tuple[str, ...]:
+        return self._columns[column]
+
+    def shapes(self, column: int) -> set[str]:
+        return set(shape_of("\n".join(self.cells(column))).split("\n"))
+
+    @cached_property
+    def all_shapes(self) -> set[str]:
+        """Those in the columns of numbers."""
+        return set().union(*map(self.shapes, self.pattern.columns(Kind.NUMBER)))
+
+    @cached_property
+    def holds(self) -> Callable[[bytes], bool]:
+        """Whether some bytes are in the body or below it."""
+        content, start = self.text.content, self.text.ends.item(self.first - 1)
+        return cache(lambda wanted: content.find(wanted, start) >= 0)
+
+    @cached_property
+    def _columns(self) -> list[tuple[str, ...]]:
+        return list(zip(*self.sample, strict=False))
 
 
 def find_layout(pattern: Pattern, first: int, last: int, wanted: str | None) -> Layout:
@@ -111,19 +133,20 @@ def _past_metadata(
         return floor, core
     text = pattern.text
     for number in range(core + 1, min(core + _NEAR, (core + end) // 2 + 2, end)):
-        if pattern.fit(number) is not Fit.NONE:
+        if not _LETTER.search(text.line(number)) or pattern.fit(number) is not Fit.NONE:
             continue
         names = names_on(pattern, number, [end])
         earlier = [names_on(pattern, n, [end]) for n in range(max(floor, core - _NEAR), number)]
         worded = len(names) > 1 and not any(kind(name) in FIGURES for name in names)
         if not worded or names in earlier or any(is_named(row, wanted) for row in earlier):
             continue
-        labelled = Kind.TEXT in pattern.kinds and Kind.DATE not in pattern.kinds
-        set_off = pattern.fit(number - 1) is Fit.BLANK and all(names)
+        set_off = pattern.fit(number - 1) is Fit.BLANK
+        unlike = not any(pattern.is_usual(n) for n in range(core, number))
         # Without labels, rows above a first header are a preamble only if they are very few.
         few = sum(pattern.fit(n) is Fit.FULL for n in range(core, number)) <= 3
         headless = not any(len(row) >= len(names) for row in earlier[: core - number])
-        if is_named(names, wanted) or (set_off and (labelled or (few and headless))):
+        legend = unlike or (all(names) and (pattern.labelled or (few and headless)))
+        if is_named(names, wanted) or (set_off and legend):
             return number, next(n for n in range(number, len(text) + 1) if _is_core(pattern, n))
     return floor, core
 
@@ -196,6 +219,11 @@ def _bottom(pattern: Pattern, end: int, last: int) -> int:
         adjoins = number == end + 1 and in_place and not dated
         lone = len(cells) == 1 < pattern.fields - 1 and kind(cells[0]) is Kind.NUMBER
         if (fit is not Fit.PART and not adjoins) or (lone and pattern.text.delimiter == SPACES):
+            break
+        # Words where the others have their date or year are a remark, if set off or a phrase.
+        keyed = pattern.kinds[0] in FIGURES and pattern.figures > 1
+        remark = number > end + 1 or len(cells[0].split()) > 2 or ":" in cells[0]
+        if keyed and remark and kind(cells[0]) is Kind.TEXT and not cells[0][0].isdigit():
             break
         end = number
     return end

@@ -1,5 +1,6 @@
 """Guards against rows that would be read or left out without complaint, and wrongly."""
 
+import math
 import re
 from collections.abc import Iterator
 from typing import Any
@@ -10,9 +11,10 @@ from optcomb.checks import Array
 from optcomb.records.reading.cells import FIGURES, Kind, kind, text_of
 from optcomb.records.reading.layout.columns import counts_from
 from optcomb.records.reading.layout.extent import Layout
-from optcomb.records.reading.layout.header import is_formats, names_on
+from optcomb.records.reading.layout.header import TIME_NAME, is_formats, names_on
 from optcomb.records.reading.layout.pattern import Fit
 from optcomb.records.reading.source.text import split
+from optcomb.terms import option
 
 _SUMMARY = re.compile(
     r"\b((?:sub)?totals?|sum|summe|gesamt|mean|average|max|min|maximum|minimum|st\.? ?dev|count)\b",
@@ -20,26 +22,25 @@ _SUMMARY = re.compile(
 )
 _TOTAL = re.compile(r"(?:grand |sub ?)?tota(?:ls?|al)\b|sum(?:me)?\b|gesamt", re.IGNORECASE)
 _ONE_NAME = re.compile(r"\S+(?: [(\[].*[)\]])?")  # a word, perhaps with its unit
-_TIME_WORD = re.compile(r"^$|dat|time|zeit|year|jahr|month|day|index|unnamed", re.IGNORECASE)
 _FOOTER_ROWS = 8
 _UNDATED_ROWS = 1000  # that are searched for a summary's label
 
 
-def refuse_summaries(
-    layout: Layout, lines: Any, values: Array, column: int, undated: Any, bounded: bool
-) -> None:
-    """A total would pass for the largest value.
+def summaries(
+    layout: Layout, lines: Any, columns: list[int], undated: Any, bounded: bool
+) -> dict[int, str]:
+    """The rows that look like totals, which would pass for the largest value, with their labels.
 
-    It is a row with a label such as "total" that lacks the others' date or stands at the end.
+    Such a row has a label like "total", and stands at the end or is `undated` with a value.
     Unless the user has `bounded` the table, so is a last row without its date or its count.
     """
     text, count = layout.text, len(lines)
     start = max(count - _FOOTER_ROWS, count // 2, 1)
-    earlier = [text.row(number) for number in lines[max(start - 100, 0) : start]]
+    earlier = [text.row(n) for n in lines[max(start - min(len(layout.sample), 100), 0) : start]]
     keys = {
         other: usual
         for other, usual in enumerate(layout.pattern.kinds)
-        if other != column
+        if [other] != columns
         and (
             usual is Kind.DATE
             or (usual is Kind.NUMBER and counts_from(layout, other, min(start, 10)))
@@ -48,20 +49,14 @@ def refuse_summaries(
     }
     last = {index: text.row(lines[index]) for index in range(start, count)}
     keyed = [i for i, row in last.items() if any(kind(_cell(row, c)) is keys[c] for c in keys)]
-    known = {cell for row in earlier + layout.sample[: min(start, 100)] for cell in row}
-    suspects = np.flatnonzero(undated & ~np.isnan(values))[:_UNDATED_ROWS].tolist()
-    for index in sorted({*suspects, *last}):
-        if np.isnan(values[index]) or index in keyed:
-            continue
-        row = text.row(lines[index])
-        label = next((cell for cell in row if kind(cell) is Kind.TEXT), "")
+    suspects, found = set(np.flatnonzero(undated)[:_UNDATED_ROWS].tolist()), {}
+    for index in sorted({*suspects, *last} - {*keyed}):
+        label = next((cell for cell in text.row(lines[index]) if kind(cell) is Kind.TEXT), "")
         trailing = index in last and keys and not bounded and index > max(keyed, default=-1)
-        if trailing or (_SUMMARY.search(label) and (label not in known or index in suspects)):
-            raise ValueError(
-                f"{text.at(lines[index])}: {text_of(label or row[column])!r} looks like a summary, "
-                "not an observation; delete the row, label it as the others are, or choose the "
-                "rows with --lines"
-            )
+        known = (label in row for row in earlier + layout.sample[: min(start, 100)])
+        if trailing or (_SUMMARY.search(label) and (index in suspects or not any(known))):
+            found[index] = text_of(label)
+    return found
 
 
 def later_headings(layout: Layout, lines: Any, suspects: Any) -> Any:
@@ -83,30 +78,34 @@ def later_headings(layout: Layout, lines: Any, suspects: Any) -> Any:
     return np.array([row for row in suspects if is_heading(lines[row])], int)
 
 
-def refuse_new_order(layout: Layout, column: int, comments: list[int]) -> None:
+def refuse_new_order(layout: Layout, columns: list[int], comments: list[int]) -> None:
     """A comment within the body may be the header of a table with its columns in another order."""
-    name = layout.name(column)
-    for number in comments if name else ():
-        if name not in layout.text.line(number):
-            continue
+    for number in comments if layout.names else ():
         names = names_on(layout.pattern, number, [layout.first])
-        if name in names and _cell(names, column) != name and len({*names} & {*layout.names}) > 1:
-            raise ValueError(
-                f"{layout.text.at(number)}: a second table starts here, with {name!r} in another "
-                "column; choose one with --lines"
-            )
+        shared = {*names} & {*layout.names} - {""}
+        for column in columns if len(shared) > 1 else ():
+            if (name := layout.name(column)) in shared and _cell(names, column) != name:
+                raise ValueError(
+                    f"{layout.text.at(number)}: a second table starts here, with {name!r} in "
+                    f"another column; choose one with {option('lines')}"
+                )
 
 
-def skipped_notes(layout: Layout, column: int, comments: list[int], empty: Any) -> Iterator[str]:
-    """Name the lines that were left out, unless they plainly hold nothing."""
-    text = layout.text
+def skipped_notes(
+    layout: Layout, columns: list[int], comments: list[int], empty: Any
+) -> Iterator[str]:
+    """Name the lines that were left out, unless they plainly hold no data."""
+    text, remedy = layout.text, f"if it is data, choose the rows with {option('lines')}"
 
     def start(number: int) -> str:
         return repr(text_of(next((cell for cell in text.row(number) if cell), ""))[:40])
 
+    def in_place(cells: list[str]) -> set[Kind]:
+        return {kind(cells[column]) for column in columns if column < len(cells)}
+
     def has_value(number: int) -> bool:
         cells = split(text.line(number).lstrip("# "), text.delimiter)
-        return len(cells) == layout.pattern.fields and kind(_cell(cells, column)) is Kind.NUMBER
+        return len(cells) == layout.pattern.fields and Kind.NUMBER in in_place(cells)
 
     def is_alike(number: int) -> bool:
         """Whether a line fits, or would with a column or two more or fewer."""
@@ -116,24 +115,21 @@ def skipped_notes(layout: Layout, column: int, comments: list[int], empty: Any) 
         figures = sum(kind(cell) in FIGURES for cell in cells)
         return figures >= max(usual - usual // 4, 2) and abs(len(cells) - layout.pattern.fields) < 3
 
-    def likeness(numbers: list[int]) -> str:
-        alike = next(filter(is_alike, numbers), None)
-        return f"; line {alike} is like the data, so see --lines if it is" if alike else ""
+    def may_be_data(number: int, where: str) -> bool:
+        """A title's figures count only under the header. In a footer, so do words for a value."""
+        found = in_place(cells := text.row(number))
+        if where == "footer":
+            return bool(found - {Kind.EMPTY}) or any(kind(cell) in FIGURES for cell in cells)
+        return number > layout.header and any(one in FIGURES for one in found)
 
-    if above := layout.above:
-        yield (
-            f"{text.at(above[0])}: took {start(above[0])} as a title, not as data "
-            f"(lines skipped: {len(above):,}){likeness(above)}"
-        )
-    if any(
-        _cell(row, column) or any(kind(cell) in FIGURES for cell in row)
-        for row in map(text.row, layout.below)
-    ):
-        yield (
-            f"{text.at(layout.below[0])}: took {start(layout.below[0])} as a footer, not as data "
-            f"(lines skipped: {len(layout.below):,})"
-            + (likeness(layout.below) or "; --lines chooses other rows")
-        )
+    for where, numbers in (("title", layout.above), ("footer", layout.below)):
+        alike = next(filter(is_alike, numbers), 0)
+        if number := alike or next((n for n in numbers if may_be_data(n, where)), 0):
+            yield (
+                f"{text.at(number)}: took {start(number)} as a {where}"
+                f"{', though it is like the data' * bool(alike)} "
+                f"(lines skipped: {len(numbers):,}); {remedy}"
+            )
     if hidden := [number for number in comments if has_value(number)]:
         yield (
             f"{text.at(hidden[0])}: took a row that starts with # as a comment, though it has a "
@@ -143,11 +139,11 @@ def skipped_notes(layout: Layout, column: int, comments: list[int], empty: Any) 
     if titles := [
         n
         for n in empty[:_UNDATED_ROWS]
-        if layout.pattern.fit(n) is Fit.NONE or len(text.row(n)) <= column
+        if layout.pattern.fit(n) is Fit.NONE or len(text.row(n)) <= min(columns)
     ]:
         yield (
             f"{text.at(titles[0])}: skipped {start(titles[0])}, which has neither a date nor a "
-            "value; if another table starts there, choose one with --lines"
+            f"value; if another table starts there, choose one with {option('lines')}"
         )
 
 
@@ -160,7 +156,7 @@ def name_notes(layout: Layout) -> Iterator[str]:
         if rival and layout.pattern.fit(layout.header) is not Fit.COMMENT:
             yield (
                 f"{layout.text.at(layout.header)}: took {name!r} as the column's name; if that is "
-                f"{other!r}, and this is a faulty value, correct it or name it with --missing"
+                f"{other!r}, and this is a faulty value, name it with {option('missing')}"
             )
 
 
@@ -169,30 +165,33 @@ def stray_notes(layout: Layout, column: int, lines: Any, values: Array) -> Itera
     if len(values) <= 5:
         return
     first, *others = layout.cells(column)
-    counted = layout.sample[0] == [str(c) for c in range(layout.width)]
-    if not layout.names and (first == "0" or counted) and not any(map(str.isdecimal, others)):
+    counted = (cell == str(c) for c, cell in enumerate(layout.sample[0]))
+    if not layout.names and (first == "0" or all(counted)) and not any(map(str.isdecimal, others)):
         yield (
             f"{layout.text.at(lines[0])}: took {first} as a value; if it is a column's name, as "
-            "pandas writes, delete it or start after it with --lines"
+            f"pandas writes, start after it with {option('lines')}"
         )
     name = layout.name(column)
-    if name.isdecimal() and not _TIME_WORD.search(layout.names[0]):
+    if name.isdecimal() and layout.names[0] and not TIME_NAME.search(layout.names[0]):
         yield (
             f"{layout.text.name}: took {name} as the column's name, beside {layout.names[0]!r}; if "
             "that row is data, correct its first cell"
         )
     with np.errstate(over="ignore", invalid="ignore"):
-        total = np.sum(values, where=~np.isnan(values))
+        total = values.sum(where=~np.isnan(values))
     for end, row in (("first", 0), ("last", -1)):
-        if values[row] and np.isclose(values[row], total / 2, rtol=1e-9, atol=0):
+        if values[row] and math.isclose(values[row], total / 2):
             yield (
                 f"{layout.text.at(lines[row])}: the {end} value is the sum of the others; if it is "
-                "a total, delete it or leave it out with --lines"
+                f"a total, leave it out with {option('lines')}"
             )
             return
-    if Kind.TEXT in layout.pattern.kinds and Kind.DATE not in layout.pattern.kinds:
+    if layout.pattern.labelled:
         number = lines[np.argmax(values == np.fmax.reduce(values))]
-        for other, cell in enumerate(layout.text.row(number)[: layout.width]):
+        for other in (
+            layout.pattern.columns(Kind.TEXT) if _TOTAL.search(layout.text.line(number)) else ()
+        ):
+            cell = _cell(layout.text.row(number), other)
             if _TOTAL.match(cell) and len(set(layout.cells(other))) > len(layout.sample) / 2:
                 yield (
                     f"{layout.text.at(number)}: the largest value is labelled {text_of(cell)!r}; "

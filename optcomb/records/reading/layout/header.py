@@ -3,13 +3,23 @@
 import re
 from itertools import pairwise
 
-from optcomb.records.reading.cells import FIGURES, GAPS, Kind, folded, kind, text_of
+from optcomb.records.reading.cells import (
+    FIGURES,
+    GAPS,
+    Kind,
+    folded,
+    is_trace,
+    kind,
+    kinds_of,
+    text_of,
+    without_unit,
+)
 from optcomb.records.reading.layout.pattern import Fit, Pattern
 from optcomb.records.reading.source.text import SPACES, split
 
 _UNIT = re.compile(r"[(\[].*[)\]]")
 _FIELD_FORMAT = re.compile(r"\d+[sdn]")  # USGS puts a row such as "5s 20d 14n" under the names
-_DATE_NAME = re.compile("date|day|time", re.IGNORECASE)
+TIME_NAME = re.compile("dat[eu]|time|zeit|year|jahr|month|day|index|unnamed", re.IGNORECASE)
 _CLOCK = re.compile(r"\d\d?:\d\d")
 
 
@@ -53,7 +63,7 @@ def _widened(pattern: Pattern, names: list[str], line: str, rows: list[int]) -> 
         counts = whole and [int(label) - int(labels[0]) for label in labels] == [*range(len(rows))]
         quoted = line.startswith('"') and text.line(rows[0]).startswith('"')
         indented = text.delimiter == SPACES and line[: len(labels[0]) + 1].isspace()
-        dated = whole and kind(first[1]) is Kind.DATE and _DATE_NAME.search("".join(names[:1]))
+        dated = whole and kind(first[1]) is Kind.DATE and TIME_NAME.search("".join(names[:1]))
         if (counts and int(labels[0]) < 2) or (
             (quoted or indented or dated)
             and len(set(labels)) == len(labels)
@@ -67,13 +77,19 @@ def _widened(pattern: Pattern, names: list[str], line: str, rows: list[int]) -> 
     return names
 
 
+def places_of(names: list[str], wanted: str) -> list[int]:
+    """The columns with a name: exactly, or else in any case, or else but for their unit."""
+    for form, sought in ((str, wanted), (folded, folded(wanted)), (without_unit, folded(wanted))):
+        if found := [c for c, name in enumerate(names) if name and form(name) == sought]:
+            return found
+    return []
+
+
 def is_named(names: list[str], wanted: str | None) -> bool:
     """Whether the wanted column is among the names. A number may mean a position instead."""
-    return bool(wanted) and any(
-        folded(name) == folded(wanted or "") and (kind(name) is not Kind.NUMBER or is_beyond)
-        for is_beyond in [not (wanted or "").isdecimal() or int(wanted or 0) > len(names)]
-        for name in names
-    )
+    if not wanted or (wanted.isdecimal() and int(wanted) <= len(names)):
+        return False
+    return bool(places_of(names, wanted))
 
 
 def find_header(
@@ -105,7 +121,7 @@ def find_header(
             continue
         fitting[number] = names
         meant = not comment or not _is_remark(pattern, number)
-        rank = (named, meant, worded, covered, Kind.NUMBER not in map(kind, names))
+        rank = (named, meant, worded, covered, Kind.NUMBER not in kinds_of(names))
         if rank > best_rank or (rank == best_rank and _outranks(pattern, number, best, fitting)):
             best, best_rank = number, rank
     return best, fitting
@@ -136,7 +152,7 @@ def is_rule(cells: list[str]) -> bool:
 
 def is_formats(cells: list[str]) -> bool:
     """Whether a row gives the fields' widths and types."""
-    formats = sum(bool(_FIELD_FORMAT.fullmatch(cell)) for cell in cells)
+    formats = sum(map(bool, map(_FIELD_FORMAT.fullmatch, cells)))
     return formats > max(len(cells) / 2, 1) and not {Kind.NUMBER, Kind.DATE} & {*map(kind, cells)}
 
 
@@ -144,7 +160,7 @@ def _is_words(pattern: Pattern, names: list[str]) -> bool:
     """Whether a row has words, and neither a number over numbers nor a date beside them."""
     if any(kind(name) is Kind.NEAR_NUMBER and "." in name for name in names):
         return False  # "<0.1" is no name, though "10m" may be
-    pairs = list(zip(map(kind, names), pattern.kinds + [Kind.EMPTY] * len(names), strict=False))
+    pairs = list(zip(kinds_of(names), pattern.kinds + [Kind.EMPTY] * len(names), strict=False))
     return any(found is Kind.TEXT for found, _ in pairs) and not any(
         (found is Kind.NUMBER) == (usual is Kind.NUMBER)
         for found, usual in pairs
@@ -153,11 +169,17 @@ def _is_words(pattern: Pattern, names: list[str]) -> bool:
 
 
 def _is_numbered(pattern: Pattern, names: list[str], rows: list[int]) -> bool:
-    """Whether whole numbers are names: a word or a gap stands over the dates or row labels."""
+    """Whether figures are names: a word or a gap stands over the dates or row labels.
+
+    Unless that word names them, the figures must be whole, as stations' numbers are.
+    """
     return (
         len(names) == pattern.fields > 1
         and kind(names[0]) in (Kind.TEXT, Kind.EMPTY)
-        and all(kind(name) is Kind.TEXT or name.isdecimal() for name in names[1:])
+        and (
+            TIME_NAME.match(names[0])
+            or all(kind(name) is Kind.TEXT or name.isalnum() for name in names[1:])
+        )
         and pattern.kinds[0] is not Kind.TEXT
         and bool(rows)
         and not any(kind(pattern.text.row(number)[0]) in GAPS for number in rows)
@@ -179,6 +201,8 @@ def _outranks(pattern: Pattern, number: int, rival: int, fitting: dict[int, list
         return True
     phrase = " ".join(fitting[number]).strip()
     if any(kind(word) in FIGURES for word in phrase.split()) or _UNIT.fullmatch(phrase):
+        return False
+    if is_trace(phrase) and pattern.fit(number - 1) is not Fit.BLANK:
         return False
     single = len(pattern.kinds) - len(pattern.columns(Kind.EMPTY)) == 1
     parted = any(line not in fitting for line in range(rival, number))

@@ -4,8 +4,10 @@ from collections import Counter, defaultdict
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from enum import Enum, auto
+from functools import cache, cached_property
+from itertools import zip_longest
 
-from optcomb.records.reading.cells import GAPS, Kind, kind, shape_of
+from optcomb.records.reading.cells import FIGURES, GAPS, Kind, kind, kinds_of, shape_of
 from optcomb.records.reading.layout.delimiter import DECLARATION, outline
 from optcomb.records.reading.source.text import SPACES, Text, is_comment, split, stops_short
 
@@ -31,12 +33,25 @@ class Pattern:
     def columns(self, *kinds: Kind) -> list[int]:
         return [column for column, usual in enumerate(self.kinds) if usual in kinds]
 
+    @cached_property
+    def labelled(self) -> bool:
+        """Whether the rows have words to go by, and no dates."""
+        return Kind.TEXT in self.kinds and Kind.DATE not in self.kinds
+
     def fit(self, number: int) -> Fit:
         """How a line of the text fits."""
         line = _key(self.text.line(number), self.markers)
         if line not in self._fits:
             self._fits[line] = self._fit(line)
         return self._fits[line]
+
+    def is_usual(self, number: int) -> bool:
+        """Whether a line is a full row, with numbers in no other columns than usual."""
+        found = _kinds(self.text.row(number), self.markers)
+        usual = self.kinds + [Kind.EMPTY] * len(found)
+        return self.fit(number) is Fit.FULL and all(
+            usual[c] is Kind.NUMBER for c, one in enumerate(found) if one is Kind.NUMBER
+        )
 
     def _fit(self, line: str) -> Fit:
         cells = split(line, self.text.delimiter)
@@ -114,30 +129,32 @@ def _key(line: str, markers: Collection[str]) -> str:
 
 
 def _kinds(cells: list[str], markers: Collection[str]) -> list[Kind]:
-    found = [Kind.NUMBER if (k := kind(cell)) is Kind.NEAR_NUMBER else k for cell in cells]
-    return [
-        Kind.MISSING if k is Kind.TEXT and cell.lower() in markers else k
-        for cell, k in zip(cells, found, strict=True)
-    ]
+    found = kinds_of(cells)
+    if Kind.NEAR_NUMBER in found:
+        found = [Kind.NUMBER if one is Kind.NEAR_NUMBER else one for one in found]
+    for column, cell in enumerate(cells if markers else ()):
+        if found[column] is Kind.TEXT and cell.lower() in markers:
+            found[column] = Kind.MISSING
+    return found
 
 
 def _usual_kinds(rows: list[tuple[list[Kind], int]]) -> list[Kind]:
-    counts: dict[int, Counter[Kind]] = defaultdict(Counter)
-    for found, count in rows:
-        for column, one in enumerate(found):
-            counts[column][one] += count
-    kinds = []
-    for tally in counts.values():
-        usual = max((Kind.NUMBER, Kind.DATE, Kind.TEXT), key=tally.__getitem__)
-        kinds.append(usual if tally[usual] else Kind.EMPTY)
-    return kinds
+    @cache
+    def usual(column: tuple[Kind, ...]) -> Kind:
+        tally = dict.fromkeys((Kind.EMPTY, Kind.NUMBER, Kind.DATE, Kind.TEXT), 0)
+        for one, (_, count) in zip(column, rows, strict=True):
+            if one not in GAPS:
+                tally[one] += count
+        return max(tally, key=tally.__getitem__)
+
+    return list(map(usual, zip_longest(*(found for found, _ in rows), fillvalue=Kind.EMPTY)))
 
 
 def _score(found: list[Kind], kinds: list[Kind]) -> tuple[int, int]:
     """In how many columns of numbers or dates a row agrees, and in how many it clashes."""
-    matches = [
-        one is usual
-        for one, usual in zip(found, kinds, strict=False)
-        if usual in (Kind.NUMBER, Kind.DATE) and one not in GAPS
-    ]
-    return sum(matches), len(matches) - sum(matches)
+    if found == kinds:
+        return found.count(Kind.NUMBER) + found.count(Kind.DATE), 0
+    scores = [0, 0]
+    for (one, usual), count in Counter(zip(found, kinds, strict=False)).items():
+        scores[one is not usual] += count * (usual in FIGURES and one not in GAPS)
+    return scores[0], scores[1]

@@ -15,7 +15,7 @@ from optcomb.storage.disk import as_path
 _GZIP, ZIP = b"\x1f\x8b", b"PK\x03\x04"
 _CHUNK = 2**20
 _UNCOUNTED = 2**26  # a larger file is measured before it is held in memory
-_DAMAGE = (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
+DAMAGE = (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 
 
 def load(source: Any) -> tuple[bytes | str, str]:
@@ -37,7 +37,7 @@ def load(source: Any) -> tuple[bytes | str, str]:
             content = _whole(source, name, rewinds=False)
     except UnicodeError as error:
         raise ValueError(f"cannot read {name}: {error}; open it in binary mode") from None
-    except _DAMAGE as error:
+    except DAMAGE as error:
         cause = getattr(error, "strerror", None) or error
         remedy = "check the path" if is_path else "name a file, or open it for reading"
         raise ValueError(f"cannot read {name}: {cause}; {remedy}") from None
@@ -48,8 +48,7 @@ def check_lines(count: int, name: str) -> None:
     """Refuse a file with too many lines."""
     if count > limits.MAX_DATA_LINES:
         raise ValueError(
-            f"{name} has more than the limit of {limits.MAX_DATA_ROWS:,} rows; split it, or load "
-            "it yourself and call optcomb.estimate"
+            f"{name} has more than the limit of {limits.MAX_DATA_ROWS:,} rows; split it"
         )
 
 
@@ -95,7 +94,7 @@ def _unpacked(content: bytes, name: str) -> bytes:
                 _check_bytes(member.file_size, f"{name}, unpacked,")
                 with archive.open(member) as inner:
                     return _whole(inner, f"{name}, unpacked,", rewinds=True)
-    except _DAMAGE as error:
+    except DAMAGE as error:
         raise ValueError(
             f"{name} is not a readable archive or workbook ({error}); fetch or save it again"
         ) from None

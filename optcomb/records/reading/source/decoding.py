@@ -3,6 +3,7 @@
 import codecs
 
 from optcomb.records.reading.cells import PRIVATE_DELIMITER, SURE_POINT
+from optcomb.terms import option
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16's, which is its first half
@@ -54,7 +55,7 @@ def _decoded(content: bytes, name: str, encoding: str | None) -> str:
     except UnicodeError as error:
         if encoding:
             raise ValueError(
-                f"{name} is not valid {encoding} ({error}); give the right --encoding"
+                f"{name} is not valid {encoding} ({error}); give the right {option('encoding')}"
             ) from None
     # Legacy text almost never forms valid UTF-8 by chance, so some of that means a stray byte.
     legacy = content.decode(errors="ignore").isascii()

@@ -57,8 +57,8 @@ class Text:
         """The first lines of a range, and others spread over all of it."""
         lines = self.filled(first, last)
         size = int(self.ends[last] - self.ends[first - 1]) if len(lines) else 1
-        share = min(1, max(0.1, _SAMPLE_BYTES * len(lines) / size / _SPREAD))
-        head, spread = int(share * _HEAD), int(share * _SPREAD)
+        share = min(1, max(0.03, _SAMPLE_BYTES * len(lines) / size / _SPREAD))
+        head, spread = max(int(share * _HEAD), 10), int(share * _SPREAD)
         if len(lines) > head + spread:
             places = (np.arange(spread) * _GOLDEN % 1 * len(lines)).astype(int)
             return [lines[place] for place in sorted({*range(head), *places.tolist()})]
@@ -84,7 +84,7 @@ def split(line: str, delimiter: str) -> list[str]:
         cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
     else:
         cells = re.split(" +", line) if delimiter == SPACES else line.split(delimiter)
-    return [tidied(cell) for cell in cells]
+    return list(map(str.strip if line.isascii() else tidied, cells))
 
 
 def is_comment(line: str, delimiter: str) -> bool:
@@ -162,8 +162,5 @@ def _row_end(text: Text, start: int) -> int:
         or text.raw(start, end).count(b'"') % 2
         or all(len(row) >= len(cells) and Kind.NUMBER in map(kind, row) for row in rows)
     ):
-        raise ValueError(
-            f"{text.at(start)}: a quote is opened and never closed; check its quotes, or leave "
-            "it out with --lines"
-        )
+        raise ValueError(f"{text.at(start)}: a quote is opened and never closed; check its quotes")
     return end

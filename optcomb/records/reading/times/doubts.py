@@ -9,6 +9,7 @@ from optcomb.records.reading.layout.columns import listed
 from optcomb.records.reading.layout.extent import Layout
 from optcomb.records.reading.times.parser import parts_of
 from optcomb.records.reading.times.roles import WATER_YEAR, Roles, best_dates
+from optcomb.terms import option
 
 _PLAIN_NAME = re.compile(r"date|datum|time|date ?time|time ?stamp")
 _OFTEN = 0.1  # the end of a month is in another year than its start at most once in twelve
@@ -21,9 +22,8 @@ def water_year_doubt(layout: Layout, roles: Roles) -> str | None:
     if not WATER_YEAR.match(folded(layout.name(roles["year"]))):
         return None
     return (
-        f"{layout.text.name}: column {listed(layout, [roles['year']])} is a water year, which for "
-        "some months is not the calendar's; add calendar years, or if these are such, name the "
-        "date's columns with --time"
+        f"column {listed(layout, [roles['year']])} of {layout.text.name} is a water year, which "
+        f"for some months is not the calendar's; name calendar years with {option('time')}"
     )
 
 
@@ -42,5 +42,5 @@ def rival_note(layout: Layout, roles: Roles, values: list[int]) -> str | None:
         return None
     return (
         f"{layout.text.name}: took the dates from column {listed(layout, [roles['date']])}, and "
-        f"there are others in {listed(layout, rivals)}; choose with --time"
+        f"there are others in {listed(layout, rivals)}; choose with {option('time')}"
     )

@@ -1,39 +1,27 @@
 """From the time columns' cells to an instant for each row, or the reason why there is none."""
 
 import datetime
-import re
-import warnings
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from optcomb.records.reading.arrays import decoded, distinct
+from optcomb.records.reading.arrays import Cells, decoded, distinct
 from optcomb.records.reading.cells import is_missing, number, text_of
 from optcomb.records.reading.layout.body import Body
 from optcomb.records.reading.source.text import Text
-from optcomb.records.reading.times.parser import (
-    HALVES,
-    NO_ZONE,
-    ZONES,
-    Parts,
-    add_clock,
-    blank_parts,
-    date_parts,
-    month_of,
-)
+from optcomb.records.reading.times import parser
+from optcomb.records.reading.times.formats import COUNTED, forms_of, has_own_time
+from optcomb.records.reading.times.parser import DAY, NO_ZONE, SECOND, Parts, days_of
 from optcomb.records.reading.times.roles import Roles
+from optcomb.terms import either, option
 
 _NAT = np.iinfo(np.int64).min
-_SECOND, _DAY = 10**6, 86_400 * 10**6
 _CHUNK = 2**15
 _UNITS = {"hour": (3600, 24), "minute": (60, 59), "second": (1, 60)}  # seconds, and the most
-# A format that only settles the order of day and month, which needs no slower parser.
-_ORDER = re.compile(r"%([dm])[-/.]%(?!\1)[dm][-/.]%[yY](?: %H:%M(?::%S)?)?")
-_COUNTED = {"unix": ("s", "1970-01-01"), "excel": ("D", "1899-12-30")}
-# The day on which each month starts, counted from 1970, from January of the year 0.
-_MONTH_STARTS = np.arange("0000-01", "10000-02", dtype="M8[M]").astype("M8[D]").astype(np.int32)
+_ENOUGH = 8  # dates, for a regular step to be no chance
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,149 +30,186 @@ class Instants:
 
     times: Any
     zone: datetime.tzinfo | None = None
-    doubt: str | None = None  # about the column as a whole
+    doubt: str | None = None  # about the column as a whole: a clause of cause, "; " and a remedy
     notes: tuple[str, ...] = ()
+    days_in_year: int | None = None  # of a model's calendar
 
-    def index(self, rows: Any, name: str | None) -> pd.DatetimeIndex:
-        index = pd.DatetimeIndex(self.times[rows], name=name, copy=False)
+    def index(self, name: str | None) -> pd.DatetimeIndex:
+        index = pd.DatetimeIndex(self.times, name=name, copy=False)
         return index.tz_localize("UTC").tz_convert(self.zone) if self.zone else index
 
 
 def read_instants(text: Text, body: Body, roles: Roles, date_format: str | None) -> Instants:
     """The instants, from columns in the given roles."""
-    order = _ORDER.fullmatch(date_format or "") if "date" in roles else None
-    if date_format and not order:
-        return _by_format(body, roles, date_format)
-    parts = _parts(body, roles)
-    doubt = note = None
+    parts = _parts(body, roles, date_format)
+    doubt, notes = None, []
 
     def example(rows: Any) -> str:
         row = int(np.argmax(rows))
-        return f"{text.at(body.lines[row])}: {written(body, roles, row)!r}"
+        return f"the date {written(body, roles, row)!r} ({text.at(body.lines[row])})"
 
-    # A date that stops short of the others is cut off, not a coarser one.
-    parts.readable &= parts.detail == parts.detail.max(initial=0)
-    if order:
-        swapped = (parts.either | parts.dotted) & (order[1] == "m")
-        parts.day[swapped], parts.month[swapped] = parts.month[swapped], parts.day[swapped]
-    elif (parts.either | (parts.dotted & parts.short)).any() and (formats := _settle_order(parts)):
+    if (parts.either | (parts.dotted & parts.short)).any() and (formats := _settle_order(parts)):
         unclear = (parts.either | parts.dotted) & (parts.day != parts.month)
-        doubt = (
-            f"{example(unclear)} could be read in two ways, and "
-            f"no other date settles the order of day and month; give --date-format {formats}"
-        )
+        remedy = [option("date_format", formats[0]), *(either(repr(f), f) for f in formats[1:])]
+        doubt = f"{example(unclear)} could be read in two ways; give {' or '.join(remedy)}"
     if parts.short.any():
         _add_centuries(parts)
     # USGS writes 00 for a day or a month that is not known.
     vague = parts.readable & (parts.day == 0) & (parts.year > 0) & ("date" in roles)
     if vague.any():
-        note = (
-            f"{example(vague)} has 00 for its day, and is taken as the start of its month or year "
+        notes.append(
+            f"Took {example(vague)}, which has 00 for its day, as the start of its month or year "
             f"(rows like it: {vague.sum():,})"
         )
         parts.day[vague], parts.month[vague] = 1, np.maximum(parts.month[vague], 1)
+    if modelled := _has_360_days(parts):
+        notes.append(f"{text.name}: took the calendar to have 360 days, in months of 30")
+        parts.readable &= (parts.month >= 1) & (parts.month <= 12) & (parts.day >= 1)
+        parts.time += (parts.month * np.int64(30) + parts.day - 31) * 365 // 360 * DAY
+        parts.month[:] = parts.day[:] = 1
 
     times = parts.time
     for start in range(0, len(times), _CHUNK):
         rows = slice(start, start + _CHUNK)
-        days, real = _days(parts.year[rows], parts.month[rows], parts.day[rows])
-        times[rows] += days * np.int64(_DAY)
+        days, real = days_of(parts.year[rows], parts.month[rows], parts.day[rows])
+        times[rows] += days * np.int64(DAY)
         parts.readable[rows] &= real
     zone = None
-    zoned = parts.zone != NO_ZONE
-    if zoned.any():
+    if (zoned := parts.readable & (parts.zone != NO_ZONE)).any():
         offsets = np.unique(parts.zone[zoned])
-        minutes = int(offsets[0]) if len(offsets) == 1 and abs(offsets[0]) < 1440 else 0
-        zone = datetime.timezone(datetime.timedelta(minutes=minutes))
-        times -= np.where(zoned, parts.zone, 0) * np.int64(60 * _SECOND)
+        if len(offsets) == 1 or not _is_daily(times[zoned]):
+            minutes = int(offsets[0]) if len(offsets) == 1 else 0
+            zone = datetime.timezone(datetime.timedelta(minutes=minutes))
+            times -= np.where(zoned, parts.zone, 0) * np.int64(60 * SECOND)
         if (bare := parts.readable & ~zoned).any():
             doubt = f"{example(bare)} has no time zone, as others have; write them all alike"
     times[~parts.readable] = _NAT
-    return Instants(times.view("M8[us]"), zone, doubt, (note,) if note else ())
+    days_in_year = 360 if modelled else 365 if _skips_leap_days(parts) else None
+    return Instants(times.view("M8[us]"), zone, doubt, tuple(notes), days_in_year)
 
 
 def written(body: Body, roles: Roles, row: int) -> str:
     """A row's date as the file has it."""
-    return text_of(" ".join(decoded(body.columns[column][row]) for column in roles.values()))
+    columns = (column for role, column in roles.items() if role != "lag")
+    return text_of(" ".join(decoded(body.columns[column][row]) for column in columns))
 
 
-def _parts(body: Body, roles: Roles) -> Parts:
+def _parts(body: Body, roles: Roles, date_format: str | None) -> Parts:
+    """A whole date if there is one, and then what each other column adds to it."""
+    cells = {role: body.columns[column] for role, column in roles.items()}
+
     def numbers(role: str, low: int, high: int, blank: float = np.nan) -> Any:
-        codes, cells = distinct(body.columns[roles[role]])
-        found = np.array([_number(cell, role, blank) for cell in cells], float)
+        codes, texts = distinct(cells[role])
+        found = np.array([_number(text, role, blank) for text in texts], float)
         sound = (found >= low) & (found <= high) & ((found == np.floor(found)) | (role == "second"))
         parts.readable &= sound[codes]
         return np.where(sound, found, low).astype(float if role == "second" else np.int16)[codes]
 
-    if "date" in roles:
-        parts = date_parts(body.columns[roles["date"]])
+    if date_format:
+        own = [r for r in roles if roles[r] >= 0 and (r != "zone" or "%Z" in date_format)]
+        covered = own if "date" not in roles or has_own_time(date_format) else ["date"]
+        parts = _by_format([cells.pop(role) for role in covered], date_format)
+    elif "date" in roles:
+        parts = parser.date_parts(cells["date"])
     else:
-        parts = blank_parts(len(body.lines))
+        parts = parser.blank_parts(len(body.lines))
         parts.readable[:] = True
         parts.year = numbers("year", 0, 9999)
         # Two digits among full years are as likely a slip. Models count their years from 1.
         parts.short = (parts.year < 100) & ("month" in roles) & ~(parts.year // 100 == 1).any()
-        parts.month = numbers("month", 1, 12) if "month" in roles else parts.month
-        parts.day = numbers("day", 1, 31) if "day" in roles else parts.day
-    if "clock" in roles:
-        add_clock(parts, body.columns[roles["clock"]])
-    if "ordinal" in roles:
-        ordinal = numbers("ordinal", 1, 366)
-        parts.readable &= (ordinal < 366) | _days(parts.year, 2, 29)[1]
-        parts.time += (ordinal - 1) * np.int64(_DAY)
-    if "hhmm" in roles:
+    # A date that stops short of the others is cut off, not a coarser one.
+    parts.readable &= parts.detail == parts.detail.max(initial=0)
+    if "lag" in cells:
+        parts.year -= numbers("lag", 0, 1)
+    parts.month = numbers("month", 1, 12) if "month" in cells else parts.month
+    parts.day = numbers("day", 1, 31) if "day" in cells else parts.day
+    if "clock" in cells:
+        parser.add_clock(parts, cells["clock"])
+    if "ordinal" in cells:
+        parser.add_ordinal(parts, slice(None), numbers("ordinal", 1, 366))
+    if "hhmm" in cells:
         hours, minutes = np.divmod(numbers("hhmm", 0, 2400, 0), 100)
         parts.readable &= minutes < 60
-        parts.time += (hours * 60 + minutes) * np.int64(60 * _SECOND)
+        parts.time += (hours * 60 + minutes) * np.int64(60 * SECOND)
     for role, (seconds, most) in _UNITS.items():
-        if role in roles:
-            parts.time += (numbers(role, 0, most, 0) * np.int64(seconds * _SECOND)).astype(np.int64)
-    if "half" in roles:
-        codes, cells = distinct(body.columns[roles["half"]])
-        written_in = np.array([HALVES.get(cell.lower(), -1) for cell in cells])[codes]
-        read_in = parts.time % _DAY // (_DAY // 2)
-        parts.time += np.where(written_in < 0, 0, written_in - read_in) * (_DAY // 2)
-    if "zone" in roles:
-        codes, cells = distinct(body.columns[roles["zone"]])
-        zones = [60 * ZONES[c.lower()] if c.lower() in ZONES else NO_ZONE for c in cells]
-        parts.zone = np.array(zones, np.int16)[codes]
+        if role in cells:
+            parts.time += (numbers(role, 0, most, 0) * np.int64(seconds * SECOND)).astype(np.int64)
+    if "half" in cells:
+        written_in, read_in = _looked_up(cells["half"], parser.HALVES, -1), parts.time % DAY
+        parts.time += np.where(written_in < 0, 0, written_in - 2 * read_in // DAY) * (DAY // 2)
+    if "zone" in cells:
+        zones = {name: 60 * hours for name, hours in parser.ZONES.items()}
+        parts.zone = _looked_up(cells["zone"], zones, NO_ZONE).astype(np.int16)
     return parts
+
+
+def _looked_up(cells: Cells, known: dict[str, int], otherwise: int) -> Any:
+    codes, texts = distinct(cells)
+    return np.array([known.get(text.lower(), otherwise) for text in texts])[codes]
 
 
 def _number(cell: str, role: str, blank: float) -> float | None:
     if is_missing(cell):
         return blank
     value = number(cell, ".")
-    return month_of(cell) if value is None and role == "month" else value
+    return parser.month_of(cell) if value is None and role == "month" else value
 
 
-def _days(year: Any, month: Any, day: Any) -> tuple[Any, Any]:
-    """Days from 1970, and whether the calendar has such a day."""
-    months = year.astype(np.intp) * 12 + (month - 1)
-    days = _MONTH_STARTS.take(months, mode="clip") + (day - 1)
-    real = (year > 0) & (month >= 1) & (month <= 12) & (day >= 1)
-    return days, real & (days < _MONTH_STARTS.take(months + 1, mode="clip"))
+def _by_format(columns: list[Cells], date_format: str) -> Parts:
+    """The format covers the columns joined by spaces."""
+    cells = reduce(lambda left, right: np.strings.add(np.strings.add(left, b" "), right), columns)
+    cells = cells.astype(f"S{-(-cells.itemsize // 8) * 8}", copy=False)
+    if date_format not in COUNTED:
+        return parser.date_parts(cells, forms_of(date_format))
+    (unit, origin), (codes, texts) = COUNTED[date_format], distinct(cells)
+    counts = np.array([number(text, ".") for text in texts], float)[codes]
+    parts = parser.blank_parts(len(cells))
+    parts.readable, parts.year[:] = np.abs(counts) < 2.5e17 / unit, 1970  # up to the year 9999
+    milliseconds = np.round(np.where(parts.readable, counts, 0) * (unit // 1000))
+    parts.time += milliseconds.astype(np.int64) * 1000 + origin * DAY
+    parts.zone[:] = 0 if date_format == "unix" else NO_ZONE
+    return parts
 
 
-def _settle_order(parts: Parts) -> str | None:
-    """Put day and month in the order that most dates allow, or give the formats in doubt."""
+def _settle_order(parts: Parts) -> list[str]:
+    """Put the parts in the order that most dates allow, or give the formats in doubt.
+
+    Of orders that the dates allow equally, one is chosen if it alone gives a regular step.
+    """
     free = parts.either.any()  # with dots, only the year's place is in doubt
     rows = (parts.either if free else parts.dotted) & parts.readable
-    first, second, year = parts.day[rows], parts.month[rows], parts.year[rows]
-    day_first, month_first = np.count_nonzero(first > 12), np.count_nonzero(second > 12)
-    month_first *= free
-    if month_first > day_first:
-        parts.day[rows], parts.month[rows] = second, first
-    short = len(year) > 0 and parts.short[rows].all()
-    y = "%y" if short else "%Y"
-    formats = [f"%m/%d/{y}" if month_first > day_first else f"%d/%m/{y}"]
-    if free and day_first == month_first == 0 and (first != second).any():
-        formats.append(f"%m/%d/{y}")
+    first, second, last = parts.day[rows], parts.month[rows], parts.year[rows]
+    day_first, month_first = np.count_nonzero(first > 12), np.count_nonzero(second > 12) * free
+    short = len(last) > 0 and parts.short[rows].all()
+    y, orders = "%y" if short else "%Y", {}
+    if day_first >= month_first:
+        orders[f"%d/%m/{y}"] = last, second, first
+    if month_first > day_first or (free and not day_first and (first != second).any()):
+        orders[f"%m/%d/{y}"] = last, first, second
     if short:  # the year may then come first, which is the likelier if the record spans less
-        days, real = _days(first + 2000, second, year)
-        if real.all() and np.ptp(days) < 365 * (int(np.ptp(year)) - 1):
-            formats.append("%y/%m/%d")
-    return " or ".join(formats) if len(formats) > 1 else None
+        days, real = days_of(first + 2000, second, last)
+        if real.all() and np.ptp(days) < 365 * (int(np.ptp(last)) - 1):
+            orders["%y/%m/%d"] = first, second, last
+
+    def cover(order: str) -> float:
+        year, month, day = orders[order]
+        year = 2000 + (year - year[0] + 50) % 100 if short else year
+        return _cover(days_of(year, month, day)[0] * np.int64(DAY) + parts.time[rows])
+
+    covers = {order: cover(order) if len(orders) > 1 else 1.0 for order in orders}
+    best = max(covers, key=covers.__getitem__)
+    parts.year[rows], parts.month[rows], parts.day[rows] = orders[best]
+    rivals = [order for order in covers if 1.25 * covers[order] >= covers[best]]
+    return rivals if len(rivals) > 1 else []
+
+
+def _cover(times: Any) -> float:
+    """The share of their span that times fill at their usual step, or 0 if they keep none."""
+    steps = np.diff(np.unique(times))
+    if len(steps) + 1 < _ENOUGH:
+        return 0.0
+    usual = steps[np.abs(steps / np.median(steps) - 1) < 0.15]  # months differ by a tenth
+    return usual.sum() / steps.sum() if 2 * len(usual) > len(steps) else 0.0
 
 
 def _add_centuries(parts: Parts) -> None:
@@ -200,69 +225,29 @@ def _add_centuries(parts: Parts) -> None:
     parts.year[rows] = full
 
 
-def _by_format(body: Body, roles: Roles, date_format: str) -> Instants:
-    """The format covers all the time columns, joined by spaces, or else the date alone.
+def _has_360_days(parts: Parts) -> bool:
+    """Whether February runs to its 30th, and longer months stop there, unlike a padded table's."""
+    if parts.day.max(initial=0, where=parts.readable) != 30:
+        return False
+    months = parts.month[parts.readable & (parts.day == 30)]
+    february = parts.day[parts.readable & (parts.month == 2)]
+    return 29 in february and 30 in february and not {*months.tolist()} <= {2, 4, 6, 9, 11}
 
-    Its marks -, / and . stand for each other, and a time may follow a format that has none.
+
+def _skips_leap_days(parts: Parts) -> bool:
+    """Whether the rows go from 28 February to March in leap years, and miss no other day."""
+    february = np.flatnonzero(parts.month[:-1] == 2)
+    ends = february[(parts.day[february] == 28) & (parts.month[february + 1] == 3)]
+    leaps = np.count_nonzero(days_of(parts.year[ends], 2, 29)[1])
+    if not leaps or 29 in parts.day[february]:
+        return False
+    return leaps == np.count_nonzero(np.diff(parts.time[parts.readable]) > DAY)
+
+
+def _is_daily(clock_times: Any) -> bool:
+    """Whether rows keep to one time on the clock, so that a day of 25 hours is still a day.
+
+    A few may not, where summer time starts at that very hour.
     """
-    whole = "%H" in date_format or "%I" in date_format or "date" not in roles
-    whole |= not {"clock", "hhmm", "hour"} & set(roles) and len(roles) > 1
-    used = [c for role, c in roles.items() if role != "zone" or "%Z" in date_format]
-    texts = None
-    for column in used if whole else used[:1]:
-        codes, cells = distinct(body.columns[column])
-        more = pd.Series(np.array([text_of(cell) for cell in cells], object)[codes], dtype=object)
-        texts = more if texts is None else texts + " " + more
-    codes, unique = pd.factorize(texts)
-    unique = pd.Series(unique, dtype=object)
-    parts = blank_parts(len(codes))
-    if not whole and len(roles) > 1:
-        rest = {role: column for role, column in roles.items() if role != "date"}
-        dummy = np.full(len(codes), b"2000", "S8")
-        parts = _parts(Body(body.lines, body.columns | {-1: dummy}, []), {"date": -1, **rest})
-    else:
-        parts.readable[:] = True
-
-    if date_format in _COUNTED:
-        unit, origin = _COUNTED[date_format]
-        counts = pd.to_numeric(unique, errors="coerce").to_numpy(float)
-        micro = counts * (_SECOND if unit == "s" else _DAY)
-        sound = np.abs(micro) < 2.5e17  # the year 9999
-        ticks = np.round(np.where(sound, micro, 0) / 1000).astype(np.int64) * 1000
-        times = np.where(sound, np.datetime64(origin, "us") + ticks, np.datetime64("NaT"))
-    else:
-        times = _strptime(unique, date_format, parts, codes)
-    times = times[codes] + parts.time
-    zoned = parts.zone != NO_ZONE
-    times -= np.where(zoned, parts.zone, 0) * np.int64(60 * _SECOND)
-    times[~parts.readable] = np.datetime64("NaT")
-    in_utc = zoned.any() or "%z" in date_format.lower() or date_format == "unix"
-    return Instants(times, datetime.UTC if in_utc else None)
-
-
-def _strptime(texts: pd.Series, date_format: str, parts: Parts, codes: Any) -> Any:
-    if "%H" not in date_format and "%I" not in date_format:
-        split = texts.str.extract(r"^(.*?)(?:[ T]+(\d\d?:\d\d.*))?$")
-        if split[1].notna().any():
-            texts = split[0]
-            add_clock(parts, split[1].fillna("").str.encode("utf-8").to_numpy("S40")[codes])
-    if "%z" not in date_format and "%f" not in date_format:
-        texts = texts.str.replace(r"[-.]", "/", regex=True)
-        date_format = date_format.replace("-", "/").replace(".", "/")
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            found = pd.to_datetime(texts, format=date_format, errors="coerce", utc=True)
-    except Exception as error:  # a repeated directive is an error of the `re` module
-        raise ValueError(f"--date-format is not a format such as %d/%m/%Y: {error}") from None
-    times = found.dt.tz_localize(None).to_numpy("M8[us]", copy=True)
-    if "%y" in date_format:
-        known = ~np.isnat(times)
-        short = blank_parts(int(known.sum()))
-        short.readable[:] = short.short[:] = True
-        months = times[known].astype("M8[M]")
-        years = months.astype("M8[Y]").astype(int) + 1970
-        short.year[:] = years % 100
-        _add_centuries(short)
-        moved = months + (short.year - years) * 12
-        times[known] = moved + (times[known] - months)
-    return times
+    counts = np.unique(clock_times % DAY, return_counts=True)[1]
+    return bool(np.ptp(clock_times) >= DAY and counts.max() >= 0.9 * len(clock_times))

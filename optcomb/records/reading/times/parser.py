@@ -1,10 +1,12 @@
 """Dates and times of day as they are written, to their parts.
 
 A column has few shapes, such as 0000-00-00. Each is matched once, which gives the place of every
-part, and the digits are then read in bulk.
+part, and the digits are then read in bulk. A form is a regular expression over shapes. The known
+ones are listed here, and a `date_format` compiles to one more.
 """
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -34,32 +36,47 @@ ZONES |= {"awst": 8, "jst": 9, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13}
 HALVES = {"am": 0, "a.m.": 0, "pm": 1, "p.m.": 1}
 NO_ZONE = np.iinfo(np.int16).min
 
-_NAME, _YEAR = r"(?P<name>[a-z\x80-\xff]{3,10})", "(?P<year>0000|(?P<short>00))"
-_WEEKDAY = "(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
-_ZONE = r" *(?:(?:utc|gmt)?(?P<sign>[-+])(?P<zone_h>00):?(?P<zone_m>00)?|(?P<zone>[a-z]{1,4}))?"
+Forms = tuple[re.Pattern[str], ...]
+NAME, YEAR = r"(?P<name>[a-z\x80-\xff]{3,10})", "(?P<year>0000|(?P<short>00))"
+ZONE = r" *(?:(?:utc|gmt)?(?P<sign>[-+])(?P<zone_h>00):?(?P<zone_m>00)?|(?P<zone>[a-z]{1,4}))?"
+HALF, FRACTION = r"(?P<half>[ap])\.?m\.?", "(?P<fraction>0{1,6})0*"
 _CLOCK = (
-    r"(?P<hour>00?)(?:[:.h]?(?P<minute>00)(?:[:.]?(?P<second>00)(?:[.,](?P<fraction>0{1,6})0*)?)?)?"
-    r" *(?:(?P<half>[ap])\.?m\.?)?" + _ZONE
+    rf"(?P<hour>00?)(?:[:.h]?(?P<minute>00)(?:[:.]?(?P<second>00)(?:[.,]{FRACTION})?)?)?"
+    rf" *(?:{HALF})?{ZONE}"
 )
-_BLANK_CLOCK = r"[-: ]*|n/?a|nan|nat|null"
-_THEN = rf"(?:(?:[t_:]|,? +){_CLOCK}|z| +[-:]+)?"
-_DAYS = (
+THEN = rf"(?:(?:[-t_:/]|,? +| - ){_CLOCK}|z| +[-:]+)?"
+_WEEKDAY = "(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
+UNMISTAKABLE = (
+    r"(?P<year>0000)[-/. ](?P<month>00?)[-/. ](?P<day>00?)[-/._ ](?P<hour>00?)"
+    r"(?:[-/. ](?P<minute>00?)(?:[-/. ](?P<second>00))?)?",
     rf"(?P<year>0000)(?:[-/. ]|\xe5\xb9\xb4)(?P<month>00?)(?:[-/. ]|\xe6\x9c\x88)(?P<day>00?)"
-    rf"(?:\xe6\x97\xa5)?{_THEN}",
-    r"(?P<year>0000) (?P<month>00?) (?P<day>00?) (?P<hour>00?) (?P<minute>00?)",
-    rf"(?P<year>0000)(?P<month>00)(?P<day>00)(?:[t_: ]?{_CLOCK})?",
-    rf"(?P<day>00?)(?P<dot>\.) ?(?P<month>00?)\. ?{_YEAR}{_THEN}",
-    rf"(?P<day>00?)(?P<either>[-/])(?P<month>00?)[-/]{_YEAR}{_THEN}",
-    rf"{_WEEKDAY}(?P<day>00?)[-/. ]*{_NAME}[-/., ]*{_YEAR}{_THEN}",
-    rf"{_WEEKDAY}{_NAME}\.? (?P<day>00?),? (?P<year>0000){_THEN}",
-    rf"(?P<year>0000)[-/ ]{_NAME}[-/ ](?P<day>00?){_THEN}",
+    rf"(?:\xe6\x97\xa5)?{THEN}",
+    rf"{_WEEKDAY}(?P<day>00?)[-/. ]*{NAME}[-/., ]*{YEAR}{THEN}",
+    rf"{_WEEKDAY}{NAME}\.? (?P<day>00?),? (?P<year>0000){THEN}",
+    rf"(?P<year>0000)[-/ ]{NAME}[-/ ](?P<day>00?){THEN}",
+)
+
+
+def compiled(*forms: str) -> Forms:
+    """Forms that take a whole cell, with its padding."""
+    return tuple(re.compile(rf"\s*(?:{form})\s*") for form in forms)
+
+
+_DATES = compiled(
+    *UNMISTAKABLE,
+    rf"(?P<year>0000)(?P<month>00)(?P<day>00)(?:[-t_: ]?{_CLOCK})?",
+    rf"(?P<day>00?)(?P<dot>\.) ?(?P<month>00?)\. ?{YEAR}{THEN}",
+    rf"(?P<day>00?)(?P<either>[-/])(?P<month>00?)[-/]{YEAR}{THEN}",
     r"(?P<year>0000)[-/]?(?P<month>00)",
     r"(?P<month>00?)/(?P<year>0000)",
-    rf"{_NAME}[- ](?P<year>0000)",
+    rf"{NAME}[- ](?P<year>0000)",
     r"(?P<year>0000)(?:\.0)?",
 )
-_DATES = tuple(re.compile(rf"\s*(?:{form})\s*") for form in _DAYS)
-_CLOCKS = tuple(re.compile(rf"\s*(?:{form})\s*") for form in (_CLOCK, _BLANK_CLOCK))
+_CLOCKS = compiled(_CLOCK, r"[-: ]*|n/?a|nan|nat|null")
+SECOND, DAY = 10**6, 86_400 * 10**6
+WEEKS = {"iso", "monday", "sunday"}  # ways to number them
+# The day on which each month starts, counted from 1970, from January of the year 0.
+_MONTH_STARTS = np.arange("0000-01", "10000-02", dtype="M8[M]").astype("M8[D]").astype(np.int32)
 
 
 @dataclass(eq=False)
@@ -94,6 +111,20 @@ def blank_parts(count: int) -> Parts:
     )
 
 
+def days_of(year: Any, month: Any, day: Any) -> tuple[Any, Any]:
+    """Days from 1970, and whether the calendar has such a day."""
+    months = year.astype(np.intp) * 12 + (month - 1)
+    days = _MONTH_STARTS.take(months, mode="clip") + (day - 1)
+    real = (year > 0) & (month >= 1) & (month <= 12) & (day >= 1)
+    return days, real & (days < _MONTH_STARTS.take(months + 1, mode="clip"))
+
+
+def add_ordinal(parts: Parts, rows: Any, ordinal: Any) -> None:
+    """Move rows from the first of January to a day of the year."""
+    parts.readable[rows] &= (ordinal > 0) & (ordinal <= 365 + days_of(parts.year[rows], 2, 29)[1])
+    parts.time[rows] += (ordinal - 1) * np.int64(DAY)
+
+
 def month_of(name: str) -> int | None:
     """The number of a month's name."""
     return _MONTHS.get(name.lower()[:3]) or _MONTHS.get(name.lower()[:4])
@@ -113,16 +144,16 @@ def is_time(cell: str) -> bool:
     return _match(re.sub(rb"\d", b"0", cell.encode()), _CLOCKS) is not None
 
 
-def parts_of(texts: list[str]) -> Parts:
+def parts_of(texts: Iterable[str]) -> Parts:
     """Read a sample of a column of dates."""
     return date_parts(np.array([text.encode() for text in texts], "S64"))
 
 
-def date_parts(cells: Cells) -> Parts:
+def date_parts(cells: Cells, forms: Forms = _DATES) -> Parts:
     """Read a column of dates, each with or without a time."""
     parts = blank_parts(len(cells))
     for shape, rows, digits in by_shape(cells):
-        if match := _match(shape, _DATES):
+        if match := _match(shape, forms):
             named = match.groupdict()
             parts.readable[rows] = _read_clock(match, digits, parts, rows)
             parts.year[rows] = _part(match, "year", digits)
@@ -133,10 +164,23 @@ def date_parts(cells: Cells) -> Parts:
                 parts.month[rows] = _part(match, "month", digits)
             if named.get("day"):
                 parts.day[rows] = _part(match, "day", digits)
+            elif named.get("ordinal"):
+                add_ordinal(parts, rows, _part(match, "ordinal", digits))
+            elif named.keys() & WEEKS:
+                parts.time[rows] += _day_by_week(match, digits, parts.year[rows]) * np.int64(DAY)
             parts.either[rows], parts.short[rows] = "either" in named, bool(named.get("short"))
             parts.dotted[rows] = "dot" in named
             parts.detail[rows] = 1 + ("month" in named or "name" in named) + ("day" in named)
     return parts
+
+
+def _day_by_week(match: re.Match[str], digits: Any, year: Any) -> Any:
+    """Days from the first of January. ISO's first week holds the 4th, and the others' the 7th."""
+    (system,) = match.groupdict().keys() & WEEKS
+    held, start = 3 if system == "iso" else 6, int(system != "sunday")
+    first = held - (days_of(year, 1, 1)[0] + 4 + held - start) % 7  # 1970 began on a Thursday
+    weeks, weekday = _part(match, system, digits), _part(match, "weekday", digits)
+    return first + 7 * (weeks - 1) + (weekday - start) % 7
 
 
 def add_clock(parts: Parts, cells: Cells) -> None:
@@ -147,7 +191,7 @@ def add_clock(parts: Parts, cells: Cells) -> None:
 
 
 @lru_cache(maxsize=1024)
-def _match(shape: bytes, forms: tuple[re.Pattern[str], ...]) -> re.Match[str] | None:
+def _match(shape: bytes, forms: Forms) -> re.Match[str] | None:
     text = shape.lower().decode("latin-1").replace(SURE_POINT, ".")  # a character for each byte
     return next((match for form in forms if (match := form.fullmatch(text))), None)
 
@@ -172,15 +216,16 @@ def _read_clock(match: re.Match[str], digits: Any, parts: Parts, rows: Any) -> A
     hour, minute, second = (_part(match, name, digits) for name in ("hour", "minute", "second"))
     possible = (minute < 60) & (second <= 60)  # 60 is a leap second
     if named.get("half"):
-        possible &= hour <= 12
+        possible &= hour <= (23 if named["half"] == "p" else 12)
         hour = hour % 12 + 12 * (named["half"] == "p")
     seconds = (hour.astype(np.int32) * 60 + minute) * 60 + second
-    time = seconds * np.int64(10**6)
+    time = seconds * np.int64(SECOND)
     if fraction := named.get("fraction"):
         time += _part(match, "fraction", digits) * np.int64(10 ** (6 - len(fraction)))
     parts.time[rows] = time
     if named.get("sign"):
         minutes = _part(match, "zone_h", digits) * 60 + _part(match, "zone_m", digits)
+        possible &= minutes < 1440
         parts.zone[rows] = minutes if named["sign"] == "+" else -minutes
     elif named.get("zone"):
         if named["zone"] not in ZONES:

@@ -5,9 +5,10 @@ import re
 from collections.abc import Callable, Collection
 from itertools import pairwise
 
-from optcomb.records.reading.cells import Kind, folded, is_missing, kind, text_of
+from optcomb.records.reading.cells import Kind, folded, is_missing, kind, text_of, without_unit
 from optcomb.records.reading.layout.extent import Layout
 from optcomb.records.reading.times.parser import HALVES, ZONES, is_time, month_of, parts_of
+from optcomb.terms import option
 
 Roles = dict[str, int]  # from a part of the date to its column, in the order of writing
 
@@ -28,11 +29,13 @@ _PARTS = {
     "second": (r"second|sec|ss", 0, 60),
     "hhmm": (r"time|hhmm|hrmn|uhrzeit|zeit|tijd", 0, 2400),
 }
+_ANY_PART = re.compile("|".join(names for names, _, _ in _PARTS.values()))
 _DATE_NAME = re.compile(r"date|date ?time|time ?stamp|(?:mess )?datum|y{2,4} ?mm(?: ?dd.*)?")
 _DATE_WORD = re.compile(r"date|datum|time|zeit|month|period|yymm|\bday\b")
 _TIME_WORD = re.compile(r"(?:h|he|hh|hr|hour|hora|heure|time|hhmmss|uhrzeit|zeit|tijd)\b")
 _MIDNIGHT = re.compile(r"[ T](?:0?0:00(?::00(?:\.0+)?)?|12:00(?::00)? AM)$")
 _CLOCK = re.compile(r"\d\d?:\d\d(?!.*\d{4}$)|-+:-+")
+_COMPACT = re.compile(r"^\d{6}", re.MULTILINE)
 _YEARS = range(1600, 2301)  # in which a bare number may be taken for a year
 _SHARE = 0.9  # of a column's cells that must fit, so that one faulty date is still found out
 
@@ -43,8 +46,9 @@ def find_roles(layout: Layout, taken: Collection[int]) -> tuple[Roles, set[int]]
     A whole date goes before a date in parts, and of several the first of the best.
     """
     free = [c for c in range(len(layout.pattern.kinds)) if c not in taken]
+    named = _like_parts(layout, free)
     dates = [c for c in free if _is_date(layout, c)]
-    split = _named_parts(layout, free) or ({} if dates else _unnamed_parts(layout, free))
+    split = _named_parts(layout, named, free) or ({} if dates else _unnamed_parts(layout, free))
     roles = dict(split)
     if dates:
         date = best_dates(layout, dates)[0]
@@ -55,11 +59,11 @@ def find_roles(layout: Layout, taken: Collection[int]) -> tuple[Roles, set[int]]
     after = max(roles.values(), default=-1) + 1
     if roles and after in free and _is_half(layout, after):
         roles["half"] = after
-    zones = [c for c in free if _mostly(layout, c, lambda cell: cell.lower() in ZONES)]
-    if zones and {"clock", "hour", "date"} & set(roles) and zones[0] == max(roles.values()) + 1:
-        roles["zone"] = zones[0]
+        after += 1
+    if {"clock", "hour", "date"} & set(roles) and after in free and _is_zone(layout, after):
+        roles["zone"] = after
     # A lone "Year" or "Month" beside a date is part of it too.
-    parts = {c for c in free for role in ("year", "month", "day") if _is_part(layout, c, role)}
+    parts = {c for c in named for role in ("year", "month", "day") if _is_part(layout, c, role)}
     parts = {c for c in parts if roles and len(layout.name(c)) > 2}
     return roles, {*dates, *split.values(), *roles.values(), *parts}
 
@@ -80,7 +84,7 @@ def given_roles(layout: Layout, columns: list[int]) -> Roles:
     if len(columns) == 1:
         is_year = _mostly(layout, columns[0], lambda cell: cell.isdecimal() and len(cell) <= 4)
         return {"year" if is_year else "date": columns[0]}
-    named = _named_parts(layout, columns)
+    named = _named_parts(layout, columns, columns)
     if len(named) == len(columns):
         return dict(sorted(named.items(), key=lambda item: columns.index(item[1])))
     in_parts = _mostly(layout, columns[0], lambda cell: len(cell) <= 4 or cell.isalpha())
@@ -90,17 +94,17 @@ def given_roles(layout: Layout, columns: list[int]) -> Roles:
     for column in columns:
         if _is_clock(layout, column) and "clock" not in roles:
             role = "clock"
-        elif _mostly(layout, column, lambda cell: cell.lower() in ZONES):
+        elif _is_zone(layout, column):
             role = "zone"
         elif _is_half(layout, column):
             role = "half"
         elif not order:
-            raise ValueError("--time takes at most six columns, from the year to the second")
+            raise ValueError(f"{option('time')} has too many columns; give the year to the second")
         elif (role := order.pop(0)) == "hour" and _is_hhmm(layout, column):
             role = "hhmm"
         roles[role] = column
     if not {"date", "year"} & set(roles):
-        raise ValueError("--time needs a column of dates or years, not only times of day")
+        raise ValueError(f"{option('time')} has only times of day; add the dates or the years")
     return roles
 
 
@@ -114,18 +118,17 @@ def _is_filled(layout: Layout, column: int) -> bool:
 
 def _mostly(layout: Layout, column: int, test: Callable[[str], object]) -> bool:
     cells = _present(layout, column)
-    cells = [text_of(cell) for cell in cells[:: 1 + len(cells) // 100]]
+    cells = cells[:: 1 + len(cells) // 100]
     allowed = max((1 - _SHARE) * len(cells), len(cells) > 3)
     failures = 0
     for cell in cells:
-        if (failures := failures + (not test(cell))) > allowed:
+        if (failures := failures + (not test(text_of(cell)))) > allowed:
             return False
     return bool(cells)
 
 
 def _names(layout: Layout, column: int) -> list[str]:
-    names = (folded(names[column]) for names in layout.headers if column < len(names))
-    return [re.sub(r" ?\(.*\)$", "", name) for name in names]
+    return [without_unit(names[column]) for names in layout.headers if column < len(names)]
 
 
 def _is_clock(layout: Layout, column: int) -> bool:
@@ -134,6 +137,10 @@ def _is_clock(layout: Layout, column: int) -> bool:
 
 def _is_half(layout: Layout, column: int) -> bool:
     return _mostly(layout, column, lambda cell: cell.lower() in HALVES)
+
+
+def _is_zone(layout: Layout, column: int) -> bool:
+    return _mostly(layout, column, lambda cell: cell.lower() in ZONES)
 
 
 def _is_hhmm(layout: Layout, column: int) -> bool:
@@ -147,8 +154,10 @@ def _is_date(layout: Layout, column: int) -> bool:
         return not _is_clock(layout, column)
     if usual is not Kind.EMPTY and names and _DATE_NAME.fullmatch(names[0]):
         return True
+    if usual is not Kind.NUMBER or not _COMPACT.search("\n".join(layout.cells(column))):
+        return False
     hinted = any(_DATE_WORD.search(name) for name in names)
-    if usual is not Kind.NUMBER or not _mostly(layout, column, lambda c: _is_compact(c, hinted)):
+    if not _mostly(layout, column, lambda c: _is_compact(c, hinted)):
         return False
     return hinted or len(set(layout.cells(column))) > 2  # a station's number never varies
 
@@ -179,12 +188,21 @@ def _is_within(cell: str, role: str) -> bool:
     return role == "month" and month_of(cell) is not None
 
 
+def is_part_name(name: str, role: str) -> bool:
+    """Whether a folded name is that of a part of the date."""
+    return re.fullmatch(_PARTS[role][0], name) is not None
+
+
 def _is_part(layout: Layout, column: int, role: str) -> bool:
     """Whether a column has both the name and the values of a part."""
     names = _names(layout, column)
-    return any(re.fullmatch(_PARTS[role][0], name) for name in names) and _mostly(
+    return any(is_part_name(name, role) for name in names) and _mostly(
         layout, column, lambda cell: _is_within(cell, role)
     )
+
+
+def _like_parts(layout: Layout, columns: list[int]) -> list[int]:
+    return [c for c in columns if any(map(_ANY_PART.fullmatch, _names(layout, c)))]
 
 
 def _chain(layout: Layout, columns: list[int], parts: tuple[str, ...]) -> Roles:
@@ -204,14 +222,14 @@ def _chain(layout: Layout, columns: list[int], parts: tuple[str, ...]) -> Roles:
     return roles
 
 
-def _named_parts(layout: Layout, columns: list[int]) -> Roles:
+def _named_parts(layout: Layout, columns: list[int], free: list[int]) -> Roles:
     roles = _chain(layout, columns, ("year", "month", "day", "hour", "minute", "second"))
     if len(roles) == 1:
         roles = _chain(layout, columns, ("year", "ordinal", "hour", "minute", "second"))
     if len(roles) == 1:  # with nothing to bear it out, a year needs its century
         year = roles["year"]
         full = _mostly(layout, year, lambda cell: cell[:4].isdecimal() and int(cell[:4]) >= 1000)
-        roles = _unnamed_parts(layout, columns) or roles if full else {}
+        roles = _unnamed_parts(layout, free) or roles if full else {}
         return roles if folded(layout.name(year)) != "y" or len(roles) > 1 else {}
     return roles
 
@@ -221,7 +239,7 @@ def _unnamed_parts(layout: Layout, columns: list[int]) -> Roles:
     rows = layout.sample[:50]
     if len(rows) < 4:
         return {}
-    for start in (c for c in columns if {c + 1, c + 2} <= set(columns)):
+    for start in sorted({*columns} & {c - 1 for c in columns} & {c - 2 for c in columns}):
         for year, day in ((start, start + 2), (start + 2, start)):
             if not all(_is_day(row[year], row[start + 1], row[day]) for row in rows):
                 continue
@@ -273,7 +291,7 @@ def _time_of_day(layout: Layout, columns: list[int], roles: Roles) -> Roles:
             return {"clock": column}
         if _is_part(layout, column, "hhmm") and _is_hhmm(layout, column) and column in near:
             return {"hhmm": column}
-    found = _chain(layout, columns, ("hour", "minute", "second"))
+    found = _chain(layout, _like_parts(layout, columns), ("hour", "minute", "second"))
     hour = found.get("hour", -1)
     if found and len(layout.name(hour)) > (1 if hour in near else 3):
         return found

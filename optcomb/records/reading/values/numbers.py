@@ -3,6 +3,8 @@
 import math
 import re
 from collections.abc import Collection
+from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -15,51 +17,65 @@ from optcomb.records.reading.cells import (
     is_missing,
     kind,
     number,
-    shape_of,
     text_of,
 )
+from optcomb.records.reading.hints import parting
 from optcomb.records.reading.layout.body import LONGEST_CELL, Body
 from optcomb.records.reading.layout.extent import Layout
-from optcomb.records.reading.values.signs import currency_in, without_signs
+from optcomb.records.reading.values.signs import BELOW, currency_in, likely_factor, without_signs
+from optcomb.terms import either, option
 
 _PLAIN = re.compile(rf"[-+]?[0-9]*[.,{SURE_POINT}]?[0-9]*(?:[eE][-+]?[0-9]+)?")
 _TO_POINT = bytes.maketrans(f",{SURE_POINT}".encode(), b"..")
 
 
+@dataclass(frozen=True, eq=False)
+class Numbers:
+    values: Array  # NaN for the missing, and the limit for a value that is below one
+    flags: Any = None  # each row's, if any has one
+
+
 def evident_mark(layout: Layout, column: int, decimal: str | None) -> str | None:
     """The column's decimal mark, if the rest of the file can only confirm it or be faulty."""
     text = layout.text
-    if text.is_sheet or layout.pattern.kinds[column : column + 1] != [Kind.NUMBER]:
+    if layout.pattern.kinds[column : column + 1] != [Kind.NUMBER]:
         return None
-    marks = {decimal} if decimal else _marks_shown(layout.cells(column))
-    if not marks and text.delimiter == "," and b'"' not in text.content:
+    marks, plain = _marks_shown(layout.shapes(column))
+    marks = {decimal} if decimal else marks
+    if not plain:
+        return None
+    if text.is_sheet:
+        return SURE_POINT
+    if not marks and text.delimiter == "," and not layout.holds(b'"'):
         return "."
-    if not marks and text.content.find(b".", text.ends[layout.first - 1]) < 0:
+    if not marks and not layout.holds(b"."):
         return "."  # whole numbers, or else commas, which send the column to be judged by its cells
     return marks.pop() if len(marks) == 1 and text.delimiter not in marks else None
 
 
-def column_values(layout: Layout, body: Body, column: int, decimal: str | None) -> Array:
-    """The values, with NaN for the missing."""
+def column_values(layout: Layout, body: Body, column: int, decimal: str | None) -> Numbers:
+    """The numbers in a column of the body."""
     cells, markers = body.columns[column], layout.pattern.markers
     if cells.dtype.kind == "f":
-        values, mark = cells, evident_mark(layout, column, decimal) or "."
+        numbers, mark = Numbers(cells), markers and evident_mark(layout, column, decimal)
     else:
         currency = currency_in(layout.cells(column))
-        values, mark = _converted(layout, cells, body.lines, decimal, currency)
+        numbers, mark = _converted(layout, cells, body.lines, decimal, currency)
     for marker in markers:  # so that -999 also marks -999.0
-        for code in {number(marker, "."), number(marker, mark)} - {None}:
-            values[values == code] = np.nan
-    return values
+        for code in {number(marker, "."), number(marker, "," if mark == "," else ".")} - {None}:
+            stated = True if numbers.flags is None else numbers.flags != BELOW
+            numbers.values[(numbers.values == code) & stated] = np.nan
+    return numbers
 
 
 def _converted(
     layout: Layout, cells: Cells, lines: Any, decimal: str | None, currency: str
-) -> tuple[Array, str]:
+) -> tuple[Numbers, str]:
     """Judge one cell of each shape, and convert the plain shapes in bulk."""
     markers = layout.pattern.markers
     codes, firsts = codes_of(cells)
-    cells, lines = without_signs(cells[firsts], currency, markers), lines[firsts]
+    written, lines = cells[firsts], lines[firsts]
+    cells, flags = without_signs(written, currency, markers)
     shapes, examples = codes_of(_shapes(cells, markers))
     texts = [decoded(cell) for cell in cells[examples].tolist()]
     cut = {t for t, cell in zip(texts, cells[examples], strict=True) if len(cell) >= LONGEST_CELL}
@@ -85,8 +101,8 @@ def _converted(
             cell = texts[doubts[0]]
             raise ValueError(
                 f"{layout.text.at(lines[examples[doubts[0]]])}: {cell!r} is ambiguous, as it could "
-                f"be {number(cell, '.'):g} or {number(cell, ','):g}; give the decimal mark with "
-                "--decimal point or --decimal comma"
+                f"be {number(cell, '.'):g} or {number(cell, ','):g}; give "
+                + either("decimal='.' or ','", "--decimal point or comma")
             )
 
     other = "," if mark == "." else "."
@@ -105,7 +121,14 @@ def _converted(
     if np.isinf(values).any():
         line = lines[np.argmax(np.isinf(values))]
         raise ValueError(f"{layout.text.at(line)}: {_fault(layout, 'inf', mark, line)}")
-    return values[codes], mark
+    if not (flags != "").any():
+        return Numbers(values[codes]), mark
+    if (row := likely_factor(values[codes], flags[codes])) is not None:
+        raise ValueError(
+            f"{layout.text.at(lines[codes[row]])}: {decoded(written[codes[row]])!r} is not a plain "
+            "number, and its letter may be a factor; write such values without it"
+        )
+    return Numbers(values[codes], flags[codes]), mark
 
 
 def _shapes(cells: Cells, markers: Collection[str]) -> Cells:
@@ -129,11 +152,15 @@ def _is_doubtful(text: str) -> bool:
     return point is not None and comma is not None and not math.isclose(point, comma)
 
 
-def _marks_shown(cells: list[str]) -> set[str]:
-    """The marks that some cell cannot be read without."""
-    shapes = {shape_of(cell) for cell in cells}
-    fitting = ([mark for mark in ".," if number(shape, mark) is not None] for shape in shapes)
-    return {marks[0] for marks in fitting if len(marks) == 1}
+def _marks_shown(shapes: Collection[str]) -> tuple[set[str], bool]:
+    """The marks that some shape cannot be read without, and whether all are numbers or gaps."""
+    fitting = [_marks_of(shape) for shape in shapes if not is_missing(shape)]
+    return {marks for marks in fitting if len(marks) == 1}, all(fitting)
+
+
+@lru_cache(maxsize=4096)
+def _marks_of(shape: str) -> str:
+    return "".join(mark for mark in ".," if number(shape, mark) is not None)
 
 
 def _usual_mark(layout: Layout, texts: list[str], currency: str) -> str:
@@ -147,8 +174,7 @@ def _usual_mark(layout: Layout, texts: list[str], currency: str) -> str:
         return "."
     if currency:
         return ""
-    columns = layout.pattern.columns(Kind.NUMBER)
-    shown = _marks_shown([cell for column in columns for cell in layout.cells(column)])
+    shown = _marks_shown(layout.all_shapes)[0]
     texts = [t for t in texts if SURE_POINT not in t and not re.fullmatch("-9{2,}", t)]
     for mark in ".," if delimiter == ";" else ".":
         if all(mark in text for text in texts) and shown <= {mark}:
@@ -159,18 +185,12 @@ def _usual_mark(layout: Layout, texts: list[str], currency: str) -> str:
 def _fault(layout: Layout, cell: str, mark: str, line: int) -> str:
     text = text_of(cell)
     if text.lower().lstrip("+-") in ("inf", "infinity", "∞"):
-        return "the value is infinite; correct it, or leave the cell empty"
+        return "the value is infinite; correct it"
     if text.startswith("="):
         return f"the formula {text} has no saved result; open the file in a spreadsheet and save it"
     if kind(cell) is Kind.NUMBER and len(cell) < LONGEST_CELL:
         word = "point" if mark == "." else "comma"
         return f"{text!r} is not a number with a decimal {word}; write every value the same way"
     if set(map(text_of, layout.text.row(line))) & set(layout.names) - {""}:
-        return (
-            f"{text!r} is not a number, as a second table starts here; choose one with --lines, or "
-            "if they have the same columns, part them with --by"
-        )
-    return (
-        f"{text[:60]!r} is not a number; correct it, name it with --missing if it marks a gap, or "
-        "choose the rows with --lines"
-    )
+        return f"{text!r} is not a number, as a second table starts here; {parting()}"
+    return f"{text[:60]!r} is not a number; if it marks a gap, name it with {option('missing')}"

@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 
 from optcomb.checks import Array
+from optcomb.records.reading.hints import parting
 from optcomb.records.reading.layout.columns import is_row_label, listed
 from optcomb.records.reading.layout.extent import Layout
 from optcomb.records.reading.source.text import SPACES
+from optcomb.terms import either
 
 _DISTINCT = 8  # values that all come in pairs by chance less than once in 2⁸
 _PROBES, _SHARERS = 16, 50  # times whose rows are compared, and the most rows for each
@@ -27,8 +29,10 @@ def repeat_notes(
 
     Unless those go `by_day`, equal rows are usual, and only a count of every value tells.
     """
-    if times is not None and by_day and in_order(times):
-        return
+    if times is not None and in_order(times):
+        if by_day:
+            return
+        times = None  # no two rows share one
     present = ~np.isnan(values)
     if not present.all():
         lines, values = lines[present], values[present]
@@ -83,7 +87,7 @@ def _restarts(layout: Layout, lines: Any, times: Any) -> str | None:
         return None
     return (
         f"{layout.text.at(lines[np.argmax(back) + 1])}: the dates start again, and {again:,} come "
-        "more than once; if the file holds several records, part them with --by or --lines"
+        f"more than once; if the file holds several records, {parting()}"
     )
 
 
@@ -100,7 +104,7 @@ def _mixed(layout: Layout, column: int, lines: Any, times: Any) -> str | None:
         if other != column and apart and 4 * len(set().union(*labels)) <= sum(map(len, labels)):
             return (
                 f"{layout.text.name}: rows share their dates, and column "
-                f"{listed(layout, [other])} tells them apart; if it names several records, part "
-                "them with --by, and if it is part of the time, add it to --time"
+                f"{listed(layout, [other])} tells them apart; unless it is part of the time, "
+                + either("read each record on its own", f"give --by {other + 1}")
             )
     return None

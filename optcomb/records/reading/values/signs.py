@@ -1,4 +1,4 @@
-"""Signs beside a number that leave its value alone: a currency's, and a footnote's."""
+"""What stands beside a number or in its place: a currency, a flag, a detection limit or a trace."""
 
 import re
 from collections.abc import Collection, Iterator
@@ -6,46 +6,88 @@ from typing import Any
 
 import numpy as np
 
+from optcomb.checks import Array
 from optcomb.records.reading.arrays import Cells, decoded
+from optcomb.records.reading.cells import SURE_POINT, is_trace, text_of
 from optcomb.records.reading.source.text import Text
+from optcomb.terms import option
 
+BELOW = "<"
 _CURRENCIES = "$€£¥"
-_FOOTNOTES = "*#"  # as the Met Office marks estimates. A letter might be a factor, as in 2.5M
+_FLAG = r"[A-Z]{2}|[A-NP-Za-kmnp-z*#†‡!?^]|\*\*"  # O and l are more likely mistyped digits
+_FLAGGED = re.compile(
+    rf"(?P<before><=?|≤|[eE*])?\s*(?P<number>[-+−]?[.,]?\d(?:[-+\d.,eE\s'{SURE_POINT}]*\d)?\.?)"
+    rf"\s*(?:(?P<after>{_FLAG})|[(\[](?P<within>{_FLAG})[)\]])?"
+)
+_FACTORS = ("k", "K", "m", "M", "B", "G", "MM")
+_ORDINARY = np.zeros(256, bool)
+_ORDINARY[list(f"0123456789.,+- \0{SURE_POINT}".encode())] = True
 
 
-def currency_in(cells: list[str]) -> str:
+def currency_in(cells: Collection[str]) -> str:
     """The sign that most of a column's sample has, or "". Any other is a fault."""
     joined = "".join(cells)
     sign = max(_CURRENCIES, key=joined.count)
     return sign if 2 * joined.count(sign) > sum(any(map(str.isdigit, c)) for c in cells) else ""
 
 
-def without_signs(cells: Cells, currency: str, markers: Collection[str]) -> Cells:
-    """The cells less this currency's sign, and any footnote's. The user's `markers` stay whole."""
+def without_signs(cells: Cells, currency: str, markers: Collection[str]) -> tuple[Cells, Any]:
+    """The bare numbers, and the flag of each: "" for none, and BELOW for a limit or a trace.
+
+    The user's `markers` stay whole, and a value is a gap if its flag is one of them.
+    """
+    matrix = cells.view(np.uint8).reshape(len(cells), cells.itemsize)
     # A cell that fills its room was cut, and must still show it.
-    rows = _holding(cells, _FOOTNOTES + currency) & (np.strings.str_len(cells) < cells.itemsize)
-    after, before = re.escape(_FOOTNOTES + currency), re.escape(currency) or "(?!)"
-    form = re.compile(rf"^([-+−]?){before}\s*(?=[-−.,]?\d)|(?<=\d)\s*[{after}]$")
-    texts, bare = map(decoded, cells[rows].tolist()), cells.copy()
-    bare[rows] = [(t if t.lower() in markers else form.sub(r"\1", t)).encode() for t in texts]
-    return bare
+    rows = np.flatnonzero(~_ORDINARY[matrix].all(axis=1) & (matrix[:, -1] == 0))
+    sign = re.escape(currency) or "(?!)"
+    money = re.compile(rf"^([-+−]?){sign}\s*(?=[-−.,]?\d)|(?<=\d)\s*{sign}$")
+    bare, flags = cells.copy(), np.zeros(len(cells), "U2")
+    for row, text in zip(rows.tolist(), map(decoded, cells[rows].tolist()), strict=True):
+        if text.lower() in markers:
+            continue
+        text = "<0" if is_trace(text) else money.sub(r"\1", text)
+        if found := _FLAGGED.fullmatch(text):
+            flag = found["after"] or found["within"] or found["before"] or ""
+            if not (currency and flag in _FACTORS):
+                text = "" if flag and flag.lower() in markers else found["number"]
+                flags[row] = BELOW if (found["before"] or " ")[0] in "<≤" else flag
+        bare[row] = text.encode()
+    return bare, flags
 
 
-def _holding(cells: Cells, signs: str) -> Any:
-    content, found = cells.tobytes(), np.zeros(len(cells), bool)
-    for sign in map(str.encode, signs):
-        if sign in content:
-            found |= np.strings.find(cells, sign) >= 0
-    return found
+def likely_factor(values: Array, flags: Any) -> int | None:
+    """A row whose letter may multiply it, as in 2.5M: such values lie below nearly all the rest."""
+    lettered, positive = np.isin(flags, _FACTORS), values > 0
+    own, others = values[lettered & positive], values[~lettered & positive]
+    if len(own) and (not len(others) or np.median(own) < np.quantile(others, 0.05)):
+        return int(np.argmax(lettered & positive))
+    return None
 
 
-def footnote_notes(text: Text, cells: Cells, lines: Any, values: Any) -> Iterator[str]:
-    """Name the values that were read in spite of a footnote's sign."""
-    if cells.dtype.kind != "S":
-        return
-    if (marked := _holding(cells, _FOOTNOTES) & ~np.isnan(values)).any():
-        row = int(np.argmax(marked))
+def lowered(values: Array, below: Any) -> tuple[Array, dict[str, Any]]:
+    """The values, with those `below` a limit at the record's bottom, and the attrs to say so."""
+    below = below & ~np.isnan(values)
+    if not below.any():
+        return values, {}
+    attrs = {"below_limit": int(below.sum()), "detection_limit": float(values[below].max())}
+    return np.where(below, min(np.nanmin(values), 0.0), values), attrs
+
+
+def flag_notes(text: Text, cells: Cells, lines: Any, values: Array, flags: Any) -> Iterator[str]:
+    """Count the values below a limit, and those of each flag."""
+
+    def example(rows: Any) -> str:
+        row = int(np.argmax(rows))
+        cell = text_of(decoded(cells[row]))
+        return f"{text.at(lines[row])}: took {cell!r} as {values[row]:.15g}"
+
+    present, flagged = ~np.isnan(values), (flags != "") & (flags != BELOW)
+    if (below := present & (flags == BELOW)).any():
+        yield f"{example(below)}, as it was too small to measure (values like it: {below.sum():,})"
+    if (present & flagged).any():
+        counts = zip(*np.unique(flags[flagged], return_counts=True), strict=True)
         yield (
-            f"{text.at(lines[row])}: took {decoded(cells[row])!r} as {values[row]:.15g} (values "
-            f"like it: {marked.sum():,}); see what the file says of that sign"
+            f"{example(present & flagged)} (flags: "
+            f"{', '.join(f'{count:,} {flag}' for flag, count in counts)}); if a flag marks bad "
+            f"values, name it with {option('missing')}"
         )

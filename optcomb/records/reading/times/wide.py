@@ -1,0 +1,95 @@
+"""Tables with a column for each month, day or hour, whose names give that part of the date."""
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+
+from optcomb.records.reading.cells import Kind, without_unit
+from optcomb.records.reading.layout.body import Body
+from optcomb.records.reading.layout.extent import Layout
+from optcomb.records.reading.times.parser import month_of, parts_of
+from optcomb.records.reading.times.roles import Roles, is_part_name
+
+_PART, _LAG = -1, -2  # the columns that stacking adds
+_TOKEN = re.compile(r"\d\d?:\d\d(?::\d\d)?|\d+|[^\W\d]+")
+_COUNTS = {"month": [range(1, 13)], "day": [range(1, 31), range(1, 32)]}
+_COUNTS["hour"] = [range(24), range(1, 25)]
+_ROWS_GIVE = {"month": [{"year"}, {"year", "ordinal"}], "day": [{"year", "month"}, {"date"}]}
+_ROWS_GIVE["hour"] = _ROWS_GIVE["clock"] = [{"date"}, {"year", "month", "day"}, {"year", "ordinal"}]
+
+
+@dataclass(frozen=True)
+class Across:
+    """Columns that are one record, and what each says of the `part` of its date."""
+
+    part: str
+    labels: dict[int, str]
+
+    def fits(self, layout: Layout, roles: Roles) -> bool:
+        """Whether the rows give all of the date down to this part, and no more."""
+        if self.part == "day" and "date" in roles:
+            dates = parts_of(layout.cells(roles["date"]))
+            return len(roles) == 1 and bool(np.mean((dates.day == 1) & (dates.detail > 1)) > 0.9)
+        return set(roles) in _ROWS_GIVE[self.part]
+
+    def stacked(self, body: Body, roles: Roles) -> tuple[Body, Roles]:
+        """A row for each cell, with the values in the first of the columns."""
+        count, first = len(self.labels), min(self.labels)
+        columns = {c: v.repeat(count) for c, v in body.columns.items() if c not in self.labels}
+        columns[first] = np.stack([body.columns[c] for c in self.labels], axis=1).ravel()
+        labels = np.array(list(self.labels.values()), "S16")
+        columns[_PART] = np.tile(labels, len(body.lines))
+        if self.part == "month":  # "day" beside a year alone was taken for the day of the year
+            roles = {"day" if role == "ordinal" else role: c for role, c in roles.items()}
+        roles = roles | {self.part: _PART}
+        if self.crosses_years:
+            lag = np.arange(count) < np.argmax(labels == b"1")
+            columns[_LAG], roles["lag"] = (
+                np.tile(lag.astype(int).astype("S8"), len(body.lines)),
+                _LAG,
+            )
+        return Body(body.lines.repeat(count), columns, body.comments), roles
+
+    @property
+    def crosses_years(self) -> bool:
+        return self.part == "month" and "1" in list(self.labels.values())[1:]
+
+    def note(self, layout: Layout) -> str:
+        first, last = (layout.name(end(self.labels)) for end in (min, max))
+        year = ", and each row's year as that of its January" * self.crosses_years
+        return f"{layout.text.name}: took the columns {first!r} to {last!r} as one record{year}"
+
+
+def find_across(layout: Layout) -> Across | None:
+    """The only set of numeric columns whose names are alike but for a month, a day or an hour."""
+    sets: dict[tuple[str, str, str], dict[int, str]] = defaultdict(dict)
+    for column, name in enumerate(map(without_unit, layout.names)):
+        for token in _TOKEN.finditer(name):
+            part = "clock" if ":" in token[0] else "count" if token[0].isdecimal() else "month"
+            if label := month_of(token[0]) if part == "month" else token[0]:
+                before, after = name[: token.start()], name[token.end() :]
+                sets[part, before, after][column] = str(label)
+    numeric = set(layout.pattern.columns(Kind.NUMBER))
+    found = [
+        Across(counted, labels)
+        for (part, before, after), labels in sets.items()
+        if len(labels) > 1 and 2 * len(labels.keys() & numeric) > len(labels)
+        if (counted := _part(part, (before + after).strip(" ."), list(labels.values())))
+    ]
+    return found[0] if len(found) == 1 else None
+
+
+def _part(written_as: str, stem: str, labels: list[str]) -> str | None:
+    """The part that labels run through. Twelve or 24 names such as s1 are more likely sites."""
+    if written_as == "clock":
+        return "clock" if len(set(labels)) == len(labels) else None
+    numbers = [int(label[:9]) for label in labels]
+    if written_as == "month":
+        in_turn = 2 < len(numbers) <= 12 and (np.diff(numbers) % 12 == 1).all()
+        return "month" if in_turn else None
+    for part, counts in _COUNTS.items():
+        if numbers in map(list, counts) and (part == "day" or not stem or is_part_name(stem, part)):
+            return part
+    return None
