@@ -8,6 +8,7 @@ from benchmarks import reading, records, rows, sizes
 ALL = (
     *(rows.optimum, rows.curve, rows.covariance, rows.sampled, rows.minimax, sizes.large),
     *(rows.batches, rows.linear, rows.jobs, reading.reading, reading.reading_memory),
+    *(reading.reading_columns, reading.reading_workbook),
     *(records.many_records, rows.start, rows.commands, records.levels),
 )
 

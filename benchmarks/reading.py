@@ -1,4 +1,4 @@
-"""Reading a million dated rows, against `pandas.read_csv` told the layout."""
+"""Reading long and wide files and a workbook, against pandas told the layout."""
 
 import tempfile
 from collections.abc import Iterator
@@ -12,7 +12,7 @@ import pandas as pd
 
 from benchmarks import baselines
 from benchmarks.timing import Result, peak_megabytes, race, within
-from optcomb.records.reading.read import read
+from optcomb.records.reading.read import read, read_columns
 
 # How each file is written. pandas has a much faster path for ISO dates than for any other.
 _LAYOUTS: dict[str, dict[str, Any]] = {
@@ -50,3 +50,27 @@ def reading_memory() -> Iterator[Result]:
     ours, theirs = (peak - before for peak in peaks)
     work = "`read`, 10⁶ rows, peak memory beyond the imports"
     yield Result(work, f"{ours:.0f} MB", f"{theirs:.0f} MB", f"{ours / theirs:.2f}× its memory")
+
+
+def reading_columns() -> Iterator[Result]:
+    """What `--all-columns` reads: a year of days at many sites."""
+    for count in (1000, 5000):
+        rain = 6 * baselines.draw(np.random.default_rng(0), 0.15, 365, count)
+        table = pd.DataFrame(rain.round(1), pd.date_range("2001", periods=365, name="date"))
+        with tempfile.TemporaryDirectory() as folder:
+            table.add_prefix("site").to_csv(file := Path(folder) / "sites.csv")
+            told = partial(pd.read_csv, file, index_col="date", parse_dates=["date"])
+            times = race(partial(read_columns, file), told, 3)
+        yield within(f"`--all-columns` reading {count:,} columns of 365 rows", times)
+
+
+def reading_workbook() -> Iterator[Result]:
+    """A million cells, which unpack to about a seventh of the limit."""
+    flows = 40 * baselines.draw(np.random.default_rng(0), 0.15, 100_000, 9)
+    table = pd.DataFrame(flows.round(2), pd.date_range("2001", periods=len(flows), freq="h"))
+    with tempfile.TemporaryDirectory() as folder:
+        table.add_prefix("site").to_excel(file := Path(folder) / "flows.xlsx", index_label="time")
+        times = race(
+            partial(read, file, "site0"), partial(pd.read_excel, file, engine="calamine"), 2
+        )
+    yield within("`read`, a workbook of 10⁶ cells", times)
