@@ -65,7 +65,7 @@ _NEAR_NUMBER = re.compile(
 _TRACE = re.compile(r"t|tr\.?|traces?|spur|ip|bdl|< ?(?:lod|loq|m?dl|rl)", re.IGNORECASE)
 _UNITS = r"[ck]?m|mm|in|inch(?:es)?|ft|cfs|cms|cumecs|kts?|mph|kmh|hpa|%|(?:°|deg ?)[cf]"
 _RATES = r"(?:[mk]?m|m\^?3|l)[/ ]?(?:s|h|d|day)"
-_UNIT = re.compile(rf"(?<=\S)(?: ?[(\[].*[)\]]|(?:,? (?:in )?| ?/ ?)(?:{_UNITS}|{_RATES}))$")
+_UNIT = re.compile(rf"(?<=\S)(?: ?[(\[].*[)\]]|, .*|(?: (?:in )?| ?/ ?)(?:{_UNITS}|{_RATES}))$")
 
 
 def tidied(text: str) -> str:

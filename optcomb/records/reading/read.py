@@ -165,11 +165,11 @@ def _one_column(layout: Layout, hints: Hints, labels: list[int]) -> tuple[Table,
         column = find_column(layout, hints.column)
         roles, _ = time_columns(layout, hints, [column])
     else:
-        if across := find_across(layout):
-            roles, _ = time_columns(layout, hints, across.labels)
-            if across.fits(layout, roles):
-                columns = list(across.labels)
-                return parse_table(layout, hints, roles, columns, labels, across), columns[0]
+        across = find_across(layout)
+        roles = time_columns(layout, hints, across.labels)[0] if across else {}
+        if across and (roles := across.row_roles(layout, roles)):
+            columns = list(across.labels)
+            return parse_table(layout, hints, roles, columns, labels, across), columns[0]
         roles, dated = time_columns(layout, hints, [])
         numeric = [c for c in numeric_columns(layout) if c not in labels]
         if len(value_columns(layout, numeric, dated)) != 1:

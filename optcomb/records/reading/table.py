@@ -48,8 +48,10 @@ def time_columns(layout: Layout, hints: Hints, taken: Collection[int]) -> tuple[
 
 def numeric_columns(layout: Layout) -> list[int]:
     """The columns of numbers, with those too sparse to show in a sample."""
-    kinds = layout.pattern.kinds + [Kind.EMPTY] * layout.width
+    kinds = layout.pattern.kinds + [Kind.EMPTY] * (layout.width + 1)
     numeric = layout.pattern.columns(Kind.NUMBER)
+    if layout.names and kinds[len(layout.names)] is Kind.EMPTY:  # which sets off side notes
+        numeric = [c for c in numeric if c < len(layout.names)] or numeric
     unseen = [c for c in range(layout.width) if kinds[c] is Kind.EMPTY and layout.name(c)]
     if unseen and len(layout.sample) <= layout.last - layout.first:
         for column, cells in read_body(layout, unseen, {}).columns.items():
@@ -88,6 +90,9 @@ class Table:
         problem = instants.doubt if instants else None
         if undated.any() or self.across:
             rows, valued = np.arange(len(self.undated))[rows], undated & ~np.isnan(values)
+            if self.across and 2 < valued.sum() < len(rows) / 20 and not np.ptp(values[valued]):
+                # One value pads the days that months lack.
+                valued &= self._undated_lines[0][rows // len(self.columns)]
             problem = self._undated_problem(rows[valued]) if valued.any() else problem
             # A row with neither a date nor a value is no part of a record.
             kept = np.flatnonzero(~undated | valued | undated.all())

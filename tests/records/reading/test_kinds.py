@@ -43,6 +43,9 @@ def pivoted(series, rows, part, name=str):
         (MONTHLY, {"Year": "%Y"}, "month", calendar.month_name.__getitem__),
         (MONTHLY, {"Jahr": "%Y"}, "month", lambda m: f"P_{calendar.month_abbr[m]} (mm)"),
         (MONTHLY, {"year": "%Y"}, "month", str),
+        (MONTHLY, {"year": "%Y"}, "month", " JFMAMJJASOND".__getitem__),
+        (MONTHLY, {"": "%Y"}, "month", calendar.month_abbr.__getitem__),
+        (RAIN, {"date": "%Y-%m-01"}, "day", lambda d: f"{d}{'st' if d == 1 else 'th'}"),
         (MONTHLY, {"year": "%Y"}, "month", "M{:02d}".format),
         (SUMMERS, {"yr": "%Y"}, "month", calendar.month_abbr.__getitem__),
         (RAIN, {"year": "%Y", "month": "%m"}, "day", str),
@@ -73,6 +76,17 @@ def test_a_wide_table_still_gives_one_column_or_a_record_for_each_label():
     same(read_groups(io.StringIO(both.to_csv()), "site")["b"], 2 * MONTHLY)
     with pytest.raises(ValueError, match="line 12: 'Mean' looks like a summary"):
         table(wide.to_csv() + "Mean" + ",5.5" * 12)
+
+
+def test_days_that_a_month_lacks_may_hold_zeros():
+    wide = pivoted(RAIN, {"year": "%Y", "month": "%m"}, "day").fillna(0)
+    same(table(wide.to_csv()), RAIN)
+    wide.loc[("2003", "02"), "30"] = 5.5
+    assert "is not a date" in table(wide.to_csv()).attrs["date_problem"]
+
+
+def test_a_sign_may_be_both_a_gap_and_a_footnote():
+    np.testing.assert_array_equal(table("x\n1.5\n*\n2.5*", missing="*"), [1.5, np.nan, 2.5])
 
 
 def test_a_row_of_months_may_start_in_october():
@@ -107,6 +121,12 @@ def test_a_flag_joined_to_a_value(form, flag, every):
     same(series := table(text), RAIN)
     assert f"(flags: {flagged.sum()} {flag})" in series.attrs["warnings"][0]
     same(table(text, missing=flag), RAIN.mask(flagged))
+
+
+@pytest.mark.parametrize("flag", "BM")
+def test_a_flag_may_mark_just_the_lowest_values(flag):
+    text = RAIN.astype(str).where(RAIN.gt(2), RAIN.astype(str) + flag).to_csv()
+    same(table(text), RAIN)
 
 
 @pytest.mark.parametrize("cells", ["52000 2.5M 7100 940", "1.5K 2.5M 3K", "12 1O 14", "3 4cm 5"])
@@ -153,12 +173,18 @@ def test_a_source_line_below(footer):
     assert "as a footer" in series.attrs["warnings"][0]
 
 
+def test_figures_beside_a_few_rows():
+    same(table(["date,rain", ROWS[0], ROWS[1] + ",,Mean,3.5", *ROWS[2:]]), RAIN)
+
+
 def test_a_plain_title_needs_no_warning():
     for lines in (["Rain at Tornwick, 2003 to 2004", "date,rain", *ROWS], ["Nidd 1970", "q", "1"]):
         assert table(lines, lines[1].split(",")[-1]).attrs["warnings"] == ()
 
 
-@pytest.mark.parametrize("name", ["Rain (mm)", "rain [mm/d]", "RAIN_mm", "rain in mm", "rain/mm"])
+@pytest.mark.parametrize(
+    "name", ["Rain (mm)", "rain [mm/d]", "RAIN_mm", "rain in mm", "rain/mm", '"Rain, daily total"']
+)
 def test_a_name_without_its_unit(name):
     lines = [f"date,{name},rain flag,wind (m/s)", *(row + ",1,2.5" for row in ROWS)]
     same(table(lines, "rain"), RAIN)

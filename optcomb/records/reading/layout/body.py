@@ -219,6 +219,9 @@ class _Alignment:
             return
         cells = text.row(number)
         found = kinds_of(cells)
+        beyond = [one for one in found[self.width :] if one is not Kind.EMPTY]
+        if beyond[:1] == [Kind.TEXT] and not cells[self.width] and text.delimiter != "\t":
+            cells, found = cells[: self.width], found[: self.width]  # the rest is a side note
         swapped = any(
             {one, usual} == {Kind.TEXT, Kind.NUMBER}
             for one, usual in zip(found, pattern.kinds, strict=False)

@@ -208,6 +208,7 @@ def _is_like_data(pattern: Pattern, number: int) -> bool:
 def _bottom(pattern: Pattern, end: int, last: int) -> int:
     """The body's last line. With no dates to go by, only a blank line sets off a footer."""
     dated = Kind.DATE in pattern.kinds
+    key = pattern.kinds.index(Kind.DATE) if dated else 0
     for number in pattern.text.filled(end + 1, last):
         fit = pattern.fit(number)
         if fit in _ASIDE:
@@ -221,9 +222,9 @@ def _bottom(pattern: Pattern, end: int, last: int) -> int:
         if (fit is not Fit.PART and not adjoins) or (lone and pattern.text.delimiter == SPACES):
             break
         # Words where the others have their date or year are a remark, if set off or a phrase.
-        keyed = pattern.kinds[0] in FIGURES and pattern.figures > 1
+        keyed = pattern.kinds[key] in FIGURES and pattern.figures > 1 and key < len(cells)
         remark = number > end + 1 or len(cells[0].split()) > 2 or ":" in cells[0]
-        if keyed and remark and kind(cells[0]) is Kind.TEXT and not cells[0][0].isdigit():
+        if keyed and remark and kind(cells[key]) is Kind.TEXT and not cells[key][0].isdigit():
             break
         end = number
     return end

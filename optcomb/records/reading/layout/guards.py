@@ -109,9 +109,10 @@ def skipped_notes(
 
     def is_alike(number: int) -> bool:
         """Whether a line fits, or would with a column or two more or fewer."""
-        if layout.pattern.fit(number) is not Fit.NONE and has_value(number):
-            return True
         cells, usual = text.row(number), layout.pattern.figures
+        worded = kind(cells[0]) is Kind.TEXT and layout.pattern.kinds[0] is not Kind.TEXT
+        if layout.pattern.fit(number) is not Fit.NONE and has_value(number) and not worded:
+            return True
         figures = sum(kind(cell) in FIGURES for cell in cells)
         return figures >= max(usual - usual // 4, 2) and abs(len(cells) - layout.pattern.fields) < 3
 

@@ -16,9 +16,9 @@ import numpy as np
 from optcomb.records.reading.arrays import Cells, by_shape
 from optcomb.records.reading.cells import SURE_POINT
 
-_MONTH_NAMES = (  # English, German, Dutch, French and Spanish, by how they start
-    "jan ene|feb fev fév|mar mär mrz mrt maa|apr avr abr|may mai mei|jun juin|jul juil|"
-    "aug aou aoû ago|sep|oct okt|nov|dec dez déc dic"
+_MONTH_NAMES = (  # English, German, Dutch, French, Spanish, Italian and Portuguese, by their starts
+    "jan ene gen|feb fev fév|mar mär mrz mrt maa|apr avr abr|may mai mei mag|jun juin giu|"
+    "jul juil lug|aug aou aoû ago|sep set|oct okt ott out|nov|dec dez déc dic"
 )
 _MONTHS = {
     start: month

@@ -188,6 +188,11 @@ def _is_within(cell: str, role: str) -> bool:
     return role == "month" and month_of(cell) is not None
 
 
+def holds_years(layout: Layout, column: int) -> bool:
+    """Whether a column's numbers could be years, whatever its name."""
+    return _mostly(layout, column, lambda cell: _is_day(cell, "1", "1"))
+
+
 def is_part_name(name: str, role: str) -> bool:
     """Whether a folded name is that of a part of the date."""
     return re.fullmatch(_PARTS[role][0], name) is not None

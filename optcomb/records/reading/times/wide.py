@@ -10,13 +10,15 @@ from optcomb.records.reading.cells import Kind, without_unit
 from optcomb.records.reading.layout.body import Body
 from optcomb.records.reading.layout.extent import Layout
 from optcomb.records.reading.times.parser import month_of, parts_of
-from optcomb.records.reading.times.roles import Roles, is_part_name
+from optcomb.records.reading.times.roles import Roles, holds_years, is_part_name
 
 _PART, _LAG = -1, -2  # the columns that stacking adds
 _TOKEN = re.compile(r"\d\d?:\d\d(?::\d\d)?|\d+|[^\W\d]+")
+_ORDINAL = re.compile(r"(?<=\d)(?:st|nd|rd|th)$")
+_REMARK = re.compile("flag|status|qual|symbol|code")
 _COUNTS = {"month": [range(1, 13)], "day": [range(1, 31), range(1, 32)]}
 _COUNTS["hour"] = [range(24), range(1, 25)]
-_ROWS_GIVE = {"month": [{"year"}, {"year", "ordinal"}], "day": [{"year", "month"}, {"date"}]}
+_ROWS_GIVE = {"month": [{"year"}, {"year", "day"}], "day": [{"year", "month"}, {"date"}]}
 _ROWS_GIVE["hour"] = _ROWS_GIVE["clock"] = [{"date"}, {"year", "month", "day"}, {"year", "ordinal"}]
 
 
@@ -27,12 +29,18 @@ class Across:
     part: str
     labels: dict[int, str]
 
-    def fits(self, layout: Layout, roles: Roles) -> bool:
-        """Whether the rows give all of the date down to this part, and no more."""
+    def row_roles(self, layout: Layout, roles: Roles) -> Roles:
+        """The rows' parts of the date, if they give all of it down to this part, and no more."""
+        if self.part == "month" and not roles:  # beside months, years need no name
+            before = min(self.labels) - 1
+            return {"year": before} if before >= 0 and holds_years(layout, before) else {}
+        if self.part == "month" and "ordinal" in roles:  # "day" was taken for that of the year
+            roles = {"day" if role == "ordinal" else role: c for role, c in roles.items()}
         if self.part == "day" and "date" in roles:
             dates = parts_of(layout.cells(roles["date"]))
-            return len(roles) == 1 and bool(np.mean((dates.day == 1) & (dates.detail > 1)) > 0.9)
-        return set(roles) in _ROWS_GIVE[self.part]
+            if np.mean((dates.day == 1) & (dates.detail > 1)) < 0.9:
+                return {}
+        return roles if set(roles) in _ROWS_GIVE[self.part] else {}
 
     def stacked(self, body: Body, roles: Roles) -> tuple[Body, Roles]:
         """A row for each cell, with the values in the first of the columns."""
@@ -41,15 +49,10 @@ class Across:
         columns[first] = np.stack([body.columns[c] for c in self.labels], axis=1).ravel()
         labels = np.array(list(self.labels.values()), "S16")
         columns[_PART] = np.tile(labels, len(body.lines))
-        if self.part == "month":  # "day" beside a year alone was taken for the day of the year
-            roles = {"day" if role == "ordinal" else role: c for role, c in roles.items()}
         roles = roles | {self.part: _PART}
         if self.crosses_years:
-            lag = np.arange(count) < np.argmax(labels == b"1")
-            columns[_LAG], roles["lag"] = (
-                np.tile(lag.astype(int).astype("S8"), len(body.lines)),
-                _LAG,
-            )
+            lag = np.where(np.arange(count) < np.argmax(labels == b"1"), b"1", b"0").astype("S8")
+            columns[_LAG], roles["lag"] = np.tile(lag, len(body.lines)), _LAG
         return Body(body.lines.repeat(count), columns, body.comments), roles
 
     @property
@@ -65,8 +68,11 @@ class Across:
 def find_across(layout: Layout) -> Across | None:
     """The only set of numeric columns whose names are alike but for a month, a day or an hour."""
     sets: dict[tuple[str, str, str], dict[int, str]] = defaultdict(dict)
-    for column, name in enumerate(map(without_unit, layout.names)):
-        for token in _TOKEN.finditer(name):
+    names = [_ORDINAL.sub("", without_unit(name)) for name in layout.names]
+    if (start := "".join(n if len(n) == 1 else " " for n in names).find("jfmamjjasond")) >= 0:
+        names[start : start + 12] = map(str, range(1, 13))
+    for column, name in enumerate(names):
+        for token in () if _REMARK.search(name) else _TOKEN.finditer(name):
             part = "clock" if ":" in token[0] else "count" if token[0].isdecimal() else "month"
             if label := month_of(token[0]) if part == "month" else token[0]:
                 before, after = name[: token.start()], name[token.end() :]

@@ -14,12 +14,13 @@ from optcomb.terms import option
 
 BELOW = "<"
 _CURRENCIES = "$€£¥"
-_FLAG = r"[A-Z]{2}|[A-NP-Za-kmnp-z*#†‡!?^]|\*\*"  # O and l are more likely mistyped digits
+# O and l are more likely mistyped digits. Japan's weather service sets a bracket after a space.
+_FLAG = r"[A-Z]{2}|[A-NP-Za-kmnp-z*#†‡!?^]|\*\*|(?<= )[)\]]"
 _FLAGGED = re.compile(
-    rf"(?P<before><=?|≤|[eE*])?\s*(?P<number>[-+−]?[.,]?\d(?:[-+\d.,eE\s'{SURE_POINT}]*\d)?\.?)"
+    rf"(?P<before><=?|≤|[eE*])?\s*(?P<number>[-+−]?[.,]?\d(?:[-+\d.,eE\s'’{SURE_POINT}]*\d)?\.?)"
     rf"\s*(?:(?P<after>{_FLAG})|[(\[](?P<within>{_FLAG})[)\]])?"
 )
-_FACTORS = ("k", "K", "m", "M", "B", "G", "MM")
+_FACTORS = {"k": 1e3, "K": 1e3, "m": 1e6, "M": 1e6, "MM": 1e6, "B": 1e9, "G": 1e9}
 _ORDINARY = np.zeros(256, bool)
 _ORDINARY[list(f"0123456789.,+- \0{SURE_POINT}".encode())] = True
 
@@ -41,6 +42,8 @@ def without_signs(cells: Cells, currency: str, markers: Collection[str]) -> tupl
     rows = np.flatnonzero(~_ORDINARY[matrix].all(axis=1) & (matrix[:, -1] == 0))
     sign = re.escape(currency) or "(?!)"
     money = re.compile(rf"^([-+−]?){sign}\s*(?=[-−.,]?\d)|(?<=\d)\s*{sign}$")
+    alone = {sign for sign in "*#" if sign.encode() in np.strings.strip(cells[rows])}
+    bad = {*markers} - alone  # a sign that marks gaps alone may still be a footnote's on a number
     bare, flags = cells.copy(), np.zeros(len(cells), "U2")
     for row, text in zip(rows.tolist(), map(decoded, cells[rows].tolist()), strict=True):
         if text.lower() in markers:
@@ -49,18 +52,23 @@ def without_signs(cells: Cells, currency: str, markers: Collection[str]) -> tupl
         if found := _FLAGGED.fullmatch(text):
             flag = found["after"] or found["within"] or found["before"] or ""
             if not (currency and flag in _FACTORS):
-                text = "" if flag and flag.lower() in markers else found["number"]
+                text = "" if flag and flag.lower() in bad else found["number"]
                 flags[row] = BELOW if (found["before"] or " ")[0] in "<≤" else flag
         bare[row] = text.encode()
     return bare, flags
 
 
 def likely_factor(values: Array, flags: Any) -> int | None:
-    """A row whose letter may multiply it, as in 2.5M: such values lie below nearly all the rest."""
-    lettered, positive = np.isin(flags, _FACTORS), values > 0
-    own, others = values[lettered & positive], values[~lettered & positive]
-    if len(own) and (not len(others) or np.median(own) < np.quantile(others, 0.05)):
-        return int(np.argmax(lettered & positive))
+    """A row whose letter may multiply it, as in 2.5M.
+
+    Such values lie below nearly all the rest, and if multiplied are not absurdly far above them.
+    """
+    others = values[(values > 0) & ~np.isin(flags, list(_FACTORS))]
+    low, usual = np.quantile(others, [0.05, 0.5]) if len(others) else (np.inf, np.inf)
+    for letter, factor in _FACTORS.items():
+        own = (values > 0) & (flags == letter)
+        if own.any() and np.median(values[own]) < min(low, 1e4 * usual / factor):
+            return int(np.argmax(own))
     return None
 
 
