@@ -25,8 +25,9 @@ class GEV(Family):
     smallest_n, largest_n = 4, limits.MAX_GEV_N
     combinations, rivals = ("optimal:XI", "minimax", "minimax:LO:HI"), tuple(_RIVALS)
     curves = ("minimax:-1:1", "optimal:0", *rivals)
-    # They are nearly dependent. This keeps Σ|r| near 1e4, where rounding does no harm.
-    ridge = 1e-10
+    # They are nearly dependent. This holds Σ|r| to about 1e5, where rounding does no harm.
+    # A hundred times as much would cost 1% of the variance at N = 200.
+    ridge = 1e-12
 
     count = staticmethod(basis.elemental_count)
     size_for = staticmethod(basis.size_for)
