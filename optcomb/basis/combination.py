@@ -221,8 +221,10 @@ class Combination:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
-        if "_weights" in state:  # a pickle may hold these alone
-            vars(self).setdefault("_pattern", _stored(_frozen(state["_weights"])))
+        if "_weights" in state:
+            _frozen(state["_weights"])
+            if "_pattern" not in state:  # as in the first release's pickles
+                vars(self)["_pattern"] = _stored(state["_weights"])
 
 
 def load(path: PathLike) -> Combination:

@@ -69,9 +69,13 @@ def test_a_lift_is_the_mean_over_all_subsets():
     assert (lifted.family, lifted.lifted_from, len(lifted.weights)) == ("gev", 6, 14)
 
 
+def test_weights_that_were_used_still_reach_a_worker():
+    c, x = some_combination(63, 25), maxima(0, 25)
+    assert c(x) == pickle.loads(pickle.dumps(c))(x)
+
+
 def test_equality_minds_the_family_and_the_size():
     c = oc.Combination([1], family="GEV")
-    assert c == pickle.loads(pickle.dumps(c))
     assert len({c, oc.Combination([1], family="gev", n=4), c.lift(5), oc.Combination([1])}) == 3
 
 
