@@ -3,6 +3,7 @@ import pytest
 from scipy import stats
 
 import optcomb as oc
+from optcomb.simulation.blocks import Block, Purpose
 
 
 @pytest.mark.parametrize(
@@ -24,6 +25,21 @@ def test_the_variance_is_held_out_and_its_standard_error_is_right():
     assert variances.mean() == pytest.approx(truths.mean(), rel=0.04)
     assert np.mean([run.multiplier for run in runs]) < 0.8 * truths.mean()
     assert np.std(variances - truths) == pytest.approx(np.sqrt(np.mean(errors**2)), rel=0.2)
+
+
+@pytest.mark.parametrize(
+    ("solver", "goal"), [(oc.optimal, 0), (oc.minimax, (-1, 1)), (oc.best_average, [0, 1])]
+)
+def test_every_solver_scores_on_another_stream(monkeypatch, solver, goal):
+    purposes, exponentials = [], Block.exponentials
+
+    def spy(block):
+        purposes.append(block.address[0])
+        return exponentials(block)
+
+    monkeypatch.setattr(Block, "exponentials", spy)
+    solver(6, goal, family="gev", samples=500)
+    assert (set(purposes[:-1]), purposes[-1]) == ({Purpose.TRAINING}, Purpose.HELD_OUT)
 
 
 @pytest.mark.parametrize("nonnegative", [False, True])
