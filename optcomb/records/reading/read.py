@@ -23,6 +23,7 @@ from optcomb.records.reading.layout.extent import Layout
 from optcomb.records.reading.layout.opening import open_table
 from optcomb.records.reading.table import Table, numeric_columns, parse_table, time_columns
 from optcomb.records.reading.times.wide import find_across
+from optcomb.terms import option
 
 
 def read(
@@ -74,13 +75,14 @@ def read(
     Returns
     -------
     pandas.Series
-        The rows in the file's order, with NaN for gaps, under the column's name. The index is a
-        DatetimeIndex if the file has dates. `attrs` holds "lines", the first and last line read;
-        "keep"; and "warnings", their texts. If the dates are ambiguous, or a value has none,
-        the index is a RangeIndex and `attrs["date_problem"]` says why. "below_limit" counts any
-        traces and values such as <0.1, which are put at the bottom of the record, and
-        "detection_limit" is the largest limit stated. "days_in_year" is 365 for a calendar with no
-        leap days, or 360, in which case the days are spread over the real year.
+        The rows in the file's order, or a wide table's cells in order of time, with NaN for gaps.
+        The index is a DatetimeIndex if the file has dates. `attrs` holds "lines", the first and
+        last line read; "keep"; and "warnings", their texts. Where they apply, it also holds:
+
+        - "date_problem", why the dates were not used, as "cause; remedy";
+        - "below_limit", the count of traces and values such as <0.1, which are put at the bottom
+          of the record, and "detection_limit", the largest limit stated;
+        - "days_in_year", 365 or 360 for a model's calendar. 360 days are spread over the year.
 
     Examples
     --------
@@ -118,7 +120,7 @@ def read_groups(source: Any, by: str, **options: Any) -> dict[str, pd.Series]:
     labelled = find_column(layout, by)
     table, column = _one_column(layout, hints, [labelled])
     if column == labelled:
-        raise ValueError("--by and --column name the same column; give --by the one with labels")
+        raise ValueError(f"{by!r} holds the values; give {option('by')} a column of labels")
     numbers = table.numbers(column)
     codes, cells = distinct(table.body.columns[labelled])
     merged, labels = pd.factorize(np.array([text_of(cell) for cell in cells], object))

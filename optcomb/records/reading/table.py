@@ -96,7 +96,7 @@ class Table:
             problem = self._undated_problem(rows[valued]) if valued.any() else problem
             # A row with neither a date nor a value is no part of a record.
             kept = np.flatnonzero(~undated | valued | undated.all())
-            if instants and self.across and self.across.part == "month" and "day" in self.roles:
+            if instants and self.across and not problem:
                 kept = kept[np.argsort(instants.times[rows[kept]], kind="stable")]
             rows, values = rows[kept], values[kept]
         lines, notes, attrs = self.body.lines[rows], [*self._notes], dict[str, Any]()

@@ -78,6 +78,13 @@ def test_a_wide_table_still_gives_one_column_or_a_record_for_each_label():
         table(wide.to_csv() + "Mean" + ",5.5" * 12)
 
 
+def test_columns_in_the_order_of_the_alphabet():
+    months = pivoted(MONTHLY, {"year": "%Y"}, "month", calendar.month_abbr.__getitem__)
+    same(table(months.sort_index(axis=1).to_csv()), MONTHLY)
+    days = pivoted(RAIN, {"year": "%Y", "month": "%m"}, "day", "d{}".format)
+    same(table(days.sort_index(axis=1).to_csv()), RAIN)
+
+
 def test_days_that_a_month_lacks_may_hold_zeros():
     wide = pivoted(RAIN, {"year": "%Y", "month": "%m"}, "day").fillna(0)
     same(table(wide.to_csv()), RAIN)
@@ -225,6 +232,9 @@ def test_a_calendar_of_360_days(form):
 
 
 def test_a_calendar_with_no_leap_day():
+    storm = RAIN.drop("2004-02-29")
+    storm["2004-02-28":"2004-03-01"] = 200
+    assert len(oc.peaks(table(storm.to_csv()), threshold=150, separation="1D")) == 1
     assert table(RAIN.drop("2004-02-29").to_csv()).attrs["days_in_year"] == 365
     for absent in ([], ["2004-02-29", "2004-05-05"]):
         assert "days_in_year" not in table(RAIN.drop(absent).to_csv()).attrs

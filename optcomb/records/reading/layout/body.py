@@ -181,11 +181,12 @@ def _parsed(
         )
     parsed = {}
     for column in set(types) - set(floats):
-        parsed[column] = np.ascontiguousarray(frame.pop(str(column)).to_numpy(), types[column])
+        parsed[column] = np.ascontiguousarray(frame[str(column)].to_numpy(), types[column])
         size = types[column].itemsize
         if size < LONGEST_CELL and parsed[column].view(np.uint8)[size - 1 :: size].any():
             types[column] = np.dtype(f"S{min(2 * size, LONGEST_CELL)}")
             return _parsed(text, block, numbers, fields, types, mark)
+    frame = frame.drop(columns=list(map(str, parsed)))
     numeric = all(one.kind in "if" for one in set(frame.dtypes))
     if not numeric or np.isinf(values := frame.to_numpy(float)).any():
         raise _NotPlain

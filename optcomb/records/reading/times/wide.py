@@ -51,13 +51,15 @@ class Across:
         columns[_PART] = np.tile(labels, len(body.lines))
         roles = roles | {self.part: _PART}
         if self.crosses_years:
-            lag = np.where(np.arange(count) < np.argmax(labels == b"1"), b"1", b"0").astype("S8")
+            before_january = np.arange(count) < np.argmin(labels.astype(int))
+            lag = before_january.astype(int).astype("S8")
             columns[_LAG], roles["lag"] = np.tile(lag, len(body.lines)), _LAG
         return Body(body.lines.repeat(count), columns, body.comments), roles
 
     @property
     def crosses_years(self) -> bool:
-        return self.part == "month" and "1" in list(self.labels.values())[1:]
+        months = list(map(int, self.labels.values())) if self.part == "month" else []
+        return 1 in months[1:] and _in_turn(months)
 
     def note(self, layout: Layout) -> str:
         first, last = (layout.name(end(self.labels)) for end in (min, max))
@@ -93,9 +95,13 @@ def _part(written_as: str, stem: str, labels: list[str]) -> str | None:
         return "clock" if len(set(labels)) == len(labels) else None
     numbers = [int(label[:9]) for label in labels]
     if written_as == "month":
-        in_turn = 2 < len(numbers) <= 12 and (np.diff(numbers) % 12 == 1).all()
-        return "month" if in_turn else None
+        return "month" if _in_turn(numbers) or sorted(numbers) == [*range(1, 13)] else None
     for part, counts in _COUNTS.items():
-        if numbers in map(list, counts) and (part == "day" or not stem or is_part_name(stem, part)):
+        named = part == "day" or not stem or is_part_name(stem, part)
+        if named and sorted(numbers) in map(list, counts):
             return part
     return None
+
+
+def _in_turn(months: list[int]) -> bool:
+    return 2 < len(months) <= 12 and bool((np.diff(months) % 12 == 1).all())
