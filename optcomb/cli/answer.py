@@ -12,7 +12,12 @@ from optcomb.terms import plain_number
 if TYPE_CHECKING:
     from optcomb.inference.result import Estimate
 
-_LENGTHS = {"observed": "observed", "span": "the span of the rows", "stated": "as given"}
+_LENGTHS = {
+    "observed": "observed",
+    "span": "the span of the rows",
+    "stated": "as given",
+    "maxima": "fitted",
+}
 _DETAILS = ("location", "lines", "rate", "ties", "resolution", "weights")
 _TABLES = {  # what each is asked, and what it answers
     "levels": (("period", "period (years)"), ("return_level", "level")),
@@ -85,14 +90,15 @@ def _what_was_read(fit: "Estimate", figures: dict[str, Any]) -> str:
 
 
 def _choices(fit: "Estimate", automatic_separation: bool) -> list[str]:
-    side = "below" if fit.lower_tail else "above"
-    kind = "values" if fit.separation is None else "events"
+    from optcomb.inference.result import fitted_values
+
     lines = [
-        f"xi is {fit.xi:.2f} ({fit.lower:.2f} to {fit.upper:.2f}), from {fit.exceedances:,} {kind} "
-        f"{side} {plain_number(fit.threshold)}"
+        f"xi is {fit.xi:.2f} ({fit.lower:.2f} to {fit.upper:.2f}), from {fitted_values(fit)}"
         + " (automatic)" * fit.automatic_threshold
         + (f", {fit.censored:,} of them at the cap." if fit.censored else ".")
     ]
+    if fit.threshold is None:
+        lines.append("The T-year level has a chance of 1/T of being passed in each year.")
     if len(fit.thresholds) > 1:
         lines.append(f"The levels and intervals pool the thresholds {_thresholds(fit)}.")
     if fit.separation is not None:
@@ -114,7 +120,7 @@ def _prior(fit: "Estimate") -> str:
 
 
 def _facts(fit: "Estimate", automatic_separation: bool) -> dict[str, str]:
-    from optcomb.inference.result import summary
+    from optcomb.inference.result import fitted_values, summary
 
     figures, lifted = summary(fit), fit.combination.lifted_from
     chosen = " (automatic)"
@@ -133,13 +139,14 @@ def _facts(fit: "Estimate", automatic_separation: bool) -> dict[str, str]:
         + plain_number(fit.largest),
         "dates": fit.first_date and f"{figures['first_date']} to {figures['last_date']}",
         "years": fit.years and f"{fit.years:.4g} ({_LENGTHS[str(fit.years_from)]})",
-        "threshold": plain_number(fit.threshold)
+        "threshold": fit.threshold is not None
+        and plain_number(fit.threshold)
         + chosen * fit.automatic_threshold
         + " (lower tail)" * fit.lower_tail,
         "thresholds pooled": len(fit.thresholds) > 1 and _thresholds(fit),
         "separation": fit.separation is not None
         and separation_words(fit.separation) + chosen * automatic_separation,
-        "exceedances": f"{fit.exceedances:,}" + " events" * (fit.separation is not None),
+        "fitted": f"a {fit.family.upper()}, to {fitted_values(fit)}",
         "cap": fit.cap is not None and f"{plain_number(fit.cap)}, reached by {fit.censored:,}",
         "rate": fit.rate and f"{fit.rate:.4g} a year",
         "missing, skipped": f"{fit.missing:,}",

@@ -35,7 +35,8 @@ def estimate(
     """Estimate xi from your data, with an interval.
 
     FILE is CSV, TSV, plain columns or .xlsx; with - or no FILE, standard input is read. The
-    exceedances must be independent, so give a time series a --separation.
+    exceedances must be independent, so give a time series a --separation, or fit its yearly
+    extremes with --family gev.
     """
     outputs = check_outputs(as_json, out, plot, [file or "-", choices["combination"]], diagnostics)
     if many.wanted(by, all_columns, outputs, choices):
@@ -45,7 +46,8 @@ def estimate(
     from optcomb.inference.result import summary
 
     with session(scheduler):
-        fit = estimate(read_data(file, choices), rng=seed, **choices)
+        data = read_data(file, choices)
+        fit = fitting.with_hint(estimate(data, rng=seed, **choices), data)
         figures = summary(fit)
         outputs.save(figures, [figures])
         if outputs.plot:

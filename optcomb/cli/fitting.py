@@ -1,10 +1,13 @@
 """The options that the commands for data share."""
 
+import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from optcomb.cli import options
 from optcomb.cli.source import reading
@@ -30,8 +33,9 @@ def _prior(ctx: click.Context, param: click.Parameter, text: str | None) -> Any:
 
 
 def tail(threshold_default: str = "") -> Callable[..., Any]:
-    """--threshold, --top, --years and --prior."""
+    """The options that say what to fit."""
     return options.together(
+        options.family,
         click.option(
             "--threshold",
             callback=_threshold,
@@ -40,6 +44,13 @@ def tail(threshold_default: str = "") -> Callable[..., Any]:
         ),
         click.option("--top", type=int, help="Use this many of the most extreme values or events."),
         click.option("--years", type=float, help="The record's length.  [default: from the dates]"),
+        click.option(
+            "--year-start",
+            type=int,
+            default=1,
+            metavar="MONTH",
+            help="For the GEV, the month in which a year begins; 10 for water years.",
+        ),
         click.option(
             "--prior",
             callback=_prior,
@@ -107,3 +118,17 @@ def draw_diagnostics(fit: Any, path: Path | None) -> None:
         count = len(panels(fit))
         with figure_file(path, 1, count, (count * PANEL_SIZE[0], PANEL_SIZE[1])) as axes:
             draw_panels(fit, axes)
+
+
+def with_hint(fit: Any, data: Any) -> Any:
+    """The fit, with a word on the GEV if its rows are yearly and the user named no family."""
+    from optcomb.records.column import as_column
+    from optcomb.records.history import History
+
+    source = click.get_current_context().get_parameter_source("family")
+    few = fit.years and fit.observations < 2 * fit.years
+    if source != ParameterSource.DEFAULT or not few or not History(as_column(data, False)).yearly:
+        return fit
+    hint = "There is one row a year. If each is its year's extreme, give --family gev."
+    warnings.warn(hint, stacklevel=1)
+    return replace(fit, warnings=(*fit.warnings, hint))

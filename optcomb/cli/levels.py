@@ -60,20 +60,22 @@ def levels(
     """Give return levels from your data, with intervals.
 
     FILE is read as for estimate. The dates give the record's length, and each event counts once,
-    by its peak. Without dates, give --years.
+    by its peak. Without dates, give --years. With --family gev, each year counts once.
     """
     outputs = check_outputs(as_json, out, plot, [file or "-", choices["combination"]], diagnostics)
     several = many.wanted(by, all_columns, outputs, choices)
     if several and values:
         raise ValueError("--values is for one record; leave it out, or choose one with --column")
     from optcomb.inference.estimate import estimate
+    from optcomb.inference.families.lookup import family_named
     from optcomb.inference.levels import check_periods, check_probabilities
     from optcomb.records.separation import Separations
 
     for numbers, check in ((periods, check_periods), (probabilities, check_probabilities)):
         if numbers:
             check(numbers)
-    if choices["threshold"] is None and choices["top"] is None:
+    timed = family_named(choices["family"]).timed
+    if timed and choices["threshold"] is None and choices["top"] is None:
         choices["threshold"] = "auto"
     automatic_separation = fitting.is_automatic(choices["separation"])
     if choices["separation"] is None and not probabilities:
@@ -87,9 +89,9 @@ def levels(
 
     with session(scheduler):
         data = read_data(file, choices)
-        if choices["years"] is None and (periods or values or not probabilities):
+        if timed and choices["years"] is None and (periods or values or not probabilities):
             _check_dates(data)
-        fit = estimate(data, rng=seed, **choices)
+        fit = fitting.with_hint(estimate(data, rng=seed, **choices), data)
         figures = _figures(fit, periods, probabilities, values)
         rows = figures["levels"] + figures["quantiles"] + figures["periods"]
         blank = dict.fromkeys(key for row in rows for key in row)

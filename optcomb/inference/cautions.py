@@ -43,6 +43,12 @@ def data_cautions(
     return found
 
 
+def repeats_at_top(tail: Tail) -> int:
+    """How often the most extreme value occurs, if that is enough to suggest a cap; or else zero."""
+    repeats = int(np.count_nonzero(tail.recorded == tail.recorded[0])) if tail.ties else 0
+    return repeats if not tail.censored and repeats >= max(3, 0.02 * tail.exceedances) else 0
+
+
 def too_coarse(tail: Tail, scale: float) -> bool:
     """Whether spreading the ties cannot undo the rounding."""
     if not (tail.ties and tail.resolution):

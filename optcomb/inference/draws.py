@@ -74,22 +74,23 @@ def draw_shapes(table: ErrorTable, estimate: float, n: int) -> Shapes:
     return Shapes(shapes, rates)
 
 
-def stretch_ratios(z: Array, weights: Array, targets: Array) -> Array:
-    """g/v, where v solves g(v) = v + Σ w log(1 + expm1(v) z) = each target, for 0 ≤ z < 1.
+def stretched(z: Array, weights: Array, targets: Array) -> tuple[Array, Array, Array]:
+    """A grid of v whose g(v) = v + Σ w log(1 + expm1(v) z) spans the targets; g; and those logs.
 
-    Here v is the log of how much the distribution stretches from the least point to the greatest,
-    so every v gives a support that covers the data. The ratio g/v is at least one, and moves
-    smoothly even through zero. So one interpolation of that ratio serves all the draws.
+    For 0 ≤ z < 1, v is the log of how much the distribution stretches from the least point to the
+    greatest, so every v gives a support that covers the data. The ratio g/v is at least one, and
+    moves smoothly even through zero. So one interpolation of that ratio serves all the draws.
     """
     extremes = np.array([targets.min(), targets.max()])
     ends = np.arcsinh(np.clip(extremes, (-LARGEST_LOG, 0.01), (-0.01, LARGEST_LOG)))
     for size in (_GRID // 8, _GRID):  # a first look, to find the part of the range that is used
         v = np.sinh(np.linspace(ends[0], ends[1], size))
         v[v == 0] = 1e-100
-        g = v + (weights * np.log1p(np.maximum(np.expm1(v)[:, None] * z, -1 + 1e-16))).sum(axis=1)
+        logs = np.log1p(np.maximum(np.expm1(v)[:, None] * z, -1 + 1e-16))
+        g = v + np.einsum("ij,j->i", logs, weights)
         first, last = g.searchsorted(extremes)
         ends = np.arcsinh(v[[min(max(first - 1, 0), size - 2), min(max(last, 1), size - 1)]])
-    return np.interp(targets, g, g / v)
+    return v, g, logs
 
 
 def hazard(z: Array, xi: float | Array) -> Array:

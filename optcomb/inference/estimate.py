@@ -3,7 +3,7 @@
 import warnings
 from typing import Any
 
-from optcomb.inference.families.gpd.family import GPD
+from optcomb.inference.families.lookup import family_named
 from optcomb.inference.fitter import fit_cases, prepare
 from optcomb.inference.method import DEFAULT_WEIGHTS, Method
 from optcomb.inference.request import Request
@@ -15,10 +15,12 @@ def estimate(
     data: Any,
     threshold: float | str | None = None,
     *,
+    family: str = "gpd",
     top: int | None = None,
     separation: Any = None,
     years: float | None = None,
     cap: float | None = None,
+    year_start: int = 1,
     prior: Any = None,
     lower_tail: bool = False,
     combination: Any = DEFAULT_WEIGHTS,
@@ -30,7 +32,8 @@ def estimate(
 ) -> Estimate:
     """Estimate ξ without bias, with an interval that holds at any sample size.
 
-    The exceedances must be independent and follow a GPD; give a time series a `separation`.
+    The exceedances must be independent and follow a GPD; give a time series a `separation`, or
+    fit its yearly extremes with ``family="gev"``.
 
     Parameters
     ----------
@@ -39,6 +42,9 @@ def estimate(
         record's length.
     threshold : float or "auto", optional
         Use the values strictly above this. With "auto", the levels pool a ladder of thresholds.
+    family : {"gpd", "gev"}
+        The GEV is fitted to each year's extreme, or to values that are such already. It takes no
+        `threshold`, `top`, `separation`, `years` or `cap`.
     top : int, optional
         Use this many of the largest values, with the next as the threshold. With neither
         `threshold` nor `top`, the smallest value is the threshold.
@@ -49,6 +55,8 @@ def estimate(
         The record's length, for data with no dates or in place of theirs.
     cap : float, optional
         A limit on what was recorded, such as a policy's. Values at it are taken as censored.
+    year_start : int
+        For the GEV, the month in which a year begins, such as 10 for water years.
     prior : continuous SciPy distribution, optional
         What is known of ξ beforehand, such as ``stats.norm(0.1, 0.12)``. The estimate, its interval
         and every level follow it, so the estimate is then no longer unbiased.
@@ -74,8 +82,9 @@ def estimate(
     >>> fit.exceedances, fit.lower < fit.xi < fit.upper
     (9, True)
     """
-    method = Method.checked(GPD, combination, level, rng, jobs, prior)
-    request = Request.checked(threshold, top, separation, resolution, years, cap)
+    method = Method.checked(family_named(family), combination, level, rng, jobs, prior)
+    request = Request.checked(threshold, top, separation, resolution, years, cap, year_start)
+    method.family.check(request)
     history = request.history(data, lower_tail, keep)
     (fit,) = fit_cases([prepare(history, request, method)], method)
     for message in fit.warnings[len(history.column.reader_warnings) :]:

@@ -17,6 +17,7 @@ class Evidence:
 
     method: Method
     ladder: Ladder
+    estimate: float | None = None  # from the ladder's one tail, if it is known already
 
     @cached_property
     def draws(self) -> Draws:
@@ -60,8 +61,11 @@ class Evidence:
         tails, found = self.ladder.tails, []
         method = replace(self.method, solve_censored=False) if len(tails) > 1 else self.method
         for tail in tails:
-            weights, (estimate,), table = method.apply([tail])
-            own, every = draw_shapes(table, estimate, weights.n), slice(table.draws)
+            if (estimate := self.estimate) is None:
+                _, (estimate,), table = method.apply([tail])
+            else:
+                _, table = method.at(tail.exceedances + 1)
+            own, every = draw_shapes(table, estimate, tail.exceedances + 1), slice(table.draws)
             found.append((Part(tail, table, estimate, own.values, every, every), own))
         return found
 

@@ -1,11 +1,13 @@
 """From checked options and a record to an `Estimate`, one at a time or in batches."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from optcomb.basis.combination import Combination
 from optcomb.inference.cautions import data_cautions, shape_cautions
 from optcomb.inference.evidence import Evidence
 from optcomb.inference.facts import facts_of
@@ -45,33 +47,40 @@ def prepare(history: History, request: Request, method: Method) -> Case:
 def fit_cases(cases: Sequence[Case], method: Method) -> list[Estimate]:
     """Fit cases with equal counts."""
     tested = fit_and_test([case.tail for case in cases], method)
-    return [_estimate(case, own, method) for case, own in zip(cases, tested, strict=True)]
+    shared = method.at(cases[0].tail.exceedances + 1, cases[0].tail.censored)
+    return [_estimate(case, own, method, *shared) for case, own in zip(cases, tested, strict=True)]
 
 
-def _estimate(case: Case, own: Tested, method: Method) -> Estimate:
+def _estimate(
+    case: Case, own: Tested, method: Method, weights: Combination, table: ErrorTable
+) -> Estimate:
     """The facts of the record, and the family's fit."""
-    history, places = case.history, case.choice.selection.places
-    evidence = Evidence(method, case.choice.ladder)
-    length, notes = _length(case)
-    peaks = history.record.sign * history.values[places]
+    history, choice, places = case.history, case.choice, case.choice.selection.places
+    same = len(choice.ladder.tails) == 1 and choice.ladder.tails[0] is case.tail
+    evidence = Evidence(method, choice.ladder, own.xi if same else None)
+    rows, peaks = history.rows[places], history.record.sign * history.values[places]
     origin = Origin(
-        evidence, history.column.index, history.rows[places], peaks, history.undated, notes
+        evidence, history.column.index, rows, peaks, history.undated, choice.length.notes
     )
-    return Estimate(
-        **vars(facts_of(history)), **length, **_fit(case, own, evidence), _origin=origin
-    )
+    fit = _fit(case, own, evidence, weights, table)
+    return Estimate(**vars(facts_of(history)), **fit, _origin=origin)
 
 
-def _fit(case: Case, own: Tested, evidence: Evidence) -> dict[str, Any]:
+def _fit(
+    case: Case, own: Tested, evidence: Evidence, weights: Combination, table: ErrorTable
+) -> dict[str, Any]:
     history, chosen, tail, method = case.history, case.choice.selection, case.tail, evidence.method
     column, sign, family = history.column, history.record.sign, method.family
-    weights, table = method.at(tail.exceedances + 1, tail.censored)
     xi, interval = _shape(own.xi, table, weights.n, evidence)
+    count, length = len(tail.recorded) + tail.censored, case.choice.length
+    tails = evidence.ladder.tails if evidence.reach[1] > -math.inf else ()
+    thresholds = tuple(sign * used.threshold + 0.0 for used in tails)
     location, scale = own.location, own.scale
     if method.prior:
         location, scale = np.ravel(family.fit([tail], np.array([xi]))).tolist()
     trend = trend_of(history, chosen.places, family.timed)
     found = [
+        *case.choice.cautions,
         *data_cautions(history, chosen, own.scale, case.request.resolution),
         *family.cautions(history, case.choice, own.scale, own.p_value),
         *shape_cautions(own.xi, interval, evidence.posteriors),
@@ -79,14 +88,18 @@ def _fit(case: Case, own: Tested, evidence: Evidence) -> dict[str, Any]:
         *trend.cautions,
     ]
     return {
+        "family": family.name,
         "xi": xi,
         **vars(interval),
         "level": method.level,
         "scale": scale,
         "location": location + 0.0,
-        "threshold": sign * tail.threshold + 0.0,
-        "thresholds": tuple(sign * used.threshold + 0.0 for used in evidence.ladder.tails),
-        "exceedances": tail.exceedances,
+        "threshold": thresholds[0] if thresholds else None,
+        "thresholds": thresholds,
+        "exceedances": count,
+        "years": length.years,
+        "years_from": length.source,
+        "rate": length.years and count / length.years,
         "ties": tail.ties,
         "resolution": tail.resolution,
         "combination": weights,
@@ -115,15 +128,3 @@ def _shape(xi: float, table: ErrorTable, n: int, evidence: Evidence) -> tuple[fl
     shapes = np.concatenate([part.shapes for part in evidence.parts])
     _, lower, upper = middle_and_ends(shapes, evidence.method.level).tolist()
     return xi, Interval(min(lower, xi), max(upper, xi), se)
-
-
-def _length(case: Case) -> tuple[dict[str, Any], tuple[str, ...]]:
-    """The fields about the record's length, and what the user should know of it."""
-    years, source, calendar = case.request.years, "stated", case.history.calendar
-    notes = case.history.notes
-    if years is None:
-        if calendar is None:
-            return {}, notes
-        years, source = calendar.years, calendar.years_from
-        notes += (calendar.doubt,) if calendar.doubt else ()
-    return {"years": years, "years_from": source, "rate": case.tail.exceedances / years}, notes

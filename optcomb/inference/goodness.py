@@ -92,7 +92,7 @@ def _p_value(misfit: float, xi: float, family: Family, table: ErrorTable, censor
     return float(1 - (first + share * (second - first)) / (_NULL_SAMPLES + 1))
 
 
-@lru_cache(maxsize=256)  # 64 kB each
+@lru_cache(maxsize=1024)  # 64 kB each
 def _null(family: Family, table: ErrorTable, node: int, censored: int) -> Array:
     """A² of the table's own samples, in ascending order."""
     xi, z = xi_at(node), table.exponentials(_NULL_SAMPLES)

@@ -13,15 +13,15 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from optcomb import limits
-from optcomb.basis.combination import Combination, base_of, evaluate, pattern_of
+from optcomb.basis.combination import Combination, base_of, pattern_of
 from optcomb.basis.patterns import Pattern
 from optcomb.checks import Array, check_number
 from optcomb.covariance.variance import exact_variances
+from optcomb.families.protocol import family_named
 from optcomb.inference.stand_ins import LARGEST_SIMULATED, needs_stand_in, stand_in
 from optcomb.runtime.threads import one_blas_thread
 from optcomb.runtime.workers import run
 from optcomb.simulation.blocks import Block, Purpose, Stream
-from optcomb.simulation.gpd import simulated_gaps
 
 _BASE_MULTIPLE = 2.5  # N × variance falls fastest just above the size that was lifted
 LAST_NODE = 100  # at ξ = 1.7e7; a bound beyond it is reported as infinite
@@ -58,8 +58,15 @@ def check_base_size(name: str, base_n: int) -> None:
         )
 
 
+def simulated_whole(combination: Combination) -> bool:
+    """With no exact variance to vouch for a smaller stand-in, the weights must serve themselves."""
+    return not family_named(combination.family).exact
+
+
 def simulated_weights(combination: Combination) -> Combination:
     """The weights to simulate: these, or for a large lift the same lift to a smaller size."""
+    if simulated_whole(combination):
+        return combination
     base = base_of(combination)
     size = int(
         min(combination.n, max(_BASE_MULTIPLE * base.n, LARGEST_SIMULATED), limits.MAX_INTERVAL_N)
@@ -194,4 +201,5 @@ def xi_at(node: int) -> float:
 
 def _estimates(weights: Combination, block: Block, xi: float) -> Array:
     with one_blas_thread():
-        return evaluate(weights, simulated_gaps(block.exponentials(), xi))
+        family = family_named(weights.family)
+        return family.simulated_estimates(weights, family.gaps(block.exponentials(), xi))

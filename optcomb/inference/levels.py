@@ -76,7 +76,7 @@ def _predictive(draws: Draws, events: Array, levels: Array) -> float:
 
     def surplus(t: Array, rows: Indices) -> Array:
         passes = np.einsum("i,i", events, draws.survival(middle + spread * math.sinh(t[0])))
-        return np.array([math.log(passes / len(events) + 1e-300)])
+        return np.array([math.log(passes / len(levels) + 1e-300)])
 
     ends = [math.asinh(min(max((end - middle) / spread, -HUGE), HUGE)) for end in (least, most)]
     (t,) = falling_roots(surplus, np.array([0.7]), ends[0], ends[1], 1e-5)

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from optcomb.checks import Array
-from optcomb.inference.families.gpd.family import GPD
+from optcomb.inference.families.lookup import family_named
 from optcomb.inference.fitter import Case, fit_cases, prepare
 from optcomb.inference.levels import check_periods, check_probabilities
 from optcomb.inference.method import DEFAULT_WEIGHTS, Method
@@ -38,12 +38,14 @@ def estimate_many(
     records: Any,
     threshold: float | str | None = None,
     *,
+    family: str = "gpd",
     top: int | None = None,
     separation: Any = None,
     years: float | None = None,
     cap: float | None = None,
     periods: Any = None,
     probabilities: Any = None,
+    year_start: int = 1,
     prior: Any = None,
     lower_tail: bool = False,
     combination: Any = DEFAULT_WEIGHTS,
@@ -78,15 +80,16 @@ def estimate_many(
     >>> table["error"].notna().to_dict()
     {'a': False, 'b': True}
     """
-    method = Method.checked(GPD, combination, level, rng, jobs, prior)
+    method = Method.checked(family_named(family), combination, level, rng, jobs, prior)
     batch = _Batch(
         replace(method, jobs=1),
-        Request.checked(threshold, top, separation, resolution, years, cap),
+        Request.checked(threshold, top, separation, resolution, years, cap, year_start),
         check_lower_tail(lower_tail),
         check_keep(keep),
         None if periods is None else check_periods(periods),
         None if probabilities is None else check_probabilities(probabilities),
     )
+    method.family.check(batch.request)
     return _tabulate(*_split(records), batch, method.jobs)
 
 

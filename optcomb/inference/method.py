@@ -7,19 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from optcomb import limits
 from optcomb.basis.censoring import without_top
 from optcomb.basis.combination import Combination, base_of, evaluate
 from optcomb.basis.spacings import Gaps, gaps_of
 from optcomb.checks import Array
 from optcomb.estimators.build import SOLVED, build_censored, build_combination
 from optcomb.estimators.names import Name, identify_for_tail
+from optcomb.families.protocol import family_named
 from optcomb.inference.families.protocol import Family
 from optcomb.inference.interval import (
     ErrorTable,
     check_base_size,
     check_level,
     shared_table,
+    simulated_whole,
 )
 from optcomb.inference.prior import Prior, check_prior
 from optcomb.inference.stand_ins import needs_stand_in
@@ -28,7 +29,7 @@ from optcomb.runtime.workers import check_jobs
 from optcomb.simulation.blocks import Rng, as_seed
 
 DEFAULT_WEIGHTS = "minimax:-1:1"
-_KEPT_N = 1_001  # weights up to this size are cached, at up to 8 MB each
+_SMALL_N, _KEPT_N = 300, 2_000  # named weights of these sizes take 0.7 MB and 32 MB, and are kept
 
 
 @dataclass(frozen=True)
@@ -58,35 +59,41 @@ class Method:
             check_jobs(jobs),
             check_prior(prior),
         )
-        choice = identify_for_tail(combination, limits.MAX_N)
+        choice = identify_for_tail(combination, method.largest_n, family.name)
         if not isinstance(choice, Combination):
             if not choice.is_combination:
-                build_combination(choice, 3)  # which refuses it
+                build_combination(choice, choice.smallest_n)  # which refuses it
             return method
         return replace(method, combination=choice)
 
     @property
+    def largest_n(self) -> int:
+        """The largest sample of the family."""
+        return family_named(self.family.name).largest_n
+
+    @property
     def fewest(self) -> int:
         """The fewest exceedances that the weights can serve."""
-        choice = _identified(self.combination, limits.MAX_N)
+        choice = self._identified(self.largest_n)
         return (choice.n if isinstance(choice, Combination) else choice.smallest_n) - 1
 
     def check(self, n: int, censored: int = 0) -> Name | Combination:
         """The choice of weights, if it can serve a sample of size n. Nothing is computed."""
-        choice = _identified(self.combination, n)
+        choice = self._identified(n)
         if isinstance(choice, Combination):
-            if not (censored or needs_stand_in(choice)):
+            if not (censored or needs_stand_in(choice) or simulated_whole(choice)):
                 check_base_size(choice.name, base_of(choice).n)
-        elif not (censored or choice.family in SOLVED):
+        elif not (censored or choice.kind in SOLVED):
             check_base_size(str(choice), choice.base_n(n))
         return choice
 
     def at(self, n: int, censored: int = 0) -> tuple[Combination, ErrorTable]:
         """The weights for n points whose `censored` largest are unknown, and their table."""
         choice = self.check(n, censored)
-        named = not isinstance(choice, Combination) and n <= _KEPT_N
         build = build_censored if self.solve_censored or not censored else _trimmed
-        weights = _kept_weights(build, choice, n, censored) if named else build(choice, n, censored)
+        kept = _few_kept if n > _SMALL_N else _many_kept
+        named = n <= _KEPT_N and isinstance(choice, Name)
+        weights = (kept if named else _built)(build, choice, n, censored)
         return weights, shared_table(weights, self.level, self.seed, self.jobs)
 
     def apply(self, tails: Sequence[Tail]) -> tuple[Combination, Array, ErrorTable]:
@@ -98,9 +105,9 @@ class Method:
             gaps = Gaps(np.pad(gaps.values, ((censored, 0), (0, 0)), "edge"))
         return weights, evaluate(weights, gaps), table
 
-
-def _identified(choice: str | Combination, n: int) -> Name | Combination:
-    return (_parsed if isinstance(choice, str) else identify_for_tail)(choice, n)
+    def _identified(self, n: int) -> Name | Combination:
+        identify = _parsed if isinstance(self.combination, str) else identify_for_tail
+        return identify(self.combination, n, self.family.name)
 
 
 _parsed = lru_cache(maxsize=1024)(identify_for_tail)  # never a file, which has been read by now
@@ -110,6 +117,8 @@ def _trimmed(choice: Name | Combination, n: int, censored: int) -> Combination:
     return without_top(build_combination(choice, n), censored)
 
 
-@lru_cache(maxsize=32)
-def _kept_weights(build: Callable[..., Combination], *arguments: Any) -> Combination:
+def _built(build: Callable[..., Combination], *arguments: Any) -> Combination:
     return build(*arguments)
+
+
+_many_kept, _few_kept = lru_cache(maxsize=128)(_built), lru_cache(maxsize=8)(_built)

@@ -7,6 +7,7 @@ from optcomb.checks import check_number
 from optcomb.records.column import as_column
 from optcomb.records.gaps import check_keep
 from optcomb.records.history import History
+from optcomb.records.maxima import check_year_start
 from optcomb.records.selection import check_tail_options
 from optcomb.records.separation import AUTO, check_separation
 from optcomb.records.tail import check_resolution
@@ -23,10 +24,18 @@ class Request:
     resolution: float | None
     years: float | None
     cap: float | None
+    year_start: int
 
     @classmethod
     def checked(
-        cls, threshold: Any, top: Any, separation: Any, resolution: Any, years: Any, cap: Any = None
+        cls,
+        threshold: Any,
+        top: Any,
+        separation: Any,
+        resolution: Any,
+        years: Any,
+        cap: Any = None,
+        year_start: Any = 1,
     ) -> "Request":
         automatic = isinstance(threshold, str) and threshold.strip().lower() == AUTO
         if isinstance(threshold, str) and not automatic:
@@ -42,6 +51,7 @@ class Request:
             check_resolution(resolution),
             None if years is None else float(years),
             None if cap is None else check_number(cap, "the cap"),
+            check_year_start(year_start),
         )
 
     def history(self, data: Any, lower_tail: Any, keep: Any) -> History:

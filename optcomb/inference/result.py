@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 from optcomb.basis.combination import Combination
 from optcomb.checks import Array
-from optcomb.inference.families.gpd.family import GPD
+from optcomb.inference.families.lookup import family_named
 from optcomb.inference.origin import Origin, origin_of
 from optcomb.inference.prior import described
 from optcomb.inference.tables import Rows, level_rows, period_rows, quantile_rows, table_cautions
 from optcomb.records.separation import as_text
+from optcomb.terms import plain_number
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,8 +29,10 @@ class Estimate:
         The estimator's standard deviation if ξ equals the estimate.
     scale, location : float
         Of `distribution`. For rounded data, `location` is the edge of a rounding cell.
-    threshold : float
-        As given or chosen, or the first value that is not an exceedance.
+    family : str
+        ``"gpd"`` or ``"gev"``. For the GEV, the yearly extremes take the place of the exceedances.
+    threshold : float or None
+        As given or chosen, or the first value that is not an exceedance. The GEV has none.
     exceedances, missing, ties : int
         Values or events beyond the threshold; gaps skipped; values that repeat another in the tail.
     resolution : float or None
@@ -39,7 +42,7 @@ class Estimate:
     column : str or None
         The name that came with the data.
     combination : Combination
-        The weights used, of size `exceedances` + 1.
+        The weights used, of size `exceedances` + 1 for the GPD.
     seed : int
         Of the interval's simulation.
     warnings : tuple of str
@@ -49,7 +52,8 @@ class Estimate:
     years, rate : float or None
         The record's length, and the exceedances a year; None with neither dates nor `years`.
     years_from : str or None
-        ``"observed"`` time, the ``"span"`` of rows that are events, or ``"stated"``.
+        ``"observed"`` time, the ``"span"`` of rows that are events, ``"stated"``, or the
+        number of ``"maxima"``.
     separation : Timedelta, int or None
         The one used: a duration, or a number of rows.
     p_value : float or None
@@ -77,7 +81,7 @@ class Estimate:
     se: float
     scale: float
     location: float
-    threshold: float
+    threshold: float | None
     exceedances: int
     missing: int
     ties: int
@@ -102,6 +106,7 @@ class Estimate:
     last_date: Any = None
     cap: float | None = None
     censored: int = 0
+    family: str = "gpd"
     prior: Any = None
     trend_p_value: float | None = None
     thresholds: tuple[float, ...] = ()
@@ -112,8 +117,8 @@ class Estimate:
 
     @property
     def distribution(self) -> Any:
-        """The fitted `scipy.stats.genpareto`, frozen. Its support covers the exceedances."""
-        return GPD.distribution(self.xi, self.location, self.scale)
+        """The frozen SciPy `genpareto`, or `genextreme` with c = −ξ. It covers the `values`."""
+        return family_named(self.family).distribution(self.xi, self.location, self.scale)
 
     @property
     def peaks(self) -> "pd.Series":
@@ -126,6 +131,8 @@ class Estimate:
 
     def return_levels(self, periods: Any) -> "pd.DataFrame":
         """The level that is passed once in each period of years, on average.
+
+        For the GEV, it is the level that a year passes with a chance of one over the period.
 
         Returns
         -------
@@ -181,6 +188,15 @@ def summary(fit: Estimate) -> dict[str, Any]:
     dates = {key: _iso(plain[key]) for key in ("first_date", "last_date")}
     plain["prior"] = None if fit.prior is None else described(fit.prior)
     return plain | dates | {"combination": weights.name, "separation": as_text(fit.separation)}
+
+
+def fitted_values(fit: Estimate, digits: int = 10) -> str:
+    """What was fitted, in a few words."""
+    if fit.threshold is None:
+        return f"{fit.exceedances:,} yearly {'minima' if fit.lower_tail else 'maxima'}"
+    kind = "values" if fit.separation is None else "events"
+    side = "below" if fit.lower_tail else "above"
+    return f"{fit.exceedances:,} {kind} {side} {plain_number(fit.threshold, digits)}"
 
 
 def _iso(date: Any) -> str | None:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from optcomb.inference.families.gpd.family import GPD
+from optcomb.inference.families.gpd.family import FAMILY as GPD
 from optcomb.inference.families.gpd.ladder import lowest_rung
 from optcomb.inference.fitter import Case, fit_cases, prepare
 from optcomb.inference.method import DEFAULT_WEIGHTS, Method

@@ -24,6 +24,11 @@ _WIDE = 3  # times the tail's own extent, from its start to the level or the lar
 def level_rows(fit: "Estimate", periods: Any, draws: Draws | None = None) -> Rows:
     """The rows of `Estimate.return_levels`."""
     periods, years, evidence = levels.check_periods(periods), record_years(fit), _evidence(fit)
+    if fit.threshold is None and periods.min() <= 1:
+        raise ValueError(
+            f"a period of {periods.min():g} years is too short: a year's extreme passes a level at "
+            "most once in a year; ask for more than 1"
+        )
     if periods.min() < (shortest := shortest_period(fit)) * (1 - 1e-12):
         raise ValueError(
             f"a period of {periods.min():g} years is too short: its level does not lie beyond the "

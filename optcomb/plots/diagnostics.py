@@ -93,7 +93,7 @@ def _in_time(fit: Estimate, ax: Axes) -> None:
     peaks = fit.peaks
     times, label = _times(peaks.index)
     ax.plot(times, peaks.to_numpy(), "o", color=COLOURS[3], fillstyle="none", label="events")
-    if fit.thresholds:
+    if fit.threshold is not None:
         ax.axhline(fit.threshold, color=COLOURS[1], linestyle="--", label="threshold")
     if label == "date":
         ax.xaxis.set_major_locator(locator := AutoDateLocator(minticks=3, maxticks=7))

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from optcomb.inference.result import Estimate
+from optcomb.inference.result import Estimate, fitted_values
 from optcomb.plots.curves import check_table
 from optcomb.plots.style import COLOURS, XI_LABEL, finish, plain_log_ticks, styled
 from optcomb.terms import plain_number
@@ -18,12 +18,8 @@ def check_fit(fit: Estimate) -> None:
 
 def fit_title(fit: Estimate) -> str:
     """ξ, and what it was fitted to."""
-    kind = "values" if fit.separation is None else "events"
-    return (
-        f"ξ = {fit.xi:.2f}, {100 * fit.level:g}% interval {fit.lower:.2f} to {fit.upper:.2f}; "
-        f"{fit.exceedances:,} {kind} {'below' if fit.lower_tail else 'above'} "
-        + plain_number(fit.threshold, 6)
-    )
+    interval = f"{100 * fit.level:g}% interval {fit.lower:.2f} to {fit.upper:.2f}"
+    return f"ξ = {fit.xi:.2f}, {interval}; {fitted_values(fit, 6)}"
 
 
 def plot_fit(fit: Estimate, ax: Axes | None = None) -> Axes:
@@ -37,7 +33,7 @@ def plot_fit(fit: Estimate, ax: Axes | None = None) -> Axes:
     """
     check_fit(fit)
     count, sign = fit.exceedances, -1 if fit.lower_tail else 1
-    chances = np.geomspace(0.5 / (count + 1), 1, 200)
+    chances = np.geomspace(0.5 / (count + 1), 1 if fit.thresholds else 1 - 0.5 / (count + 1), 200)
     with styled(ax) as ax:
         positions = np.arange(1, count + 1) / (count + 1)
         known = slice(fit.censored, None)
@@ -57,11 +53,19 @@ def plot_fit(fit: Estimate, ax: Axes | None = None) -> Axes:
                 color=COLOURS[3],
                 label="capped",
             )
-        ax.plot(sign * fit.distribution.isf(chances), chances, color=COLOURS[1], label="fitted GPD")
+        ax.plot(
+            sign * fit.distribution.isf(chances),
+            chances,
+            color=COLOURS[1],
+            label=f"fitted {fit.family.upper()}",
+        )
         ax.set_yscale("log")
         plain_log_ticks(ax.yaxis, 2 * (count + 1))
         return finish(
-            ax, fit.column or "value", "share of exceedances more extreme", fit_title(fit)
+            ax,
+            fit.column or "value",
+            f"share of {'exceedances' if fit.thresholds else 'years'} more extreme",
+            fit_title(fit),
         )
 
 

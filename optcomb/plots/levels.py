@@ -31,7 +31,8 @@ def plot_return_levels(
     check_fit(fit)
     count, years = fit.exceedances, record_years(fit)
     end = level_rows(fit, max(100, 5 * years) if longest is None else longest)[0]["period"]
-    rows = level_rows(fit, np.geomspace(years / count, end, 50))
+    start = years / count * (1 if fit.thresholds else (count + 1) / count)
+    rows = level_rows(fit, np.geomspace(start, end, 50))
     periods, middle, lower, upper, predictive = np.array([list(row.values()) for row in rows]).T
 
     shown = np.concatenate([middle[np.isfinite(middle)], fit.values])
@@ -60,7 +61,7 @@ def plot_return_levels(
         plain_log_ticks(ax.xaxis, end / periods[0])
         if logarithmic:
             plain_log_ticks(ax.yaxis, high / low)
-        title = f"{fit_title(fit)} in {years:.4g} years"
+        title = fit_title(fit) + f" in {years:.4g} years" * bool(fit.thresholds)
         return finish(ax, "return period (years)", fit.column or "value", title)
 
 

@@ -69,8 +69,9 @@ def maxima(
     Examples
     --------
     >>> import pandas as pd
+    >>> import optcomb as oc
     >>> months = pd.date_range("2000-10-01", periods=24, freq="MS")
-    >>> maxima(pd.Series(range(24), months), year_start=10)
+    >>> oc.maxima(pd.Series(range(24), months), year_start=10)
     2001-09-01    11.0
     2002-09-01    23.0
     dtype: float64

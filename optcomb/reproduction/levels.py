@@ -13,7 +13,7 @@ from optcomb.estimators.classical.level_intervals import RESAMPLES, bootstrap_si
 from optcomb.estimators.classical.resampled import resampled_mle
 from optcomb.inference.draws import hazard
 from optcomb.inference.evidence import Evidence
-from optcomb.inference.families.gpd.family import GPD
+from optcomb.inference.families.gpd.family import FAMILY as GPD
 from optcomb.inference.families.protocol import Draws, Ladder
 from optcomb.inference.levels import level_row
 from optcomb.inference.method import DEFAULT_WEIGHTS, Method

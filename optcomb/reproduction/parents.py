@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from optcomb.basis.combination import evaluate
 from optcomb.basis.spacings import gaps_of
 from optcomb.estimators.build import estimator
-from optcomb.inference.families.gpd.family import GPD
+from optcomb.inference.families.gpd.family import FAMILY as GPD
 from optcomb.inference.method import DEFAULT_WEIGHTS, Method
 from optcomb.plots.curves import N_LABEL, size_axis
 from optcomb.plots.style import finish, line_style

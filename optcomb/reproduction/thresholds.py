@@ -107,7 +107,7 @@ def _threshold_rows(case: str, random: Random, seed: int) -> list[dict[str, Any]
         for rarity, truth, row in found:
             rows.append(
                 {"case": case, "rarity": rarity, "fit": name}
-                | {"threshold": fit.threshold - threshold, "error": row["quantile"] - truth}
+                | {"threshold": fit.thresholds[0] - threshold, "error": row["quantile"] - truth}
                 | {"width": row["upper"] - row["lower"]}
                 | {"covered": row["lower"] <= truth <= row["upper"]}
             )

@@ -11,7 +11,7 @@ import optcomb as oc
 from optcomb.estimators.classical.level_intervals import profile_sides
 from optcomb.inference import draws
 from optcomb.inference.families.gpd.draws import scales_by_total
-from optcomb.inference.families.gpd.family import GPD
+from optcomb.inference.families.gpd.family import FAMILY as GPD
 from optcomb.inference.families.protocol import Ladder, Part
 from optcomb.inference.interval import ErrorTable
 from optcomb.inference.origin import origin_of

@@ -66,7 +66,7 @@ def test_results_depend_on_neither_order_nor_workers(gpd):
 def test_a_loop_simulates_once(gpd, monkeypatch):
     x = gpd(0.1, 30)
     first = oc.estimate(x, top=10)
-    monkeypatch.delattr(interval, "simulated_gaps")
+    monkeypatch.delattr(interval, "_estimates")
     assert oc.estimate(2 * x, top=10).upper == pytest.approx(first.upper)
 
 

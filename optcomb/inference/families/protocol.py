@@ -36,11 +36,22 @@ class Ladder:
 
 
 @dataclass(frozen=True)
+class Length:
+    """The years that the events come from, if they are known, and how they were counted."""
+
+    years: float | None
+    source: str | None
+    notes: tuple[str, ...]  # for whoever asks for a level
+
+
+@dataclass(frozen=True)
 class Choice:
     """The values that a family takes from a record."""
 
     selection: Selection  # the one whose fit is reported
     ladder: Ladder
+    length: Length
+    cautions: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -57,7 +68,7 @@ class Part:
 
 @dataclass(frozen=True)
 class Draws(ABC):
-    """Equally plausible distributions of one event."""
+    """Equally plausible distributions of one event. What they all share may be held just once."""
 
     location: Array
     scale: Array
@@ -89,14 +100,21 @@ class Family(Hashable, Protocol):
     """A family of distributions. Its tails are in the record's orientation, with ties spread."""
 
     @property
+    def name(self) -> str:
+        """That of the method's family, which supplies the weights and the samples."""
+
+    @property
     def timed(self) -> bool:
         """Whether the events come at random times, and not one in each year."""
+
+    def check(self, request: "Request") -> None:
+        """Refuse the options that belong to another family."""
 
     def choose(self, history: History, request: "Request", method: "Method") -> Choice:
         """The values to fit."""
 
     def reach(self, ladder: Ladder) -> tuple[int, float]:
-        """How many events the draws describe, and the value that those exceed."""
+        """How many events the draws describe, and the value that those exceed, if any."""
 
     def fit(self, tails: Sequence[Tail], shapes: Array) -> tuple[Array, Array]:
         """The location and scale that go with each ξ, for tails of the same counts."""

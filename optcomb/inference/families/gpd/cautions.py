@@ -1,9 +1,8 @@
 """Reasons not to trust the choice of a tail, in words for the user."""
 
-import numpy as np
 from scipy.special import pdtrc
 
-from optcomb.inference.cautions import POOR_FIT, too_coarse
+from optcomb.inference.cautions import POOR_FIT, repeats_at_top, too_coarse
 from optcomb.inference.families.protocol import Choice
 from optcomb.records.history import History
 from optcomb.records.record import Record
@@ -23,8 +22,7 @@ def cautions(history: History, choice: Choice, scale: float, p_value: float | No
             f"{tail.resolution:.3g} explains. If some data are rounded more coarsely, round "
             "them all to that step, or set the threshold halfway between two of its values."
         )
-    repeats = int(np.count_nonzero(tail.recorded == tail.recorded[0]))
-    if not tail.censored and repeats >= max(3, 0.02 * tail.exceedances):
+    if repeats := repeats_at_top(tail):
         top = record.sign * float(tail.recorded[0]) + 0.0
         found.append(
             f"The most extreme value occurs {repeats} times. If the data are capped there, give "

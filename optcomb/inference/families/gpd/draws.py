@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import betainc, betaincinv, exprel, gammainc, gammaincinv
 
 from optcomb.checks import Array
-from optcomb.inference.draws import HUGE, LARGEST_LOG, stretch_ratios
+from optcomb.inference.draws import HUGE, LARGEST_LOG, stretched
 from optcomb.inference.families.protocol import Draws, Ladder, Part
 from optcomb.inference.interval import ErrorTable
 from optcomb.inference.stand_ins import same_share
@@ -110,7 +110,8 @@ def _bounded_share(estimate: float, k: int, noisy: bool) -> float:
 def scales_by_total(excesses: Array, shapes: Array, totals: Array) -> Array:
     """σ* = ξ*/θ*, where θ* solves Σ log(1 + θy) = ξ* ΣE, and v = log(1 + θ max(y))."""
     unit, targets = excesses.max(), shapes * totals
-    ratios = stretch_ratios(np.sort(excesses)[:-1] / unit, np.ones(len(excesses) - 1), targets)
+    v, g, _ = stretched(np.sort(excesses)[:-1] / unit, np.ones(len(excesses) - 1), targets)
+    ratios = np.interp(targets, g, g / v)
     return unit * ratios / (totals * exprel(np.minimum(targets / ratios, LARGEST_LOG)))
 
 

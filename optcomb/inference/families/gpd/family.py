@@ -8,31 +8,42 @@ import numpy as np
 
 from optcomb.checks import Array
 from optcomb.inference.families.gpd import cautions, draws, misfit
-from optcomb.inference.families.gpd.ladder import choice_of, climb
+from optcomb.inference.families.gpd.ladder import climb, ladder_of
 from optcomb.inference.families.gpd.scale import scales_of
-from optcomb.inference.families.protocol import Choice, Ladder
+from optcomb.inference.families.protocol import Choice, Ladder, Length
 from optcomb.inference.method import Method
 from optcomb.inference.request import Request
 from optcomb.records.history import History
 from optcomb.records.selection import select
 from optcomb.records.separation import AUTO, Separations
 from optcomb.records.tail import Tail
+from optcomb.terms import option
 
 
 @dataclass(frozen=True)
 class Gpd:
     """The values, or the events' peaks, beyond a threshold."""
 
+    name = "gpd"
     timed = True
+
+    def check(self, request: Request) -> None:
+        if request.year_start != 1:
+            raise ValueError(
+                f"{option('year_start')} is for each year's extreme, which the GPD does not take; "
+                f"give {option('family', 'gev')}"
+            )
 
     def choose(self, history: History, request: Request, method: Method) -> Choice:
         separation, resolution = request.separation, request.resolution
         if separation is Separations.FOR_LEVELS:
             separation = AUTO if history.may_cluster else None
         if request.automatic:
-            return climb(history, separation, resolution, method)
-        selection = select(history, request.threshold, request.top, separation, resolution)
-        return choice_of(history, [selection])
+            selection, ladder = climb(history, separation, resolution, method)
+        else:
+            selection = select(history, request.threshold, request.top, separation, resolution)
+            ladder = ladder_of(history, [selection])
+        return Choice(selection, ladder, _length(history, request.years))
 
     def reach(self, ladder: Ladder) -> tuple[int, float]:
         foot = ladder.rungs[-1]
@@ -53,4 +64,11 @@ class Gpd:
     cautions = staticmethod(cautions.cautions)
 
 
-GPD = Gpd()
+def _length(history: History, stated: float | None) -> Length:
+    if stated is not None or (calendar := history.calendar) is None:
+        return Length(stated, None if stated is None else "stated", history.notes)
+    doubts = (calendar.doubt,) if calendar.doubt else ()
+    return Length(calendar.years, calendar.years_from, history.notes + doubts)
+
+
+FAMILY = Gpd()

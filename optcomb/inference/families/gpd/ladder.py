@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from optcomb.inference.families.gpd.threshold import best_threshold
-from optcomb.inference.families.protocol import Choice, Ladder
+from optcomb.inference.families.protocol import Ladder
 from optcomb.inference.goodness import fit_and_test
 from optcomb.inference.method import Method
 from optcomb.records.history import History
@@ -27,21 +27,22 @@ _MOST_CAPPED = 0.25  # of a rung; with more, it says less of ξ than half as man
 _REJECTED = 0.05  # a p-value. A good rung that is lost costs little, as others remain
 
 
-def climb(history: History, separation: Any, resolution: float | None, method: Method) -> Choice:
-    """The rungs that the test of fit accepts. The lowest of them is the fit that is reported."""
+def climb(
+    history: History, separation: Any, resolution: float | None, method: Method
+) -> tuple[Selection, Ladder]:
+    """The lowest rung that the test of fit accepts, whose fit is reported, and all that it does."""
     rungs = _rungs(history, separation, resolution, method)
     used = list(_accepted(rungs, method))
     left_out = [rung for rung in rungs if not any(rung is other for other in used)]
-    return choice_of(history, used, left_out)
+    return used[0], ladder_of(history, used, left_out)
 
 
-def choice_of(
+def ladder_of(
     history: History, used: Sequence[Selection], left_out: Sequence[Selection] = ()
-) -> Choice:
-    """The first of these as the fit, and all of them for the levels."""
+) -> Ladder:
+    """These tails, as the levels take them."""
     tails, others = (tuple(_towards_cap(rung.tail) for rung in some) for some in (used, left_out))
-    fixed_count = len(used) > 1 or used[0].fixed_count
-    return Choice(used[0], Ladder(tails, history.record.size, fixed_count, others))
+    return Ladder(tails, history.record.size, len(used) > 1 or used[0].fixed_count, others)
 
 
 def lowest_rung(

@@ -16,6 +16,7 @@ from optcomb.records.selection import Selection, common_separation, select
 from optcomb.records.tail import Tail
 from optcomb.runtime.threads import one_blas_thread
 from optcomb.simulation.blocks import Block, Purpose
+from optcomb.terms import option
 
 _CANDIDATES = 20
 _FEWEST, _MOST = 11, 1000  # exceedances of a candidate; the work of a fit grows as their square
@@ -58,9 +59,14 @@ def _candidates(
                 options.append(select(history, threshold, None, separation, resolution))
     if len(options) < 2:
         kind = "values" if separation is None else "events"
+        remedy = f"give {option('threshold')} or {option('top')}"
+        if history.yearly or (history.undated and most < _NEEDED):
+            remedy = (
+                f"if these are yearly extremes, give {option('family', 'gev')}, or else {remedy}"
+            )
         raise ValueError(
             f"too few {kind} to choose a threshold: at most {most:,} can exceed one, where "
-            f"{max(_NEEDED, fewest + 1)} are needed, and not all tied; give a threshold or top"
+            f"{max(_NEEDED, fewest + 1)} are needed, and not all tied; {remedy}"
         )
     return options
 

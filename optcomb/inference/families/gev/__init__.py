@@ -1,0 +1,1 @@
+"""The Generalized Extreme Value distribution, for each year's extreme."""
