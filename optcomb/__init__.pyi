@@ -8,7 +8,9 @@ from .covariance.value import Covariance as Covariance
 from .estimators.build import combination as combination
 from .estimators.build import estimator as estimator
 from .inference.estimate import estimate as estimate
-from .inference.many import estimate_many as estimate_many
+from .inference.many.apart import estimate_many as estimate_many
+from .inference.many.pool import Region as Region
+from .inference.many.pool import pool as pool
 from .inference.result import Estimate as Estimate
 from .inference.stability import stability as stability
 from .plots.curves import plot_efficiency as plot_efficiency
@@ -16,6 +18,7 @@ from .plots.diagnostics import plot_diagnostics as plot_diagnostics
 from .plots.fit import plot_fit as plot_fit
 from .plots.fit import plot_stability as plot_stability
 from .plots.levels import plot_return_levels as plot_return_levels
+from .plots.region import plot_region as plot_region
 from .plots.weights import plot_weights as plot_weights
 from .records.maxima import maxima as maxima
 from .records.peaks import peaks as peaks

@@ -12,6 +12,7 @@ MAX_WRITTEN_N = 2_000
 MAX_WIDE_BASE = 100  # a larger combination lifts only as far as MAX_WIDE_LIFT
 MAX_WIDE_LIFT = 1_000
 MAX_INTERVAL_N = 1_001  # for weights that are not a lift
+MAX_SITES = 50_000  # in one pool, where each keeps its fit, of about 10 kB
 MAX_LEVEL = 0.999
 MAX_XI_VALUES = 2_001
 MAX_SAMPLES = 10**10

@@ -104,18 +104,21 @@ def _choices(fit: "Estimate", automatic_separation: bool) -> list[str]:
     if fit.separation is not None:
         gap = separation_words(fit.separation) + " (automatic)" * automatic_separation
         lines.append(f"Events are separated by more than {gap}.")
-    return lines + ([f"The prior on xi has {_prior(fit)}."] if fit.prior is not None else [])
+    return lines + (
+        [f"The prior on xi has {prior_words(fit.prior)}."] if fit.prior is not None else []
+    )
 
 
 def _thresholds(fit: "Estimate") -> str:
     return "; ".join(map(plain_number, fit.thresholds))
 
 
-def _prior(fit: "Estimate") -> str:
+def prior_words(prior: Any) -> str:
+    """A prior, and what it costs."""
     from optcomb.inference.prior import described
 
     return "mean {mean:g} and sd {sd:g}, so the estimate is no longer unbiased".format(
-        **described(fit.prior)
+        **described(prior)
     )
 
 
@@ -128,7 +131,7 @@ def _facts(fit: "Estimate", automatic_separation: bool) -> dict[str, str]:
         "xi": f"{fit.xi:.3f}",
         f"{100 * fit.level:g}% interval": f"{fit.lower:.3f} to {fit.upper:.3f}",
         "standard error": f"{fit.se:.3f}",
-        "prior": fit.prior is not None and _prior(fit),
+        "prior": fit.prior is not None and prior_words(fit.prior),
         "scale": plain_number(fit.scale, 5),
         "location": plain_number(fit.location, 8) + " (of minus the data)" * fit.lower_tail,
         "fit, p-value": fit.p_value and f"{fit.p_value:.2g}",

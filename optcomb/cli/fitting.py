@@ -92,6 +92,7 @@ shown = options.together(
 several = options.together(
     click.option("--by", metavar="COLUMN", help="Fit a record for each value of this column."),
     click.option("--all-columns", is_flag=True, help="Fit every column of numbers."),
+    click.option("--pool", is_flag=True, help="Pool the xi of those records, as one region."),
 )
 
 

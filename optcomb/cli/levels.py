@@ -81,10 +81,8 @@ def levels(
     if choices["separation"] is None and not probabilities:
         choices["separation"], automatic_separation = Separations.FOR_LEVELS, True
     if several:
-        asked = {"periods": periods or (None if probabilities else (10, 100))}
-        many.report(
-            file, by, outputs, scheduler, rng=seed, probabilities=probabilities, **asked, **choices
-        )
+        choices["periods"] = periods or (None if probabilities else (10, 100))
+        many.report(file, by, outputs, scheduler, rng=seed, probabilities=probabilities, **choices)
         return
 
     with session(scheduler):

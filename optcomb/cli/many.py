@@ -1,11 +1,11 @@
-"""--by and --all-columns: a row for each record of a file."""
+"""--by and --all-columns: a row for each record of a file, fitted apart or pooled."""
 
 from typing import Any
 
 import click
 
-from optcomb.cli.answer import supported
-from optcomb.cli.output import Outputs, print_json, print_table, printable
+from optcomb.cli.answer import prior_words, supported
+from optcomb.cli.output import Outputs, cell, print_json, print_table, printable
 from optcomb.cli.session import session
 from optcomb.cli.source import read_table
 
@@ -14,48 +14,102 @@ def wanted(by: str | None, all_columns: bool, outputs: Outputs, choices: dict[st
     """Whether there are several records, if the other options allow it."""
     if all_columns and (by is not None or choices["column"] is not None):
         raise ValueError("--all-columns goes with neither --by nor --column; leave one out")
-    if (all_columns or by is not None) and (outputs.plot or outputs.diagnostics):
-        flag = "--plot" if outputs.plot else "--diagnostics"
+    if not all_columns and by is None:
+        if choices.pop("pool"):
+            raise ValueError("--pool needs several records; name them with --by or --all-columns")
+        return False
+    if outputs.diagnostics or (outputs.plot and not choices["pool"]):
+        flag = "--diagnostics" if outputs.diagnostics else "--plot"
         raise ValueError(f"{flag} draws one record; leave it out, or choose one with --column")
-    return all_columns or by is not None
+    return True
 
 
 def report(
-    file: str | None, by: str | None, outputs: Outputs, scheduler: str | None, **choices: Any
+    file: str | None,
+    by: str | None,
+    outputs: Outputs,
+    scheduler: str | None,
+    pool: bool,
+    **choices: Any,
 ) -> None:
     """Fit each record, and print and save the table. It is an error only if every one fails."""
-    from optcomb.inference.many import estimate_many
-    from optcomb.records.separation import as_text
+    import optcomb as oc
 
     with session(scheduler):
-        table = estimate_many(read_table(file, choices, by), **choices)
+        records = read_table(file, choices, by)
+        region = oc.pool(records, **choices) if pool else None
+        table = region.sites if region else oc.estimate_many(records, **choices)
         if table["xi"].isna().all():
             raise ValueError(
                 f"no record could be fitted. For {table.index[0]}: {table['error'].iloc[0]}"
             )
-        rows = [
-            {"record": label} | row | {"separation": as_text(row["separation"])}
-            for label, row in zip(table.index, table.to_dict("records"), strict=True)
-        ]
-        outputs.save(rows, rows)
+        rows = _rows(table, choices["family"], choices["prior"])
+        document = _region_figures(region) | {"sites": rows} if region else rows
+        outputs.save(document, rows)
+        if region and outputs.plot:
+            from optcomb.plots.style import figure_file
+
+            with figure_file(outputs.plot) as (ax,):
+                oc.plot_region(region, ax)
     if outputs.as_json:
-        print_json(rows)
+        print_json(document)
     else:
-        formats = {"record": "", "threshold": ".6g", "exceedances": "d"}
-        if table["separation"].notna().any():
-            formats["separation"] = ""
-        formats |= dict.fromkeys(("xi", "lower", "upper"), ".3f")
-        shown = [
-            row
-            | _levels(row)
-            | {"note": "error" if row["error"] else "warning" * bool(row["warnings"])}
-            for row in rows
-        ]
-        print_table(shown, formats | dict.fromkeys(_levels(rows[0]), "s") | {"note": ""})
-        for row in rows:
-            if row["error"]:
-                click.echo(printable(f"{row['record']}: {row['error']}"))
+        if region:
+            _print_region(region)
+        _print_rows(rows)
+        if choices["prior"] is not None:
+            click.echo(f"The prior on xi has {prior_words(choices['prior'])}.")
     outputs.announce()
+
+
+def _rows(table: Any, family: str, prior: Any) -> list[dict[str, Any]]:
+    from optcomb.inference.prior import described
+    from optcomb.records.separation import as_text
+
+    shared = {"family": family, "prior": None if prior is None else described(prior)}
+    return [
+        {"record": label} | row | {"separation": as_text(row["separation"])} | shared
+        for label, row in zip(table.index, table.to_dict("records"), strict=True)
+    ]
+
+
+def _region_figures(region: Any) -> dict[str, Any]:
+    from optcomb.inference.prior import described
+
+    keys = ("xi", "lower", "upper", "spread", "correlation", "level", "family", "warnings")
+    return {key: getattr(region, key) for key in keys} | {"prior": described(region.prior)}
+
+
+def _print_region(region: Any) -> None:
+    click.echo(
+        f"The mean xi of {region.sites['xi'].count():,} sites is {region.xi:.2f} "
+        f"({100 * region.level:g}% interval {region.lower:.2f} to {region.upper:.2f}).\n"
+        f"The spread of xi between sites is {region.spread:.2f}, and their errors have a "
+        f"correlation of {region.correlation:.2f}.\n"
+        f"For another site of the region, give --prior {region.xi:.3f},{region.prior.std():.3f}\n"
+    )
+
+
+def _print_rows(rows: list[dict[str, Any]]) -> None:
+    """The columns that a reader needs, and that any record has."""
+    shown = [
+        row
+        | _levels(row)
+        | {"fitted": row["exceedances"]}
+        | {"note": "error" if row["error"] else "warning" * bool(row["warnings"])}
+        for row in rows
+    ]
+    formats = {"record": "", "threshold": ".6g", "fitted": "d", "separation": ""}
+    formats |= dict.fromkeys(("own_xi", "xi", "lower", "upper"), ".3f")
+    formats = {
+        key: form
+        for key, form in formats.items()
+        if any(cell(row.get(key), form) != "-" for row in shown)
+    }
+    print_table(shown, formats | dict.fromkeys(_levels(rows[0]), "s") | {"note": ""})
+    for row in rows:
+        if row["error"]:
+            click.echo(printable(f"{row['record']}: {row['error']}"))
 
 
 def _levels(row: dict[str, Any]) -> dict[str, str]:

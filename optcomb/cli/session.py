@@ -7,7 +7,7 @@ from contextlib import ExitStack, contextmanager, redirect_stdout
 
 import click
 
-from optcomb.runtime.progress import tracking
+from optcomb.runtime.progress import showing_progress
 
 
 @contextmanager
@@ -23,11 +23,7 @@ def session(scheduler: str | None) -> Iterator[None]:
             from optcomb.runtime.cluster import cluster
 
             stack.enter_context(cluster(scheduler))
-        if sys.stderr.isatty():
-            from optcomb.cli.bars import Bars
-
-            stack.enter_context(tracking(stack.enter_context(Bars()).follow))
-        with redirect_stdout(sys.stderr):
+        with showing_progress(), redirect_stdout(sys.stderr):
             yield
     for message in dict.fromkeys(str(warning.message) for warning in caught):
         click.echo(f"Warning: {message}", err=True)

@@ -1,7 +1,7 @@
 """From checked options and a record to an `Estimate`, one at a time or in batches."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -44,11 +44,11 @@ def prepare(history: History, request: Request, method: Method) -> Case:
     return case
 
 
-def fit_cases(cases: Sequence[Case], method: Method) -> list[Estimate]:
-    """Fit cases with equal counts."""
+def fit_cases(cases: Sequence[Case], method: Method) -> Iterator[Estimate]:
+    """Fit cases with equal counts. They come one at a time, as each may keep 1 MB of draws."""
     tested = fit_and_test([case.tail for case in cases], method)
     shared = method.at(cases[0].tail.exceedances + 1, cases[0].tail.censored)
-    return [_estimate(case, own, method, *shared) for case, own in zip(cases, tested, strict=True)]
+    return (_estimate(case, own, method, *shared) for case, own in zip(cases, tested, strict=True))
 
 
 def _estimate(

@@ -130,6 +130,11 @@ class ErrorTable:
             float(sd(estimate)),
         )
 
+    def sd(self, xi: float, n: int) -> float:
+        """The estimator's standard deviation at size n, between the nodes around ξ."""
+        nodes = (first := node_below(xi)), first + (xi_at(first) < xi)
+        return float(np.interp(xi, [xi_at(k) for k in nodes], [self._row(k, n)[2] for k in nodes]))
+
     def errors(self, node: int) -> Array:
         """The error at a node in each of the first `draws` samples."""
         if (xi := xi_at(node)) not in self._kept:

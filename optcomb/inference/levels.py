@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from optcomb.checks import Array, Indices, finite_array
+from optcomb.checks import Array, finite_array
 from optcomb.inference.draws import HUGE
 from optcomb.inference.families.protocol import Draws
-from optcomb.inference.roots import falling_roots
 
-MAX_VALUES = 10_000  # in one call, at a few milliseconds each
+MAX_VALUES = 10_000  # in one call, at under a millisecond each
+_FIRST_GUESS, _MOST_STEPS = 0.6, 200
+_LAST_STEP = 0.02  # its error is then about a millionth, far below the noise of the draws
 
 
 def check_values(values: Any, name: str) -> Array:
@@ -69,15 +70,29 @@ def _predictive(draws: Draws, events: Array, levels: Array) -> float:
     """The level x that is passed once on average over all the draws: mean(m × survival(x)) = 1.
 
     The log of that mean is nearly straight in t = asinh((x − median)/spread) of the draws' levels.
+    So Newton's method, with the curvature from its last two points, mostly needs just two.
     """
     least, low, middle, most = levels[[0, len(levels) // 6, len(levels) // 2, -1]].tolist()
     if not 0 < (spread := middle - low) < HUGE / 1e6:
-        return middle if middle < HUGE / 1e6 else math.inf
-
-    def surplus(t: Array, rows: Indices) -> Array:
-        passes = np.einsum("i,i", events, draws.survival(middle + spread * math.sinh(t[0])))
-        return np.array([math.log(passes / len(levels) + 1e-300)])
-
-    ends = [math.asinh(min(max((end - middle) / spread, -HUGE), HUGE)) for end in (least, most)]
-    (t,) = falling_roots(surplus, np.array([0.7]), ends[0], ends[1], 1e-5)
-    return math.inf if most == HUGE and t > ends[1] - 1e-3 else middle + spread * math.sinh(t)
+        return middle if abs(middle) < HUGE / 1e6 else middle * math.inf
+    left, right = (math.asinh(min(max((x - middle) / spread, -HUGE), HUGE)) for x in (least, most))
+    t, end, before = min(_FIRST_GUESS, right), right, None
+    for count in range(_MOST_STEPS):
+        with np.errstate(all="ignore"):
+            parts = draws.survival(middle + spread * math.sinh(t))
+            passes, density = (float(np.einsum("i,i", events, part)) for part in parts)
+        surplus = math.log(passes / len(levels) + 1e-300)
+        slope = -density * spread * math.cosh(t) / (passes + 1e-300)
+        left, right = (t, right) if surplus > 0 else (left, t)
+        step = -surplus / slope if -math.inf < slope < 0 else math.nan
+        if before and abs(step) < 0.1:  # the cubic through both points gives the curvature here
+            width, rise = before[0] - t, before[1] - surplus
+            step -= (3 * rise / width - 2 * slope - before[2]) / width * step * step / slope
+        if not (left <= t + step <= right and (count < 8 or count % 2)):
+            step = (left + right) / 2 - t
+        elif before and abs(step) < _LAST_STEP and abs(surplus) < 0.1:
+            right = left
+        before, t = (t, surplus, slope), t + step
+        if right - left < 1e-9 or step == 0:
+            break
+    return math.inf if most == HUGE and t > end - 1e-3 else middle + spread * math.sinh(t)

@@ -20,8 +20,9 @@ _FALLBACK = "minimax:-1:1"  # for weights whose name does not say how to make th
 def needs_stand_in(weights: Combination) -> bool:
     """Whether these are large weights from the smooth basis, or censored."""
     base = base_of(weights)
-    smooth = base.provenance.get("route") == "smooth"
-    return base.n > LARGEST_SIMULATED and (smooth or censored_in(weights) > 0)
+    return base.n > LARGEST_SIMULATED and (
+        base.provenance.get("route") == "smooth" or censored_in(weights) > 0
+    )
 
 
 def stand_in(weights: Combination) -> Combination:

@@ -55,7 +55,7 @@ def period_rows(fit: "Estimate", values: Any) -> Rows:
     draws, rows = _evidence(fit).draws, []
     for value in values.tolist():
         with np.errstate(over="ignore", divide="ignore"):
-            periods = years / (draws.count * draws.survival(sign * value))
+            periods = years / (draws.count * draws.survival(sign * value)[0])
         period, lower, upper = levels.middle_and_ends(periods, fit.level).tolist()
         rows.append({"value": value, "period": period, "lower": lower, "upper": upper})
     return rows

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from optcomb.inference.many import estimate_many
+from optcomb.inference.many.apart import estimate_many
 from optcomb.reproduction.context import Context, Section, markdown_table
 from optcomb.runtime.workers import run
 from optcomb.simulation.blocks import Block, Purpose

@@ -1,5 +1,6 @@
 """A hook through which long work reports progress to whoever is listening."""
 
+import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -25,3 +26,18 @@ def tracking(tracker: Tracker) -> Iterator[None]:
         yield
     finally:
         _tracker.reset(token)
+
+
+@contextmanager
+def showing_progress(wanted: bool | None = None) -> Iterator[None]:
+    """Draw bars for the block: by default on a terminal, unless someone is listening already."""
+    if wanted not in (None, True, False):
+        raise ValueError(f"progress must be True, False or None, not {wanted!r}")
+    on_terminal = sys.stderr is not None and sys.stderr.isatty()
+    if not (on_terminal and _tracker.get() is None if wanted is None else wanted):
+        yield
+        return
+    from optcomb.runtime.bars import Bars
+
+    with Bars() as bars, tracking(bars.follow):
+        yield

@@ -29,6 +29,7 @@ class Purpose(IntEnum):
     ROUNDING = 11
     THRESHOLD = 12
     RECORDS = 13
+    REGION = 14
 
 
 def as_seed(rng: Any) -> int:

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from optcomb.inference.method import Method
     from optcomb.inference.request import Request
 
+_MOST_LOG = 6.0  # of a decay, so far inside the distribution that nothing more depends on it
+
 
 @dataclass(frozen=True)
 class Ladder:
@@ -81,19 +83,25 @@ class Draws(ABC):
         """The level that one in so many events passes, under each."""
 
     @abstractmethod
-    def survival(self, value: float) -> Array:
-        """The chance that an event passes the value, under each."""
+    def survival(self, value: float) -> tuple[Array, Array]:
+        """The chance that an event passes the value, and its density there, under each."""
 
     @cached_property
     def divisor(self) -> Array:
         """ξ, never quite zero."""
         return nonzero(self.shape)
 
-    def log_decay(self, value: float) -> Array:
-        """−log(1 + ξ (value − location)/σ)/ξ, in a new array. It is infinite past either end."""
+    def decay(self, value: float) -> tuple[Array, Array]:
+        """(1 + ξz)^(−1/ξ) at z = (value − location)/σ, and minus its slope, in new arrays."""
         with np.errstate(all="ignore"):
-            logs = ((value - self.location) / self.scale * self.divisor).clip(-1, HUGE)
-            return np.divide(np.log1p(logs, out=logs), -self.divisor, out=logs)
+            stretch = (value - self.location) / self.scale * self.divisor
+            np.maximum(np.minimum(stretch, HUGE, out=stretch), -1, out=stretch)
+            logs = np.log1p(stretch)
+            logs /= self.divisor
+            decay = np.exp(np.minimum(np.negative(logs, out=logs), _MOST_LOG, out=logs), out=logs)
+            stretch += 1
+            stretch *= self.scale
+            return decay, decay / np.maximum(stretch, 1 / HUGE, out=stretch)
 
 
 class Family(Hashable, Protocol):

@@ -14,7 +14,7 @@ from functools import lru_cache
 import numpy as np
 
 from optcomb.checks import Array, Indices
-from optcomb.inference.draws import HUGE, LARGEST_LOG, nonzero, stretched
+from optcomb.inference.draws import HUGE, LARGEST_LOG, interpolated, nonzero, stretched
 from optcomb.inference.families.protocol import Draws, Ladder, Part
 from optcomb.inference.interval import ErrorTable
 from optcomb.inference.roots import falling_roots
@@ -35,10 +35,10 @@ class Maxima(Draws):
             levels = self.location + self.scale * (np.expm1(self.divisor * y) / self.divisor)
         return levels.clip(-HUGE, HUGE)
 
-    def survival(self, value: float) -> Array:
-        logs = self.log_decay(value)
-        rates = np.exp(np.minimum(logs, 4, out=logs), out=logs)  # the chance is then one
-        return -np.expm1(np.negative(rates, out=rates), out=rates)
+    def survival(self, value: float) -> tuple[Array, Array]:
+        decay, slope = self.decay(value)
+        less = np.expm1(np.negative(decay, out=decay), out=decay)
+        return -less, slope * (1 + less)
 
 
 def draws(ladder: Ladder, parts: Sequence[Part]) -> Maxima:
@@ -49,9 +49,8 @@ def draws(ladder: Ladder, parts: Sequence[Part]) -> Maxima:
     spreads, means = (values[part.picks] for values in _summaries(part.table))
     targets = xi * spreads
     v, g, logs = stretched((points[1:] - points[-1]) / extent, _contrasts(n)[1:], targets)
-    # Both ratios are smooth through zero. As one complex number, they share the search of the grid.
-    ratios = np.interp(targets, g, v / g + 1j * (v + logs.sum(axis=1)) / (n * g))
-    location, scale = _parameters(xi, targets * ratios.real, targets * ratios.imag, means)
+    ratios = interpolated(targets, g, v / g, (v + logs.sum(axis=1)) / (n * g))
+    location, scale = _parameters(xi, targets * ratios[0], targets * ratios[1], means)
     location, scale = points[-1] + extent * location, (extent * scale).clip(1e-300)
     return Maxima(location, scale, part.shapes, np.full(1, float(n)), np.ones(1))
 

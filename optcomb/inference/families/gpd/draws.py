@@ -10,10 +10,10 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import betainc, betaincinv, exprel, gammainc, gammaincinv
+from scipy.special import betainc, betaincinv, gammainc, gammaincinv
 
 from optcomb.checks import Array
-from optcomb.inference.draws import HUGE, LARGEST_LOG, stretched
+from optcomb.inference.draws import HUGE, LARGEST_LOG, interpolated, nonzero, stretched
 from optcomb.inference.families.protocol import Draws, Ladder, Part
 from optcomb.inference.interval import ErrorTable
 from optcomb.inference.stand_ins import same_share
@@ -48,14 +48,21 @@ class Tails(Draws):
             levels = np.where(logs < 0, short, levels)
         return np.minimum(levels, HUGE)
 
-    def survival(self, value: float) -> Array:
-        logs = self.log_decay(value)
+    def survival(self, value: float) -> tuple[Array, Array]:
+        chances, densities = self.decay(value)
         if value <= self.thresholds[0]:
-            with np.errstate(over="ignore"):
-                past = np.minimum(max(self.thresholds[-1] - value, 0) / self.foot_scale, _FURTHEST)
-            ranks = np.interp(-value, -self.thresholds, self.log_ranks) + past
-            logs = np.where(value > self.location, logs, ranks - self.log_rank)
-        return np.exp(logs, out=logs)
+            step = 1e-6 * (self.thresholds[0] - value + self.foot_scale.min())
+            short, further = (self._short_of(x) for x in (value, value - step))
+            beyond = value > self.location
+            chances = np.where(beyond, chances, short)
+            densities = np.where(beyond, densities, (further - short) / step)
+        return chances, densities
+
+    def _short_of(self, value: float) -> Array:
+        """The events that pass a value short of a draw's threshold, for each that passes that."""
+        with np.errstate(over="ignore"):
+            past = np.minimum(max(self.thresholds[-1] - value, 0) / self.foot_scale, _FURTHEST)
+        return np.exp(np.interp(-value, -self.thresholds, self.log_ranks) + past - self.log_rank)
 
 
 def draws(ladder: Ladder, parts: Sequence[Part]) -> Tails:
@@ -82,14 +89,24 @@ def _drawn(part: Part, ladder: Ladder) -> tuple[Array, ...]:
     totals, maxima = (values[part.picks] for values in _totals_and_maxima(table, k, tail.censored))
     frequencies = _frequencies(table.stream.seed, table.draws, k, ladder.size, ladder.fixed_count)
     scales = scales_by_total(excesses, shapes, totals)
-    noisy = table.weights.provenance["method"] == "low-bias"
+    noisy = _is_noisy(table)
     if bounded := _bounded_share(part.middle, k, noisy):
-        these = np.arange(len(shapes)) * _GOLDEN % 1 < bounded
-        logs = np.minimum(shapes[these] * maxima[these], LARGEST_LOG)
-        scales[these] = excesses[0] / (maxima[these] * exprel(logs))
+        these = np.flatnonzero(_lots(len(shapes)) < bounded)
+        maxima = maxima[these]
+        scales[these] = excesses[0] / (maxima * _growth(shapes[these] * maxima))
     counts, shares = (values[part.place] for values in frequencies)
     locations, log_ranks = (np.full(len(shapes), value) for value in (points[-1], math.log(k + 1)))
     return locations, scales.clip(1e-300), shapes, counts, shares, log_ranks
+
+
+@lru_cache(maxsize=32)
+def _lots(count: int) -> Array:
+    return np.modf(np.arange(count, dtype=float) * _GOLDEN)[0]
+
+
+@lru_cache(maxsize=32)
+def _is_noisy(table: ErrorTable) -> bool:
+    return table.weights.provenance["method"] == "low-bias"
 
 
 def _bounded_share(estimate: float, k: int, noisy: bool) -> float:
@@ -104,15 +121,21 @@ def _bounded_share(estimate: float, k: int, noisy: bool) -> float:
         middle, width = np.interp(k, (60, 450), (-0.35, -0.05)), 0.4
     else:
         middle, width = (np.interp(k, (200, 450), ends) for ends in ((-0.35, -0.5), (0.3, 0.2)))
-    return float(np.clip(0.5 + (middle - estimate) / width, 0, 1))
+    return min(max(0.5 + float(middle - estimate) / float(width), 0), 1)
 
 
 def scales_by_total(excesses: Array, shapes: Array, totals: Array) -> Array:
     """σ* = ξ*/θ*, where θ* solves Σ log(1 + θy) = ξ* ΣE, and v = log(1 + θ max(y))."""
     unit, targets = excesses.max(), shapes * totals
     v, g, _ = stretched(np.sort(excesses)[:-1] / unit, np.ones(len(excesses) - 1), targets)
-    ratios = np.interp(targets, g, g / v)
-    return unit * ratios / (totals * exprel(np.minimum(targets / ratios, LARGEST_LOG)))
+    (ratios,) = interpolated(targets, g, g / v)
+    return unit * ratios / (totals * _growth(targets / ratios))
+
+
+def _growth(logs: Array) -> Array:
+    """expm1(v)/v, in a third of the time of SciPy's `exprel`."""
+    logs = nonzero(np.minimum(logs, LARGEST_LOG))
+    return np.expm1(logs) / logs
 
 
 @lru_cache(maxsize=32)

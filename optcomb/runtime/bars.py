@@ -13,7 +13,8 @@ class Bars(Progress):
     """A bar for each piece of work that has lasted long enough to need one."""
 
     def __init__(self) -> None:
-        super().__init__(console=Console(stderr=True), transient=True, redirect_stdout=False)
+        console = Console(stderr=True, force_terminal=True, force_jupyter=False)
+        super().__init__(console=console, transient=True, redirect_stdout=False)
 
     def follow(self, steps: Iterable[Any], total: int, label: str) -> Iterator[Any]:
         task = self.add_task(label, total=total, visible=total > 1)

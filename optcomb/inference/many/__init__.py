@@ -1,0 +1,1 @@
+"""Many records: fitted apart, or pooled as a region."""

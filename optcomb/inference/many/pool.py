@@ -1,0 +1,285 @@
+"""One ξ for a region, and each site's own drawn towards it."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from itertools import chain, groupby
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+from scipy.special import ndtri
+
+from optcomb import limits
+from optcomb.checks import Array, Indices
+from optcomb.inference.families.lookup import family_named
+from optcomb.inference.fitter import Case
+from optcomb.inference.interval import ErrorTable, node_below, xi_at
+from optcomb.inference.levels import middle_and_ends
+from optcomb.inference.many.job import Job, Row
+from optcomb.inference.many.region import Model, error_correlation
+from optcomb.inference.many.table import batch_size, label, over_records, tabulate, warn_of_rows
+from optcomb.inference.method import DEFAULT_WEIGHTS, Method
+from optcomb.inference.origin import origin_of
+from optcomb.inference.request import Request
+from optcomb.inference.result import Estimate
+from optcomb.records.collection import Batch, split
+from optcomb.records.maxima import year_extremes
+from optcomb.runtime.progress import showing_progress
+from optcomb.runtime.workers import run_lazily
+from optcomb.simulation.blocks import Block, Purpose, Rng
+from optcomb.terms import option
+
+_FEWEST_SITES = 3
+_FEWEST_YEARS = 4  # of a site, for its dates to say anything of shared storms
+_STRANGE = 0.05  # the chance that any site of a true region is named
+_MOST_NAMED = 10
+_OWN = ("own_xi", "own_lower", "own_upper")
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    """What several sites say together.
+
+    Attributes
+    ----------
+    xi, lower, upper, level : float
+        The sites' mean ξ, which is unbiased, and its interval.
+    spread : float
+        The standard deviation of the true ξ between the sites.
+    correlation : float
+        Of the errors of two sites, on average.
+    family : str
+        ``"gpd"`` or ``"gev"``.
+    warnings : tuple of str
+        Reasons not to trust the region. Each site's own are in `sites`.
+    prior : frozen SciPy distribution
+        The ξ of a site that was not in the pool, to give to `estimate`.
+    sites : DataFrame
+        The table of `estimate_many`, pooled, with ``own_xi``, ``own_lower`` and ``own_upper``.
+    """
+
+    xi: float
+    lower: float
+    upper: float
+    level: float
+    spread: float
+    correlation: float
+    family: str
+    warnings: tuple[str, ...]
+    prior: Any = field(repr=False)
+    sites: pd.DataFrame = field(repr=False)
+
+
+@dataclass(frozen=True)
+class _Site:
+    position: int
+    fit: Estimate
+    years: Indices | None
+    scores: Array | None  # the normal scores of those years' extremes
+
+
+def pool(
+    records: Any,
+    threshold: float | None = None,
+    *,
+    family: str = "gpd",
+    top: int | None = None,
+    separation: Any = None,
+    years: float | None = None,
+    cap: None = None,
+    periods: Any = None,
+    probabilities: Any = None,
+    year_start: int = 1,
+    prior: None = None,
+    lower_tail: bool = False,
+    combination: Any = DEFAULT_WEIGHTS,
+    level: float = 0.95,
+    resolution: float | None = None,
+    keep: Any = (),
+    dim: Any = None,
+    rng: Rng = 0,
+    jobs: int | None = None,
+    progress: bool | None = None,
+) -> Region:
+    """Pool the ξ of similar sites. Each keeps its own location and scale.
+
+    The parameters are those of `estimate_many`. An automatic threshold, a cap and a prior are
+    refused, as each biases the estimates, and a bias does not average out.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from scipy import stats
+    >>> import optcomb as oc
+    >>> floods = stats.gumbel_r.rvs(size=(20, 8), random_state=0)
+    >>> years = pd.period_range("2001", "2020", freq="Y")
+    >>> region = oc.pool(pd.DataFrame(floods, years), family="gev")
+    >>> region.lower < 0 < region.upper
+    True
+    """
+    method = Method.checked(family_named(family), combination, level, rng, jobs, prior)
+    request = Request.checked(threshold, top, separation, resolution, years, cap, year_start)
+    _check_poolable(method, request)
+    job = Job.checked(method, request, lower_tail, keep, periods, probabilities)
+    collection = split(records, dim)
+    if (count := len(index := collection.index)) > limits.MAX_SITES:
+        raise ValueError(
+            f"{count:,} sites are more than the limit of {limits.MAX_SITES:,}; pool them in regions"
+        )
+    with showing_progress(progress):
+        found = dict(over_records(partial(_sites, job), collection, method.jobs))
+        sites = [site for _, site in sorted(found.items()) if isinstance(site, _Site)]
+        failed = {place: error for place, error in found.items() if isinstance(error, str)}
+        _check_enough(sites, failed, index)
+        model, notes = _model(sites, method)
+        for place, text in _strangers(model, sites, method):
+            site = sites[place]
+            notes.append(f"The site {label(index, site.position)} {text}")
+            own = (*site.fit.warnings, f"This site {text}")
+            sites[place] = replace(site, fit=replace(site.fit, warnings=own))
+        errors = ((place, {"error": error}) for place, error in failed.items())
+        table = tabulate(index, chain(errors, _pooled(job, model, sites, method.jobs)), job, _OWN)
+    for message in notes:
+        warnings.warn(message, stacklevel=2)
+    warn_of_rows(table)
+    _, lower, upper = middle_and_ends(model.means, method.level).tolist()
+    new = stats.norm(model.xi, float(np.sqrt(model.means.var() + np.mean(model.spreads**2))))
+    figures = method.level, float(np.median(model.spreads)), model.correlation
+    return Region(model.xi, lower, upper, *figures, method.family.name, tuple(notes), new, table)
+
+
+def _check_poolable(method: Method, request: Request) -> None:
+    method.family.check(request)
+    if request.automatic:
+        raise ValueError(
+            "an automatic threshold cannot be pooled, as choosing it biases each site's xi; give "
+            f"{option('top')} or {option('threshold')}"
+        )
+    if method.prior or request.cap is not None:
+        raise ValueError(
+            f"{option('prior' if method.prior else 'cap')} cannot be pooled, as it biases each "
+            "site's xi, and a bias does not average out; leave it out, or fit the sites apart"
+        )
+
+
+def _check_enough(sites: list[_Site], failed: dict[int, str], index: pd.Index) -> None:
+    if len(sites) < _FEWEST_SITES:
+        cause, remedy = f"there are only {len(sites)}", "give more sites, or fit them apart"
+        if failed:
+            cause = f"only {len(sites)} of the {len(index):,} could be fitted"
+            remedy = f"for {label(index, min(failed))}: {failed[min(failed)]}"
+        raise ValueError(f"pooling needs at least {_FEWEST_SITES} sites, but {cause}; {remedy}")
+
+
+def _sites(job: Job, batch: Batch) -> list[tuple[int, _Site | str]]:
+    """Each site alone, or the reason that it cannot be fitted."""
+    positions, records = batch()
+    with job.working():
+        outcomes = ((int(positions[place]), found) for place, found in job.fits(records))
+        return [(i, found if isinstance(found, str) else _site(i, *found)) for i, found in outcomes]
+
+
+def _site(position: int, case: Case, fit: Estimate) -> _Site:
+    extremes = year_extremes(case.history, case.request.year_start)
+    if extremes is None or len(extremes[0]) < _FEWEST_YEARS:
+        return _Site(position, fit, None, None)
+    (years, values), ordered = extremes, np.sort(extremes[1])
+    ranks = (ordered.searchsorted(values) + ordered.searchsorted(values, "right") + 1) / 2
+    return _Site(position, fit, years, ndtri(ranks / (len(values) + 1)))
+
+
+def _model(sites: list[_Site], method: Method) -> tuple[Model, list[str]]:
+    """The weights take each size's variance at ξ = 0, and the errors that at the regional ξ."""
+    sizes, group = np.unique([site.fit.combination.n for site in sites], return_inverse=True)
+    estimates = np.array([site.fit.xi for site in sites])
+
+    def errors_at(xi: float) -> Array:
+        return np.array([_table(method, n).sd(xi, n) for n in sizes.tolist()])[group]
+
+    weights = errors_at(0.0) ** -2
+    errors = errors_at(float(np.average(estimates, weights=weights)))
+    random = Block(0, 0, method.seed, (Purpose.REGION,)).generator()
+    noise = _stratified_normals(random, _table(method, int(sizes[0])).draws)
+    dated = [place for place, site in enumerate(sites) if site.years is not None]
+    correlation, notes = 0.0, []
+    if len(dated) > 1:
+        years, scores = ([getattr(sites[i], key) for i in dated] for key in ("years", "scores"))
+        correlation = error_correlation(years, scores, (weights * errors)[dated], random)
+        if len(dated) < len(sites):
+            notes.append(
+                f"{len(sites) - len(dated):,} of the {len(sites):,} sites have no dates, or under "
+                f"{_FEWEST_YEARS} whole years, so they are taken to share storms as the others do."
+            )
+    else:
+        notes.append(
+            f"The sites have no dates, or under {_FEWEST_YEARS} whole years, so they are taken to "
+            "be independent. For neighbours, which share storms, the intervals are then too narrow."
+        )
+    return Model(estimates, weights, errors, correlation, noise), notes
+
+
+def _stratified_normals(random: np.random.Generator, count: int) -> Array:
+    """Each row has exact quantiles, so the region's own interval has next to no noise."""
+    return random.permuted(np.tile(ndtri((np.arange(count) + 0.5) / count), (4, 1)), axis=1)
+
+
+def _table(method: Method, n: int) -> ErrorTable:
+    return method.at(n)[1]
+
+
+def _strangers(model: Model, sites: list[_Site], method: Method) -> Iterator[tuple[int, str]]:
+    """The sites, furthest first, whose estimates the others could hardly have foretold."""
+    spread = np.hypot(model.errors, np.median(model.spreads))
+    furthest = np.argsort(-np.abs(model.estimates - model.xi) / spread).tolist()
+    named: list[int] = []
+    for place in furthest[: min(_MOST_NAMED, len(sites) - _FEWEST_SITES)]:
+        others, fit = model.without([*named, place]), sites[place].fit
+        n, node = fit.combination.n, node_below(model.xi)
+        errors = _table(method, n).curve(node, n) - xi_at(node)
+        errors *= model.errors[place] / errors.std()
+        if 2 * len(sites) * others.chance_beyond(fit.xi, errors) < _STRANGE:
+            named.append(place)
+            yield (
+                place,
+                f"may not belong with the others: alone its xi is {fit.xi:.2f}, and theirs is "
+                f"{others.xi:.2f}. It is still pooled; check its record, or leave it out.",
+            )
+
+
+def _pooled(
+    job: Job, model: Model, sites: list[_Site], jobs: int | None
+) -> Iterator[tuple[int, Row]]:
+    """The rows, taken in order of size, so that neighbours share their tables."""
+    pairs = sorted(zip(sites, model.errors.tolist(), strict=True), key=_size)
+    size = batch_size(len(pairs), 1)
+    tasks = [partial(_rows, job, model, pairs[i : i + size]) for i in range(0, len(pairs), size)]
+    for part in run_lazily(tasks, len(tasks), jobs, "Pooling"):
+        yield from part
+
+
+def _size(pair: tuple[_Site, float]) -> int:
+    return pair[0].fit.combination.n
+
+
+def _rows(job: Job, model: Model, pairs: Sequence[tuple[_Site, float]]) -> list[tuple[int, Row]]:
+    rows, family = [], job.method.family
+    with job.working():
+        for _, group in groupby(pairs, _size):
+            found, tails = [], []
+            for site, error in group:
+                own, shapes = site.fit, model.site(site.fit.xi, error)
+                evidence = replace(origin_of(own).evidence)  # a copy, whose draws are not kept
+                row = job.row(own, evidence.given(shapes) if job.questions else None)
+                xi, lower, upper = middle_and_ends(shapes, own.level).tolist()
+                row |= dict(zip(_OWN, (own.xi, own.lower, own.upper), strict=True))
+                row |= {"xi": xi, "lower": lower, "upper": upper, "se": float(shapes.std())}
+                found.append((site.position, row))
+                tails.append(evidence.ladder.tails[0])
+            fits = family.fit(tails, np.array([row["xi"] for _, row in found]))
+            for (_, row), location, scale in zip(found, *fits, strict=True):
+                row |= {"location": location + 0.0, "scale": scale}
+            rows += found
+    return rows
