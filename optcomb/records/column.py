@@ -90,6 +90,10 @@ def _as_cell(data: Any) -> Cell:
         data = data.iloc[:, 0]
     if pandas and isinstance(data, pandas.Series):
         return Cell(data, data.index, data.name, data.attrs)
+    if hasattr(data, "data_vars"):
+        raise ValueError(
+            "an xarray Dataset may hold several variables; choose one, as in data['x']"
+        )
     if is_data_array(data) and data.ndim:
         _check_shape(data.shape)  # before a lazy grid is read
         return Cell(data.values, index_along(data, data.dims[np.argmax(data.shape)]), data.name)

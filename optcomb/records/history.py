@@ -196,14 +196,17 @@ class History:
             f"one peak for each with {option('separation', 'auto')}.",
         )
 
+    def needs_dates(self, what: str, remedy: str) -> ValueError:
+        """The refusal. If a file's dates could not be read, the remedy is to mend those."""
+        reason = self.column.date_problem or f"{str(self.undated).partition('; ')[0]}; {remedy}"
+        return ValueError(f"{what} needs dates, but {reason}")
+
     def _clock(self, places: Indices, separation: Separation) -> Ticks:
         if isinstance(separation, int):
             return self._counter[places]
         if self.calendar is None:
-            reason = self.undated
-            if self.column.date_problem is None:
-                reason = f"{str(reason).partition('; ')[0]}; give it as a number of rows"
-            raise ValueError(f"a separation of {as_text(separation)} needs dates, but {reason}")
+            what = f"a separation of {as_text(separation)}"
+            raise self.needs_dates(what, "give it as a number of rows")
         return self.calendar.ticks[places]
 
 

@@ -149,8 +149,7 @@ def year_extremes(history: History, year_start: int) -> tuple[Indices, Array] | 
 
 def _checked_extremes(history: History, year_start: int, fewest: int) -> _Extremes:
     if history.undated and year_start != 1:
-        cause = history.undated.partition("; ")[0]
-        raise ValueError(f"{option('year_start')} needs dates, but {cause}; leave it out")
+        raise history.needs_dates(option("year_start"), "leave it out")
     found = _extremes(history, year_start)
     if found.refusal:
         raise ValueError(found.refusal)

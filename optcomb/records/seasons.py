@@ -16,7 +16,8 @@ _SLOTS = 12 * 31  # the days of any calendar's year; those that a month lacks ha
 _OPEN = 0.25  # of the best watched day's share of its years; a day with less is out of season
 _MISSED, _UNLIKELY = 28, 1e-6  # days missed in all, and their chance, from which they are no gap
 _HOLIDAY = 14  # days; a shorter break is not worth the name of a season
-_LOPSIDED_YEARS = 5
+_ALIKE = 0.9  # of the days in season, that two seasons share
+_LOPSIDED_YEARS, _MOST_SPELLS = 5, 4
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,14 @@ class Coverage:
     def season(self) -> str | None:
         """The season in words, unless it is the whole year."""
         slots = np.flatnonzero(self.lengths)
-        breaks = [slots[run] for run in _runs(~self.expected[slots]) if len(run) >= _HOLIDAY]
+        closed = ~self.expected[slots]
+        if len(opened := _runs(~closed) if closed.any() else []) > 1:
+            longest = max(map(len, opened))  # beside which a stray day is not worth naming
+            for run in opened:
+                closed[run] = len(run) * _HOLIDAY < longest
+        breaks = [slots[run] for run in _runs(closed) if len(run) >= _HOLIDAY]
+        if len(breaks) > _MOST_SPELLS:
+            return f"{len(breaks)} spells"
         spells = sorted(
             (slots[(slots.searchsorted(before[-1]) + 1) % len(slots)], after[0])
             for before, after in zip(breaks, breaks[1:] + breaks[:1], strict=True)
@@ -119,7 +127,9 @@ def _in_season(days: Array, chances: Array, step: float) -> np.ndarray:
     rates, usual = days / chances, min(days.sum() / chances.sum(), 1)
     for run in _runs(rates <= _OPEN * rates.max()):
         had, could = days[run].sum(), chances[run].sum()
-        repeated = np.median(chances[run]) > 1.5 and could - had >= _MISSED
+        # Two seasons have only one break between them, but start and end alike.
+        repeated = np.median(chances[run]) > 1.5 or np.mean(np.delete(chances, run) > 1.5) > _ALIKE
+        repeated = repeated and could - had >= _MISSED
         if repeated and bdtr(round(had / step), round(could / step), usual) < _UNLIKELY * step:
             first, last = slots[run[[0, -1]]]
             expected[(first + np.arange((last - first) % _SLOTS + 1)) % _SLOTS] = False

@@ -14,6 +14,7 @@ from optcomb.records.timeline import DAY, Ticks
 
 MOST = 2 / 3  # of the intervals, for rows to keep a step. Random times have about 0.1
 _WINDOW = 51  # intervals whose median is the step there; scattered omissions do not move it
+_SPELL = 15  # cycles of a habit that lasts for part of the year, as office hours do in UTC
 _NEAR = 0.15  # an interval this close to the step is one step: months, summer time, a late reading
 _SLIP = 1.5  # steps, beyond which a row is absent rather than late
 # A habit is this share of like intervals, and a few more if they are few. Where rows are absent at
@@ -51,6 +52,10 @@ def steps_of(times: Ticks, clock: Ticks) -> Steps:
         odd = ~(_near(gaps, steps) & habitual)
         for rows in _unexplained(clock[:-1] % cycle // width, odd):
             usual, sure = _habit(gaps[rows])
+            if len(rows) > _SPELL:
+                lately, kept_up = _habit(gaps[rows], _SPELL, _HABIT + _MORE / _SPELL)
+                kept_up &= lately > _SLIP * steps[rows]
+                usual, sure = np.where(kept_up, lately, usual), sure | kept_up
             new = sure & ~(_near(usual, steps[rows]) & habitual[rows])
             rows, usual = rows[new], usual[new]
             steps[rows], longest[rows], habitual[rows] = usual, (1 + _NEAR) * usual, True
@@ -64,16 +69,16 @@ def _near(gaps: Array, steps: Array) -> np.ndarray:
     return np.abs(gaps - steps) <= _NEAR * steps
 
 
-def _habit(gaps: Array) -> tuple[Array, np.ndarray]:
+def _habit(gaps: Array, window: int = _WINDOW, share: float = _HABIT) -> tuple[Array, np.ndarray]:
     """The median around each interval, and whether enough of those there are near it."""
-    if len(gaps) <= _WINDOW:
+    if len(gaps) <= window:
         steps = np.full(len(gaps), np.sort(gaps)[(len(gaps) - 1) // 2])
         count = np.count_nonzero(_near(gaps, steps))
         return steps, np.full(len(gaps), count >= _HABIT * len(gaps) + _MORE)
     from scipy.ndimage import median_filter, uniform_filter1d
 
-    steps = median_filter(gaps, _WINDOW, mode="reflect")
-    return steps, uniform_filter1d(_near(gaps, steps).astype(float), _WINDOW) >= _HABIT
+    steps = median_filter(gaps, window, mode="reflect")
+    return steps, uniform_filter1d(_near(gaps, steps).astype(float), window) >= share
 
 
 def _unexplained(phases: Ticks, odd: np.ndarray) -> list[np.ndarray]:
@@ -84,7 +89,7 @@ def _unexplained(phases: Ticks, odd: np.ndarray) -> list[np.ndarray]:
         return []
     order = np.argsort(phases, kind="stable")
     starts, ends = (phases[order].searchsorted(suspects, side) for side in ("left", "right"))
-    enough = 2 * counts >= np.minimum(ends - starts, _WINDOW)
+    enough = 2 * counts >= np.minimum((ends - starts) / 2, _WINDOW)
     return [order[start:end] for start, end in zip(starts[enough], ends[enough], strict=True)]
 
 

@@ -156,6 +156,34 @@ def test_a_time_absent_in_every_cycle_is_no_gap(expected, blank):
     assert marked(HOURS, expected & ~accidents, blank).years == pytest.approx(3.6, abs=0.15)
 
 
+@pytest.mark.parametrize("zone", ["Europe/Berlin", "America/New_York", "Australia/Sydney"])
+@pytest.mark.parametrize("years", [1, 4])
+def test_office_hours_written_in_utc(zone, years):
+    hours = pd.date_range("2001", periods=8736 * years, freq="h", tz=zone)
+    office = hours[(hours.hour >= 9) & (hours.hour < 17) & (hours.day_of_week < 5)]
+    assert days(office.tz_convert("UTC")) == pytest.approx(364 * years, rel=0.01)
+
+
+@either_way
+def test_two_summers_are_two_years(blank):
+    index = pd.date_range("2001", "2002-12-31")
+    summers = pd.Series(np.arange(730) % 50.0, index).where(index.month.isin([6, 7, 8]))
+    found = History(as_column(summers if blank else summers.dropna(), False)).calendar
+    assert (found.years, found.coverage.season) == (pytest.approx(2), "June to August")
+
+
+def test_stray_days_and_many_spells_are_not_listed():
+    index = pd.date_range("2001", "2010-12-31")
+    summer = index.month.isin([5, 6, 7, 8, 9])
+    assert calendar(index[summer | (index.day == 15)]).coverage.season == "May to September"
+    assert calendar(index[index.day <= 10]).coverage.season == "12 spells"
+
+
+def test_a_dataset_is_refused_with_a_remedy():
+    with pytest.raises(ValueError, match="choose one"):
+        oc.estimate(xr.Dataset({"x": ("time", np.arange(50.0))}), top=20)
+
+
 def test_readings_need_not_be_punctual():
     due = HOURS[HOURS.hour.isin([9, 15])]
     late = pd.to_timedelta(np.random.default_rng(0).integers(-20, 20, len(due)), "min")

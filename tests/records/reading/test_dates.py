@@ -211,7 +211,7 @@ def test_a_word_is_no_date(word):
     ("form", "message"),
     [
         ("%d/%M/%Y", "no month; write it as %m"),
-        ("%d/%m", "no year"),
+        ("%d/%M", "no hour"),
         ("%Y-%m-%d %H:%m", "each part, once"),
         ("%Y-%m %Hh", "no day"),
         ("%Y-%V", "no weekday"),
@@ -233,3 +233,38 @@ def test_only_one_order_gives_a_regular_step(form, step, count):
 def test_both_orders_give_a_regular_step(step):
     dates = pd.date_range("1995", periods=12, freq=step)
     assert "two ways" in dated(*dates.strftime("%d/%m/%Y")).attrs["date_problem"]
+
+
+def formatted(times, form, date_format=None):
+    rows = "".join(f"{time.strftime(form)};{i}.5\n" for i, time in enumerate(times))
+    text = io.StringIO("when;x\n" + rows)
+    return read(text, "x", time="when", date_format=date_format or form).index
+
+
+@pytest.mark.parametrize(
+    "form", ["%d/%m", "%b %d", "%j", "%m-%d %H:%M", "%Y %U %a", "%Y-W%W %A", "%F %p %I:%M"]
+)
+def test_formats_agree_with_strptime(form):
+    times = pd.date_range("2001", periods=300, freq="25h")
+    written = times.strftime(form)
+    expected = pd.to_datetime(written, format=form.replace("%F", "%Y-%m-%d"))
+    assert formatted(times, form).tolist() == expected.tolist()
+
+
+def test_dates_without_a_year_cannot_cross_one():
+    with pytest.warns(UserWarning, match="'01/01' .* goes back in time"):
+        index = formatted(pd.date_range("2001-12", periods=60), "%d/%m")
+    assert not isinstance(index, pd.DatetimeIndex)
+
+
+@pytest.mark.parametrize("zone", ["Europe/Berlin", "Etc/GMT+5", "Japan", "EET", "EST5EDT"])
+def test_a_zone_by_its_name(zone):
+    times = pd.date_range("2020-03", "2020-11-05", freq="h", tz=zone)
+    assert (
+        formatted(times, f"%F %R {zone}", "%F %R %Z").tolist() == times.tz_convert("UTC").tolist()
+    )
+
+
+def test_an_unknown_zone_is_no_date():
+    with pytest.warns(UserWarning, match="is not a date like"):
+        formatted(pd.date_range("2020", periods=9), "%F %R Mars/Olympus", "%F %R %Z")

@@ -10,9 +10,10 @@ _SHORTHANDS = {"%F": "%Y-%m-%d", "%T": "%H:%M:%S", "%R": "%H:%M", "%X": "%H:%M:%
 _SHORTHANDS |= {"%D": "%m/%d/%y", "%x": "%m/%d/%y", "%c": "%a %b %d %H:%M:%S %Y"}
 _NUMBERS = {"m": "month", "d": "day", "e": "day", "H": "hour", "I": "hour", "M": "minute"}
 _NUMBERS |= {"S": "second", "j": "ordinal", "V": "iso", "W": "monday", "U": "sunday"}
-_OTHERS = {"p": parser.HALF, "f": parser.FRACTION, "%": "%", "z": parser.ZONE, "Z": parser.ZONE}
+_OTHERS = {"p": parser.HALF, "f": parser.FRACTION, "%": "%", "z": parser.ZONE}
+_OTHERS["Z"] = rf"(?:{parser.ZONE}|(?P<place>[a-z][-+/\w]*))"  # such as Europe/Berlin
 _OTHERS |= dict.fromkeys("bBh", parser.NAME) | dict.fromkeys("uw", "(?P<weekday>0)")
-_OTHERS |= dict.fromkeys("aA", r"[a-z\x80-\xff]+")
+_OTHERS |= dict.fromkeys("aA", r"(?P<day_name>[a-z\x80-\xff]+)")
 _JOINED_YEARS = dict.fromkeys("YG", "(?P<year>0000)") | {"y": "(?P<year>(?P<short>00))"}
 _USUAL_TIME = re.compile(r"[ T]%[HI]:%M(?::%S)?(?: ?%p)?$")  # which any date may be followed by
 _LADDER = {"year": "%Y", "month": "%m", "day": "%d", "hour": "%H", "minute": "%M", "second": "%S"}
@@ -25,24 +26,34 @@ def forms_of(date_format: str) -> parser.Forms:
     than the usual by dates such as 2011-03-01, which a spreadsheet may have left among the rest.
     """
     codes = re.sub("%.", lambda code: _SHORTHANDS.get(code[0], code[0]), date_format.strip())
-    tokens = re.findall(r"%[-#]?.?|\s+|.", _USUAL_TIME.sub("", codes))
+    tokens = re.findall(r"%[-#]?.?|\s+|.", _without_usual_time(codes))
     numeric = [token[0] == "%" and token[-1] in (*_NUMBERS, *_JOINED_YEARS) for token in tokens]
     beside = zip(tokens, [False, *numeric], [*numeric[1:], False], strict=False)
     try:
         form = "".join(_piece(*token) for token in beside)
+        _check_parts(re.compile(form), date_format)
         form += "" if "<hour>" in form or "<zone>" in form else parser.THEN
-        _check_parts(re.compile(form.removesuffix(parser.THEN)), date_format)
+        return parser.compiled(form, *(() if form.startswith("(?P<year>") else parser.UNMISTAKABLE))
     except (KeyError, re.error):  # an unknown code, or a part that comes twice
         raise ValueError(
             f"{date_format!r} is not a format with a known code for each part, once; write "
             f"{option('date_format')} like %d/%m/%Y"
         ) from None
-    return parser.compiled(form, *(() if form.startswith("(?P<year>") else parser.UNMISTAKABLE))
+
+
+def has_year(date_format: str) -> bool:
+    """Whether the format says the year."""
+    return date_format in COUNTED or "year" in forms_of(date_format)[0].groupindex
 
 
 def has_own_time(date_format: str) -> bool:
     """Whether the format writes the time of day in a way that the parser would not know."""
-    return bool(re.search("%[-#]?[HIc]", _USUAL_TIME.sub("", date_format.strip())))
+    return bool(re.search("%[-#]?[HIc]", _without_usual_time(date_format.strip())))
+
+
+def _without_usual_time(codes: str) -> str:
+    date = _USUAL_TIME.sub("", codes)
+    return codes if re.search("%[pzZ]", date) else date
 
 
 def _piece(token: str, after_number: bool, before_number: bool) -> str:
@@ -59,15 +70,16 @@ def _piece(token: str, after_number: bool, before_number: bool) -> str:
 
 
 def _check_parts(form: re.Pattern[str], date_format: str) -> None:
-    """The parts must run down from the year with none left out, as the month is in %d/%M/%Y."""
+    """No part may be left out between two others, as the month is in %d/%M/%Y."""
     parts = {*form.groupindex} | ({"month"} if "name" in form.groupindex else set())
     weekly = bool(parts & parser.WEEKS)
-    if "ordinal" in parts or (weekly and "weekday" in parts):
-        parts |= {"month", "day"}
-    lacking = [part for part in _LADDER if part not in parts]
-    if weekly and not parts & {"weekday", "day"}:
+    if weekly and not parts & {"weekday", "day_name", "day"}:
         raise ValueError(f"the date format {date_format!r} has no weekday; add %u")
-    if "year" in lacking or lacking != list(_LADDER)[len(_LADDER) - len(lacking) :]:
+    parts |= {"month", "day"} if weekly or "ordinal" in parts else set()
+    rungs = [rung for rung, part in enumerate(_LADDER) if part in parts] or [-1, 1]
+    if lacking := [
+        part for part in list(_LADDER)[max(rungs[0], 0) : rungs[-1]] if part not in parts
+    ]:
         raise ValueError(
             f"the date format {date_format!r} has no {lacking[0]}; write it as "
             f"{_LADDER[lacking[0]]}" + ", since %M is the minute" * (lacking[0] == "month")

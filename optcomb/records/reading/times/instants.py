@@ -1,6 +1,7 @@
 """From the time columns' cells to an instant for each row, or the reason why there is none."""
 
 import datetime
+import zoneinfo
 from dataclasses import dataclass
 from functools import reduce
 from typing import Any
@@ -13,7 +14,7 @@ from optcomb.records.reading.cells import is_missing, number, text_of
 from optcomb.records.reading.layout.body import Body
 from optcomb.records.reading.source.text import Text
 from optcomb.records.reading.times import parser
-from optcomb.records.reading.times.formats import COUNTED, forms_of, has_own_time
+from optcomb.records.reading.times.formats import COUNTED, forms_of, has_own_time, has_year
 from optcomb.records.reading.times.parser import DAY, NO_ZONE, SECOND, Parts, days_of
 from optcomb.records.reading.times.roles import Roles
 from optcomb.terms import either, option
@@ -74,6 +75,14 @@ def read_instants(text: Text, body: Body, roles: Roles, date_format: str | None)
         days, real = days_of(parts.year[rows], parts.month[rows], parts.day[rows])
         times[rows] += days * np.int64(DAY)
         parts.readable[rows] &= real
+    if date_format and not has_year(date_format):
+        back = np.append(False, times[1:] < times[:-1]) & parts.readable
+        back &= np.roll(parts.readable, 1)
+        if back.any() and np.any(times[1:] > times[:-1]):
+            remedy = "write the dates with their years"
+            doubt = f"{example(back)} goes back in time, and {date_format} has no year; {remedy}"
+    for place, own in parts.places:
+        _place(parts, place, own[parts.readable[own]])
     zone = None
     if (zoned := parts.readable & (parts.zone != NO_ZONE)).any():
         offsets = np.unique(parts.zone[zoned])
@@ -86,6 +95,17 @@ def read_instants(text: Text, body: Body, roles: Roles, date_format: str | None)
     times[~parts.readable] = _NAT
     days_in_year = 360 if modelled else 365 if _skips_leap_days(parts) else None
     return Instants(times.view("M8[us]"), zone, doubt, tuple(notes), days_in_year)
+
+
+def _place(parts: Parts, name: str, rows: Any) -> None:
+    """Give rows the offsets of a named zone. An hour that comes twice is first summer time."""
+    clock = pd.DatetimeIndex(parts.time[rows].view("M8[us]"))
+    try:
+        there = clock.tz_localize(zoneinfo.ZoneInfo(name), ~clock.duplicated(), "shift_forward")
+    except (KeyError, ValueError, OSError):  # no such zone
+        parts.readable[rows] = False
+    else:
+        parts.zone[rows] = (there.tz_localize(None).asi8 - there.asi8) // (60 * SECOND)
 
 
 def written(body: Body, roles: Roles, row: int) -> str:

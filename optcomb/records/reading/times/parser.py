@@ -7,7 +7,7 @@ ones are listed here, and a `date_format` compiles to one more.
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
 
@@ -16,9 +16,9 @@ import numpy as np
 from optcomb.records.reading.arrays import Cells, by_shape
 from optcomb.records.reading.cells import SURE_POINT
 
-_MONTH_NAMES = (  # English, German, Dutch, French, Spanish, Italian and Portuguese, by their starts
-    "jan ene gen|feb fev fév|mar mär mrz mrt maa|apr avr abr|may mai mei mag|jun juin giu|"
-    "jul juil lug|aug aou aoû ago|sep set|oct okt ott out|nov|dec dez déc dic"
+_MONTH_NAMES = (  # in the languages of western Europe, by their starts
+    "jan jän ene gen|feb fev fév|mar mär mrz mrt maa|apr avr abr|may mai mei mag maj|jun juin giu|"
+    "jul juil lug|aug aou aoû ago|sep set|oct okt ott out|nov|dec dez déc dic des"
 )
 _MONTHS = {
     start: month
@@ -34,18 +34,21 @@ ZONES |= {
 }
 ZONES |= {"awst": 8, "jst": 9, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13}
 HALVES = {"am": 0, "a.m.": 0, "pm": 1, "p.m.": 1}
+NO_YEAR = 1900  # for a format without one, as in strptime
 NO_ZONE = np.iinfo(np.int16).min
 
 Forms = tuple[re.Pattern[str], ...]
 NAME, YEAR = r"(?P<name>[a-z\x80-\xff]{3,10})", "(?P<year>0000|(?P<short>00))"
-ZONE = r" *(?:(?:utc|gmt)?(?P<sign>[-+])(?P<zone_h>00):?(?P<zone_m>00)?|(?P<zone>[a-z]{1,4}))?"
+_OFFSET = "(?:utc|gmt)?(?P<sign>[-+])(?P<zone_h>00):?(?:(?P<zone_m>00)(?::00)?)?"
+ZONE = f" *(?:{_OFFSET}|(?P<zone>{'|'.join(ZONES)}))?"
 HALF, FRACTION = r"(?P<half>[ap])\.?m\.?", "(?P<fraction>0{1,6})0*"
 _CLOCK = (
     rf"(?P<hour>00?)(?:[:.h]?(?P<minute>00)(?:[:.]?(?P<second>00)(?:[.,]{FRACTION})?)?)?"
     rf" *(?:{HALF})?{ZONE}"
 )
 THEN = rf"(?:(?:[-t_:/]|,? +| - ){_CLOCK}|z| +[-:]+)?"
-_WEEKDAY = "(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
+_DAYS = ("sun", "mon", "tue", "wed", "thu", "fri", "sat")
+_WEEKDAY = f"(?:(?:{'|'.join(_DAYS)})[a-z]*,? )?"
 UNMISTAKABLE = (
     r"(?P<year>0000)[-/. ](?P<month>00?)[-/. ](?P<day>00?)[-/._ ](?P<hour>00?)"
     r"(?:[-/. ](?P<minute>00?)(?:[-/. ](?P<second>00))?)?",
@@ -67,9 +70,10 @@ _DATES = compiled(
     rf"(?P<year>0000)(?P<month>00)(?P<day>00)(?:[-t_: ]?{_CLOCK})?",
     rf"(?P<day>00?)(?P<dot>\.) ?(?P<month>00?)\. ?{YEAR}{THEN}",
     rf"(?P<day>00?)(?P<either>[-/])(?P<month>00?)[-/]{YEAR}{THEN}",
-    r"(?P<year>0000)[-/]?(?P<month>00)",
-    r"(?P<month>00?)/(?P<year>0000)",
+    r"(?P<year>0000)[-/m]?(?P<month>00)",
+    r"(?P<month>00?)[-/](?P<year>0000)",
     rf"{NAME}[- ](?P<year>0000)",
+    rf"(?P<year>0000)[- ]{NAME}",
     r"(?P<year>0000)(?:\.0)?",
 )
 _CLOCKS = compiled(_CLOCK, r"[-: ]*|n/?a|nan|nat|null")
@@ -93,6 +97,7 @@ class Parts:
     dotted: Any  # whether they are parted by dots, with which nobody puts the month first
     short: Any  # whether the year lacks its century
     detail: Any  # 1 for a year alone, 2 with a month, 3 with a day
+    places: list[tuple[str, Any]] = field(default_factory=list)  # zones by name, and their rows
 
 
 def blank_parts(count: int) -> Parts:
@@ -156,7 +161,15 @@ def date_parts(cells: Cells, forms: Forms = _DATES) -> Parts:
         if match := _match(shape, forms):
             named = match.groupdict()
             parts.readable[rows] = _read_clock(match, digits, parts, rows)
-            parts.year[rows] = _part(match, "year", digits)
+            parts.year[rows] = _part(match, "year", digits) if "year" in named else NO_YEAR
+            if named.get("place"):
+                span = slice(*match.span("place"))
+                names = digits[:, span] + np.frombuffer(shape, np.uint8)[span]
+                places, codes = np.unique(names.view(f"S{names.shape[1]}")[:, 0], False, True)
+                every = np.arange(*rows.indices(len(cells))) if isinstance(rows, slice) else rows
+                parts.places += [
+                    (place.decode(), every[codes == i]) for i, place in enumerate(places)
+                ]
             if named.get("name"):
                 month = month_of(named["name"].encode("latin-1").decode(errors="replace"))
                 parts.month[rows] = month or -1
@@ -167,20 +180,24 @@ def date_parts(cells: Cells, forms: Forms = _DATES) -> Parts:
             elif named.get("ordinal"):
                 add_ordinal(parts, rows, _part(match, "ordinal", digits))
             elif named.keys() & WEEKS:
-                parts.time[rows] += _day_by_week(match, digits, parts.year[rows]) * np.int64(DAY)
+                _add_week(parts, rows, match, digits)
             parts.either[rows], parts.short[rows] = "either" in named, bool(named.get("short"))
             parts.dotted[rows] = "dot" in named
             parts.detail[rows] = 1 + ("month" in named or "name" in named) + ("day" in named)
     return parts
 
 
-def _day_by_week(match: re.Match[str], digits: Any, year: Any) -> Any:
-    """Days from the first of January. ISO's first week holds the 4th, and the others' the 7th."""
-    (system,) = match.groupdict().keys() & WEEKS
+def _add_week(parts: Parts, rows: Any, match: re.Match[str], digits: Any) -> None:
+    """Move rows from 1 January. ISO's first week holds the 4th, and the others' the 7th."""
+    named, year = match.groupdict(), parts.year[rows]
+    (system,) = named.keys() & WEEKS
     held, start = 3 if system == "iso" else 6, int(system != "sunday")
     first = held - (days_of(year, 1, 1)[0] + 4 + held - start) % 7  # 1970 began on a Thursday
     weeks, weekday = _part(match, system, digits), _part(match, "weekday", digits)
-    return first + 7 * (weeks - 1) + (weekday - start) % 7
+    if "weekday" not in named:
+        parts.readable[rows] &= (name := named["day_name"][:3]) in _DAYS
+        weekday = (*_DAYS, name).index(name)
+    parts.time[rows] += (first + 7 * (weeks - 1) + (weekday - start) % 7) * np.int64(DAY)
 
 
 def add_clock(parts: Parts, cells: Cells) -> None:
@@ -211,7 +228,7 @@ def _part(match: re.Match[str], name: str, digits: Any) -> Any:
 def _read_clock(match: re.Match[str], digits: Any, parts: Parts, rows: Any) -> Any:
     """Store the time of day and the zone, and tell for each row whether they are possible."""
     named = match.groupdict()
-    if not named.get("hour"):
+    if not any(map(named.get, ("hour", "minute", "second", "sign", "zone"))):
         return True
     hour, minute, second = (_part(match, name, digits) for name in ("hour", "minute", "second"))
     possible = (minute < 60) & (second <= 60)  # 60 is a leap second
@@ -228,7 +245,5 @@ def _read_clock(match: re.Match[str], digits: Any, parts: Parts, rows: Any) -> A
         possible &= minutes < 1440
         parts.zone[rows] = minutes if named["sign"] == "+" else -minutes
     elif named.get("zone"):
-        if named["zone"] not in ZONES:
-            return False
         parts.zone[rows] = 60 * ZONES[named["zone"]]
     return possible & (seconds <= 86_400)  # 24:00 is the end of the day
