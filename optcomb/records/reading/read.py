@@ -20,6 +20,7 @@ from optcomb.records.reading.layout.columns import (
     value_columns,
 )
 from optcomb.records.reading.layout.extent import Layout
+from optcomb.records.reading.layout.guards import without_summaries
 from optcomb.records.reading.layout.opening import open_table
 from optcomb.records.reading.table import Table, numeric_columns, parse_table, time_columns
 from optcomb.records.reading.times.wide import find_across
@@ -167,11 +168,10 @@ def _one_column(layout: Layout, hints: Hints, labels: list[int]) -> tuple[Table,
         column = find_column(layout, hints.column)
         roles, _ = time_columns(layout, hints, [column])
     else:
-        across = find_across(layout)
-        roles = time_columns(layout, hints, across.labels)[0] if across else {}
-        if across and (roles := across.row_roles(layout, roles)):
-            columns = list(across.labels)
-            return parse_table(layout, hints, roles, columns, labels, across), columns[0]
+        if across := find_across(layout):
+            rows, columns = without_summaries(layout), list(across.labels)
+            if roles := across.row_roles(rows, time_columns(rows, hints, columns)[0]):
+                return parse_table(rows, hints, roles, columns, labels, across), columns[0]
         roles, dated = time_columns(layout, hints, [])
         numeric = [c for c in numeric_columns(layout) if c not in labels]
         if len(value_columns(layout, numeric, dated)) != 1:

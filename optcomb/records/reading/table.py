@@ -1,5 +1,6 @@
 """A table's body with its dates, and a Series for each record in it."""
 
+import re
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -163,6 +164,7 @@ class Table:
         empty = [] if undated.all() else lines[undated & ~filled]
         return [
             *guards.skipped_notes(self.layout, self.columns, self.body.comments, empty),
+            *guards.trace_notes(self.layout, self.columns),
             *(guards.name_notes(self.layout) if self.hints.column is None else ()),
             *([self.across.note(self.layout)] if self.across else ()),
         ]
@@ -219,6 +221,9 @@ def parse_table(
     if across:
         body, roles = across.stacked(body, roles)
     instants = read_instants(layout.text, body, roles, hints.date_format)
+    if across:  # any mark may pad the days that months lack
+        cells, rows = body.columns[values[0]], np.flatnonzero(np.isnat(instants.times))
+        cells[[row for row in rows if not re.search(rb"\d", cells[row])]] = b""
     if layout.names and not across and any(body.columns[c].dtype.kind == "S" for c in values):
         body, instants = _joined(layout, body, instants)
     notes = (*instants.notes, *filter(None, [rival]))

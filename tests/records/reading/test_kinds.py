@@ -18,6 +18,9 @@ RAIN = pd.Series(RNG.gamma(2, 5, len(DAYS)).round(1) + 1, DAYS, name="rain").rou
 MONTHLY = pd.Series(RNG.gamma(4, 9, 120).round(1), pd.date_range("1991", periods=120, freq="MS"))
 SUMMERS = MONTHLY[MONTHLY.index.month.isin([6, 7, 8])]
 HOURLY = pd.Series(RAIN.to_numpy()[:240], pd.date_range("2003-01-20", periods=240, freq="h"))
+ROMAN = "- I II III IV V VI VII VIII IX X XI XII"
+NORTHERN = "- jän feb mar apr maj jun jul aug sep okt nov des"
+FRENCH = "- janv. févr. mars avr. mai juin juil. août sept. oct. nov. déc."
 ROWS = [f"{day:%Y-%m-%d},{value}" for day, value in RAIN.items()]
 
 
@@ -44,6 +47,10 @@ def pivoted(series, rows, part, name=str):
         (MONTHLY, {"Jahr": "%Y"}, "month", lambda m: f"P_{calendar.month_abbr[m]} (mm)"),
         (MONTHLY, {"year": "%Y"}, "month", str),
         (MONTHLY, {"year": "%Y"}, "month", " JFMAMJJASOND".__getitem__),
+        (MONTHLY, {"Rok": "%Y"}, "month", ROMAN.split().__getitem__),
+        (MONTHLY, {"年": "%Y"}, "month", "{}月".format),
+        (MONTHLY, {"Année": "%Y"}, "month", FRENCH.split().__getitem__),
+        (MONTHLY, {"År": "%Y"}, "month", NORTHERN.split().__getitem__),
         (MONTHLY, {"": "%Y"}, "month", calendar.month_abbr.__getitem__),
         (RAIN, {"date": "%Y-%m-01"}, "day", lambda d: f"{d}{'st' if d == 1 else 'th'}"),
         (MONTHLY, {"year": "%Y"}, "month", "M{:02d}".format),
@@ -74,8 +81,7 @@ def test_a_wide_table_still_gives_one_column_or_a_record_for_each_label():
     assert list(read_columns(io.StringIO(wide.to_csv()))) == list(wide)
     both = pd.concat({"a": wide, "b": 2 * wide}, names=["site"])
     same(read_groups(io.StringIO(both.to_csv()), "site")["b"], 2 * MONTHLY)
-    with pytest.raises(ValueError, match="line 12: 'Mean' looks like a summary"):
-        table(wide.to_csv() + "Mean" + ",5.5" * 12)
+    same(table(wide.to_csv() + "Mean" + ",5.5" * 12), MONTHLY)
 
 
 def test_columns_in_the_order_of_the_alphabet():
@@ -94,6 +100,48 @@ def test_days_that_a_month_lacks_may_hold_zeros():
 
 def test_a_sign_may_be_both_a_gap_and_a_footnote():
     np.testing.assert_array_equal(table("x\n1.5\n*\n2.5*", missing="*"), [1.5, np.nan, 2.5])
+
+
+@pytest.mark.parametrize("label", ["{0}-{2:02d}", "{0}/{1}", "{0}-{1}"])
+def test_a_row_of_months_may_name_both_its_years(label):
+    winters = MONTHLY["1991-07":"2000-06"]
+    names = [*calendar.month_abbr[7:], *calendar.month_abbr[1:7]]
+    rows = [
+        ",".join([label.format(year, year + 1, (year + 1) % 100), *map(str, row)])
+        for year, row in enumerate(winters.to_numpy().reshape(-1, 12), start=1991)
+    ]
+    same(table([",".join(["Season", *names]), *rows]), winters)
+
+
+def test_a_wide_table_may_end_in_its_means_and_extremes():
+    frame = pivoted(MONTHLY, {"Year": "%Y"}, "month", calendar.month_abbr.__getitem__)
+    series = table(pd.concat([frame, frame.agg(["mean", "max"])]).rename_axis("Year").to_csv())
+    same(series, MONTHLY)
+    assert "took 'mean' as a footer" in series.attrs["warnings"][0]
+
+
+@pytest.mark.parametrize("pad", ["x", "***"])
+def test_any_mark_may_pad_a_month_but_not_a_real_day(pad):
+    frame = pivoted(RAIN, {"year": "%Y", "month": "%m"}, "day")
+    same(table(frame.to_csv(na_rep=pad)), RAIN)
+    frame.iloc[5, 5] = np.nan
+    with pytest.raises(ValueError, match=r"line 7: .* if it marks a gap"):
+        table(frame.to_csv(na_rep=pad))
+
+
+@pytest.mark.parametrize("flag", ["Ae", " est", "***"])
+def test_longer_flags(flag):
+    same(table(["date,rain", *(row + flag * (i % 5 == 1) for i, row in enumerate(ROWS))]), RAIN)
+
+
+def test_traces_made_into_gaps_get_a_warning():
+    series = table(["date,rain", *ROWS[:-1], "2004-12-31,Trace"], missing="Trace")
+    assert "shortens the record" in series.attrs["warnings"][0]
+
+
+@pytest.mark.parametrize("form", ["%YM%m", "%Y %b", "%Y-%b", "%m-%Y"])
+def test_more_ways_to_write_a_month(form):
+    same(table(MONTHLY.rename("rain").rename_axis("date").to_csv(date_format=form)), MONTHLY)
 
 
 def test_a_row_of_months_may_start_in_october():

@@ -3,12 +3,13 @@
 import math
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from optcomb.checks import Array
-from optcomb.records.reading.cells import FIGURES, Kind, kind, text_of
+from optcomb.records.reading.cells import FIGURES, Kind, is_trace, kind, text_of
 from optcomb.records.reading.layout.columns import counts_from
 from optcomb.records.reading.layout.extent import Layout
 from optcomb.records.reading.layout.header import TIME_NAME, is_formats, names_on
@@ -57,6 +58,19 @@ def summaries(
         if trailing or (_SUMMARY.search(label) and (index in suspects or not any(known))):
             found[index] = text_of(label)
     return found
+
+
+def without_summaries(layout: Layout) -> Layout:
+    """A table of months or days often ends in their means and extremes, which are its footer."""
+    lines = list(layout.text.filled(layout.first + 1, layout.last)[-_FOOTER_ROWS:])
+    rows = [layout.text.row(number) for number in lines]
+    for i, (first, *_) in enumerate(rows):
+        if _SUMMARY.search(first) and not any(kind(row[0]) in FIGURES for row in rows[i:]):
+            sample = [row for row in layout.sample if kind(row[0]) in FIGURES]
+            if sample:
+                below = [*lines[i:], *layout.below]
+                return replace(layout, last=lines[i] - 1, below=below, sample=sample)
+    return layout
 
 
 def later_headings(layout: Layout, lines: Any, suspects: Any) -> Any:
@@ -146,6 +160,16 @@ def skipped_notes(
             f"{text.at(titles[0])}: skipped {start(titles[0])}, which has neither a date nor a "
             f"value; if another table starts there, choose one with {option('lines')}"
         )
+
+
+def trace_notes(layout: Layout, columns: list[int]) -> Iterator[str]:
+    """Traces that the user made gaps of would shorten the record."""
+    for marker in sorted(m for m in layout.pattern.markers if is_trace(m) or m.startswith("<")):
+        if any(marker in map(str.lower, layout.cells(column)) for column in columns):
+            yield (
+                f"{layout.text.name}: took {marker!r} as a gap, which shortens the record; if it "
+                f"is a trace, that was observed, so leave it out of {option('missing')}"
+            )
 
 
 def name_notes(layout: Layout) -> Iterator[str]:

@@ -79,8 +79,7 @@ def read_instants(text: Text, body: Body, roles: Roles, date_format: str | None)
         back = np.append(False, times[1:] < times[:-1]) & parts.readable
         back &= np.roll(parts.readable, 1)
         if back.any() and np.any(times[1:] > times[:-1]):
-            remedy = "write the dates with their years"
-            doubt = f"{example(back)} goes back in time, and {date_format} has no year; {remedy}"
+            doubt = f"{example(back)} goes back in time, and has no year; write it with one"
     for place, own in parts.places:
         _place(parts, place, own[parts.readable[own]])
     zone = None
@@ -140,7 +139,7 @@ def _parts(body: Body, roles: Roles, date_format: str | None) -> Parts:
     # A date that stops short of the others is cut off, not a coarser one.
     parts.readable &= parts.detail == parts.detail.max(initial=0)
     if "lag" in cells:
-        parts.year -= numbers("lag", 0, 1)
+        parts.year -= numbers("lag", -1, 1)
     parts.month = numbers("month", 1, 12) if "month" in cells else parts.month
     parts.day = numbers("day", 1, 31) if "day" in cells else parts.day
     if "clock" in cells:

@@ -17,12 +17,12 @@ WATER_YEAR = re.compile(r"(?:water|hydro) ?year|wy")
 _PARTS = {
     "year": (
         rf"(?:(?:local|calendar|accident|loss|event) )?year|{WATER_YEAR.pattern}|yr|y|yy"
-        r"|(?:.* in )?yyyy|jahr|jaar|ann[ée]e|a[ñn]o",
+        r"|(?:.* in )?yyyy|jahr|jaar|ann[ée]e|a[ñn]o|år|年",
         0,
         9999,
     ),
-    "month": (r"(?:local )?month|mo|mon|mnth|mth|m|mm|monat|maand|mois|mes", 1, 12),
-    "day": (r"(?:local )?day|date|dy|da|d|dd|tag|dag|jour|d[íi]a", 1, 31),
+    "month": (r"(?:local )?month|mo|mon|mnth|mth|m|mm|monat|maand|mois|mes|månad|måned|月", 1, 12),
+    "day": (r"(?:local )?day|date|dy|da|d|dd|tag|dag|jour|d[íi]a|日", 1, 31),
     "ordinal": (r"doy|[yj]day|day of year|julian day|day", 1, 366),
     "hour": (r"(?:local )?hour|hr|h|hh|hh24|stunde|uur|heure|hora", 0, 24),
     "minute": (r"minute|min|mi(?: format .*)?|mn|mm", 0, 59),

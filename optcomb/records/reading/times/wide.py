@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,6 +15,8 @@ from optcomb.records.reading.times.roles import Roles, holds_years, is_part_name
 _PART, _LAG = -1, -2  # the columns that stacking adds
 _TOKEN = re.compile(r"\d\d?:\d\d(?::\d\d)?|\d+|[^\W\d]+")
 _ORDINAL = re.compile(r"(?<=\d)(?:st|nd|rd|th)$")
+_SEASON = re.compile(r"\d{4} ?[-/–] ?(?:\d\d){1,2}")  # as 1990-91
+_NUMERALS = ("j f m a m j j a s o n d", "i ii iii iv v vi vii viii ix x xi xii")
 _REMARK = re.compile("flag|status|qual|symbol|code")
 _COUNTS = {"month": [range(1, 13)], "day": [range(1, 31), range(1, 32)]}
 _COUNTS["hour"] = [range(24), range(1, 25)]
@@ -28,11 +30,14 @@ class Across:
 
     part: str
     labels: dict[int, str]
+    by_season: bool = False  # whether the column before names both of a row's years
 
     def row_roles(self, layout: Layout, roles: Roles) -> Roles:
         """The rows' parts of the date, if they give all of it down to this part, and no more."""
+        before = min(self.labels) - 1
+        if self.by_season:
+            return {"year": before}
         if self.part == "month" and not roles:  # beside months, years need no name
-            before = min(self.labels) - 1
             return {"year": before} if before >= 0 and holds_years(layout, before) else {}
         if self.part == "month" and "ordinal" in roles:  # "day" was taken for that of the year
             roles = {"day" if role == "ordinal" else role: c for role, c in roles.items()}
@@ -52,7 +57,9 @@ class Across:
         roles = roles | {self.part: _PART}
         if self.crosses_years:
             before_january = np.arange(count) < np.argmin(labels.astype(int))
-            lag = before_january.astype(int).astype("S8")
+            lag = (before_january.astype(int) - self.by_season).astype("S8")
+            if self.by_season:
+                columns[first - 1] = np.strings.strip(columns[first - 1]).astype("S4").astype("S8")
             columns[_LAG], roles["lag"] = np.tile(lag, len(body.lines)), _LAG
         return Body(body.lines.repeat(count), columns, body.comments), roles
 
@@ -63,16 +70,19 @@ class Across:
 
     def note(self, layout: Layout) -> str:
         first, last = (layout.name(end(self.labels)) for end in (min, max))
-        year = ", and each row's year as that of its January" * self.crosses_years
+        year = ", and each row's year as that of its January" * (
+            self.crosses_years > self.by_season
+        )
         return f"{layout.text.name}: took the columns {first!r} to {last!r} as one record{year}"
 
 
 def find_across(layout: Layout) -> Across | None:
     """The only set of numeric columns whose names are alike but for a month, a day or an hour."""
     sets: dict[tuple[str, str, str], dict[int, str]] = defaultdict(dict)
-    names = [_ORDINAL.sub("", without_unit(name)) for name in layout.names]
-    if (start := "".join(n if len(n) == 1 else " " for n in names).find("jfmamjjasond")) >= 0:
-        names[start : start + 12] = map(str, range(1, 13))
+    names = [_ORDINAL.sub("", without_unit(name)).rstrip(".") for name in layout.names]
+    for start in [c for c, name in enumerate(names) if name in ("j", "i")]:
+        if " ".join(names[start : start + 12]) in _NUMERALS:
+            names[start : start + 12] = map(str, range(1, 13))
     for column, name in enumerate(names):
         for token in () if _REMARK.search(name) else _TOKEN.finditer(name):
             part = "clock" if ":" in token[0] else "count" if token[0].isdecimal() else "month"
@@ -86,7 +96,11 @@ def find_across(layout: Layout) -> Across | None:
         if len(labels) > 1 and 2 * len(labels.keys() & numeric) > len(labels)
         if (counted := _part(part, (before + after).strip(" ."), list(labels.values())))
     ]
-    return found[0] if len(found) == 1 else None
+    if len(found) != 1:
+        return None
+    seasons = layout.cells(first - 1)[:3] if (first := min(found[0].labels)) else [""]
+    by_season = found[0].crosses_years and all(map(_SEASON.fullmatch, seasons))
+    return replace(found[0], by_season=by_season)
 
 
 def _part(written_as: str, stem: str, labels: list[str]) -> str | None:

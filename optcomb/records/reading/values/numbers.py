@@ -191,6 +191,6 @@ def _fault(layout: Layout, cell: str, mark: str, line: int) -> str:
     if kind(cell) is Kind.NUMBER and len(cell) < LONGEST_CELL:
         word = "point" if mark == "." else "comma"
         return f"{text!r} is not a number with a decimal {word}; write every value the same way"
-    if set(map(text_of, layout.text.row(line))) & set(layout.names) - {""}:
+    if any(kind(c) is Kind.TEXT and text_of(c) in layout.names for c in layout.text.row(line)):
         return f"{text!r} is not a number, as a second table starts here; {parting()}"
     return f"{text[:60]!r} is not a number; if it marks a gap, name it with {option('missing')}"

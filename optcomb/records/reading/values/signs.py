@@ -15,7 +15,7 @@ from optcomb.terms import option
 BELOW = "<"
 _CURRENCIES = "$€£¥"
 # O and l are more likely mistyped digits. Japan's weather service sets a bracket after a space.
-_FLAG = r"[A-Z]{2}|[A-NP-Za-kmnp-z*#†‡!?^]|\*\*|(?<= )[)\]]"
+_FLAG = r"[A-Z][A-Ze]|[Ee]st|EST|[A-NP-Za-kmnp-z*#†‡!?^]|\*{2,3}|(?<= )[)\]]"
 _FLAGGED = re.compile(
     rf"(?P<before><=?|≤|[eE*])?\s*(?P<number>[-+−]?[.,]?\d(?:[-+\d.,eE\s'’{SURE_POINT}]*\d)?\.?)"
     rf"\s*(?:(?P<after>{_FLAG})|[(\[](?P<within>{_FLAG})[)\]])?"
@@ -44,7 +44,7 @@ def without_signs(cells: Cells, currency: str, markers: Collection[str]) -> tupl
     money = re.compile(rf"^([-+−]?){sign}\s*(?=[-−.,]?\d)|(?<=\d)\s*{sign}$")
     alone = {sign for sign in "*#" if sign.encode() in np.strings.strip(cells[rows])}
     bad = {*markers} - alone  # a sign that marks gaps alone may still be a footnote's on a number
-    bare, flags = cells.copy(), np.zeros(len(cells), "U2")
+    bare, flags = cells.copy(), np.zeros(len(cells), "U3")
     for row, text in zip(rows.tolist(), map(decoded, cells[rows].tolist()), strict=True):
         if text.lower() in markers:
             continue
