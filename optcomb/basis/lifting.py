@@ -103,6 +103,7 @@ def lifted_weights(R: Array, n: int) -> Array:
     below = np.ascontiguousarray(choose[::-1, ::-1])  # [b−2, J] is C(n−J, m−b+1)
     between = np.pad(choose, ((0, 0), (_BLOCK_ROWS, 0)))
     diagonals = {g: d for g in range(m - 2) if (d := np.diagonal(R, g + 2)).any()}
+    shifted = sliding_window_view(between, n - 2, axis=1)[:, _BLOCK_ROWS::-1]
 
     r = np.empty(triangle.elemental_count(n))
     rows = list(triangle.row_slices(n, triangle.ELEMENTALS))
@@ -112,7 +113,7 @@ def lifted_weights(R: Array, n: int) -> Array:
         for g, diagonal in diagonals.items():
             left = above[: len(diagonal), top : top + height].T * diagonal
             term = left @ below[g + 1 : m - 1, top + 2 : n]
-            term *= sliding_window_view(between[g], width)[_BLOCK_ROWS::-1][:height]
+            term *= shifted[g, :height, :width]
             block += term
         for i in range(height):
             r[rows[top + i]] = block[i, i:]

@@ -26,6 +26,7 @@ class Gaps:
     """X_m − X_{m+1} for m = 1..n−1, with one column for each sample.
 
     If `logged`, `values` holds logarithms, as it must when the gaps exceed the range of a double.
+    Simulated gaps may be in single precision, whose logarithms are several times as fast.
     """
 
     values: Array
@@ -41,7 +42,7 @@ class Gaps:
 
     def chunks(self, width: int | None = None) -> Iterator[tuple[slice, "Gaps"]]:
         """The batch in pieces of `width` samples, each with its place in the batch."""
-        width = width or max(1, _CACHED_VALUES // self.n)
+        width = width or max(1, _CACHED_VALUES * 8 // self.values.itemsize // self.n)
         for start in range(0, self.count, width):
             place = slice(start, start + width)
             yield place, Gaps(np.ascontiguousarray(self.values[:, place]), self.logged)
@@ -79,7 +80,7 @@ def quick_sums(a: Array, gaps: Gaps) -> Array:
 
 def weighted_sums(a: Array, gaps: Gaps) -> Array:
     """Σ a_ij log(X_i − X_j) for packed weights of shape (..., spacings), as (..., samples)."""
-    sums = np.zeros((*a.shape[:-1], gaps.count))
+    sums, a = np.zeros((*a.shape[:-1], gaps.count)), a.astype(gaps.values.dtype, copy=False)
     for place, chunk in gaps.chunks():
         total = sums[..., place]
         work = np.empty_like(chunk.values)
@@ -103,7 +104,7 @@ def separable_sums(F: Array, G: Array, gaps: Gaps) -> Array:
 
 def column_sums(a: Array, gaps: Gaps) -> Array:
     """`weighted_sums` for an A whose columns are constant, with one logarithm for many spacings."""
-    if gaps.logged:
+    if gaps.logged or gaps.values.dtype == np.float32:
         return weighted_sums(a, gaps)
     sums = np.empty(gaps.count)
     for place, chunk in gaps.chunks():

@@ -50,5 +50,5 @@ class LagSums:
                     add(spacings, doubled[power][reached:], out=spacings)
                     reached += 2**power
                 logs = spacings if gaps.logged else np.log(spacings, out=work[: len(spacings)])
-                sums[..., place] += weights @ logs
+                sums[..., place] += weights.astype(logs.dtype, copy=False) @ logs
         return sums

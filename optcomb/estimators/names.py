@@ -51,11 +51,6 @@ class Name:
     implied: bool = False
 
     @property
-    def family(self) -> str:
-        """The family of names that this one belongs to, which is its `kind`."""
-        return self.kind
-
-    @property
     def is_combination(self) -> bool:
         return self.kind not in self.distribution.rivals
 

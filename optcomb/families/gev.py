@@ -11,7 +11,7 @@ from optcomb.basis.spacings import Gaps, quick_sums
 from optcomb.checks import Array
 from optcomb.covariance.lags import LagSums
 from optcomb.estimators.classical import gev_mle, gev_moments
-from optcomb.families import gev_ladder
+from optcomb.families import shipped
 from optcomb.families.protocol import Family
 from optcomb.simulation.gev import simulated_gaps, simulated_points
 
@@ -28,6 +28,12 @@ class GEV(Family):
     # They are nearly dependent. This holds Σ|r| to about 1e5, where rounding does no harm.
     # A hundred times as much would cost 1% of the variance at N = 200.
     ridge = 1e-12
+    # The optimum changes more slowly as N grows, so the steps can widen.
+    shipped_sizes = (
+        *range(4, 21),
+        *(22, 24, 27, 30, 33, 36, 40, 45, 50, 55, 60, 70, 80, 90, 100, 120, 140, 170, 200),
+        *(250, 320, 400, 500, 700, 1000, 1400),
+    )
 
     count = staticmethod(basis.elemental_count)
     size_for = staticmethod(basis.size_for)
@@ -52,7 +58,7 @@ class GEV(Family):
         return _lag_sums(gaps.n).mixed(combination.weights)(gaps)
 
     def default_weights(self, n: int) -> Combination:
-        return gev_ladder.rung_below(n).lift(n)
+        return shipped.stored(self, max(size for size in self.shipped_sizes if size <= n)).lift(n)
 
     def rival(self, kind: str, parameters: tuple[float, ...], n: int) -> Callable[[Array], Array]:
         return _RIVALS[kind]

@@ -2,26 +2,23 @@
 
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 from typing import ClassVar
 
 import numpy as np
 
 from optcomb import limits
 from optcomb.basis import grid, lifting, triangle
-from optcomb.basis.combination import Combination, evaluate, load
+from optcomb.basis.combination import Combination, evaluate
 from optcomb.basis.patterns import Pattern, Stored
 from optcomb.basis.spacings import Gaps, column_sums, log_spacings, weighted_sums
 from optcomb.checks import Array
 from optcomb.estimators import adaptive
 from optcomb.estimators.classical import hill, mle, moments, pickands, segers, zhang_stephens
 from optcomb.estimators.names import COMBINATIONS, OTHERS, PAPER_CURVES
+from optcomb.families import shipped
 from optcomb.families.protocol import Family
 from optcomb.simulation.gpd import simulated_gaps, simulated_points
 
-# Stored because `estimate` needs them on every start. To regenerate:
-#   optcomb weights minimax:-1:1 --n 40 --out optcomb/families/gpd-weights.json
-_DEFAULT_WEIGHTS, _DEFAULT_N = Path(__file__).with_name("gpd-weights.json"), 40
 _RIVALS: dict[str, Callable[[Array], Array]] = {
     "segers": segers.segers,
     "pickands": pickands.pickands,
@@ -43,7 +40,8 @@ class GPD(Family):
     combinations, rivals, curves = COMBINATIONS, OTHERS, (*PAPER_CURVES, "minimax")
     exact, extras = True, ("R", "censored", "parent", "bound")
     # A lift's interval can be simulated at a small size.
-    tail_sizes: ClassVar[dict[str, int]] = {"minimax": _DEFAULT_N, "optimal": 100}
+    tail_sizes: ClassVar[dict[str, int]] = {"minimax": 40, "optimal": 100}
+    shipped_sizes = tuple(range(3, tail_sizes["minimax"] + 1))
 
     count = staticmethod(triangle.elemental_count)
     size_for = staticmethod(triangle.size_for)
@@ -71,7 +69,7 @@ class GPD(Family):
         return lifting.Lift(n, base.R)
 
     def default_weights(self, n: int) -> Combination | None:
-        return load(_DEFAULT_WEIGHTS) if n == _DEFAULT_N else None
+        return shipped.stored(self, n) if n in self.shipped_sizes else None
 
     def rival(self, kind: str, parameters: tuple[float, ...], n: int) -> Callable[[Array], Array]:
         if kind == "adaptive":

@@ -32,6 +32,7 @@ class Family(ABC):
     combinations: ClassVar[tuple[str, ...]]  # the forms of their names, such as "optimal:XI"
     rivals: ClassVar[tuple[str, ...]]
     curves: ClassVar[tuple[str, ...]]  # what a comparison shows by default
+    shipped_sizes: ClassVar[tuple[int, ...]]  # at which `shipped` stores the default weights
     tail_sizes: ClassVar[dict[str, int]] = {}  # kinds of weights that a fit lifts from this size
     exact: ClassVar[bool] = False  # whether `covariance/` has its exact covariance
     extras: ClassVar[tuple[str, ...]] = ()  # which of "R", "censored", "parent", "bound" it has

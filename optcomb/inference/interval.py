@@ -26,6 +26,8 @@ from optcomb.simulation.blocks import Block, Purpose, Stream
 _BASE_MULTIPLE = 2.5  # N × variance falls fastest just above the size that was lifted
 LAST_NODE = 100  # at ξ = 1.7e7; a bound beyond it is reported as infinite
 _DRAWS = 8_000  # their own noise then moves a 95% interval's coverage by 0.2 points a side
+# Below this |ξ| and this Σ|A|, single precision holds every gap, and gives five digits of an error.
+_SINGLE_XI, _SINGLE_WEIGHTS = 2.5, 1e3
 _TABLES = 128  # in the cache, at about 1 MB each: every size below LARGEST_SIMULATED, and more
 _SPLINES = 256  # in one table, which may serve thousands of sizes
 
@@ -157,7 +159,7 @@ class ErrorTable:
 
     def exponentials(self, count: int) -> Array:
         """The Z behind the first `count` samples, one column for each."""
-        return np.hstack([block.exponentials() for block in self._blocks(count)])[:, :count]
+        return np.hstack([_exponentials(block) for block in self._blocks(count)])[:, :count]
 
     def _row(self, node: int, n: int) -> tuple[float, float, float]:
         """The estimate's two quantiles and its standard deviation, at size n."""
@@ -171,7 +173,9 @@ class ErrorTable:
 
     def _simulate(self, xi: float, count: int) -> Array:
         """The estimates from at least the first `count` samples."""
-        tasks = [partial(_estimates, self.weights, block, xi) for block in self._blocks(count)]
+        single = abs(xi) < _SINGLE_XI and np.abs(self.weights.A).sum() < _SINGLE_WEIGHTS
+        blocks = self._blocks(count)
+        tasks = [partial(_estimates, self.weights, block, xi, single) for block in blocks]
         label = f"Simulating at xi = {xi:.2f}"
         estimates = np.concatenate(run(tasks, len(tasks), self.jobs, label))
         self._kept[xi] = estimates[: self.draws] - xi
@@ -204,7 +208,14 @@ def xi_at(node: int) -> float:
     return 2 * math.sinh(node / 6)
 
 
-def _estimates(weights: Combination, block: Block, xi: float) -> Array:
+_exponentials = lru_cache(maxsize=8)(
+    Block.exponentials
+)  # 2 MB each; every node of a table uses them
+
+
+def _estimates(weights: Combination, block: Block, xi: float, single: bool) -> Array:
     with one_blas_thread():
         family = family_named(weights.family)
-        return family.simulated_estimates(weights, family.gaps(block.exponentials(), xi))
+        z = _exponentials(block)
+        z = np.maximum(z, 1e-15).astype(np.float32) if single else z
+        return family.simulated_estimates(weights, family.gaps(z, xi))

@@ -24,7 +24,7 @@ def log_gaps(z: Array, xi: float) -> Array:
     The gap is exp(ξ T) (1 − exp(−|ξ| Z_m))/|ξ|, with T at whichever end makes ξT the larger, so
     the second factor cannot overflow.
     """
-    T = np.zeros((len(z) + 1, z.shape[1]))
+    T = np.zeros((len(z) + 1, z.shape[1]), z.dtype)
     for m in reversed(range(len(z))):  # faster than cumsum along the first axis
         np.add(T[m + 1], z[m], out=T[m])
     logs = saturating_log(z, abs(xi))

@@ -4,12 +4,13 @@ import pytest
 import optcomb as oc
 from optcomb.estimators.build import build_censored, build_combination
 from optcomb.estimators.names import identify_for_tail, parse
-from optcomb.families import gev_ladder
+from optcomb.families.gev import FAMILY as GEV
+from optcomb.families.shipped import solved, stored
 
 
 @pytest.mark.parametrize("n", [7, 22])
 def test_the_shipped_weights_are_what_the_solver_gives(n):
-    shipped, fresh = gev_ladder.rung_below(n), gev_ladder.solved(n)
+    shipped, fresh = stored(GEV, n), solved(GEV, n)
     np.testing.assert_allclose(shipped.A, fresh.A, atol=2e-3 * np.abs(fresh.A).max())
     assert shipped.provenance == fresh.provenance
 

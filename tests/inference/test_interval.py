@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 
 import optcomb as oc
-from optcomb.inference.interval import ErrorTable, simulated_weights
+from optcomb.basis.combination import evaluate
+from optcomb.families.protocol import family_named
+from optcomb.inference.interval import ErrorTable, simulated_weights, xi_at
 
 
 def share_covered(table, estimates, n, xi):
@@ -44,3 +46,14 @@ def test_weights_that_cannot_bound_xi_say_so():
     with pytest.warns(UserWarning, match="cannot bound"):
         fit = oc.estimate([0, 1.1, 3.7, 9.3], combination=oc.Combination([2, 2, -3]))
     assert np.isinf(fit.upper)
+
+
+@pytest.mark.parametrize("family", ["gpd", "gev"])
+@pytest.mark.parametrize("node", [-7, -6, 0, 6])
+def test_a_tables_errors_are_those_of_double_precision(family, node):
+    table, xi = (
+        ErrorTable(oc.combination("minimax:-1:1", 30, family=family), 0.95, 0, 1),
+        xi_at(node),
+    )
+    expected = evaluate(table.weights, family_named(family).gaps(table.exponentials(8000), xi))
+    np.testing.assert_allclose(xi + table.errors(node), expected, rtol=0, atol=1e-4)

@@ -5,6 +5,8 @@ import pytest
 from scipy import stats
 
 import optcomb as oc
+from optcomb.families import shipped
+from optcomb.families.gpd import FAMILY as GPD
 
 
 def relative(n, xi):
@@ -28,9 +30,10 @@ def test_reference_worst_cases(n, expected):
     assert best.lifted_from is None
 
 
-def test_the_stored_default_weights_are_what_the_solver_finds():
-    stored, solved = oc.combination("minimax:-1:1", 40), oc.minimax(40, (-1, 1)).combination
-    assert "package_version" in stored.provenance  # so they did come from the file
+@pytest.mark.parametrize("n", [3, 11, 40])
+def test_the_stored_default_weights_are_what_the_solver_finds(n):
+    stored, solved = oc.combination("minimax:-1:1", n), oc.minimax(n, (-1, 1)).combination
+    assert stored is shipped.stored(GPD, n)  # so they did come from the file
     assert stored.name == solved.name
     np.testing.assert_allclose(stored.weights, solved.weights, atol=1e-6)
 

@@ -69,7 +69,7 @@ def fit_scales(steps: Array, room: Array, xi: Array, beyond: int = 0) -> tuple[A
     median = (below[:, (k - 1) // 2] + steps[:, (k - 1) // 2]).clip(1e-300)
     by_median = np.log(median / middle) - np.log(exprel(np.minimum(xi * middle, 600)))
     by_last = -np.log(last * exprel(np.minimum(least * last, 600)))
-    margin = np.exp(falling_roots(balance, np.where(xi < 0, by_last, by_median), low, 10.0, 1e-7))
+    margin = np.exp(falling_roots(balance, np.where(xi < 0, by_last, by_median), low, 10.0, 1e-5))
     return unit * (least + margin), np.log1p(scaled / (margin[:, None] + base)) / size
 
 
