@@ -9,7 +9,8 @@ ALL = (
     *(rows.optimum, rows.curve, rows.covariance, rows.sampled, rows.minimax, sizes.large),
     *(rows.batches, rows.linear, rows.jobs, reading.reading, reading.reading_memory),
     *(reading.reading_columns, reading.reading_workbook),
-    *(records.many_records, rows.start, rows.commands, records.levels),
+    *(records.many_records, records.gev_loop, records.grids, records.pooling),
+    *(rows.start, rows.commands, records.levels),
 )
 
 if __name__ == "__main__":

@@ -93,6 +93,6 @@ def commands() -> Iterator[Result]:
         for words, rounds in (
             ("estimate --top 150", 5),
             ("estimate --top 1000", 3),
-            ("stability", 1),
+            ("stability", 3),
         ):
             yield cold(words, rounds, str(file))

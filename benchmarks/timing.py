@@ -51,9 +51,13 @@ def within(work: str, times: tuple[float, float]) -> Result:
 
 
 def cold(words: str, rounds: int, *more: str) -> Result:
-    """A line for a command in a fresh interpreter. The `more` arguments are not shown."""
+    """A command in a fresh interpreter, against the imports that any such program needs.
+
+    The `more` arguments are not shown.
+    """
     command = partial(python, "-m", "optcomb", *words.split(), *more)
-    return Result(f"`{words}`, cold", duration(min(seconds(command) for _ in range(rounds))))
+    imports = partial(python, "-c", "import numpy, scipy.stats, pandas")
+    return within(f"`{words}`, cold", race(command, imports, rounds))
 
 
 def peak_megabytes(script: str) -> float:

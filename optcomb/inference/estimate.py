@@ -84,7 +84,7 @@ def estimate(
     """
     method = Method.checked(family_named(family), combination, level, rng, jobs, prior)
     request = Request.checked(threshold, top, separation, resolution, years, cap, year_start)
-    method.family.check(request)
+    method = method.suited(request)
     history = request.history(data, lower_tail, keep)
     (fit,) = fit_cases([prepare(history, request, method)], method)
     for message in fit.warnings[len(history.column.reader_warnings) :]:

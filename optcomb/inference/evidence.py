@@ -27,6 +27,8 @@ class Evidence:
     @cached_property
     def parts(self) -> list[Part]:
         """Each tail's share of the plausible values of ξ, under the prior if there is one."""
+        if len(self._own) == 1 and not self.posteriors:
+            return [self._own[0][0]]
         parts, count = [], self._own[0][0].table.draws
         cuts = [round(count * rung / len(self._own)) for rung in range(len(self._own) + 1)]
         for rung, (start, stop) in enumerate(pairwise(cuts)):
@@ -58,9 +60,8 @@ class Evidence:
     @cached_property
     def _own(self) -> list[tuple[Part, Shapes]]:
         """Every draw of each tail, from the data alone."""
-        tails, found = self.ladder.tails, []
-        method = replace(self.method, solve_censored=False) if len(tails) > 1 else self.method
-        for tail in tails:
+        method, found = self.method, []
+        for tail in self.ladder.tails:
             if (estimate := self.estimate) is None:
                 _, (estimate,), table = method.apply([tail])
             else:

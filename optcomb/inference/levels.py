@@ -14,7 +14,7 @@ from optcomb.inference.draws import HUGE
 from optcomb.inference.families.protocol import Draws
 
 MAX_VALUES = 10_000  # in one call, at under a millisecond each
-_FIRST_GUESS, _MOST_STEPS = 0.6, 200
+_MOST_STEPS = 200
 _LAST_STEP = 0.02  # its error is then about a millionth, far below the noise of the draws
 
 
@@ -61,7 +61,7 @@ def _quantiles(ascending: Array, chances: tuple[float, ...]) -> Array:
     found = []
     for chance in chances:
         place, share = divmod(chance * (len(ascending) - 1), 1)
-        low, high = (min(value, HUGE) for value in ascending[int(place) :][:2].tolist())
+        low, high = (min(max(value, -HUGE), HUGE) for value in ascending[int(place) :][:2].tolist())
         found.append(low + share * (high - low))
     return np.array([value if abs(value) < HUGE / 1e6 else value * math.inf for value in found])
 
@@ -72,11 +72,13 @@ def _predictive(draws: Draws, events: Array, levels: Array) -> float:
     The log of that mean is nearly straight in t = asinh((x − median)/spread) of the draws' levels.
     So Newton's method, with the curvature from its last two points, mostly needs just two.
     """
-    least, low, middle, most = levels[[0, len(levels) // 6, len(levels) // 2, -1]].tolist()
+    sixth = len(levels) // 6
+    least, low, middle, high, most = levels[[0, sixth, 3 * sixth, -sixth, -1]].tolist()
     if not 0 < (spread := middle - low) < HUGE / 1e6:
         return middle if abs(middle) < HUGE / 1e6 else middle * math.inf
     left, right = (math.asinh(min(max((x - middle) / spread, -HUGE), HUGE)) for x in (least, most))
-    t, end, before = min(_FIRST_GUESS, right), right, None
+    skew = math.log(min(max((high - middle) / spread, 1), 1e3))  # which is what lifts it
+    t, end, before = min(skew * (1 + skew) / 2, right), right, None
     for count in range(_MOST_STEPS):
         with np.errstate(all="ignore"):
             parts = draws.survival(middle + spread * math.sinh(t))
@@ -84,15 +86,17 @@ def _predictive(draws: Draws, events: Array, levels: Array) -> float:
         surplus = math.log(passes / len(levels) + 1e-300)
         slope = -density * spread * math.cosh(t) / (passes + 1e-300)
         left, right = (t, right) if surplus > 0 else (left, t)
+        chord = (before[1] - surplus) / (before[0] - t) if before else math.nan
+        smooth = 2 * slope < chord < slope / 2  # near a sharp end, one draw's density can be vast
+        slope = slope if smooth or not before else chord
         step = -surplus / slope if -math.inf < slope < 0 else math.nan
-        if before and abs(step) < 0.1:  # the cubic through both points gives the curvature here
-            width, rise = before[0] - t, before[1] - surplus
-            step -= (3 * rise / width - 2 * slope - before[2]) / width * step * step / slope
+        if before and smooth and abs(step) < 0.1:  # the curvature of the cubic through both points
+            step -= (3 * chord - 2 * slope - before[2]) / (before[0] - t) * step * step / slope
         if not (left <= t + step <= right and (count < 8 or count % 2)):
             step = (left + right) / 2 - t
-        elif before and abs(step) < _LAST_STEP and abs(surplus) < 0.1:
+        elif max(abs(step), abs(surplus)) < (_LAST_STEP if smooth else 1e-6):
             right = left
         before, t = (t, surplus, slope), t + step
-        if right - left < 1e-9 or step == 0:
+        if right - left < 1e-9 or t == before[0]:
             break
-    return math.inf if most == HUGE and t > end - 1e-3 else middle + spread * math.sinh(t)
+    return math.inf if most >= HUGE and t > end - 1e-3 else middle + spread * math.sinh(t)

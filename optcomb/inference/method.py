@@ -23,6 +23,7 @@ from optcomb.inference.interval import (
     simulated_whole,
 )
 from optcomb.inference.prior import Prior, check_prior
+from optcomb.inference.request import Request
 from optcomb.inference.stand_ins import needs_stand_in
 from optcomb.records.tail import Tail
 from optcomb.runtime.workers import check_jobs
@@ -65,6 +66,11 @@ class Method:
                 build_combination(choice, choice.smallest_n)  # which refuses it
             return method
         return replace(method, combination=choice)
+
+    def suited(self, request: Request) -> "Method":
+        """The method for a request that its family accepts."""
+        self.family.check(request)
+        return replace(self, solve_censored=not request.automatic)
 
     @property
     def largest_n(self) -> int:

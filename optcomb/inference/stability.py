@@ -2,6 +2,7 @@
 
 import warnings
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -86,7 +87,8 @@ def stability(
     table = pd.DataFrame(rows).astype({"resolution": float, "p_value": float})
     table.attrs.update(column=column.name, separation=separation, choice=None)
     with suppress(ValueError):  # too few to choose from
-        tail = lowest_rung(history, separation, request.resolution, method).tail
+        automatic = method.suited(replace(request, automatic=True))
+        tail = lowest_rung(history, separation, request.resolution, automatic).tail
         threshold = column.sign * tail.threshold + 0.0
         table.attrs["choice"] = {"threshold": threshold, "exceedances": tail.exceedances}
     return table

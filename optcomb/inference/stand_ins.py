@@ -32,8 +32,9 @@ def stand_in(weights: Combination) -> Combination:
     if size == n:
         return weights
     censored = same_share(censored, n, size)
+    lift = f"@{weights.lifted_from}" if censored and weights.lifted_from else ""
     with suppress(ValueError):
-        return build_censored(parse(weights.name, size), size, censored)
+        return build_censored(parse(weights.name + lift, size), size, censored)
     return build_censored(parse(_FALLBACK, size), size, censored)
 
 

@@ -21,26 +21,28 @@ _FAR = 10  # lengths of the record. A 100-year level from 20 or 30 years is ever
 _WIDE = 3  # times the tail's own extent, from its start to the level or the largest value
 
 
-def level_rows(fit: "Estimate", periods: Any, draws: Draws | None = None) -> Rows:
+def level_rows(fit: "Estimate", periods: Any) -> Rows:
     """The rows of `Estimate.return_levels`."""
-    periods, years, evidence = levels.check_periods(periods), record_years(fit), _evidence(fit)
-    if fit.threshold is None and periods.min() <= 1:
+    return [level_row(fit, period) for period in levels.check_periods(periods).tolist()]
+
+
+def level_row(fit: "Estimate", period: float, draws: Draws | None = None) -> dict[str, float]:
+    """One of them, from the fit's own draws unless others are given."""
+    years, evidence = record_years(fit), _evidence(fit)
+    if fit.threshold is None and period <= 1:
         raise ValueError(
-            f"a period of {periods.min():g} years is too short: a year's extreme passes a level at "
-            "most once in a year; ask for more than 1"
+            f"a period of {period:g} years is too short: a year's extreme passes a level at most "
+            "once in a year; ask for more than 1"
         )
-    if periods.min() < (shortest := shortest_period(fit)) * (1 - 1e-12):
+    if period < (shortest := shortest_period(fit)) * (1 - 1e-12):
         raise ValueError(
-            f"a period of {periods.min():g} years is too short: its level does not lie beyond the "
+            f"a period of {period:g} years is too short: its level does not lie beyond the "
             f"threshold {_sign(fit) * evidence.reach[1] + 0.0:.10g}. The shortest is "
             f"{_rounded_up(shortest):g} years; ask for that or more, or use a less extreme "
             "threshold"
         )
     draws = draws or evidence.draws
-    return [
-        {"period": period} | _level_row(fit, draws, draws.count * (period / years), "return_level")
-        for period in periods.tolist()
-    ]
+    return {"period": period} | _figures(fit, draws, draws.count * (period / years), "return_level")
 
 
 def period_rows(fit: "Estimate", values: Any) -> Rows:
@@ -61,29 +63,33 @@ def period_rows(fit: "Estimate", values: Any) -> Rows:
     return rows
 
 
-def quantile_rows(fit: "Estimate", probabilities: Any, draws: Draws | None = None) -> Rows:
+def quantile_rows(fit: "Estimate", probabilities: Any) -> Rows:
     """The rows of `Estimate.quantiles`."""
-    probabilities, evidence = levels.check_probabilities(probabilities), _evidence(fit)
+    return [quantile_row(fit, p) for p in levels.check_probabilities(probabilities).tolist()]
+
+
+def quantile_row(
+    fit: "Estimate", probability: float, draws: Draws | None = None
+) -> dict[str, float]:
+    """One of them, likewise."""
+    evidence = _evidence(fit)
     if fit.separation is not None:
         raise ValueError(
             "a quantile describes one observation, but a separation keeps only the events' peaks; "
             f"fit with {either('separation=None', '--separation none')}"
         )
-    chances, (count, floor) = probabilities if fit.lower_tail else 1 - probabilities, evidence.reach
-    if chances.max() > (share := count / evidence.ladder.size) * (1 + 1e-9):
+    chance, (count, floor) = probability if fit.lower_tail else 1 - probability, evidence.reach
+    if chance > (share := count / evidence.ladder.size) * (1 + 1e-9):
         digits = 2 - math.floor(math.log10(share))
         reach = math.floor(share * 10**digits) / 10**digits
         bound = f"at most {reach:.12g}" if fit.lower_tail else f"at least {1 - reach:.12g}"
         raise ValueError(
-            f"the quantile at {probabilities[chances.argmax()]:.12g} does not lie beyond the "
+            f"the quantile at {probability:.12g} does not lie beyond the "
             f"threshold {_sign(fit) * floor + 0.0:.10g}; ask for a probability of {bound}, or use "
             "a less extreme threshold"
         )
     draws = draws or evidence.draws
-    return [
-        {"probability": probability} | _level_row(fit, draws, draws.share / chance, "quantile")
-        for probability, chance in zip(probabilities.tolist(), chances, strict=True)
-    ]
+    return {"probability": probability} | _figures(fit, draws, draws.share / chance, "quantile")
 
 
 def table_cautions(fit: "Estimate", rows: Rows, pooled: bool = False) -> list[str]:
@@ -169,7 +175,7 @@ def _sign(fit: "Estimate") -> int:
     return -1 if fit.lower_tail else 1
 
 
-def _level_row(fit: "Estimate", draws: Draws, events: Array, name: str) -> dict[str, float]:
+def _figures(fit: "Estimate", draws: Draws, events: Array, name: str) -> dict[str, float]:
     row = levels.level_row(draws, events, fit.level, _sign(fit))
     return {name: row.pop("estimate")} | row
 

@@ -80,3 +80,8 @@ def markdown_table(table: pd.DataFrame, form: str = "g") -> str:
     for row in table.itertuples(index=False):
         lines.append([format(v, form) if isinstance(v, float) else str(v) for v in row])
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+
+
+def percent_range(shares: pd.Series) -> str:
+    """The least and the greatest, as percentages."""
+    return f"{100 * shares.min():.1f} to {100 * shares.max():.1f}"

@@ -18,7 +18,7 @@ from optcomb.inference.families.protocol import Draws, Ladder
 from optcomb.inference.levels import level_row
 from optcomb.inference.method import DEFAULT_WEIGHTS, Method
 from optcomb.records.tail import Tail
-from optcomb.reproduction.context import Context, Section, markdown_table
+from optcomb.reproduction.context import Context, Section, markdown_table, percent_range
 from optcomb.runtime.threads import one_blas_thread
 from optcomb.runtime.workers import run
 from optcomb.simulation.blocks import Block, Purpose
@@ -52,7 +52,7 @@ def return_levels(context: Context) -> Section:
     for method in _METHODS:
         by_size = table[table["method"] == method].groupby("k")
         for side in ("low", "high"):
-            shown[f"{method}, too {side}"] = [_range(group[side]) for _, group in by_size]
+            shown[f"{method}, too {side}"] = [percent_range(group[side]) for _, group in by_size]
     ours, profile, bootstrap = (table[table["method"] == method] for method in _METHODS)
     text = (
         "The percentage of 95% intervals that lie wholly below the true level, and wholly above "
@@ -72,7 +72,7 @@ def return_levels(context: Context) -> Section:
     finding = (
         f"**Intervals for return levels hold.** From {sizes[0]} to {sizes[-1]:,} events, the 95% "
         "interval misses "
-        f"{_range(ours[['low', 'high']].stack())}% of the time on each side. The profile "
+        f"{percent_range(ours[['low', 'high']].stack())}% of the time on each side. The profile "
         f"likelihood's is too low up to {profile['low'].max():.0%} of the time, and the "
         f"bootstrap's up to {bootstrap['low'].max():.0%}."
     )
@@ -106,10 +106,6 @@ def predictive_levels(context: Context) -> Section:
 
 def _random(context: Context, *address: int) -> np.random.Generator:
     return Block(0, 0, context.seed, (Purpose.RECORDS, *address)).generator()
-
-
-def _range(shares: pd.Series) -> str:
-    return f"{100 * shares.min():.1f} to {100 * shares.max():.1f}"
 
 
 def _fitted(hazards: Array, xi: float, seed: int) -> Iterator[tuple[Array, Draws]]:

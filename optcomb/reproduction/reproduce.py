@@ -8,11 +8,14 @@ from pathlib import Path
 
 import pandas as pd
 
+from optcomb.reproduction.bound import bound_on_every_estimator
 from optcomb.reproduction.caps import capped_tails
 from optcomb.reproduction.clusters import automatic_separation
 from optcomb.reproduction.context import Claim, Context, Section, markdown_table
 from optcomb.reproduction.efficiency import efficiency_curves
 from optcomb.reproduction.estimators import all_estimators
+from optcomb.reproduction.gev_efficiency import gev_efficiency
+from optcomb.reproduction.gev_levels import gev_levels
 from optcomb.reproduction.goodness import fit_test
 from optcomb.reproduction.intervals import coverage, rounding
 from optcomb.reproduction.levels import predictive_levels, return_levels
@@ -20,6 +23,7 @@ from optcomb.reproduction.limit import efficiency_by_size, least_variance
 from optcomb.reproduction.matrices import optimal_matrices, spacing_matrices
 from optcomb.reproduction.parents import other_parents
 from optcomb.reproduction.priors import prior_coverage
+from optcomb.reproduction.regions import pooled_regions, short_records
 from optcomb.reproduction.sizes import consistency, small_samples
 from optcomb.reproduction.thresholds import automatic_threshold
 from optcomb.reproduction.trends import trend_test
@@ -40,8 +44,9 @@ from optcomb.version import __version__
 _PARTS = (
     *(elemental_means, spacing_matrices, small_samples, efficiency_curves, optimal_matrices),
     *(consistency, all_estimators, least_variance, efficiency_by_size, complete_basis),
-    *(coverage, rounding, return_levels, predictive_levels, fit_test, automatic_threshold),
-    *(automatic_separation, trend_test, prior_coverage, other_parents, capped_tails),
+    *(bound_on_every_estimator, gev_efficiency, coverage, rounding, return_levels, gev_levels),
+    *(predictive_levels, fit_test, automatic_threshold, automatic_separation, trend_test),
+    *(prior_coverage, pooled_regions, short_records, other_parents, capped_tails),
 )
 _TITLE = "# The paper, reproduced"
 

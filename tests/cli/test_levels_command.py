@@ -122,6 +122,9 @@ def test_several_records(flow, words):
         ("levels dated.csv --threshold 20 --separation 900D", "too few events"),
         ("levels events.csv", "too few values to choose a threshold"),
         ("levels dated.csv --threshold high", "a number or auto"),
+        ("levels dated.csv --pool", "--pool needs several records"),
+        ("levels wide.csv --all-columns --pool", "give --top or --threshold"),
+        ("levels dated.csv --family gev --top 5", "--top is for the GPD only"),
         ("levels dated.csv --prior 0.1", "write MEAN,SD"),
         ("levels dated.csv --prior 0.1,0", "above zero, as in --prior"),
         ("levels dated.csv --plot a.png --diagnostics a.png", "they are one file"),
@@ -140,6 +143,24 @@ def test_annual_peaks_are_events_already(flow, gpd):
     pd.DataFrame({"year": range(1961, 2001), "peak": peaks}).to_csv("annual.csv", index=False)
     found = run("levels annual.csv --top 10 --json")
     assert (found["separation"], found["exceedances"], round(found["years"])) == (None, 10, 40)
+    assert any("give --family gev" in text for text in found["warnings"])
+    assert "--family" not in run("estimate annual.csv --top 10 --family gpd")
+
+
+def test_yearly_maxima_and_a_pool(flow):
+    fit = oc.estimate(flow, family="gev")
+    found = run("levels dated.csv --family gev --periods 50 --json --diagnostics d.png")
+    assert found["levels"] == fit.return_levels(50).to_dict("records")
+    assert (found["family"], found["threshold"], found["exceedances"]) == ("gev", None, 11)
+    assert "chance of 1/T" in run("levels dated.csv --family gev")
+
+    region = oc.pool(pd.read_csv("wide.csv", index_col=0, parse_dates=True), family="gev")
+    found = run("levels wide.csv --all-columns --family gev --pool --json --plot r.png --out r.csv")
+    for key in ("xi", "lower", "upper", "spread", "correlation"):
+        assert found[key] == pytest.approx(getattr(region, key))
+    assert [site["record"] for site in found["sites"]] == pd.read_csv("r.csv")["record"].tolist()
+    printed = run("estimate long.csv --by site --column flow --family gev --pool")
+    assert f"The mean xi of 3 sites is {region.xi:.2f}" in printed
 
 
 def test_levels_far_from_zero_keep_their_digits(flow):

@@ -1,10 +1,15 @@
+import warnings
+
 import joblib
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
+from scipy import stats
 
 import optcomb as oc
 from optcomb.inference import interval
+from optcomb.runtime import bars
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -92,3 +97,43 @@ def test_a_period_and_a_probability_of_one_number_keep_their_own_columns(gpd):
     fit = oc.estimate(x[0], top=10, years=1)
     assert row["upper_0.995"] == pytest.approx(fit.quantiles(0.995)["upper"][0])
     assert row["return_level_upper_0.995"] == pytest.approx(fit.return_levels(0.995)["upper"][0])
+
+
+@pytest.fixture
+def grid():
+    values = stats.gumbel_r.rvs(size=(15, 3, 4), random_state=0)
+    values[:, 0, :2] = np.nan
+    years = xr.date_range("2001", periods=15, freq="YS", calendar="360_day", use_cftime=True)
+    return xr.DataArray(values, {"time": years, "lat": [60.0, 55, 50], "lon": np.arange(4.0)})
+
+
+def test_a_grid_goes_in_and_comes_back(grid):
+    table = oc.estimate_many(grid, family="gev", periods=100)
+    back = table.to_xarray()
+    xr.testing.assert_equal(back["xi"].isnull(), grid.isnull().all("time"))
+    fit, cell = oc.estimate(grid.sel(lat=55, lon=2), family="gev"), back.sel(lat=55, lon=2)
+    expected = fit.xi, fit.trend_p_value, fit.return_levels(100)["upper"][0]
+    assert (cell["xi"], cell["trend_p_value"], cell["upper_100"]) == pytest.approx(expected)
+    for other in (grid.chunk(time=4, lon=3), grid.transpose("lat", "time", "lon").chunk(lat=1)):
+        with joblib.parallel_config("threading"):
+            assert oc.estimate_many(other, family="gev", periods=100, jobs=2).equals(table)
+    renamed = grid.drop_vars("time").rename(time="member")
+    assert oc.estimate_many(renamed, family="gev", dim="member")["xi"].equals(table["xi"])
+    with pytest.raises(ValueError, match="unclear which dimension is time"):
+        oc.estimate_many(renamed, family="gev")
+
+
+def test_the_sea_is_quiet_unless_there_is_no_land(grid):
+    with warnings.catch_warnings(action="error"):
+        table = oc.estimate_many(grid.isel(lat=0, lon=[0, 1, 2]), family="gev")
+    assert table["error"].notna().tolist() == [True, True, False]
+    with pytest.warns(UserWarning, match="2 of the 2 records failed"):
+        oc.estimate_many(grid.isel(lat=0, lon=[0, 1]), family="gev")
+
+
+def test_progress_is_shown_when_asked_for(grid, capsys, monkeypatch):
+    oc.estimate_many(grid, family="gev")
+    assert capsys.readouterr().err == ""
+    monkeypatch.setattr(bars, "_QUIET_SECONDS", -1)
+    oc.estimate_many(grid, family="gev", progress=True)
+    assert "Estimating" in capsys.readouterr().err

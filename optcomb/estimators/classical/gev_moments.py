@@ -18,18 +18,26 @@ def pwm(x: Array) -> Array:
     """
     n, gaps = x.shape[1], x[:, :-1] - x[:, 1:]
     m = np.arange(1.0, n)
-    target = np.log(gaps @ (m * (n - m) * (n - m - 1)) / (gaps @ (m * (n - m) * (n - 2))))
-    xi = np.zeros(len(x))
+    return _shape(gaps @ (m * (n - m) * (n - m - 1)) / (gaps @ (m * (n - m) * (n - 2))))
+
+
+def shape_of(l_skewness: Array) -> Array:
+    """The ξ that has this τ₃."""
+    return _shape((1 + l_skewness) / 2)
+
+
+def _shape(share: Array) -> Array:
+    target, xi = np.log(share), np.zeros(len(share))
     for _ in range(25):  # the slope lies within 20% of the divisor for every ξ below 1
         ratio = _LOG_3_2 * exprel(xi * _LOG_3_2) / (_LOG_2 * exprel(xi * _LOG_2))
         xi += (target - xi * _LOG_2 - np.log(ratio)) / 0.6
     return xi
 
 
-def fit(x: Array) -> tuple[Array, Array, Array]:
-    """The location, scale and ξ of each row of (count, n), in any order."""
+def fit(x: Array, xi: Array | None = None) -> tuple[Array, Array, Array]:
+    """The location, scale and ξ of each row of (count, n), in any order. ξ may be given."""
     x = -np.sort(-x, axis=1)
-    n, xi = x.shape[1], pwm(x)
+    n, xi = x.shape[1], pwm(x) if xi is None else xi
     l_scale = (x - x[:, -1:]) @ np.linspace(1, -1, n) / n
     log_gamma = gammaln(1 - xi)
     scale = l_scale / (_LOG_2 * exprel(xi * _LOG_2) * np.exp(log_gamma))

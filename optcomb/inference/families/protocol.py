@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 import numpy as np
 
 from optcomb.checks import Array, Indices
-from optcomb.inference.draws import HUGE, nonzero
+from optcomb.inference.draws import HUGE
 from optcomb.inference.interval import ErrorTable
 from optcomb.records.history import History
 from optcomb.records.selection import Selection
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from optcomb.inference.method import Method
     from optcomb.inference.request import Request
 
+_LEAST_XI = 1e-8  # too little to matter, and enough for log(1 + ξz)/ξ to keep eight digits
 _MOST_LOG = 6.0  # of a decay, so far inside the distribution that nothing more depends on it
 
 
@@ -86,22 +87,39 @@ class Draws(ABC):
     def survival(self, value: float) -> tuple[Array, Array]:
         """The chance that an event passes the value, and its density there, under each."""
 
-    @cached_property
-    def divisor(self) -> Array:
-        """ξ, never quite zero."""
-        return nonzero(self.shape)
+    def growth(self, variates: Array) -> Array:
+        """location + σ (exp(ξy) − 1)/ξ at each variate y, in a new array."""
+        with np.errstate(over="ignore"):
+            levels = np.expm1(self._shape * variates)
+            levels *= self._reach
+        levels += self.location
+        return levels
 
     def decay(self, value: float) -> tuple[Array, Array]:
-        """(1 + ξz)^(−1/ξ) at z = (value − location)/σ, and minus its slope, in new arrays."""
+        """exp(−y) at the variate of this value, and minus its slope, in new arrays."""
         with np.errstate(all="ignore"):
-            stretch = (value - self.location) / self.scale * self.divisor
-            np.maximum(np.minimum(stretch, HUGE, out=stretch), -1, out=stretch)
-            logs = np.log1p(stretch)
-            logs /= self.divisor
-            decay = np.exp(np.minimum(np.negative(logs, out=logs), _MOST_LOG, out=logs), out=logs)
+            stretch = (value - self.location) / self._reach
             stretch += 1
+            decay = np.log(stretch.clip(0, HUGE, out=stretch))
+            decay *= self._power
+            np.exp(np.minimum(decay, _MOST_LOG, out=decay), out=decay)
             stretch *= self.scale
-            return decay, decay / np.maximum(stretch, 1 / HUGE, out=stretch)
+            stretch += 1 / HUGE
+            return decay, np.divide(decay, stretch, out=stretch)
+
+    @cached_property
+    def _shape(self) -> Array:
+        return np.where(np.abs(self.shape) < _LEAST_XI, _LEAST_XI, self.shape)
+
+    @cached_property
+    def _power(self) -> Array:
+        return -1 / self._shape
+
+    @cached_property
+    def _reach(self) -> Array:
+        """σ/ξ."""
+        with np.errstate(over="ignore"):
+            return self.scale / self._shape
 
 
 class Family(Hashable, Protocol):

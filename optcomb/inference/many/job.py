@@ -14,7 +14,7 @@ from optcomb.inference.levels import check_periods, check_probabilities
 from optcomb.inference.method import Method
 from optcomb.inference.request import Request
 from optcomb.inference.result import Estimate
-from optcomb.inference.tables import level_rows, quantile_rows, table_cautions
+from optcomb.inference.tables import level_row, quantile_row, table_cautions
 from optcomb.records.collection import is_empty
 from optcomb.records.column import Cell, check_lower_tail
 from optcomb.records.gaps import check_keep
@@ -54,9 +54,8 @@ class Job:
         periods: Any,
         probabilities: Any,
     ) -> "Job":
-        method.family.check(request)
         return cls(
-            replace(method, jobs=1),
+            replace(method.suited(request), jobs=1),
             request,
             check_lower_tail(lower_tail),
             check_keep(keep),
@@ -96,9 +95,9 @@ class Job:
     def row(self, fit: Estimate, pooled: Draws | None = None) -> Row:
         """The fit and the answers. A question that fails leaves the others."""
         row, answers = {key: getattr(fit, key) for key in _FIELDS}, []
-        for rows_of, number, names in self.questions:
+        for row_of, number, names in self.questions:
             try:
-                answers += rows_of(fit, number, pooled)
+                answers.append(row_of(fit, number, pooled))
                 row |= {name: answers[-1][key] for key, name in names.items()}
             except ValueError as error:
                 row.setdefault("error", str(error))
@@ -109,13 +108,13 @@ class Job:
         """For each period or probability: what answers it, itself, and each answer's column."""
         probabilities = [] if self.probabilities is None else self.probabilities.tolist()
         found: list[tuple[Any, float, dict[str, str]]] = [
-            (quantile_rows, p, {key: f"{key}_{p:.12g}" for key in _QUANTILE}) for p in probabilities
+            (quantile_row, p, {key: f"{key}_{p:.12g}" for key in _QUANTILE}) for p in probabilities
         ]
         taken = {name for _, _, names in found for name in names.values()}
         for period in [] if self.periods is None else self.periods.tolist()[::-1]:
             names = {key: f"{key}_{period:.12g}" for key in _LEVEL}
             names |= {key: f"return_level_{name}" for key, name in names.items() if name in taken}
-            found.insert(0, (level_rows, period, names))
+            found.insert(0, (level_row, period, names))
         return found
 
     @property

@@ -14,7 +14,7 @@ from functools import lru_cache
 import numpy as np
 
 from optcomb.checks import Array, Indices
-from optcomb.inference.draws import HUGE, LARGEST_LOG, interpolated, nonzero, stretched
+from optcomb.inference.draws import LARGEST_LOG, interpolated, nonzero, stretched
 from optcomb.inference.families.protocol import Draws, Ladder, Part
 from optcomb.inference.interval import ErrorTable
 from optcomb.inference.roots import falling_roots
@@ -30,10 +30,7 @@ class Maxima(Draws):
 
     def levels(self, events: Array) -> Array:
         """μ + σ (exp(ξy) − 1)/ξ at the Gumbel variate y = −log(−log(1 − 1/m))."""
-        y = -np.log(-np.log1p(-1 / events))
-        with np.errstate(over="ignore"):
-            levels = self.location + self.scale * (np.expm1(self.divisor * y) / self.divisor)
-        return levels.clip(-HUGE, HUGE)
+        return self.growth(-np.log(-np.log1p(-1 / events)))
 
     def survival(self, value: float) -> tuple[Array, Array]:
         decay, slope = self.decay(value)

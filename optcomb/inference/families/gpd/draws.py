@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import betainc, betaincinv, gammainc, gammaincinv
 
 from optcomb.checks import Array
-from optcomb.inference.draws import HUGE, LARGEST_LOG, interpolated, nonzero, stretched
+from optcomb.inference.draws import LARGEST_LOG, interpolated, nonzero, stretched
 from optcomb.inference.families.protocol import Draws, Ladder, Part
 from optcomb.inference.interval import ErrorTable
 from optcomb.inference.stand_ins import same_share
@@ -39,14 +39,13 @@ class Tails(Draws):
     def levels(self, events: Array) -> Array:
         """u + σ (m^ξ − 1)/ξ for m events."""
         logs = np.log(events)
-        with np.errstate(over="ignore"):
-            levels = self.location + self.scale * (np.expm1(self.divisor * logs) / self.divisor)
+        levels = self.growth(logs)
         if logs.min() < 0:
             ranks = self.log_rank - logs
             past = np.maximum(ranks - self.log_ranks[-1], 0) * self.foot_scale
             short = np.interp(ranks, self.log_ranks, self.thresholds) - past
             levels = np.where(logs < 0, short, levels)
-        return np.minimum(levels, HUGE)
+        return levels
 
     def survival(self, value: float) -> tuple[Array, Array]:
         chances, densities = self.decay(value)
@@ -67,17 +66,25 @@ class Tails(Draws):
 
 def draws(ladder: Ladder, parts: Sequence[Part]) -> Tails:
     """The draws of every part, as one set."""
-    columns = zip(*(_drawn(part, ladder) for part in parts), strict=True)
-    location, scale, shape, count, share, log_rank = map(np.concatenate, columns)
-    log_ranks = np.log([tail.exceedances + 1 for tail in ladder.rungs])
-    thresholds = np.minimum.accumulate([tail.points[-1] for tail in ladder.rungs])
-    slopes = -np.diff(thresholds) / np.diff(log_ranks)
-    foot = slopes[slopes > 0][-1:] if slopes.any() else scale
+    drawn, rungs = [_drawn(part, ladder) for part in parts], ladder.rungs
+    log_ranks = np.log([tail.exceedances + 1 for tail in rungs])
+    thresholds = np.minimum.accumulate([tail.points[-1] for tail in rungs])
+    places = np.array(
+        [(part.tail.points[-1], math.log(part.tail.exceedances + 1)) for part in parts]
+    )
+    if len(parts) > 1:
+        drawn = [tuple(map(np.concatenate, zip(*drawn, strict=True)))]
+        places = np.repeat(places, [len(part.shapes) for part in parts], axis=0)
+    (scale, shape, count, share), (location, log_rank) = drawn[0], places.T.copy()
+    foot = scale
+    if thresholds[0] > thresholds[-1]:
+        slopes = -np.diff(thresholds) / np.diff(log_ranks)
+        foot = slopes[slopes > 0][-1:]
     return Tails(location, scale, shape, count, share, log_rank, log_ranks, thresholds, foot)
 
 
 def _drawn(part: Part, ladder: Ladder) -> tuple[Array, ...]:
-    """A part's locations, scales, shapes, counts, shares, and the log of its threshold's rank.
+    """A part's scales, shapes, counts and shares.
 
     The count is Gamma(k + ½) for a given threshold, and Gamma(k + 1) if the threshold is the
     (k + 1)-th value. The share is Beta(k + 1, size − k). The censored exceedances each count at
@@ -95,8 +102,7 @@ def _drawn(part: Part, ladder: Ladder) -> tuple[Array, ...]:
         maxima = maxima[these]
         scales[these] = excesses[0] / (maxima * _growth(shapes[these] * maxima))
     counts, shares = (values[part.place] for values in frequencies)
-    locations, log_ranks = (np.full(len(shapes), value) for value in (points[-1], math.log(k + 1)))
-    return locations, scales.clip(1e-300), shapes, counts, shares, log_ranks
+    return np.maximum(scales, 1e-300, out=scales), shapes, counts, shares
 
 
 @lru_cache(maxsize=32)

@@ -67,7 +67,7 @@ def _rungs(
 
 def _accepted(rungs: Sequence[Selection], method: Method) -> Iterator[Selection]:
     """Those that the test accepts; or if it accepts none, the one that fits best."""
-    p_values, method = [], replace(method, solve_censored=False)
+    p_values = []
     for rung in rungs:
         (tested,) = fit_and_test([rung.tail], method)
         p_values.append(tested.p_value or 1.0)

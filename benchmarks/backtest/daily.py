@@ -1,6 +1,4 @@
-"""How well a level from part of a real record foretells the rest of it.
-
-    python -m benchmarks.backtest FOLDER
+"""The backtest on daily records.
 
 Each file in the folder is a daily record that `optcomb.read` accepts. Twenty of its whole years,
 taken at random, give a 30-year level, and the other years' maxima judge it. Lengths are in L-scales
@@ -8,8 +6,6 @@ of the record's annual maxima, so that records of any kind can be averaged.
 """
 
 import math
-import sys
-import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
@@ -20,6 +16,8 @@ import pandas as pd
 from scipy import stats
 
 import optcomb as oc
+from optcomb.estimators.classical import gev_moments
+from optcomb.estimators.classical.gev_level_intervals import return_levels
 
 _PERIOD, _TRAINING_YEARS, _SPLITS = 30, 20, 12
 _WHOLE_YEAR = 355  # days with a value
@@ -39,14 +37,29 @@ def by_threshold(days: pd.Series, **options: Any) -> Answer:
     return _answer(oc.estimate(days, "auto", separation="auto", **options), _PERIOD)
 
 
+def by_maxima(days: pd.Series, **options: Any) -> Answer:
+    """The same with ``--family gev``."""
+    return _answer(oc.estimate(days, family="gev", **options), 1 / _CHANCE)
+
+
+def by_l_moments(days: pd.Series) -> Answer:
+    """The GEV fit that is usual in engineering. It comes with no interval."""
+    fit = gev_moments.fit(days.groupby(days.index.year).max().to_numpy()[None])
+    level = return_levels(fit, np.array([1 / _CHANCE])).item()
+    return Answer(level, math.nan, level)
+
+
 def _answer(fit: oc.Estimate, period: float) -> Answer:
     (row,) = fit.return_levels(period).itertuples()
     return Answer(row.return_level, row.upper - row.lower, row.predictive)
 
 
 METHODS: dict[str, Callable[[pd.Series], Answer]] = {
-    "the automatic threshold": by_threshold,
-    "the same, with the prior N(0, 0.2)": partial(by_threshold, prior=stats.norm(0, 0.2)),
+    "L-moments": by_l_moments,
+    "threshold": by_threshold,
+    "threshold, prior": partial(by_threshold, prior=stats.norm(0, 0.2)),
+    "GEV": by_maxima,
+    "GEV, prior": partial(by_maxima, prior=stats.norm(0, 0.2)),
 }
 
 
@@ -101,20 +114,12 @@ def scores(folder: Path) -> pd.DataFrame:
 
 def report(folder: Path) -> str:
     """Each method over all the records, and then its error on each."""
-    with warnings.catch_warnings(action="ignore", category=UserWarning):
-        table = scores(folder)
+    table = scores(folder)
+    if table.empty:
+        raise ValueError(f"{folder} has no files; put daily records in it")
     summary = table.groupby("method", sort=False).agg(
         {"score": "mean", "error": "mean", "width": "median", "passed": "mean"}
     )
     errors = table.pivot_table("error", "method", "record", sort=False) ** 0.5
     summary["error"] **= 0.5
     return f"{summary.round(3).to_string()}\n\n{errors.round(2).to_string()}"
-
-
-if __name__ == "__main__":
-    if len(sys.argv) != 2 or not Path(sys.argv[1]).is_dir():
-        sys.exit(__doc__)
-    try:
-        print(report(Path(sys.argv[1])))
-    except ValueError as error:
-        sys.exit(str(error))
