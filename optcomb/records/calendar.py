@@ -104,9 +104,10 @@ class Calendar:
     def notes(self) -> tuple[str, ...]:
         """What the user should know of how the time was counted."""
         days, season = self.timeline.year_days, self.coverage and self.coverage.season
+        covers = "covers mostly" if self.coverage and self.coverage.strays else "covers only"
         notes = [
             season
-            and f"The record covers only {season} of each year, so its levels are for that season.",
+            and f"The record {covers} {season} of each year, so its levels are for that season.",
             days != YEAR_DAYS and f"A year has {days:g} days, as in the record's calendar.",
         ]
         return tuple(note for note in notes if note)
@@ -184,7 +185,7 @@ def _calendar(timeline: Timeline, present: np.ndarray) -> Calendar | None:
     span = float(ticks[-1] - ticks[0])
     if rows_stepped:
         by_rows = steps.durations[ticks[rows].searchsorted(ticks[seen])]
-        durations = np.where(own.habitual, np.maximum(own.durations, by_rows), by_rows)
+        durations = np.where(own.habitual & stepped, np.maximum(own.durations, by_rows), by_rows)
     elif stepped:
         steps, durations, span = own, own.durations, float(ticks[seen[-1]] - ticks[seen[0]])
     else:

@@ -16,6 +16,7 @@ _SLOTS = 12 * 31  # the days of any calendar's year; those that a month lacks ha
 _OPEN = 0.25  # of the best watched day's share of its years; a day with less is out of season
 _MISSED, _UNLIKELY = 28, 1e-6  # days missed in all, and their chance, from which they are no gap
 _HOLIDAY = 14  # days; a shorter break is not worth the name of a season
+_STRAYS = 0.05  # of the watched time
 _ALIKE = 0.9  # of the days in season, that two seasons share
 _LOPSIDED_YEARS, _MOST_SPELLS = 5, 4
 
@@ -39,6 +40,11 @@ class Coverage:
     def seasons(self) -> float:
         """How many whole seasons the watched time makes."""
         return float(self.watched[:, self.expected].sum() / self.lengths[self.expected].sum())
+
+    @property
+    def strays(self) -> bool:
+        """Whether much was watched out of season too."""
+        return bool(self.watched[:, ~self.expected].sum() > _STRAYS * self.watched.sum())
 
     @property
     def season(self) -> str | None:

@@ -212,8 +212,9 @@ def test_readings_need_not_be_punctual():
 def test_a_season_is_no_gap_and_is_named(index, expected, season, blank):
     found = marked(index, expected, blank)
     assert (found.years, found.doubt) == (pytest.approx(10), None)
+    only = "mostly" if index[expected].month.nunique() == 12 else "only"
     assert found.notes == (
-        f"The record covers only {season} of each year, so its levels are for that season.",
+        f"The record covers {only} {season} of each year, so its levels are for that season.",
     )
 
 

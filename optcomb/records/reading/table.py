@@ -101,6 +101,7 @@ class Table:
                 kept = kept[np.argsort(instants.times[rows[kept]], kind="stable")]
             rows, values = rows[kept], values[kept]
         lines, notes, attrs = self.body.lines[rows], [*self._notes], dict[str, Any]()
+        notes += guards.trace_notes(layout, column)
         if not self.across:
             notes += guards.stray_notes(layout, column, lines, values)
         if numbers.flags is not None:
@@ -164,7 +165,6 @@ class Table:
         empty = [] if undated.all() else lines[undated & ~filled]
         return [
             *guards.skipped_notes(self.layout, self.columns, self.body.comments, empty),
-            *guards.trace_notes(self.layout, self.columns),
             *(guards.name_notes(self.layout) if self.hints.column is None else ()),
             *([self.across.note(self.layout)] if self.across else ()),
         ]

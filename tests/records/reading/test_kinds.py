@@ -115,9 +115,13 @@ def test_a_row_of_months_may_name_both_its_years(label):
 
 def test_a_wide_table_may_end_in_its_means_and_extremes():
     frame = pivoted(MONTHLY, {"Year": "%Y"}, "month", calendar.month_abbr.__getitem__)
-    series = table(pd.concat([frame, frame.agg(["mean", "max"])]).rename_axis("Year").to_csv())
+    series = table(
+        pd.concat([frame, frame.agg(["mean", "max"]).rename({"mean": "Mittel"})])
+        .rename_axis("Year")
+        .to_csv()
+    )
     same(series, MONTHLY)
-    assert "took 'mean' as a footer" in series.attrs["warnings"][0]
+    assert "took 'Mittel' as a footer" in series.attrs["warnings"][0]
 
 
 @pytest.mark.parametrize("pad", ["x", "***"])
@@ -137,6 +141,22 @@ def test_longer_flags(flag):
 def test_traces_made_into_gaps_get_a_warning():
     series = table(["date,rain", *ROWS[:-1], "2004-12-31,Trace"], missing="Trace")
     assert "shortens the record" in series.attrs["warnings"][0]
+    series = table(["date,rain,flag", *(f"{row}," for row in ROWS[:99]), "2003-04-10,,T"])
+    assert "write 0" in series.attrs["warnings"][0]
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        "Januar Februar März April Mai Juni Juli August September Oktober November Dezember",
+        "januari februari maart april mei juni juli augustus september oktober november december",
+        "janvier février mars avril mai juin juillet août septembre octobre novembre décembre",
+        "gennaio febbraio marzo aprile maggio giugno luglio agosto sett ottobre nov dicembre",
+    ],
+)
+def test_months_are_told_from_words_that_start_like_them(names):
+    wide = pivoted(MONTHLY, {"year": "%Y"}, "month", lambda m: names.split()[m - 1])
+    same(table(wide.assign(Decade=199, General=2.5, Marseille=1.5).to_csv()), MONTHLY)
 
 
 @pytest.mark.parametrize("form", ["%YM%m", "%Y %b", "%Y-%b", "%m-%Y"])

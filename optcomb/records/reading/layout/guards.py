@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from optcomb.checks import Array
-from optcomb.records.reading.cells import FIGURES, Kind, is_trace, kind, text_of
+from optcomb.records.reading.cells import FIGURES, Kind, is_missing, is_trace, kind, text_of
 from optcomb.records.reading.layout.columns import counts_from
 from optcomb.records.reading.layout.extent import Layout
 from optcomb.records.reading.layout.header import TIME_NAME, is_formats, names_on
@@ -63,14 +63,13 @@ def summaries(
 def without_summaries(layout: Layout) -> Layout:
     """A table of months or days often ends in their means and extremes, which are its footer."""
     lines = list(layout.text.filled(layout.first + 1, layout.last)[-_FOOTER_ROWS:])
-    rows = [layout.text.row(number) for number in lines]
-    for i, (first, *_) in enumerate(rows):
-        if _SUMMARY.search(first) and not any(kind(row[0]) in FIGURES for row in rows[i:]):
-            sample = [row for row in layout.sample if kind(row[0]) in FIGURES]
-            if sample:
-                below = [*lines[i:], *layout.below]
-                return replace(layout, last=lines[i] - 1, below=below, sample=sample)
-    return layout
+    firsts = [kind(layout.text.row(number)[0]) for number in lines]
+    start = max((i + 1 for i, found in enumerate(firsts) if found in FIGURES), default=0)
+    if layout.pattern.kinds[0] not in FIGURES or Kind.TEXT not in firsts[start:]:
+        return layout
+    sample = [row for row in layout.sample if kind(row[0]) in FIGURES]
+    below = [*lines[start:], *layout.below]
+    return replace(layout, last=lines[start] - 1, below=below, sample=sample)
 
 
 def later_headings(layout: Layout, lines: Any, suspects: Any) -> Any:
@@ -162,14 +161,20 @@ def skipped_notes(
         )
 
 
-def trace_notes(layout: Layout, columns: list[int]) -> Iterator[str]:
-    """Traces that the user made gaps of would shorten the record."""
-    for marker in sorted(m for m in layout.pattern.markers if is_trace(m) or m.startswith("<")):
-        if any(marker in map(str.lower, layout.cells(column)) for column in columns):
-            yield (
-                f"{layout.text.name}: took {marker!r} as a gap, which shortens the record; if it "
-                f"is a trace, that was observed, so leave it out of {option('missing')}"
-            )
+def trace_notes(layout: Layout, column: int) -> Iterator[str]:
+    """Name traces that count as gaps: by the user's word, or as a flag beside no value."""
+    markers, cells = layout.pattern.markers, layout.cells(column)
+    named = [m for m in markers if (is_trace(m) or m[:1] == "<") and m in map(str.lower, cells)]
+    flags = []
+    if layout.pattern.kinds[column + 1 : column + 2] == [Kind.TEXT]:
+        beside = zip(cells, layout.cells(column + 1), strict=True)
+        flags = [flag for cell, flag in beside if is_missing(cell) and is_trace(flag)]
+    if named or flags:
+        remedy = f"leave it out of {option('missing')}" if named else "write 0 for its value"
+        yield (
+            f"{layout.text.name}: took {min(named or flags)!r} as a gap, which shortens the "
+            f"record; if it is a trace, that was observed, so {remedy}"
+        )
 
 
 def name_notes(layout: Layout) -> Iterator[str]:

@@ -16,6 +16,8 @@ _PART, _LAG = -1, -2  # the columns that stacking adds
 _TOKEN = re.compile(r"\d\d?:\d\d(?::\d\d)?|\d+|[^\W\d]+")
 _ORDINAL = re.compile(r"(?<=\d)(?:st|nd|rd|th)$")
 _SEASON = re.compile(r"\d{4} ?[-/–] ?(?:\d\d){1,2}")  # as 1990-91
+# Short, or with the ending of a month's name, unlike Marseille or Decade.
+_MONTH_WORD = re.compile(r".{3,4}|.*(?:ar[yit]?|er|bre|o|ch|ile?|let|ust|sti|tus)")
 _NUMERALS = ("j f m a m j j a s o n d", "i ii iii iv v vi vii viii ix x xi xii")
 _REMARK = re.compile("flag|status|qual|symbol|code")
 _COUNTS = {"month": [range(1, 13)], "day": [range(1, 31), range(1, 32)]}
@@ -86,6 +88,8 @@ def find_across(layout: Layout) -> Across | None:
     for column, name in enumerate(names):
         for token in () if _REMARK.search(name) else _TOKEN.finditer(name):
             part = "clock" if ":" in token[0] else "count" if token[0].isdecimal() else "month"
+            if part == "month" and not _MONTH_WORD.fullmatch(token[0]):
+                continue
             if label := month_of(token[0]) if part == "month" else token[0]:
                 before, after = name[: token.start()], name[token.end() :]
                 sets[part, before, after][column] = str(label)
