@@ -1,5 +1,6 @@
 """A prior on ξ, and what is believed once the data's own plausible values are multiplied by it."""
 
+import copyreg
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -36,6 +37,8 @@ def check_prior(prior: Any) -> Prior | None:
             f"not {shown(prior)}"
         )
     try:
+        if _is_template(prior):
+            raise TypeError
         with np.errstate(all="ignore"):
             nodes = np.asarray(quantile(ndtr(_SCORES)[:, None]), float)
     except TypeError:
@@ -55,7 +58,27 @@ def check_prior(prior: Any) -> Prior | None:
             f"the prior must be centred within xi = ±{limits.MAX_XI:g}, not at {middle:g}; "
             f"a usual one is {example}"
         )
+    _keep_normals_whole()
     return Prior(prior, nodes.clip(-1e8, 1e8))
+
+
+def _is_template(prior: Any) -> bool:
+    """Whether it is such as `stats.norm` itself, which would pass for N(0, 1)."""
+    from scipy import stats
+
+    return getattr(stats, str(getattr(prior, "name", "")), None) is prior
+
+
+def _keep_normals_whole() -> None:
+    """Have `stats.Normal` pickled without its `__new__`.
+
+    Called with no arguments, as pickle calls it, that makes a standard normal. A worker, or a copy
+    of the estimate, would then silently have another prior.
+    """
+    from scipy import stats
+
+    if hasattr(stats, "Normal"):
+        copyreg.pickle(stats.Normal, object.__reduce__)
 
 
 def described(distribution: Any) -> dict[str, float]:

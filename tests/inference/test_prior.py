@@ -79,3 +79,17 @@ def test_a_prior_that_the_data_contradict(gpd):
 def test_refusals(prior, message):
     with pytest.raises(ValueError, match=message):
         oc.estimate([1, 2, 4, 9], prior=prior)
+
+
+@pytest.mark.skipif(not hasattr(stats, "Normal"), reason="SciPy's new classes came in 1.15")
+def test_a_prior_reaches_workers_and_copies_unchanged(gpd):
+    prior = stats.truncate(stats.Normal(mu=0.1, sigma=0.1), -0.5, 0.5)
+    fit = oc.estimate(gpd(0.1, 10), prior=prior)
+    copy = pickle.loads(pickle.dumps(fit))
+    assert oc.estimate(gpd(0.1, 10), prior=copy.prior).xi == fit.xi
+
+
+def test_a_distribution_without_its_parameters_is_no_prior():
+    with pytest.raises(ValueError, match="its parameters"):
+        check_prior(stats.norm)
+    assert check_prior(stats.rv_histogram(([1, 2], [0, 0.1, 0.2])))
