@@ -18,7 +18,7 @@ _LENGTHS = {
     "stated": "as given",
     "maxima": "fitted",
 }
-_DETAILS = ("location", "lines", "rate", "ties", "resolution", "weights")
+_DETAILS = ("lines", "rate", "ties", "resolution", "weights")
 _TABLES = {  # what each is asked, and what it answers
     "levels": (("period", "period (years)"), ("return_level", "level")),
     "quantiles": (("probability", "probability"), ("quantile", "quantile")),
@@ -32,7 +32,8 @@ PREDICTIVE = (
 def print_estimate(fit: "Estimate", automatic_separation: bool, details: bool) -> None:
     """ξ, and below it what was chosen and read."""
     found = _facts(fit, automatic_separation)
-    print_facts({key: text for key, text in found.items() if details or key not in _DETAILS})
+    hidden = () if details else _DETAILS + ("location",) * (fit.threshold is not None)
+    print_facts({key: text for key, text in found.items() if key not in hidden})
 
 
 def print_levels(
@@ -103,14 +104,21 @@ def _choices(fit: "Estimate", automatic_separation: bool) -> list[str]:
         lines.append(f"The levels and intervals pool the thresholds {_thresholds(fit)}.")
     if fit.separation is not None:
         gap = separation_words(fit.separation) + " (automatic)" * automatic_separation
-        lines.append(f"Events are separated by more than {gap}.")
+        lines.append(
+            f"Events are separated by more than {gap}."
+            if fit.separation
+            else f"Each value is an event, as the separation is {gap}."
+        )
     return lines + (
         [f"The prior on xi has {prior_words(fit.prior)}."] if fit.prior is not None else []
     )
 
 
 def _thresholds(fit: "Estimate") -> str:
-    return "; ".join(map(plain_number, fit.thresholds))
+    """To as few digits as show where each lies in the tail."""
+    size, spread = max(map(abs, fit.thresholds)), abs(fit.thresholds[-1] - fit.thresholds[0])
+    digits = 4 + math.ceil(math.log10(size / spread)) if spread else 10
+    return "; ".join(plain_number(value, min(digits, 15)) for value in fit.thresholds)
 
 
 def prior_words(prior: Any) -> str:

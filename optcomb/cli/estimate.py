@@ -40,7 +40,7 @@ def estimate(
     """
     outputs = check_outputs(as_json, out, plot, [file or "-", choices["combination"]], diagnostics)
     if many.wanted(by, all_columns, outputs, choices):
-        many.report(file, by, outputs, scheduler, rng=seed, **choices)
+        many.report(file, by, outputs, scheduler, details, rng=seed, **choices)
         return
     from optcomb.inference.estimate import estimate
     from optcomb.inference.result import summary

@@ -87,7 +87,9 @@ def fitting(separation_default: str = "none") -> Callable[..., Any]:
 
 shown = options.together(
     click.option("--diagnostics", metavar="FILE", help="Draw the plots that judge the fit."),
-    click.option("--details", is_flag=True, help="Print everything about the fit."),
+    click.option(
+        "--details", is_flag=True, help="Print everything about the fit, or each record's warnings."
+    ),
 )
 several = options.together(
     click.option("--by", metavar="COLUMN", help="Fit a record for each value of this column."),
@@ -122,14 +124,19 @@ def draw_diagnostics(fit: Any, path: Path | None) -> None:
 
 
 def with_hint(fit: Any, data: Any) -> Any:
-    """The fit, with a word on the GEV if its rows are yearly and the user named no family."""
+    """The fit, with any hint among its warnings."""
+    return replace(fit, warnings=(*fit.warnings, *hints(data, fit.observations, fit.years)))
+
+
+def hints(data: Any, observations: int, years: float | None) -> tuple[str, ...]:
+    """Give a word on the GEV, if the rows are yearly and the user named no family."""
     from optcomb.records.column import as_column
     from optcomb.records.history import History
 
     source = click.get_current_context().get_parameter_source("family")
-    few = fit.years and fit.observations < 2 * fit.years
+    few = years and observations < 2 * years
     if source != ParameterSource.DEFAULT or not few or not History(as_column(data, False)).yearly:
-        return fit
+        return ()
     hint = "There is one row a year. If each is its year's extreme, give --family gev."
     warnings.warn(hint, stacklevel=1)
-    return replace(fit, warnings=(*fit.warnings, hint))
+    return (hint,)

@@ -82,7 +82,8 @@ def levels(
         choices["separation"], automatic_separation = Separations.FOR_LEVELS, True
     if several:
         choices["periods"] = periods or (None if probabilities else (10, 100))
-        many.report(file, by, outputs, scheduler, rng=seed, probabilities=probabilities, **choices)
+        choices["probabilities"] = probabilities
+        many.report(file, by, outputs, scheduler, details, rng=seed, **choices)
         return
 
     with session(scheduler):

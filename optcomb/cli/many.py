@@ -5,6 +5,7 @@ from typing import Any
 import click
 
 from optcomb.cli.answer import prior_words, supported
+from optcomb.cli.fitting import hints
 from optcomb.cli.output import Outputs, cell, print_json, print_table, printable
 from optcomb.cli.session import session
 from optcomb.cli.source import read_table
@@ -29,6 +30,7 @@ def report(
     by: str | None,
     outputs: Outputs,
     scheduler: str | None,
+    details: bool,
     pool: bool,
     **choices: Any,
 ) -> None:
@@ -44,6 +46,8 @@ def report(
                 f"no record could be fitted. For {table.index[0]}: {table['error'].iloc[0]}"
             )
         rows = _rows(table, choices["family"], choices["prior"])
+        first = next(row for row in rows if row["observations"])
+        hints(records[first["record"]], first["observations"], first["years"])
         document = _region_figures(region) | {"sites": rows} if region else rows
         outputs.save(document, rows)
         if region and outputs.plot:
@@ -56,7 +60,7 @@ def report(
     else:
         if region:
             _print_region(region)
-        _print_rows(rows)
+        _print_rows(rows, details)
         if choices["prior"] is not None:
             click.echo(f"The prior on xi has {prior_words(choices['prior'])}.")
     outputs.announce()
@@ -90,7 +94,7 @@ def _print_region(region: Any) -> None:
     )
 
 
-def _print_rows(rows: list[dict[str, Any]]) -> None:
+def _print_rows(rows: list[dict[str, Any]], details: bool) -> None:
     """The columns that a reader needs, and that any record has."""
     shown = [
         row
@@ -108,8 +112,8 @@ def _print_rows(rows: list[dict[str, Any]]) -> None:
     }
     print_table(shown, formats | dict.fromkeys(_levels(rows[0]), "s") | {"note": ""})
     for row in rows:
-        if row["error"]:
-            click.echo(printable(f"{row['record']}: {row['error']}"))
+        for text in filter(None, [row["error"], *row["warnings"] * details]):
+            click.echo(printable(f"{row['record']}: {text}"))
 
 
 def _levels(row: dict[str, Any]) -> dict[str, str]:

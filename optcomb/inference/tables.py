@@ -88,6 +88,10 @@ def quantile_row(
             f"threshold {_sign(fit) * floor + 0.0:.10g}; ask for a probability of {bound}, or use "
             "a less extreme threshold"
         )
+    if fit.threshold is None and chance == 1:
+        raise ValueError(
+            f"a probability of {probability:g} is too near zero; ask for 1e-15 or more"
+        )
     draws = draws or evidence.draws
     return {"probability": probability} | _figures(fit, draws, draws.share / chance, "quantile")
 
@@ -153,11 +157,11 @@ def _is_wide(fit: "Estimate", row: dict[str, float]) -> bool:
 
 def _too_wide(fit: "Estimate", row: dict[str, float], pooled: bool) -> str:
     remedies = [f"a prior on xi ({option('prior')})"] * (fit.prior is None and not pooled)
-    remedies += [f"pooling with similar sites ({either('pool', '--pool')})"] * (not pooled)
+    remedies += [f"a pool of similar sites ({either('pool', '--pool')})"] * (not pooled)
+    cause = ", mostly from the doubt about xi" * (fit.prior is None and not pooled)
     return (
-        f"The interval for the {_named(row)} is too wide to design with, mostly from the doubt "
-        f"about xi. It would narrow with {', '.join(remedies) + ', or ' if remedies else ''}"
-        "a longer record."
+        f"The interval for the {_named(row)} is too wide to design with{cause}. It would narrow "
+        f"with {', '.join(remedies) + ', or ' if remedies else ''}a longer record."
     )
 
 

@@ -19,7 +19,8 @@ def check_fit(fit: Estimate) -> None:
 def fit_title(fit: Estimate) -> str:
     """ξ, and what it was fitted to."""
     interval = f"{100 * fit.level:g}% interval {fit.lower:.2f} to {fit.upper:.2f}"
-    return f"ξ = {fit.xi:.2f}, {interval}; {fitted_values(fit, 6)}"
+    prior = " and a prior" * (fit.prior is not None)
+    return f"ξ = {fit.xi:.2f}, {interval}; {fitted_values(fit, 6)}{prior}"
 
 
 def plot_fit(fit: Estimate, ax: Axes | None = None) -> Axes:

@@ -75,10 +75,15 @@ class _PlainFormatter(ScalarFormatter):
     def __init__(self) -> None:
         super().__init__(useOffset=False)
         self.set_powerlimits((-7, 15))
+        self._largest = 0
+
+    def set_locs(self, locs: Any) -> None:
+        super().set_locs(locs)
+        self._largest = max(map(abs, locs), default=0)
 
     def __call__(self, x: float, pos: int | None = None) -> str:
         text = super().__call__(x, pos)
-        if max(map(abs, self.locs), default=0) < 10_000:  # years have no comma
+        if self._largest < 10_000:  # years have no comma
             return text
         return re.sub(r"(?<![.\d])\d+", lambda whole: f"{int(whole[0]):,}", text)
 

@@ -170,3 +170,21 @@ def test_levels_far_from_zero_keep_their_digits(flow):
     (printed,) = (line.replace("to", "").split() for line in lines if line.split()[:1] == ["10"])
     digit = (row["return_level"] - row["lower"]) / 20  # half the second of that distance, at most
     np.testing.assert_allclose(list(map(float, printed)), list(row.values()), rtol=0, atol=digit)
+
+
+def test_yearly_rows_of_several_records_get_the_hint_and_details(flow, gpd):
+    years = pd.RangeIndex(2001, 2011, name="year")
+    pd.DataFrame(gpd(0.1, 10, 2), years, ["a", "b"]).to_csv("yearly.csv")
+    assert "--family gev" in run("estimate yearly.csv --all-columns")
+    assert "location" in run("estimate yearly.csv --column a --family gev")
+    words = "levels yearly.csv --all-columns --family gev --periods 1000"
+    assert "\nb: A period of 1,000" not in run(words)
+    assert "\nb: A period of 1,000" in run(words + " --details")
+
+
+def test_pooled_thresholds_are_short_but_distinct(flow, gpd):
+    np.savetxt("long.txt", 1e6 + gpd(0.1, 40))
+    (line,) = [s for s in run("levels long.txt --years 40").splitlines() if "thresholds" in s]
+    shown = line.rpartition("thresholds ")[2].rstrip(".").replace(",", "").split("; ")
+    thresholds = run("levels long.txt --years 40 --json")["thresholds"]
+    assert list(map(float, shown)) == pytest.approx(thresholds, abs=1e-3, rel=0)

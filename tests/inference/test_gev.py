@@ -122,3 +122,8 @@ def test_refusals(options, message):
 def test_a_period_must_exceed_a_year():
     with pytest.raises(ValueError, match="ask for more than 1"):
         oc.estimate(gev(0, 15), family="gev").return_levels(1)
+
+
+def test_a_probability_that_rounds_away_is_refused():
+    with pytest.raises(ValueError, match="too near zero"):
+        oc.estimate([100, 47, 29, 19, 13, 8, 5, 3, 2, 1], family="gev").quantiles(1e-20)

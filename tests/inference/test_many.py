@@ -137,3 +137,13 @@ def test_progress_is_shown_when_asked_for(grid, capsys, monkeypatch):
     monkeypatch.setattr(bars, "_QUIET_SECONDS", -1)
     oc.estimate_many(grid, family="gev", progress=True)
     assert "Estimating" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("name", ["level", "location"])
+def test_a_grid_keeps_a_coordinate_that_is_named_like_a_column(gpd, name):
+    values = np.c_[gpd(0.1, 10, 2), np.full(10, np.nan)]
+    grid = xr.DataArray(values, {name: [850, 500, 200]}, ("time", name))
+    back = oc.estimate_many(grid).to_xarray()
+    assert back[name].values.tolist() == [850, 500, 200]
+    assert back[f"fit_{name}"][0] == getattr(oc.estimate(values[:, 0]), name)
+    assert all(isinstance(kind, np.dtype) for kind in back.dtypes.values())  # as netCDF needs

@@ -59,7 +59,8 @@ def estimate_many(
     -------
     DataFrame
         A row for each record, under its name or its place in the array. For a DataArray,
-        ``.to_xarray()`` gives the grid back.
+        ``.to_xarray()`` gives the grid back, and a column that is named like one of its dimensions,
+        such as ``level``, starts with ``fit_``.
 
     Examples
     --------
@@ -73,11 +74,8 @@ def estimate_many(
     job = Job.checked(method, request, lower_tail, keep, periods, probabilities)
     collection = split(records, dim)
     with showing_progress(progress):
-        table = tabulate(
-            collection.index, over_records(partial(_rows, job), collection, method.jobs), job
-        )
-    if collection.dim is not None:
-        table.attrs["dim"] = str(collection.dim)
+        rows = over_records(partial(_rows, job), collection, method.jobs)
+        table = tabulate(collection, rows, job)
     warn_of_rows(table)
     return table
 

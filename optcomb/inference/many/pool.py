@@ -141,7 +141,8 @@ def pool(
             own = (*site.fit.warnings, f"This site {text}")
             sites[place] = replace(site, fit=replace(site.fit, warnings=own))
         errors = ((place, {"error": error}) for place, error in failed.items())
-        table = tabulate(index, chain(errors, _pooled(job, model, sites, method.jobs)), job, _OWN)
+        rows = chain(errors, _pooled(job, model, sites, method.jobs))
+        table = tabulate(collection, rows, job, _OWN)
     for message in notes:
         warnings.warn(message, stacklevel=2)
     warn_of_rows(table)
@@ -156,7 +157,8 @@ def _check_poolable(method: Method, request: Request) -> None:
     if request.automatic:
         raise ValueError(
             "an automatic threshold cannot be pooled, as choosing it biases each site's xi; give "
-            f"{option('top')} or {option('threshold')}"
+            f"{option('top')} or {option('threshold')}, or {option('family', 'gev')} for each "
+            "year's extreme"
         )
     if method.prior or request.cap is not None:
         raise ValueError(

@@ -33,9 +33,13 @@ def over_records(
 
 
 def tabulate(
-    index: pd.Index, rows: Iterable[tuple[int, Row]], job: Job, beside_xi: tuple[str, ...] = ()
+    collection: Collection,
+    rows: Iterable[tuple[int, Row]],
+    job: Job,
+    beside_xi: tuple[str, ...] = (),
 ) -> pd.DataFrame:
     """Fill in the rows as they come, so that only the table is held."""
+    index = collection.index
     before = ["xi", *beside_xi, *NUMBERS[1:], *COUNTS, *OPTIONAL, *job.answer_columns]
     keys = [*before, "trend_p_value"]
     numbers = np.full((len(index), len(keys)), np.nan)
@@ -48,6 +52,17 @@ def tabulate(
     table = pd.DataFrame(numbers, index, keys).astype(dict.fromkeys(COUNTS, "Int64"))
     for place, (key, cells) in enumerate(zip(_TEXTS, texts, strict=True)):
         table.insert(len(before) + place, key, pd.Series(cells, index, object))
+    return table if collection.dim is None else _for_xarray(table, str(collection.dim))
+
+
+def _for_xarray(table: pd.DataFrame, dim: str) -> pd.DataFrame:
+    """A DataArray's table, such that `to_xarray` loses nothing and netCDF can hold its numbers.
+
+    A column that is named like a dimension, as ``level`` may be, would replace its coordinates.
+    """
+    table = table.astype({key: float if table[key].hasnans else np.int64 for key in COUNTS})
+    table = table.rename(columns={name: f"fit_{name}" for name in table.index.names})
+    table.attrs["dim"] = dim
     return table
 
 
