@@ -54,6 +54,8 @@ def print_levels(
     click.echo()
     if figures["levels"] or figures["quantiles"]:
         click.echo(PREDICTIVE)
+    if figures["quantiles"] and fit.threshold is None:
+        click.echo("A quantile is that of a year's extreme, and not of one reading.")
     for line in _choices(fit, automatic_separation):
         click.echo(line)
     if details:

@@ -27,7 +27,8 @@ _PERIODS = (2.0, 10.0, 50.0, 100.0)
     "--probabilities",
     callback=options.numbers,
     metavar="VALUES",
-    help="Give these quantiles of one value, such as 0.999. They need no dates.",
+    help="Give these quantiles of one value (for the GEV, of a year's extreme), such as 0.999. "
+    "They need no dates.",
 )
 @click.option(
     "--values",

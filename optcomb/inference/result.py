@@ -163,6 +163,8 @@ class Estimate:
     def quantiles(self, probabilities: Any) -> "pd.DataFrame":
         """The value that one observation stays below with each probability.
 
+        For the GEV, an observation is a year's extreme.
+
         Returns
         -------
         DataFrame

@@ -188,3 +188,7 @@ def test_pooled_thresholds_are_short_but_distinct(flow, gpd):
     shown = line.rpartition("thresholds ")[2].rstrip(".").replace(",", "").split("; ")
     thresholds = run("levels long.txt --years 40 --json")["thresholds"]
     assert list(map(float, shown)) == pytest.approx(thresholds, abs=1e-3, rel=0)
+
+
+def test_a_quantile_of_the_gev_says_what_it_is_of(flow):
+    assert "of a year's extreme" in run("levels dated.csv --family gev --probabilities 0.9")
