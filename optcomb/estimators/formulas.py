@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +11,7 @@ from numpy.typing import ArrayLike
 from optcomb.basis.samples import sorted_samples
 from optcomb.checks import Array
 from optcomb.estimators.classical import mle, pickands
-from optcomb.families.protocol import Family
+from optcomb.families.protocol import Family, family_named
 from optcomb.validator.scoring import Draw, Scorer
 
 _BATCH_VALUES = 2**17
@@ -24,6 +25,9 @@ class Classical:
     family: Family
     n: int
     formula: Callable[[Array], Array]
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"family": family_named("gpd")} | state)  # an old pickle has none
 
     @property
     def uses_location(self) -> bool:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from optcomb.basis.combination import Combination
 from optcomb.checks import Array
 from optcomb.inference.families.lookup import family_named
+from optcomb.inference.old_pickles import answer_to_old_names, migrated
 from optcomb.inference.origin import Origin, origin_of
 from optcomb.inference.prior import described
 from optcomb.inference.tables import Rows, level_rows, period_rows, quantile_rows, table_cautions
@@ -15,6 +16,8 @@ from optcomb.terms import plain_number
 
 if TYPE_CHECKING:
     import pandas as pd
+
+answer_to_old_names()
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,6 +117,9 @@ class Estimate:
 
     def __post_init__(self, _origin: Origin | None) -> None:
         vars(self)["_origin"] = _origin
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(migrated(state))
 
     @property
     def distribution(self) -> Any:

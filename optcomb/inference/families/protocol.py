@@ -35,7 +35,8 @@ class Ladder:
     @property
     def rungs(self) -> list[Tail]:
         """Every tail, used or not, from the highest threshold down."""
-        return sorted(self.tails + self.left_out, key=lambda tail: tail.exceedances)
+        by_count = {tail.exceedances: tail for tail in self.tails + self.left_out}
+        return [by_count[count] for count in sorted(by_count)]
 
 
 @dataclass(frozen=True)
