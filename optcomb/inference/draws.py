@@ -33,8 +33,8 @@ class Shapes:
         """Draws, in order of ξ*, that are distributed as the likelihood of the estimate is.
 
         The chance that a sample gives the estimate is in proportion to dξ*/d(estimate), so each is
-        repeated that often. Only then is a product with a prior Bayes's rule; without it, a level
-        is too low about twice as often as too high.
+        repeated that often. Without that, the scale that goes with a given ξ is too small by
+        about one part in the number of values.
         """
         order = np.argsort(self.values)
         so_far = np.cumsum(self.rates[order].clip(1 / _STEEPEST, _STEEPEST))

@@ -45,7 +45,7 @@ class Evidence:
         """One for each tail, or none without a prior."""
         if (prior := self.method.prior) is None:
             return []
-        return [Posterior(own.values[own.likely], prior) for _, own in self._own]
+        return [Posterior(own.values, prior) for _, own in self._own]
 
     @property
     def reach(self) -> tuple[int, float]:

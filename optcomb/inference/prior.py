@@ -92,6 +92,7 @@ class Posterior:
 
     Weighting the draws by the prior would leave only a few with any weight, if it were narrow or
     far from them. So their density is smoothed: a normal score that is straight in ξ between knots.
+    A flat prior then gives back the interval that there is with none.
     """
 
     def __init__(self, shapes: Array, prior: Prior) -> None:

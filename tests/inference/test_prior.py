@@ -93,3 +93,8 @@ def test_a_distribution_without_its_parameters_is_no_prior():
     with pytest.raises(ValueError, match="its parameters"):
         check_prior(stats.norm)
     assert check_prior(stats.rv_histogram(([1, 2], [0, 0.1, 0.2])))
+
+
+def test_a_very_wide_prior_changes_next_to_nothing(gpd):
+    alone, fit = (oc.estimate(gpd(0.2, 19), 0, prior=given) for given in (None, stats.norm(0, 40)))
+    assert (fit.lower, fit.upper) == pytest.approx((alone.lower, alone.upper), abs=0.03)
