@@ -81,8 +81,8 @@ def trials(path: Path) -> Iterator[tuple[pd.Series, pd.Series, pd.Series]]:
 
 def _as_year(days: pd.Series, year: int) -> pd.Series:
     """The first 365 days under another year, so that a split has no gaps."""
-    days = days[days.index.dayofyear <= 365]
-    offsets = pd.to_timedelta(days.index.dayofyear - 1, "D")
+    days = days[days.index.day_of_year <= 365]
+    offsets = pd.to_timedelta(days.index.day_of_year - 1, "D")
     return pd.Series(days.to_numpy(), pd.Timestamp(year, 1, 1) + offsets)
 
 

@@ -11,7 +11,7 @@ from optcomb.checks import Array, Indices
 from optcomb.records.column import Column
 from optcomb.records.seasons import Coverage, coverage_of, year_of
 from optcomb.records.steps import MOST, Steps, steps_of
-from optcomb.records.timeline import DAY, SHARED_ROWS, YEAR_DAYS, Ticks, Timeline, timeline_of
+from optcomb.records.timeline import DAY, SHARED_ROWS, Ticks, Timeline, timeline_of
 from optcomb.terms import either, option
 
 _PATCHY = 0.8  # of the span; with less in the rows, the absent ones may not be gaps
@@ -103,14 +103,10 @@ class Calendar:
     @cached_property
     def notes(self) -> tuple[str, ...]:
         """What the user should know of how the time was counted."""
-        days, season = self.timeline.year_days, self.coverage and self.coverage.season
-        covers = "covers mostly" if self.coverage and self.coverage.strays else "covers only"
-        notes = [
-            season
-            and f"The record {covers} {season} of each year, so its levels are for that season.",
-            days != YEAR_DAYS and f"A year has {days:g} days, as in the record's calendar.",
-        ]
-        return tuple(note for note in notes if note)
+        if not (self.coverage and (season := self.coverage.season)):
+            return ()
+        covers = "covers mostly" if self.coverage.strays else "covers only"
+        return (f"The record {covers} {season} of each year, so its levels are for that season.",)
 
     @property
     def doubt(self) -> str | None:

@@ -1,5 +1,6 @@
 """Many records, as their labels and as batches that can be sent to workers."""
 
+import warnings
 from collections.abc import Iterator, Mapping, Sequence, Sized
 from dataclasses import dataclass, replace
 from typing import Any
@@ -11,6 +12,8 @@ from optcomb.checks import Indices
 from optcomb.records.column import Cell, index_along, is_data_array
 from optcomb.records.tiles import Tile, tiles_of
 from optcomb.records.timeline import timeline_of
+
+_PLACES = ("x", "y", "lat", "lon", "rlat", "rlon", "latitude", "longitude", "site", "station")
 
 
 @dataclass(frozen=True)
@@ -144,7 +147,7 @@ def _of_grid(grid: Any, dim: Any) -> Collection:
 
 
 def _time_dimension(grid: Any, dim: Any) -> Any:
-    """The one given, or that named time, or else the only one that has dates."""
+    """The one given, or named time, or alone in having dates; or else the last, unless a place."""
     listed = ", ".join(map(repr, grid.dims))
     if dim is not None:
         if dim not in grid.dims:
@@ -153,9 +156,14 @@ def _time_dimension(grid: Any, dim: Any) -> Any:
     found = [name for name in grid.dims if str(name).lower() == "time"] or [
         name for name in grid.dims if timeline_of(grid.indexes.get(name)) is not None
     ]
-    if len(found) != 1:
-        raise ValueError(f"it is unclear which dimension is time; give dim= one of {listed}")
-    return found[0]
+    if len(found) == 1:
+        return found[0]
+    doubt, last = "unclear which dimension is time", grid.dims[-1]
+    if last not in found and (found or str(last).lower() in _PLACES):
+        raise ValueError(f"it is {doubt}; give dim= one of {listed}")
+    message = f"It is {doubt}, so the last, {last!r}, is taken; give dim= one of {listed}."
+    warnings.warn(message, stacklevel=5)
+    return last
 
 
 def _of_array(index: pd.Index, array: Any, times: Any) -> Collection:

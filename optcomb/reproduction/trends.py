@@ -50,7 +50,7 @@ def trend_test(context: Context) -> Section:
 
 def _rows(case: str, random: Random, seed: int) -> list[dict[str, Any]]:
     years, months = _DAYS.year.to_numpy() - _DAYS.year[0], _DAYS.month.to_numpy()
-    season = 2 ** np.cos(2 * np.pi * _DAYS.dayofyear.to_numpy() / 365.25)
+    season = 2 ** np.cos(2 * np.pi * _DAYS.day_of_year.to_numpy() / 365.25)
     values = season * lfilter([1], [1, -0.5], random.standard_exponential(len(_DAYS)))
     if case == "scattered gaps":
         values[(random.random(12 * 41) < 0.2)[12 * years + months]] = np.nan

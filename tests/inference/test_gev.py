@@ -115,8 +115,9 @@ def test_cautions():
     ],
 )
 def test_refusals(options, message):
+    yearly = pd.Series(gev(0, 15), pd.period_range("2001", periods=15, freq="Y"))
     with pytest.raises(ValueError, match=message):
-        oc.estimate(gev(0, 15), **{"family": "gev"} | options)
+        oc.estimate(yearly, **{"family": "gev"} | options)
 
 
 def test_a_period_must_exceed_a_year():

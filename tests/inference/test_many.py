@@ -119,8 +119,9 @@ def test_a_grid_goes_in_and_comes_back(grid):
             assert oc.estimate_many(other, family="gev", periods=100, jobs=2).equals(table)
     renamed = grid.drop_vars("time").rename(time="member")
     assert oc.estimate_many(renamed, family="gev", dim="member")["xi"].equals(table["xi"])
-    with pytest.raises(ValueError, match="unclear which dimension is time"):
-        oc.estimate_many(renamed, family="gev")
+    with pytest.warns(UserWarning, match="unclear which dimension is time, so the last, 'member'"):
+        last = oc.estimate_many(renamed.transpose(..., "member"), family="gev")
+    assert last["xi"].equals(table["xi"])
 
 
 def test_the_sea_is_quiet_unless_there_is_no_land(grid):

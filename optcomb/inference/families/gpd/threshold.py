@@ -60,10 +60,8 @@ def _candidates(
     if len(options) < 2:
         kind = "values" if separation is None else "events"
         remedy = f"give {option('threshold')} or {option('top')}"
-        if history.yearly or (history.undated and most < _NEEDED):
-            remedy = (
-                f"if these are yearly extremes, give {option('family', 'gev')}, or else {remedy}"
-            )
+        if history.yearly:
+            remedy = f"if these are yearly extremes, give {option('family', 'gev')}"
         raise ValueError(
             f"too few {kind} to choose a threshold: at most {most:,} can exceed one, where "
             f"{max(_NEEDED, fewest + 1)} are needed, and not all tied; {remedy}"
