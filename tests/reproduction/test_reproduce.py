@@ -77,6 +77,22 @@ def test_the_committed_levels_hold():
 
 def test_the_committed_caps_hold():
     caps = pd.read_csv(RESULTS / "caps.csv")
-    assert set(caps["n"]) == {50, 200}
-    assert caps["bias"].abs().max() < 0.05
-    assert caps[["coverage", "quantile_coverage"]].min(axis=None) >= 0.93
+    assert set(caps["n"]) == {31, 50, 200}
+    assert caps.query("n >= 50")["bias"].abs().max() < 0.05
+    for name in ("xi", "quantile"):
+        assert (caps[f"{name}_low"] + caps[f"{name}_high"]).max() <= 0.07
+    assert caps[["quantile_low", "quantile_high"]].max(axis=None) < 0.04
+
+
+def test_the_committed_gev_priors_and_pools_hold():
+    levels = pd.read_csv(RESULTS / "gev-levels.csv").query("method == 'optcomb'")
+    assert levels[["low", "high"]].max(axis=None) <= 0.045
+    assert levels["passed"].between(0.8, 1.4).all()
+    assert pd.read_csv(RESULTS / "priors.csv").filter(regex="_low|_high").max(axis=None) <= 0.045
+    regions = pd.read_csv(RESULTS / "regions.csv")
+    assert (regions["ours_bias"].abs() < 3.5 * regions["ours_bias_se"]).all()
+    assert regions["covered"].min() >= 0.92
+    misses = regions[["level_low", "level_high"]].max(axis=1)
+    over = regions.loc[misses > 0.05, ["sites", "storms", "spread"]]
+    assert over.to_numpy().tolist() == [[50, "logistic", 0]]  # the report's 5.4%
+    assert misses.max() < 0.055
