@@ -12,7 +12,7 @@ from scipy.special import betaincinv, exprel
 from optcomb.inference.draws import hazard
 from optcomb.inference.result import Estimate
 from optcomb.plots.fit import check_fit, fit_title
-from optcomb.plots.style import COLOURS, finish, styled
+from optcomb.plots.style import COLOURS, finish, new_row, styled
 
 _FEWEST_ABOVE = 4  # values, for a mean excess to be drawn
 PANEL_SIZE = (4.2, 4.2)
@@ -27,12 +27,10 @@ def plot_diagnostics(fit: Estimate) -> Figure:
     >>> len(oc.plot_diagnostics(oc.estimate([100, 47, 29, 19, 13, 8, 5, 3, 2, 1])).axes)
     3
     """
-    import matplotlib.pyplot as plt
-
     check_fit(fit)
     count = len(panels(fit))
-    figure = plt.figure(figsize=(count * PANEL_SIZE[0], PANEL_SIZE[1]), layout="constrained")
-    draw_panels(fit, list(figure.subplots(1, count)))
+    figure, axes = new_row(count, (count * PANEL_SIZE[0], PANEL_SIZE[1]))
+    draw_panels(fit, axes)
     return figure
 
 

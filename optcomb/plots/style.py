@@ -37,14 +37,20 @@ _STYLE: Any = {
 @contextmanager
 def styled(ax: Axes | None, size: tuple[float, float] = (8, 4.5)) -> Iterator[Axes]:
     """The given axes, or new ones from pyplot, with the style in force."""
-    if ax is None:
-        import matplotlib.pyplot as plt
-
-        # Outside the style: a notebook's first figure turns on inline display through rcParams,
-        # and leaving the context would turn it off again.
-        figure = plt.figure(figsize=size, layout="constrained")
+    ax = new_row(1, size)[1][0] if ax is None else ax
     with mpl.rc_context(_STYLE):
-        yield figure.add_subplot() if ax is None else ax
+        yield ax
+
+
+def new_row(count: int, size: tuple[float, float]) -> tuple[Figure, list[Axes]]:
+    """A figure from pyplot, with so many axes side by side."""
+    import matplotlib.pyplot as plt
+
+    # Outside the style: a notebook's first figure turns on inline display through rcParams,
+    # and leaving the context would turn it off again.
+    figure = plt.figure(figsize=size, layout="constrained")
+    with mpl.rc_context(_STYLE):
+        return figure, list(figure.subplots(1, count, squeeze=False).flat)
 
 
 @contextmanager
