@@ -44,15 +44,16 @@ def check_probabilities(probabilities: Any) -> Array:
     return array
 
 
-def middle_and_ends(values: Array, level: float) -> Array:
+def middle_and_ends(values: Array, level: float, ascending: bool = False) -> Array:
     """The median, and the interval."""
-    return _quantiles(np.sort(values), (0.5, (1 - level) / 2, (1 + level) / 2))
+    chances = 0.5, (1 - level) / 2, (1 + level) / 2
+    return _quantiles(values if ascending else np.sort(values), chances)
 
 
 def level_row(draws: Draws, events: Array, level: float, sign: int) -> dict[str, float]:
     """The estimate, its interval and the predictive level, in the data's own direction."""
     levels = np.sort(draws.levels(events))
-    middle, *ends = (sign * _quantiles(levels, (0.5, (1 - level) / 2, (1 + level) / 2))).tolist()
+    middle, *ends = (sign * middle_and_ends(levels, level, ascending=True)).tolist()
     predictive = sign * _predictive(draws, events, levels)
     return {"estimate": middle, "lower": min(ends), "upper": max(ends), "predictive": predictive}
 

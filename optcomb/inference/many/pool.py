@@ -275,7 +275,7 @@ def _rows(job: Job, model: Model, pairs: Sequence[tuple[_Site, float]]) -> list[
                 own, shapes = site.fit, model.site(site.fit.xi, error)
                 evidence = replace(origin_of(own).evidence)  # a copy, whose draws are not kept
                 row = job.row(own, evidence.given(shapes) if job.questions else None)
-                xi, lower, upper = middle_and_ends(shapes, own.level).tolist()
+                xi, lower, upper = middle_and_ends(shapes, own.level, ascending=True).tolist()
                 row |= dict(zip(_OWN, (own.xi, own.lower, own.upper), strict=True))
                 row |= {"xi": xi, "lower": lower, "upper": upper, "se": float(shapes.std())}
                 found.append((site.position, row))

@@ -6,7 +6,7 @@ takes sites × sites.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.special import ndtr
@@ -21,7 +21,7 @@ _MOST_ALIKE = 0.99  # of ρ, so that copies of one record leave the covariance r
 _BLUR = 0.25  # of σ, which carries a site's simulated errors past the last of them
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Model:
     """The sites' estimates, their errors, and plausible values of what they share."""
 
@@ -50,10 +50,15 @@ class Model:
 
     def site(self, estimate: float, error: float) -> Array:
         """Ascending draws of one site's ξ."""
+        rest, trust = _site_line(self, error)
+        return np.sort(rest + trust * estimate)
+
+    def site_line(self, error: float) -> tuple[Array, Array]:
+        """Those draws are straight in the site's estimate. This is their intercept and slope."""
         own = (1 - self.correlation) * error**2
         trust = self.spreads**2 / (self.spreads**2 + own)
-        surprise = estimate - self.means - error * self._shared_errors
-        return np.sort(self.means + trust * surprise + np.sqrt(trust * own) * self.noise[3])
+        expected = self.means + error * self._shared_errors
+        return self.means - trust * expected + np.sqrt(trust * own) * self.noise[3], trust
 
     def chance_beyond(self, estimate: float, errors: Array) -> float:
         """For a site outside the model, the chance of an estimate so far out on its side.
@@ -111,6 +116,9 @@ class Model:
         sums = [np.bincount(group, (self.estimates - self.xi) ** power) for power in range(3)]
         diagonal = self._grid[:, None] ** 2 + (1 - self.correlation) * errors**2
         return self.correlation**0.5 * errors, diagonal, [part.astype(float) for part in sums]
+
+
+_site_line = lru_cache(maxsize=2)(Model.site_line)  # sites of one size come together
 
 
 def error_correlation(
