@@ -128,11 +128,11 @@ def _figures(fit: Any, periods: Any, probabilities: Any, values: Any) -> dict[st
 def _check_dates(data: Any) -> None:
     """Refuse a record of unknown length before any work, and before any other complaint."""
     from optcomb.inference.tables import no_years
+    from optcomb.records.calendar import calendar_of
     from optcomb.records.column import as_column
-    from optcomb.records.history import History
 
-    if undated := History(as_column(data, False)).undated:
-        raise no_years(undated)
+    if isinstance(reason := calendar_of(as_column(data, False)), str):
+        raise no_years(reason)
 
 
 def _draw(fit: Any, path: Path, periods: list[float]) -> None:

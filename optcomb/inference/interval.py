@@ -208,9 +208,8 @@ def xi_at(node: int) -> float:
     return 2 * math.sinh(node / 6)
 
 
-_exponentials = lru_cache(maxsize=8)(
-    Block.exponentials
-)  # 2 MB each; every node of a table uses them
+# A block takes 2 MB, and every node of a table uses the same ones.
+_exponentials = lru_cache(maxsize=8)(Block.exponentials)
 
 
 def _estimates(weights: Combination, block: Block, xi: float, single: bool) -> Array:

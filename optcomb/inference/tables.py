@@ -10,6 +10,7 @@ from optcomb.inference import levels
 from optcomb.inference.evidence import Evidence
 from optcomb.inference.families.protocol import Draws
 from optcomb.inference.origin import origin_of
+from optcomb.records.timeline import YEAR_DAYS
 from optcomb.terms import either, option
 
 if TYPE_CHECKING:
@@ -129,7 +130,7 @@ def _too_far(years: float, period: float) -> list[str]:
     if years < 0.97:  # a year with a few days missing has seen every season
         beyond = f", and a period of {period:g} years is {times} as long" * (period > years)
         return [
-            f"The record is under a year ({years * 365.2425:.3g} days){beyond}. Its levels hold "
+            f"The record is under a year ({years * YEAR_DAYS:.3g} days){beyond}. Its levels hold "
             "only for the season and weather that it saw; use a longer record."
         ]
     if period > _FAR * years:

@@ -10,10 +10,12 @@ import numpy as np
 from scipy.special import chdtrc
 
 from optcomb.checks import Array, Indices
+from optcomb.inference.ranks import mean_ranks
 from optcomb.records.history import History
+from optcomb.records.timeline import DAY, YEAR_DAYS
 from optcomb.terms import plain_number
 
-_YEAR = 365.2425 * 86_400e6  # in ticks
+_YEAR = YEAR_DAYS * DAY  # in ticks
 _FEWEST_YEARS = 8  # from which the yearly counts show their own dispersion
 _WARNED = 0.01
 
@@ -80,8 +82,7 @@ def _dispersion(year: Indices, surplus: Array, variances: Array, times: Array) -
 
 def _rank_score(times: Array, sizes: Array) -> float | None:
     """The correlation of the times with the sizes' ranks, times √(k − 1)."""
-    ordered = np.sort(sizes)
-    ranks = ordered.searchsorted(sizes) + ordered.searchsorted(sizes, "right") - len(sizes)
+    ranks = mean_ranks(sizes) - (len(sizes) + 1) / 2
     times = times - times.mean()
     spread = float(times @ times) * float(ranks @ ranks)
     return float(times @ ranks) * ((len(sizes) - 1) / spread) ** 0.5 if spread > 0 else None

@@ -20,6 +20,7 @@ from optcomb.reproduction.context import Context, Section, markdown_table, perce
 from optcomb.reproduction.trials import Random
 from optcomb.runtime.workers import run
 from optcomb.simulation.blocks import Block, Purpose
+from optcomb.simulation.gev import gumbel_variate
 
 _XI, _PERIOD = 0.2, 100
 _YEARS = pd.period_range("1991", "2020", freq="Y")
@@ -125,7 +126,7 @@ def _row(sites: int, storms: str, spread: float, context: Context) -> dict[str, 
 
 def _trial(sites: int, storms: str, spread: float, random: Random, seed: int) -> dict[str, float]:
     xi, G = random.normal(_XI, spread, sites), gumbel_values(storms, (len(_YEARS), sites), random)
-    x, y = G * exprel(xi * G), -np.log(-np.log1p(-1 / _PERIOD))
+    x, y = G * exprel(xi * G), gumbel_variate(_PERIOD)
     options: dict[str, Any] = {"family": "gev", "rng": seed, "jobs": 1}
     region = pool(pd.DataFrame(x, _YEARS), periods=_PERIOD, progress=False, **options)
     lower, upper = (region.sites[f"{end}_{_PERIOD}"].to_numpy() for end in ("lower", "upper"))

@@ -6,6 +6,7 @@ formula with G in place of T, so the GPD's code serves once it is given the step
 """
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import exprel
 
 from optcomb.basis.spacings import Gaps
@@ -16,6 +17,11 @@ from optcomb.simulation import gpd
 def gumbels(z: Array) -> Array:
     """The descending Gumbel values, with one column for each sample."""
     return -np.log(np.cumsum(z[::-1], axis=0))
+
+
+def gumbel_variate(periods: ArrayLike) -> Array:
+    """The Gumbel value that is passed with a chance of one over each period."""
+    return -np.log(-np.log1p(-1 / np.asarray(periods, dtype=float)))
 
 
 def simulated_gaps(z: Array, xi: float) -> Gaps:

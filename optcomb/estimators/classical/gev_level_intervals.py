@@ -12,6 +12,7 @@ from scipy.special import exprel, ndtri
 from optcomb.checks import Array
 from optcomb.estimators.classical import gev_mle
 from optcomb.estimators.classical.level_intervals import RESAMPLES
+from optcomb.simulation.gev import gumbel_variate
 
 Fit = tuple[Array, Array, Array]  # location, scale and ξ
 
@@ -21,7 +22,7 @@ _BATCH_VALUES = 2**16
 
 def return_levels(fit: Fit, periods: Array) -> Array:
     """The levels of fitted distributions."""
-    return _quantiles(fit, _variates(periods))
+    return _quantiles(fit, gumbel_variate(periods))
 
 
 def bootstrap_interval(
@@ -57,7 +58,7 @@ def profile_interval(x: Array, periods: Array, level: float) -> tuple[Array, Arr
     fitted, step = np.flatnonzero(~np.isnan(v)), max(1, _BATCH_VALUES // z.shape[1])
     for start in range(0, len(fitted), step):
         rows = fitted[start : start + step]
-        bounds[:, rows] = _level_range(z[rows], v[rows], drop, _variates(periods))
+        bounds[:, rows] = _level_range(z[rows], v[rows], drop, gumbel_variate(periods))
     lower, upper = least[:, None] + width[:, None] * bounds
     return lower, upper
 
@@ -117,10 +118,6 @@ def _profile(z: Array, v: Array) -> Array:
 def _rate(u: Array, v: Array) -> Array:
     """The best β that keeps ξ = v/β from falling below −1."""
     return np.maximum(gev_mle.gumbel_rate(u), -v)
-
-
-def _variates(periods: Array) -> Array:
-    return -np.log(-np.log1p(-1 / np.asarray(periods, dtype=float)))
 
 
 def _quantiles(fit: Fit, variates: Array) -> Array:

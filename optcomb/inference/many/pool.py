@@ -19,10 +19,11 @@ from optcomb.inference.fitter import Case
 from optcomb.inference.interval import ErrorTable, node_below, xi_at
 from optcomb.inference.levels import middle_and_ends
 from optcomb.inference.many.job import Job, Row
-from optcomb.inference.many.region import Model, error_correlation
+from optcomb.inference.many.region import FEWEST_YEARS, Model, error_correlation
 from optcomb.inference.many.table import batch_size, label, over_records, tabulate, warn_of_rows
 from optcomb.inference.method import DEFAULT_WEIGHTS, Method
 from optcomb.inference.origin import origin_of
+from optcomb.inference.ranks import mean_ranks
 from optcomb.inference.request import Request
 from optcomb.inference.result import Estimate
 from optcomb.records.collection import Batch, split
@@ -33,7 +34,6 @@ from optcomb.simulation.blocks import Block, Purpose, Rng
 from optcomb.terms import option
 
 _FEWEST_SITES = 3
-_FEWEST_YEARS = 4  # of a site, for its dates to say anything of shared storms
 _STRANGE = 0.05  # the chance that any site of a true region is named
 _MOST_NAMED = 10
 _OWN = ("own_xi", "own_lower", "own_upper")
@@ -122,8 +122,8 @@ def pool(
     """
     method = Method.checked(family_named(family), combination, level, rng, jobs, prior)
     request = Request.checked(threshold, top, separation, resolution, years, cap, year_start)
-    _check_poolable(method, request)
     job = Job.checked(method, request, lower_tail, keep, periods, probabilities)
+    _check_poolable(method, request)
     collection = split(records, dim)
     if (count := len(index := collection.index)) > limits.MAX_SITES:
         raise ValueError(
@@ -153,7 +153,6 @@ def pool(
 
 
 def _check_poolable(method: Method, request: Request) -> None:
-    method.family.check(request)
     if request.automatic:
         raise ValueError(
             "an automatic threshold cannot be pooled, as choosing it biases each site's xi; give "
@@ -186,11 +185,10 @@ def _sites(job: Job, batch: Batch) -> list[tuple[int, _Site | str]]:
 
 def _site(position: int, case: Case, fit: Estimate) -> _Site:
     extremes = year_extremes(case.history, case.request.year_start)
-    if extremes is None or len(extremes[0]) < _FEWEST_YEARS:
+    if extremes is None or len(extremes[0]) < FEWEST_YEARS:
         return _Site(position, fit, None, None)
-    (years, values), ordered = extremes, np.sort(extremes[1])
-    ranks = (ordered.searchsorted(values) + ordered.searchsorted(values, "right") + 1) / 2
-    return _Site(position, fit, years, ndtri(ranks / (len(values) + 1)))
+    years, values = extremes
+    return _Site(position, fit, years, ndtri(mean_ranks(values) / (len(values) + 1)))
 
 
 def _model(sites: list[_Site], method: Method) -> tuple[Model, list[str]]:
@@ -213,11 +211,11 @@ def _model(sites: list[_Site], method: Method) -> tuple[Model, list[str]]:
         if len(dated) < len(sites):
             notes.append(
                 f"{len(sites) - len(dated):,} of the {len(sites):,} sites have no dates, or under "
-                f"{_FEWEST_YEARS} whole years, so they are taken to share storms as the others do."
+                f"{FEWEST_YEARS} whole years, so they are taken to share storms as the others do."
             )
     else:
         notes.append(
-            f"The sites have no dates, or under {_FEWEST_YEARS} whole years, so they are taken to "
+            f"The sites have no dates, or under {FEWEST_YEARS} whole years, so they are taken to "
             "be independent. For neighbours, which share storms, the intervals are then too narrow."
         )
     return Model(estimates, weights, errors, correlation, noise), notes

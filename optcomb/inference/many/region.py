@@ -16,7 +16,7 @@ from optcomb.checks import Array, Indices
 _SPREADS = 400  # points in the grid of τ
 _WIDEST = 0.5  # of τ's flat prior, unless the estimates are further apart; ξ itself is rarely more
 _SAMPLED_SITES = 500  # whose 125,000 pairs are plenty for one mean
-_FEWEST_YEARS = 4  # in common, for a correlation
+FEWEST_YEARS = 4  # in common, for a correlation
 _MOST_ALIKE = 0.99  # of ρ, so that copies of one record leave the covariance regular
 _BLUR = 0.25  # of σ, which carries a site's simulated errors past the last of them
 
@@ -136,12 +136,12 @@ def error_correlation(
         columns = every.searchsorted(years[site])
         seen[row, columns], x[row, columns] = 1, scores[site]
     common, lengths = seen @ seen.T, seen.sum(axis=1)
-    n, sums = np.maximum(common, _FEWEST_YEARS), x @ seen.T
+    n, sums = np.maximum(common, FEWEST_YEARS), x @ seen.T
     squares = x**2 @ seen.T - sums**2 / n
     spread = squares * squares.T
     r2 = (x @ x.T - sums * sums.T / n) ** 2 / np.maximum(spread, 1e-9)
     pairs = (r2 - (1 - r2) / (n - 2)) * common / np.sqrt(np.outer(lengths, lengths))
     shares = np.outer(weights[chosen], weights[chosen])
     np.fill_diagonal(shares, 0)
-    known = (common >= _FEWEST_YEARS) & (spread > 1e-9)
+    known = (common >= FEWEST_YEARS) & (spread > 1e-9)
     return float(np.clip((shares * pairs)[known].sum() / shares.sum(), 0, _MOST_ALIKE))

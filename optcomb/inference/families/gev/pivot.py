@@ -19,7 +19,7 @@ from optcomb.inference.families.protocol import Draws, Ladder, Part
 from optcomb.inference.interval import ErrorTable
 from optcomb.inference.roots import falling_roots
 from optcomb.records.tail import Tail
-from optcomb.simulation.gev import gumbels
+from optcomb.simulation.gev import gumbel_variate, gumbels
 
 _LEAST_XI = 1e-6  # in a single fit, where g must stand clear of rounding
 
@@ -30,7 +30,7 @@ class Maxima(Draws):
 
     def levels(self, events: Array) -> Array:
         """μ + σ (exp(ξy) − 1)/ξ at the Gumbel variate y = −log(−log(1 − 1/m))."""
-        return self.growth(-np.log(-np.log1p(-1 / events)))
+        return self.growth(gumbel_variate(events))
 
     def survival(self, value: float) -> tuple[Array, Array]:
         decay, slope = self.decay(value)
