@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import stats
 
-from optcomb.checks import Array
+from optcomb.support.checks import Array
 
 
 def draw(rng: np.random.Generator, xi: float, count: int, n: int) -> Array:

@@ -12,7 +12,7 @@ import pandas as pd
 
 from benchmarks import baselines
 from benchmarks.timing import Result, peak_megabytes, race, within
-from optcomb.records.reading.read import read, read_columns
+from optcomb.reader.read import read, read_columns
 
 # How each file is written. pandas has a much faster path for ISO dates than for any other.
 _LAYOUTS: dict[str, dict[str, Any]] = {
@@ -43,7 +43,7 @@ def reading() -> Iterator[Result]:
 
 
 def reading_memory() -> Iterator[Result]:
-    imports = "import pandas; from optcomb.records.reading.read import read\n"
+    imports = "import pandas; from optcomb.reader.read import read\n"
     with _record(_LAYOUTS["ISO dates"]) as (file, told):
         calls = ("", f"read({file!r})", f"pandas.read_csv({file!r}, **{told!r})")
         before, *peaks = (peak_megabytes(imports + call) for call in calls)

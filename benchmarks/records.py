@@ -14,7 +14,7 @@ from scipy.stats import genextreme, genpareto
 import optcomb as oc
 from benchmarks import baselines
 from benchmarks.timing import Result, cold, faster, peak_megabytes, python, race, seconds, within
-from optcomb.checks import Array
+from optcomb.support.checks import Array
 
 _FLOWS = Path(__file__).parents[1] / "notebooks" / "simulated-flows.csv"
 # In a fresh process, so that the weights and the tables are made inside the timing.

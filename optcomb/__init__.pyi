@@ -2,9 +2,9 @@
 from .basis.combination import Combination as Combination
 from .basis.combination import load as load
 from .basis.samples import elementals as elementals
+from .covariance.exact import Covariance as Covariance
 from .covariance.exact import exact_covariance as exact_covariance
 from .covariance.sampled import sample_covariance as sample_covariance
-from .covariance.value import Covariance as Covariance
 from .estimators.build import combination as combination
 from .estimators.build import estimator as estimator
 from .inference.estimate import estimate as estimate
@@ -20,9 +20,9 @@ from .plots.fit import plot_stability as plot_stability
 from .plots.levels import plot_return_levels as plot_return_levels
 from .plots.region import plot_region as plot_region
 from .plots.weights import plot_weights as plot_weights
+from .reader.read import read as read
 from .records.maxima import maxima as maxima
 from .records.peaks import peaks as peaks
-from .records.reading.read import read as read
 from .solver.average import BestAverage as BestAverage
 from .solver.average import best_average as best_average
 from .solver.minimax import Minimax as Minimax
@@ -30,10 +30,10 @@ from .solver.minimax import minimax as minimax
 from .solver.minimum import Optimum as Optimum
 from .solver.minimum import minimum_variance as minimum_variance
 from .solver.minimum import optimal as optimal
-from .study.bound import InformationBound as InformationBound
-from .study.bound import information_bound as information_bound
-from .study.compare import compare as compare
+from .validator.bound import InformationBound as InformationBound
+from .validator.bound import information_bound as information_bound
 from .validator.bracket import Bracket as Bracket
 from .validator.bracket import bracket as bracket
+from .validator.compare import compare as compare
 
 __version__: str

@@ -16,8 +16,8 @@ import pandas as pd
 from scipy import stats
 
 import optcomb as oc
-from optcomb.estimators.classical import gev_moments
-from optcomb.estimators.classical.gev_level_intervals import return_levels
+from optcomb.estimators import gev_classical
+from optcomb.estimators.gev_intervals import return_levels
 
 _PERIOD, _TRAINING_YEARS, _SPLITS = 30, 20, 12
 _WHOLE_YEAR = 355  # days with a value
@@ -44,7 +44,7 @@ def by_maxima(days: pd.Series, **options: Any) -> Answer:
 
 def by_l_moments(days: pd.Series) -> Answer:
     """The GEV fit that is usual in engineering. It comes with no interval."""
-    fit = gev_moments.fit(days.groupby(days.index.year).max().to_numpy()[None])
+    fit = gev_classical.l_moment_fit(days.groupby(days.index.year).max().to_numpy()[None])
     level = return_levels(fit, np.array([1 / _CHANCE])).item()
     return Answer(level, math.nan, level)
 

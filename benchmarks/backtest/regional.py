@@ -12,10 +12,10 @@ from scipy import stats
 
 import optcomb as oc
 from benchmarks.backtest.daily import quantile_loss
-from optcomb.checks import Array
-from optcomb.estimators.classical import gev_moments
-from optcomb.estimators.classical.gev_level_intervals import return_levels
-from optcomb.records.reading.read import read_columns, read_groups
+from optcomb.estimators import gev_classical
+from optcomb.estimators.gev_intervals import return_levels
+from optcomb.reader.read import read_columns, read_groups
+from optcomb.support.checks import Array
 
 _PERIOD, _TRAINING_YEARS, _SPLITS = 50, 18, 12
 _FEWEST_YEARS = 25
@@ -25,10 +25,10 @@ def by_l_moments(x: Array) -> dict[str, Array]:
     """The usual fits, to a row of maxima for each site."""
     periods, means = np.array([_PERIOD]), x.mean(axis=1, keepdims=True)
     skewness = stats.lmoment(x, order=3, axis=1).mean()
-    shared = gev_moments.fit(x, gev_moments.shape_of(np.full(len(x), skewness)))
+    shared = gev_classical.l_moment_fit(x, gev_classical.shape_of(np.full(len(x), skewness)))
     growth = return_levels(shared, periods) / means  # linear in L-CV, so its mean is the region's
     return {
-        "each site's L-moments": return_levels(gev_moments.fit(x), periods)[:, 0],
+        "each site's L-moments": return_levels(gev_classical.l_moment_fit(x), periods)[:, 0],
         "regional L-moment shape": return_levels(shared, periods)[:, 0],
         "index flood": growth.mean() * means[:, 0],
     }

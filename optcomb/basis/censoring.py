@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from optcomb.basis.combination import Combination, assemble, base_of, family_of, pattern_of
+from optcomb.basis.family import Family
 from optcomb.basis.patterns import Pattern, total
-from optcomb.checks import Array, check_count
-from optcomb.families.protocol import Family
+from optcomb.support.checks import Array, check_count
 
 _LEAST_SHARE = 1e-6  # of the weights, below which scaling them up would magnify their rounding
 

@@ -10,7 +10,7 @@ import numpy as np
 from optcomb.basis import triangle
 from optcomb.basis.combination import Combination, assemble
 from optcomb.basis.patterns import Pattern, on_triangle, total
-from optcomb.checks import Array, Indices
+from optcomb.support.checks import Array, Indices
 
 Formula = Callable[[int, Indices, Indices], Array | Indices | float]
 

@@ -9,18 +9,16 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike
 
-from optcomb import limits
-from optcomb.basis import triangle
+from optcomb.basis import triangle, weights_file
+from optcomb.basis.family import Family, family_named
 from optcomb.basis.grid import elemental_weights, spacing_weights
-from optcomb.basis.lifting import check_lift
-from optcomb.basis.patterns import Pattern, Stored
+from optcomb.basis.patterns import Pattern, Stored, check_lift
 from optcomb.basis.samples import sorted_samples
 from optcomb.basis.spacings import Gaps, gaps_of
 from optcomb.basis.triangle import ELEMENTALS, SPACINGS
-from optcomb.checks import Array, check_n, finite_array, shown
-from optcomb.families.protocol import Family, family_named
-from optcomb.storage import weights as weights_file
-from optcomb.storage.disk import PathLike
+from optcomb.support import limits
+from optcomb.support.checks import Array, check_n, finite_array, shown
+from optcomb.support.disk import PathLike
 
 _TOLERANCE = 1e-9
 _LARGEST = 1e100  # so that no sum, estimate or variance can overflow

@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from optcomb import limits
+from optcomb.basis.family import Family, family_named
 from optcomb.basis.spacings import gaps_of
-from optcomb.checks import Array, real_array
-from optcomb.families.protocol import Family, family_named
+from optcomb.support import limits
+from optcomb.support.checks import Array, real_array
 
 
 def sorted_samples(

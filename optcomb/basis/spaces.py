@@ -13,12 +13,12 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 
 from optcomb.basis import triangle
+from optcomb.basis.family import Family, family_named
 from optcomb.basis.grid import grid
 from optcomb.basis.patterns import Pattern, Stored, on_triangle
 from optcomb.basis.spacings import Gaps, log_spacings, separable_sums
-from optcomb.checks import Array
-from optcomb.families.protocol import Family, family_named
-from optcomb.runtime.threads import blas_threads_for, one_blas_thread
+from optcomb.support.checks import Array
+from optcomb.support.threads import blas_threads_for, one_blas_thread
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from optcomb.basis import triangle
-from optcomb.checks import Array
+from optcomb.support.checks import Array
 
 # Doubles in each working array, so that the two or three in use stay in a core's own cache.
 _CACHED_VALUES = 24_000

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from optcomb.checks import Array, Indices
+from optcomb.support.checks import Array, Indices
 
 SPACINGS = 1
 ELEMENTALS = 2

@@ -14,7 +14,7 @@ from optcomb.cli.levels import levels
 from optcomb.cli.reproduce import reproduce
 from optcomb.cli.streams import Refusal, reserved_output
 from optcomb.cli.weights import weights
-from optcomb.terms import speaking
+from optcomb.support.messages import speaking
 from optcomb.version import __version__
 
 

@@ -7,7 +7,7 @@ import click
 
 from optcomb.cli.fitting import separation_words
 from optcomb.cli.output import print_facts, print_table, printable
-from optcomb.terms import plain_number
+from optcomb.support.messages import plain_number
 
 if TYPE_CHECKING:
     from optcomb.inference.result import Estimate

@@ -7,7 +7,7 @@ import click
 from optcomb.cli import options
 from optcomb.cli.output import check_outputs, print_json, print_table
 from optcomb.cli.session import session
-from optcomb.families.labels import family_lead
+from optcomb.support.messages import family_lead
 
 _FORMATS = {
     "xi": "g",

@@ -8,7 +8,7 @@ import click
 from optcomb.cli import options
 from optcomb.cli.output import Outputs, cell, check_outputs, print_json, print_table, printable
 from optcomb.cli.session import session
-from optcomb.families.labels import family_lead
+from optcomb.support.messages import family_lead
 
 _NAMES = """\b
 Each NAME is one of
@@ -84,11 +84,10 @@ def _run(
     bound: bool = False,
     **choices: Any,
 ) -> list[dict[str, Any]]:
+    from optcomb.basis.family import family_named
     from optcomb.estimators.functions import load_function
-    from optcomb.families.protocol import family_named
-    from optcomb.study.ceiling import compare_with_bound
-    from optcomb.study.compare import compare
-    from optcomb.study.parents import parent_named
+    from optcomb.validator.compare import compare, compare_with_bound
+    from optcomb.validator.parents import parent_named
 
     if choices["parent"] is not None:
         choices["parent"] = parent_named(choices["parent"])

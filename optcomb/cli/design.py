@@ -7,17 +7,17 @@ import numpy as np
 
 from optcomb.basis.censoring import censored_in, check_censored
 from optcomb.basis.combination import Combination
-from optcomb.checks import check_xi_values
+from optcomb.basis.family import Family
+from optcomb.covariance.samples import Purpose, Stream, as_seed, check_samples
 from optcomb.estimators.build import build_censored
 from optcomb.estimators.names import Name, at_size, identify
-from optcomb.families.protocol import Family
-from optcomb.runtime.workers import check_jobs
-from optcomb.simulation.blocks import Purpose, Stream, as_seed, check_samples
 from optcomb.solver.average import best_average
 from optcomb.solver.minimax import check_range, minimax
 from optcomb.solver.minimum import check_solver, optimal
-from optcomb.study.yardstick import exact_yardsticks
+from optcomb.support.checks import check_xi_values
+from optcomb.support.workers import check_jobs
 from optcomb.validator.bracket import trained
+from optcomb.validator.reference import exact_yardsticks
 from optcomb.validator.scoring import combination_scorer, score
 
 _FIGURES = (
@@ -189,7 +189,7 @@ def _variance(request: Request, combination: Combination, xi: float) -> dict[str
 
 
 def _simulated(request: Request, combination: Combination, xi: float) -> dict[str, Any]:
-    from optcomb.study.compare import compare  # which loads pandas
+    from optcomb.validator.compare import compare
 
     options: dict[str, Any] = {
         "samples": request.samples,

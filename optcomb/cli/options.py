@@ -7,7 +7,7 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
-from optcomb.limits import MAX_XI_VALUES
+from optcomb.support.limits import MAX_XI_VALUES
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 

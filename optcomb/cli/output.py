@@ -13,8 +13,8 @@ from typing import Any
 
 import click
 
-from optcomb.storage.disk import as_path, check_output, write_text
-from optcomb.storage.export import Row, csv_text, json_text
+from optcomb.support.disk import as_path, check_output, write_text
+from optcomb.support.export import Row, csv_text, json_text
 
 
 @dataclass(frozen=True)

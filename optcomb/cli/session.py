@@ -7,7 +7,7 @@ from contextlib import ExitStack, contextmanager, redirect_stdout
 
 import click
 
-from optcomb.runtime.progress import showing_progress
+from optcomb.support.progress import showing_progress
 
 
 @contextmanager
@@ -20,7 +20,7 @@ def session(scheduler: str | None) -> Iterator[None]:
         # joblib replaces a worker whose kept tables pass 300 MB. No work is lost by it.
         warnings.filterwarnings("ignore", "A worker stopped while some jobs were given")
         if scheduler is not None:
-            from optcomb.runtime.cluster import cluster
+            from optcomb.support.cluster import cluster
 
             stack.enter_context(cluster(scheduler))
         with showing_progress(), redirect_stdout(sys.stderr):

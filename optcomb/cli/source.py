@@ -68,7 +68,7 @@ _OPTIONS = "column time date_format lines sheet delimiter decimal encoding missi
 
 def read_data(file: str | None, choices: dict[str, Any]) -> "pd.Series":
     """Read the data, taking the reader's options out of `choices`."""
-    from optcomb.records.reading.read import read
+    from optcomb.reader.read import read
 
     return read(_opened(file), **_taken(choices))
 
@@ -80,7 +80,7 @@ def read_table(
 
     Nothing is warned of here: each record's warnings are in its `attrs`.
     """
-    from optcomb.records.reading.read import read_columns, read_groups
+    from optcomb.reader.read import read_columns, read_groups
 
     if by is None:
         return read_columns(_opened(file), **_taken(choices))

@@ -8,7 +8,7 @@ import click
 from optcomb.cli import options
 from optcomb.cli.output import cell, check_outputs, print_facts, print_json, print_table
 from optcomb.cli.session import session
-from optcomb.families.labels import family_lead
+from optcomb.support.messages import family_lead
 
 if TYPE_CHECKING:
     from optcomb.basis.combination import Combination
@@ -67,10 +67,10 @@ def weights(
     """
     outputs = check_outputs(as_json, out, plot, [name] if name else [])
     from optcomb.basis.combination import load
+    from optcomb.basis.family import family_named
+    from optcomb.basis.weights_file import check_writable_size
     from optcomb.cli.design import Request, design
     from optcomb.estimators.names import names_a_file
-    from optcomb.families.protocol import family_named
-    from optcomb.storage.weights import check_writable_size
 
     saved = load(name) if name and names_a_file(name) else None
     if n is None:

@@ -1,26 +1,83 @@
-"""The covariance of the elementals by quadrature. docs/exact-covariance.md derives it.
+"""The covariance of the elementals, with a record of where it came from.
+
+The covariance of the elementals by quadrature. docs/exact-covariance.md derives it.
 
 With E_m = m Z_m and k = `saturating_log` at γ = |ξ|, elemental (I, J) is
 
     ξ E_m + (G k(S))_IJ,     m = I for ξ > 0 and m = J − 1 for ξ < 0.
 
 Nearly all the work is in the second term, which ξ and −ξ share.
+
+The exact variance of `linear` at any size, from Hoeffding's formula for a U-statistic.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
+from math import comb
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from optcomb import limits
 from optcomb.basis import triangle
+from optcomb.basis.closed_form import closed_form
+from optcomb.basis.gpd import saturating_log
 from optcomb.basis.grid import grid
-from optcomb.checks import Array, Indices, check_n, check_xi
+from optcomb.basis.triangle import elemental_count, size_for
 from optcomb.covariance.quadrature import exponential_sum, range_rule
-from optcomb.covariance.value import Covariance, matrix_size
-from optcomb.runtime.threads import blas_threads_for
-from optcomb.simulation.gpd import saturating_log
+from optcomb.support import limits
+from optcomb.support.checks import Array, Indices, check_n, check_xi, finite_array
+from optcomb.support.threads import blas_threads_for
+
+
+@dataclass(frozen=True, eq=False)
+class Covariance:
+    """The covariance of the elementals at one sample size and one ξ.
+
+    Attributes
+    ----------
+    matrix : ndarray, shape (p, p)
+        Read-only, in the order of `elementals`.
+    n, xi
+        The sample size and the tail parameter.
+    method : {"exact", "sample"}
+    samples, seed : int or None
+        For a sampled covariance, how many samples it took and from which seed.
+    family : {"gpd", "gev"}
+    """
+
+    matrix: Array = field(repr=False)
+    n: int
+    xi: float | None
+    method: str
+    samples: int | None = None
+    seed: int | None = None
+    family: str = "gpd"
+
+    def __post_init__(self) -> None:
+        self.matrix.flags.writeable = False
+
+
+def as_covariance(values: Covariance | ArrayLike) -> Covariance:
+    """A user's matrix, checked for shape and symmetry. Factoring it checks the rest."""
+    if isinstance(values, Covariance):
+        return values
+    matrix = finite_array(values, "the covariance")
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
+        raise ValueError(f"the covariance must be a square matrix, not of shape {matrix.shape}")
+    n = size_for(len(matrix), "rows of the covariance")
+    asymmetry = np.abs(matrix - matrix.T).max()
+    if asymmetry > 1e-12 * np.abs(matrix).max():
+        raise ValueError(
+            f"the covariance is not symmetric: C and its transpose differ by {asymmetry:.3g}; "
+            "if that is rounding, pass (C + C.T) / 2"
+        )
+    return Covariance(matrix.view(), n, None, "user")
+
+
+def matrix_size(n: int) -> str:
+    """The memory that one covariance takes, in words for an error message."""
+    return f"{8 * elemental_count(n) ** 2 / 1e9:,.1f} GB"
 
 
 def exact_covariance(n: int, xi: float) -> Covariance:
@@ -171,3 +228,19 @@ def _plus_transpose(matrix: Array, tile: int = 192) -> Array:
             total = matrix[rows, columns] + matrix[columns, rows].T
             matrix[rows, columns], matrix[columns, rows] = total, total.T
     return matrix
+
+
+def linear_variance(n: int, xi: float) -> float:
+    """`linear` is the mean of the size-3 elemental over all triples, so three sizes fix it."""
+    sizes = (3, 4, 5)
+    variances = [
+        (r := closed_form("linear", size).weights) @ exact_covariance(size, xi).matrix @ r
+        for size in sizes
+    ]
+    zeta = np.linalg.solve([_overlap_chances(size) for size in sizes], variances)
+    return float(zeta @ _overlap_chances(n))
+
+
+def _overlap_chances(n: int) -> list[float]:
+    """The chances that two random triples of n points share one, two or three of them."""
+    return [comb(3, c) * comb(n - 3, 3 - c) / comb(n, 3) for c in (1, 2, 3)]

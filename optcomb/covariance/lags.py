@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from optcomb.basis.spacings import Gaps
-from optcomb.checks import Array
-from optcomb.covariance.ranks import rank_rule
+from optcomb.covariance.quadrature import rank_rule
+from optcomb.support.checks import Array
 
 _WIDTH = 64  # samples at a time, at the least, so that reading the weights is worth its time
 

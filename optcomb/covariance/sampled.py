@@ -1,21 +1,25 @@
-"""The covariance of the elementals from training samples, as the paper estimates it."""
+"""The covariance of the elementals from training samples, as the paper estimates it.
 
-from collections.abc import Mapping
+The covariance of the coordinates of any space: exact, unless it is `Sampled`.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy.linalg.blas import dsyrk
 
-from optcomb import limits
+from optcomb.basis.family import Family, family_named
 from optcomb.basis.spaces import Sampled, Smooth, Space, every_elemental, suits_two_ends, threads_in
 from optcomb.basis.triangle import elemental_count
-from optcomb.checks import Array, check_count, check_xi
-from optcomb.covariance.value import Covariance, matrix_size
-from optcomb.families.protocol import Family, family_named
-from optcomb.runtime.workers import check_jobs, run_lazily
-from optcomb.simulation.blocks import Block, Purpose, Rng, Stream, as_seed
-from optcomb.terms import option
+from optcomb.covariance.exact import Covariance, exact_covariances, matrix_size
+from optcomb.covariance.samples import Block, Purpose, Rng, Stream, as_seed
+from optcomb.covariance.smooth import smooth_covariances
+from optcomb.support import limits
+from optcomb.support.checks import Array, check_count, check_xi
+from optcomb.support.messages import option
+from optcomb.support.workers import check_jobs, run_lazily
 
 _BLOCKS_PER_TASK = 4  # enough work to outweigh sending a p-by-p matrix back
 _TRAINED_ORDER = 8  # within 1e-4 of the least variance, where training noise costs 1e-2
@@ -161,3 +165,12 @@ def _sums(space: Space, stream: Stream, xi: float, start: int) -> tuple[Array, A
                 sums += errors.sum(axis=1)
                 products = dsyrk(1.0, errors.T, 1.0, products, trans=True, overwrite_c=True)
     return sums, products
+
+
+def covariances_in(space: Space, group: Sequence[float]) -> Iterator[Array]:
+    """The matrix at each of `group`, which is ξ, −ξ or both."""
+    if isinstance(space, Sampled):
+        return (stream_covariance(space, training_stream(space), xi, 1) for xi in group)
+    if isinstance(space, Smooth):
+        return smooth_covariances(space, group)
+    return (C.matrix[-space.size :, -space.size :] for C in exact_covariances(space.n, group))

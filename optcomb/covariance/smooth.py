@@ -12,10 +12,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from optcomb.basis.spaces import Smooth
-from optcomb.checks import Array, Indices
-from optcomb.covariance.ranks import rank_rule
-from optcomb.covariance.rates import Rates, rates_for, running_products
-from optcomb.runtime.threads import one_blas_thread
+from optcomb.covariance.quadrature import Rates, rank_rule, rates_for, running_products
+from optcomb.support.checks import Array, Indices
+from optcomb.support.threads import one_blas_thread
 
 _STRIDE = 32  # ranks absorbed by one matrix product; more would leave the cache
 

@@ -13,10 +13,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from optcomb.basis.grid import spacing_rows
 from optcomb.basis.patterns import BLOCK_ROWS, Pattern
-from optcomb.checks import Array, Indices
-from optcomb.covariance.ranks import rank_rule
-from optcomb.covariance.rates import Rates, rates_for, running_products
-from optcomb.runtime.threads import one_blas_thread
+from optcomb.covariance.quadrature import Rates, rank_rule, rates_for, running_products
+from optcomb.support.checks import Array, Indices
+from optcomb.support.threads import one_blas_thread
 
 
 @one_blas_thread()

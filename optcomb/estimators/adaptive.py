@@ -9,12 +9,12 @@ from optcomb.basis.combination import Combination, evaluate, pattern_of
 from optcomb.basis.grid import spacing_weights
 from optcomb.basis.patterns import Pattern
 from optcomb.basis.spacings import Gaps, gaps_of, weighted_sums
-from optcomb.checks import Array
 from optcomb.covariance.exact import by_magnitude
-from optcomb.runtime.progress import track
 from optcomb.solver.minimax import minimax
 from optcomb.solver.minimum import optima
 from optcomb.solver.routes import spaces_for, warn_if_unsettled
+from optcomb.support.checks import Array
+from optcomb.support.progress import track
 
 _GRID = np.sinh(np.arange(-15, 16) / 5)  # to ±10, with steps of 0.2 near zero
 

@@ -7,19 +7,19 @@ from functools import lru_cache
 
 from numpy.typing import ArrayLike
 
-from optcomb import limits
 from optcomb.basis.censoring import without_top
 from optcomb.basis.closed_form import FORMULAS, closed_form, u_pickands
 from optcomb.basis.combination import Combination
+from optcomb.basis.family import family_named
 from optcomb.basis.spaces import Dense
-from optcomb.checks import Array
 from optcomb.covariance.sampled import sampled_space, training_stream
 from optcomb.estimators.formulas import Classical
 from optcomb.estimators.names import Name, parse
-from optcomb.families.protocol import family_named
 from optcomb.solver.low_bias import low_bias
 from optcomb.solver.minimax import check_range, minimax, minimax_in
 from optcomb.solver.minimum import optima, optimal, trained_in
+from optcomb.support import limits
+from optcomb.support.checks import Array
 
 SOLVED = ("optimal", "minimax", "low-bias")
 

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from optcomb.basis.family import Family, family_named
 from optcomb.basis.samples import sorted_samples
-from optcomb.checks import Array
-from optcomb.estimators.classical import mle, pickands
-from optcomb.families.protocol import Family, family_named
+from optcomb.estimators import gpd_classical as pickands
+from optcomb.estimators import gpd_likelihood as mle
+from optcomb.support.checks import Array
 from optcomb.validator.scoring import Draw, Scorer
 
 _BATCH_VALUES = 2**17

@@ -1,22 +1,87 @@
-"""A user's own function as an estimator."""
+"""Letting a user's file import the modules beside it, here and in the workers.
+
+A user's own function as an estimator.
+"""
 
 import importlib.util
 import os
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from optcomb.basis.combination import Combination
-from optcomb.checks import Array
+from optcomb.basis.family import Family
+from optcomb.covariance.samples import Block
 from optcomb.estimators.formulas import Classical
-from optcomb.estimators.neighbours import FileFunction, refuse_clashes, search
-from optcomb.families.protocol import Family
-from optcomb.simulation.blocks import Block
-from optcomb.storage.disk import as_path
+from optcomb.support.checks import Array
+from optcomb.support.disk import as_path
 from optcomb.validator.scoring import Draw, Scorer
+
+_folders: list[Path] = []
+
+
+def search(folder: Path) -> None:
+    """Look for modules in `folder`, but last: a user's select.py must not replace Python's."""
+    if folder not in _folders:
+        _folders.append(folder)
+    if str(folder) not in sys.path:
+        sys.path.append(str(folder))
+
+
+def refuse_clashes() -> None:
+    """Python keeps one module of each name, so a file could silently get another folder's."""
+    for name, module in list(sys.modules.items()) if _folders else []:
+        file = getattr(module, "__dict__", {}).get("__file__")
+        if "." in name or not isinstance(file, str):
+            continue
+        source = Path(file).parent if Path(file).stem == "__init__" else Path(file)
+        if source.parent not in (*_folders, Path.cwd()):
+            continue
+        for folder in _folders:
+            twins = folder / f"{name}.py", folder / name / "__init__.py"
+            if folder != source.parent and any(twin.is_file() for twin in twins):
+                raise ValueError(
+                    f"{source.parent} and {folder} each hold a module named {name}, and Python "
+                    "can load only one of them; rename one"
+                )
+
+
+@dataclass(frozen=True)
+class FileFunction:
+    """A function that takes its file's folder with it to a worker."""
+
+    folder: Path
+    function: Callable[..., Any]
+    name: str
+
+    @property
+    def __name__(self) -> str:
+        return self.name
+
+    def __call__(self, x: Any) -> Any:
+        return self.function(x)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Arguments are unpickled in order, so the folder is searched before the function loads.
+        return FileFunction, (_Searched(str(self.folder)), self.function, self.name)
+
+
+@dataclass(frozen=True)
+class _Searched:
+    folder: str
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _searched, (self.folder,)
+
+
+def _searched(folder: str) -> Path:
+    search(Path(folder))
+    return Path(folder)
+
 
 _PROBE_SAMPLES = 24
 

@@ -1,20 +1,24 @@
-"""The names of combinations and of other estimators, and checking them."""
+"""The names of combinations and of other estimators, and checking them.
+
+A user's mixed list of estimators, checked and labelled before any work starts.
+"""
 
 import math
 import os
 import re
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 from optcomb.basis.closed_form import FORMULAS
 from optcomb.basis.combination import Combination, load
-from optcomb.basis.lifting import check_lift
-from optcomb.checks import check_xi, shown
-from optcomb.estimators.formulas import check_classical
-from optcomb.families.protocol import Family, family_named
+from optcomb.basis.family import Family, family_named
+from optcomb.basis.patterns import check_lift
+from optcomb.estimators.formulas import Classical, check_classical
 from optcomb.solver.low_bias import DEFAULT_RHO, RHO_RANGE
 from optcomb.solver.minimax import DEFAULT_RANGE, check_range
-from optcomb.terms import option
+from optcomb.support.checks import check_xi, shown
+from optcomb.support.messages import option
 
 COMBINATIONS = (
     *FORMULAS,
@@ -189,3 +193,53 @@ def _check_parameters(name: Name, n: int) -> None:
             raise ValueError(f"in {name}, M must be a whole number from 3 to the sample size, {n}")
     elif not name.is_combination:
         check_classical(name.kind, name.parameters, n)
+
+
+Entry = Name | Combination | Classical | Callable[..., Any]
+
+
+def labelled_entries(estimators: Any, n: int, family: Family) -> dict[str, Entry]:
+    """Each estimator under a label of its own, in the order given."""
+    if isinstance(estimators, Mapping):
+        items = [(str(label), item) for label, item in estimators.items()]
+    elif isinstance(estimators, Iterable) and not isinstance(estimators, str):
+        items = [("", item) for item in estimators]
+    else:
+        items = [("", estimators)]
+    if not items:
+        raise ValueError("there is nothing to compare: give at least one estimator")
+    entries: dict[str, Entry] = {}
+    for label, item in items:
+        entry = _entry(item, n, family)
+        stem = label = label or _label(item, entry)
+        copies = 1
+        while label in entries:
+            copies += 1
+            label = f"{stem} ({copies})"
+        entries[label] = entry
+    return entries
+
+
+def _entry(item: Any, n: int, family: Family) -> Entry:
+    if isinstance(item, str | os.PathLike | Combination):
+        return identify(item, n, family)
+    if isinstance(item, Classical):
+        check_family(f"this {item.name} is", item.family.name, family)
+    if isinstance(item, Classical) and item.n != n:
+        raise ValueError(f"this {item.name} is for samples of {item.n} points, not {n}; name it")
+    if not callable(item):
+        raise ValueError(
+            "an estimator is a name, a Combination, a weights file or a function, not "
+            f"{type(item).__name__}; from a solver's result, pass its .combination"
+        )
+    return item
+
+
+def _label(item: Any, entry: Entry) -> str:
+    if names_a_file(item):
+        return os.path.basename(item)
+    if isinstance(entry, Name):
+        return str(entry)
+    if isinstance(entry, Combination | Classical):
+        return entry.name
+    return getattr(entry, "__name__", type(entry).__name__)

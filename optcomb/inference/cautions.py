@@ -7,12 +7,12 @@ import numpy as np
 
 from optcomb.inference.interval import Interval
 from optcomb.inference.prior import Posterior
-from optcomb.records.gaps import is_code
 from optcomb.records.history import History
 from optcomb.records.record import Record
 from optcomb.records.selection import Selection
 from optcomb.records.tail import Tail
-from optcomb.terms import either
+from optcomb.support.gap_codes import is_code
+from optcomb.support.messages import either
 
 _COARSE = 0.3  # the resolution over the scale; results/rounding.csv shows the effect on each side
 _FEW_VALUES = 5

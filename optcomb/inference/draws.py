@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from optcomb.checks import Array, Indices
 from optcomb.inference.interval import LAST_NODE, ErrorTable, node_below, xi_at
+from optcomb.support.checks import Array, Indices
 
 HUGE = 1e300  # stands for infinity where quantiles are interpolated
 LARGEST_LOG = 600.0  # so that its exponential is a double

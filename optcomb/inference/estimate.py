@@ -3,12 +3,12 @@
 import warnings
 from typing import Any
 
+from optcomb.covariance.samples import Rng
 from optcomb.inference.families.lookup import family_named
 from optcomb.inference.fitter import fit_cases, prepare
 from optcomb.inference.method import DEFAULT_WEIGHTS, Method
 from optcomb.inference.request import Request
 from optcomb.inference.result import Estimate
-from optcomb.simulation.blocks import Rng
 
 
 def estimate(

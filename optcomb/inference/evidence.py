@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 
-from optcomb.checks import Array
 from optcomb.inference.draws import Shapes, draw_shapes
 from optcomb.inference.families.protocol import Draws, Ladder, Part
 from optcomb.inference.method import Method
 from optcomb.inference.prior import Posterior
+from optcomb.support.checks import Array
 
 
 @dataclass(frozen=True)

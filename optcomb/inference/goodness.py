@@ -7,14 +7,14 @@ from functools import lru_cache
 
 import numpy as np
 
-from optcomb.checks import Array
+from optcomb.covariance.samples import Block, Purpose
 from optcomb.inference.families.protocol import Family
 from optcomb.inference.interval import ErrorTable, node_below, xi_at
 from optcomb.inference.method import Method
 from optcomb.inference.stand_ins import same_share
 from optcomb.records.rounding import cells
 from optcomb.records.tail import Tail
-from optcomb.simulation.blocks import Block, Purpose
+from optcomb.support.checks import Array
 
 FEWEST = 5  # known values; with the parameters fitted, fewer leave nothing to test
 _NULL_SAMPLES = 8_000  # which gives a p-value of 0.05 a standard error of 0.0024

@@ -12,16 +12,16 @@ from typing import Any
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from optcomb import limits
 from optcomb.basis.combination import Combination, base_of, pattern_of
+from optcomb.basis.family import family_named
 from optcomb.basis.patterns import Pattern
-from optcomb.checks import Array, check_number
+from optcomb.covariance.samples import Block, Purpose, Stream
 from optcomb.covariance.variance import exact_variances
-from optcomb.families.protocol import family_named
 from optcomb.inference.stand_ins import LARGEST_SIMULATED, needs_stand_in, stand_in
-from optcomb.runtime.threads import one_blas_thread
-from optcomb.runtime.workers import run
-from optcomb.simulation.blocks import Block, Purpose, Stream
+from optcomb.support import limits
+from optcomb.support.checks import Array, check_number
+from optcomb.support.threads import one_blas_thread
+from optcomb.support.workers import run
 
 _BASE_MULTIPLE = 2.5  # N × variance falls fastest just above the size that was lifted
 LAST_NODE = 100  # at ξ = 1.7e7; a bound beyond it is reported as infinite

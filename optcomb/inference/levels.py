@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from optcomb.checks import Array, finite_array
 from optcomb.inference.draws import HUGE
 from optcomb.inference.families.protocol import Draws
+from optcomb.support.checks import Array, finite_array
 
 MAX_VALUES = 10_000  # in one call, at under a millisecond each
 _MOST_STEPS = 200

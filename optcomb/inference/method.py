@@ -9,11 +9,11 @@ import numpy as np
 
 from optcomb.basis.censoring import without_top
 from optcomb.basis.combination import Combination, base_of, evaluate
+from optcomb.basis.family import family_named
 from optcomb.basis.spacings import Gaps, gaps_of
-from optcomb.checks import Array
+from optcomb.covariance.samples import Rng, as_seed
 from optcomb.estimators.build import SOLVED, build_censored, build_combination
 from optcomb.estimators.names import Name, identify_for_tail
-from optcomb.families.protocol import family_named
 from optcomb.inference.families.protocol import Family
 from optcomb.inference.interval import (
     ErrorTable,
@@ -26,8 +26,8 @@ from optcomb.inference.prior import Prior, check_prior
 from optcomb.inference.request import Request
 from optcomb.inference.stand_ins import needs_stand_in
 from optcomb.records.tail import Tail
-from optcomb.runtime.workers import check_jobs
-from optcomb.simulation.blocks import Rng, as_seed
+from optcomb.support.checks import Array
+from optcomb.support.workers import check_jobs
 
 DEFAULT_WEIGHTS = "minimax:-1:1"
 _SMALL_N, _KEPT_N = 300, 2_000  # named weights of these sizes take 0.7 MB and 32 MB, and are kept

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
-from optcomb.checks import Array
 from optcomb.inference.evidence import Evidence
+from optcomb.support.checks import Array
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
-from optcomb import limits
-from optcomb.checks import Array, is_discrete, shown
-from optcomb.terms import either
+from optcomb.support import limits
+from optcomb.support.checks import Array, is_discrete, shown
+from optcomb.support.messages import either
 
 _SCORES = np.linspace(-7, 7, 281)  # normal scores, at whose quantiles a density is resolved
 _KNOTS = np.linspace(-2.5, 2.5, 11)  # those that 8,000 draws give well: 50 lie beyond each end

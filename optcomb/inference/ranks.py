@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from optcomb.checks import Array
+from optcomb.support.checks import Array
 
 
 def mean_ranks(values: Array) -> Array:

@@ -3,14 +3,14 @@
 from dataclasses import dataclass
 from typing import Any
 
-from optcomb.checks import check_number
 from optcomb.records.column import as_column
-from optcomb.records.gaps import check_keep
 from optcomb.records.history import History
 from optcomb.records.maxima import check_year_start
 from optcomb.records.selection import check_tail_options
 from optcomb.records.separation import AUTO, check_separation
 from optcomb.records.tail import check_resolution
+from optcomb.support.checks import check_number
+from optcomb.support.gap_codes import check_keep
 
 
 @dataclass(frozen=True)

@@ -5,14 +5,14 @@ from dataclasses import InitVar, dataclass, field, fields
 from typing import TYPE_CHECKING, Any
 
 from optcomb.basis.combination import Combination
-from optcomb.checks import Array
 from optcomb.inference.families.lookup import family_named
 from optcomb.inference.old_pickles import answer_to_old_names, migrated
 from optcomb.inference.origin import Origin, origin_of
 from optcomb.inference.prior import described
 from optcomb.inference.tables import Rows, level_rows, period_rows, quantile_rows, table_cautions
 from optcomb.records.separation import as_text
-from optcomb.terms import plain_number
+from optcomb.support.checks import Array
+from optcomb.support.messages import plain_number
 
 if TYPE_CHECKING:
     import pandas as pd

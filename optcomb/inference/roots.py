@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from optcomb.checks import Array, Indices
+from optcomb.support.checks import Array, Indices
 
 _TRUSTED_STEPS = 8  # after which every other step halves the bracket, so that none can stall
 _MOST_STEPS = 150

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from optcomb.covariance.samples import Rng
 from optcomb.inference.families.gpd.family import FAMILY as GPD
 from optcomb.inference.families.gpd.ladder import lowest_rung
 from optcomb.inference.fitter import Case, fit_cases, prepare
@@ -16,8 +17,7 @@ from optcomb.inference.request import Request
 from optcomb.records.history import History
 from optcomb.records.selection import common_separation
 from optcomb.records.separation import Separation
-from optcomb.runtime.progress import track
-from optcomb.simulation.blocks import Rng
+from optcomb.support.progress import track
 
 _COLUMNS = (
     *("exceedances", "threshold", "xi", "lower", "upper", "level", "se", "scale"),

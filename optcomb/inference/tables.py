@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from optcomb.checks import Array
 from optcomb.inference import levels
 from optcomb.inference.evidence import Evidence
 from optcomb.inference.families.protocol import Draws
 from optcomb.inference.origin import origin_of
 from optcomb.records.timeline import YEAR_DAYS
-from optcomb.terms import either, option
+from optcomb.support.checks import Array
+from optcomb.support.messages import either, option
 
 if TYPE_CHECKING:
     from optcomb.inference.result import Estimate

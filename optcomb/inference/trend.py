@@ -9,11 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtrc
 
-from optcomb.checks import Array, Indices
 from optcomb.inference.ranks import mean_ranks
 from optcomb.records.history import History
 from optcomb.records.timeline import DAY, YEAR_DAYS
-from optcomb.terms import plain_number
+from optcomb.support.checks import Array, Indices
+from optcomb.support.messages import plain_number
 
 _YEAR = YEAR_DAYS * DAY  # in ticks
 _FEWEST_YEARS = 8  # from which the yearly counts show their own dispersion

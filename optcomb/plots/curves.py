@@ -8,8 +8,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import NullLocator
 
-from optcomb.families.labels import family_lead
 from optcomb.plots.style import COLOURS, XI_LABEL, finish, legend_label, line_style, styled
+from optcomb.support.messages import family_lead
 
 N_LABEL = "sample size N"
 _AXIS_LABELS = {"efficiency": "efficiency (least variance / MSE)", "rmse": "RMSE", "bias": "bias"}

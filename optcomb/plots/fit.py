@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from optcomb.inference.result import Estimate, fitted_values
 from optcomb.plots.curves import check_table
 from optcomb.plots.style import COLOURS, XI_LABEL, finish, plain_log_ticks, styled
-from optcomb.terms import plain_number
+from optcomb.support.messages import plain_number
 
 
 def check_fit(fit: Estimate) -> None:

@@ -3,11 +3,11 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from optcomb.checks import Array
 from optcomb.inference.result import Estimate
 from optcomb.inference.tables import level_rows, record_years
 from optcomb.plots.fit import check_fit, fit_title
 from optcomb.plots.style import COLOURS, finish, plain_log_ticks, styled
+from optcomb.support.checks import Array
 
 _HEADROOM = 3  # times the range of the curves and peaks; a short record's band is vast
 _STEEP = 20  # the ratio of the levels at which a linear axis would flatten the peaks

@@ -12,8 +12,8 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, ScalarFormatter
 
-from optcomb.storage.disk import whole_file
-from optcomb.terms import plain_number
+from optcomb.support.disk import whole_file
+from optcomb.support.messages import plain_number
 
 XI_LABEL = "tail parameter ξ"
 

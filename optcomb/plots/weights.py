@@ -8,9 +8,9 @@ from matplotlib.ticker import MaxNLocator
 
 from optcomb.basis.combination import Combination, family_of
 from optcomb.basis.triangle import ELEMENTALS, SPACINGS
-from optcomb.checks import Array, check_choice
-from optcomb.families.labels import family_lead
 from optcomb.plots.style import styled
+from optcomb.support.checks import Array, check_choice
+from optcomb.support.messages import family_lead
 
 _DWARFING = 8  # the largest weight over the typical one, from which a linear scale shows too little
 

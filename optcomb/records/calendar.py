@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from optcomb.checks import Array, Indices
 from optcomb.records.column import Column
 from optcomb.records.seasons import Coverage, coverage_of, year_of
 from optcomb.records.steps import MOST, Steps, steps_of
 from optcomb.records.timeline import DAY, SHARED_ROWS, Ticks, Timeline, timeline_of
-from optcomb.terms import either, option
+from optcomb.support.checks import Array, Indices
+from optcomb.support.messages import either, option
 
 _PATCHY = 0.8  # of the span; with less in the rows, the absent ones may not be gaps
 _UNLIKELY = 1e-3

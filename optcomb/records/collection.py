@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from optcomb.checks import Indices
 from optcomb.records.column import Cell, index_along, is_data_array
 from optcomb.records.tiles import Tile, tiles_of
 from optcomb.records.timeline import timeline_of
+from optcomb.support.checks import Indices
 
 _PLACES = ("x", "y", "lat", "lon", "rlat", "rlon", "latitude", "longitude", "site", "station")
 

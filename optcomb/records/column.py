@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from optcomb.checks import Array, real_array
-from optcomb.records.gaps import check_keep, skip_gap_codes
 from optcomb.records.timeline import timeline_of
-from optcomb.terms import option
+from optcomb.support.checks import Array, real_array
+from optcomb.support.gap_codes import check_keep, skip_gap_codes
+from optcomb.support.messages import option
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from scipy.special import bdtrc
 
-from optcomb.checks import Array, Indices
 from optcomb.records.calendar import Calendar, calendar_of
 from optcomb.records.column import Column
 from optcomb.records.oddities import historic_floods, negative_code
@@ -20,7 +19,8 @@ from optcomb.records.separation import (
     separation_leaving,
 )
 from optcomb.records.timeline import YEAR_DAYS, Ticks
-from optcomb.terms import option
+from optcomb.support.checks import Array, Indices
+from optcomb.support.messages import option
 
 _CLUSTERED = 0.1  # of the exceedances straight after another; fewer hardly narrow an interval
 _UNLIKELY = 1e-3

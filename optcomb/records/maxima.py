@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from optcomb.checks import Array, Indices, check_count
 from optcomb.records.calendar import Calendar
 from optcomb.records.column import as_column
 from optcomb.records.history import History
@@ -14,7 +13,8 @@ from optcomb.records.record import Record, record_of
 from optcomb.records.seasons import MONTH_NAMES
 from optcomb.records.tail import whole_sample
 from optcomb.records.timeline import timeline_of
-from optcomb.terms import option
+from optcomb.support.checks import Array, Indices, check_count
+from optcomb.support.messages import option
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from optcomb.checks import Array
 from optcomb.records.calendar import Calendar
 from optcomb.records.record import Record
-from optcomb.terms import either
+from optcomb.support.checks import Array
+from optcomb.support.messages import either
 
 _ISOLATED = 3  # years to the next value, for most of the early ones
 _MOST_EARLY = 20

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from optcomb.checks import Array, Indices
 from optcomb.records.column import Column, as_column
+from optcomb.support.checks import Array, Indices
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from optcomb.checks import Array, Indices
+from optcomb.support.checks import Array, Indices
 
 _EXTRA_VALUES = 30  # below the tail, to pin down the step when the tail is short
 _DIVISORS = np.arange(1.0, 10_001)  # how many steps the least gap may span

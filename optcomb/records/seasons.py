@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import bdtr
 
-from optcomb.checks import Array, Indices
 from optcomb.records.timeline import DAY, Ticks, Timeline
+from optcomb.support.checks import Array, Indices
 
 MONTH_NAMES = (
     *("January", "February", "March", "April", "May", "June", "July", "August"),

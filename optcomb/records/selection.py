@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from optcomb import limits
-from optcomb.checks import Indices, check_count, check_number
 from optcomb.records.history import History
 from optcomb.records.record import Record
 from optcomb.records.separation import AUTO, Separation, as_text
 from optcomb.records.tail import Tail, select_capped_tail, select_tail
-from optcomb.terms import option
+from optcomb.support import limits
+from optcomb.support.checks import Indices, check_count, check_number
+from optcomb.support.messages import option
 
 _REFERENCE_SHARE, _REFERENCE_COUNT = 0.05, 50  # high enough for events, with gaps enough to judge
 

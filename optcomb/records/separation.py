@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from optcomb.checks import Indices, check_count, shown
 from optcomb.records.timeline import DAY, Ticks
+from optcomb.support.checks import Indices, check_count, shown
 
 AUTO = "auto"
 Separation = int | datetime.timedelta  # a number of rows, or a duration

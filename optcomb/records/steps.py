@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from optcomb.checks import Array
 from optcomb.records.timeline import DAY, Ticks
+from optcomb.support.checks import Array
 
 MOST = 2 / 3  # of the intervals, for rows to keep a step. Random times have about 0.1
 _WINDOW = 51  # intervals whose median is the step there; scattered omissions do not move it

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from optcomb import limits
-from optcomb.checks import Array, check_count, check_number
 from optcomb.records.record import Record
 from optcomb.records.rounding import cell_edge, detect_resolution, spread
-from optcomb.terms import option
+from optcomb.support import limits
+from optcomb.support.checks import Array, check_count, check_number
+from optcomb.support.messages import option
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from optcomb.checks import Indices, real_array
+from optcomb.support.checks import Indices, real_array
 
 SLAB_VALUES = 2**21  # small chunks are read together, up to this many values
 

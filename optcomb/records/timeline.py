@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from optcomb.checks import Indices
+from optcomb.support.checks import Indices
 
 Ticks = NDArray[np.int64]  # microseconds, which reach any date
 

@@ -6,7 +6,7 @@ import pandas as pd
 
 from optcomb.plots.style import XI_LABEL, finish, line_style
 from optcomb.reproduction.context import Context, Section, markdown_table, shown
-from optcomb.study.bound import MIN_BOUND_SAMPLES, information_bounds
+from optcomb.validator.bound import MIN_BOUND_SAMPLES, information_bounds
 
 _XI_VALUES = [-3, -2, -1, -0.5, -0.25, 0, 0.25, 0.5, 1, 1.5, 2, 3]
 # Large sizes cost more for each sample, and need fewer, as the scores leave little to simulate.

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from scipy.stats import genpareto
 
+from optcomb.basis.gpd import simulated_points
+from optcomb.covariance.samples import Purpose, Stream
 from optcomb.inference.estimate import estimate
 from optcomb.inference.tables import quantile_rows
 from optcomb.reproduction.context import Context, Section, markdown_table
-from optcomb.runtime.workers import run
-from optcomb.simulation.blocks import Purpose, Stream
-from optcomb.simulation.gpd import simulated_points
+from optcomb.support.workers import run
 
 _CASES = ((200, 0.9, (0.0, 0.5)), (50, 0.9, (0.0, 0.5)), (31, 0.85, (0.4,)))  # N, the cap and ξ
 _PROBABILITY = 0.99  # of a quantile that lies beyond the cap

@@ -7,14 +7,14 @@ import pandas as pd
 from scipy import optimize, signal, stats
 from scipy.special import log_ndtr
 
-from optcomb.checks import Array
+from optcomb.covariance.samples import Block, Purpose
 from optcomb.inference.estimate import estimate
 from optcomb.inference.levels import middle_and_ends
 from optcomb.inference.origin import origin_of
 from optcomb.inference.tables import record_years
 from optcomb.reproduction.context import Context, Section, markdown_table
 from optcomb.reproduction.trials import Random, simulated_records
-from optcomb.simulation.blocks import Block, Purpose
+from optcomb.support.checks import Array
 
 _YEAR = 365.2425
 _DAYS = pd.date_range("1990-01-01", periods=round(30 * _YEAR))

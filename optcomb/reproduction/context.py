@@ -10,9 +10,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from optcomb.plots.style import figure_file
-from optcomb.storage.disk import write_text
-from optcomb.storage.export import csv_text
-from optcomb.study.compare import compare
+from optcomb.support.disk import write_text
+from optcomb.support.export import csv_text
+from optcomb.validator.compare import compare
 
 
 @dataclass(frozen=True)

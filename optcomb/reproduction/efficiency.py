@@ -8,8 +8,8 @@ import pandas as pd
 from optcomb.estimators.names import PAPER_CURVES
 from optcomb.plots.curves import plot_bracket, plot_efficiency
 from optcomb.reproduction.context import Claim, Context, Section, judge, shown
-from optcomb.runtime.workers import run
 from optcomb.solver.minimum import optimal
+from optcomb.support.workers import run
 from optcomb.validator.bracket import bracket, bracket_rows
 
 _N = 20

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy.stats import genextreme
 
-from optcomb.checks import Array
-from optcomb.estimators.classical.gev_level_intervals import bootstrap_interval, profile_interval
+from optcomb.covariance.samples import Block, Purpose
+from optcomb.estimators.gev_intervals import bootstrap_interval, profile_interval
 from optcomb.inference.evidence import Evidence
 from optcomb.inference.families.gev.family import FAMILY as GEV
 from optcomb.inference.families.protocol import Ladder
@@ -16,9 +16,9 @@ from optcomb.inference.levels import level_row
 from optcomb.inference.method import DEFAULT_WEIGHTS, Method
 from optcomb.records.tail import Tail
 from optcomb.reproduction.context import Context, Section, markdown_table, percent_range
-from optcomb.runtime.threads import one_blas_thread
-from optcomb.runtime.workers import run
-from optcomb.simulation.blocks import Block, Purpose
+from optcomb.support.checks import Array
+from optcomb.support.threads import one_blas_thread
+from optcomb.support.workers import run
 
 _LEVEL = 0.95
 _XI = (-0.8, -0.3, 0.1, 0.5, 1.0)

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import exprel
 
-from optcomb.checks import Array
+from optcomb.covariance.samples import Block, Purpose
 from optcomb.inference.many.apart import estimate_many
 from optcomb.reproduction.context import Context, Section, markdown_table
-from optcomb.runtime.workers import run
-from optcomb.simulation.blocks import Block, Purpose
+from optcomb.support.checks import Array
+from optcomb.support.workers import run
 
 _SIZE = 0.05
 _STEPS = (0.0, 0.15)  # of the rounding, in scales

@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from optcomb.checks import Array
+from optcomb.basis.gpd import simulated_points
+from optcomb.covariance.samples import Purpose, Stream
 from optcomb.estimators.build import build_combination
-from optcomb.estimators.classical.likelihood_intervals import likelihood_coverage
+from optcomb.estimators.gpd_intervals import likelihood_coverage
 from optcomb.estimators.names import identify_for_tail
 from optcomb.inference.interval import ErrorTable, simulated_weights
 from optcomb.inference.method import DEFAULT_WEIGHTS
 from optcomb.records.record import as_record
 from optcomb.records.tail import select_tail
 from optcomb.reproduction.context import Context, Section, markdown_table
-from optcomb.runtime.workers import run
-from optcomb.simulation.blocks import Purpose, Stream
-from optcomb.simulation.gpd import simulated_points
+from optcomb.support.checks import Array
+from optcomb.support.workers import run
 
 _LEVEL = 0.95
 Rows = list[dict[str, Any]]

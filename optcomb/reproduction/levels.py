@@ -8,9 +8,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import exprel
 
-from optcomb.checks import Array
-from optcomb.estimators.classical.level_intervals import RESAMPLES, bootstrap_sides, profile_sides
-from optcomb.estimators.classical.resampled import resampled_mle
+from optcomb.covariance.samples import Block, Purpose
+from optcomb.estimators.gpd_intervals import (
+    RESAMPLES,
+    bootstrap_sides,
+    profile_sides,
+    resampled_mle,
+)
 from optcomb.inference.draws import hazard
 from optcomb.inference.evidence import Evidence
 from optcomb.inference.families.gpd.family import FAMILY as GPD
@@ -19,9 +23,9 @@ from optcomb.inference.levels import level_row
 from optcomb.inference.method import DEFAULT_WEIGHTS, Method
 from optcomb.records.tail import Tail
 from optcomb.reproduction.context import Context, Section, markdown_table, percent_range
-from optcomb.runtime.threads import one_blas_thread
-from optcomb.runtime.workers import run
-from optcomb.simulation.blocks import Block, Purpose
+from optcomb.support.checks import Array
+from optcomb.support.threads import one_blas_thread
+from optcomb.support.workers import run
 
 _LEVEL = 0.95
 _XI = (-0.8, -0.5, -0.2, 0.3, 1.0)

@@ -7,8 +7,8 @@ from optcomb.estimators.names import PAPER_CURVES
 from optcomb.plots.curves import N_LABEL, plot_efficiency, size_axis
 from optcomb.plots.style import finish, line_style
 from optcomb.reproduction.context import Context, Section, markdown_table, shown
-from optcomb.study.yardstick import exact_yardsticks
 from optcomb.validator.bracket import bracket
+from optcomb.validator.reference import exact_yardsticks
 
 _XI_VALUES = [3.0, 1.0, 0.5, 0.0, -0.25, -0.5, -1.0, -3.0]
 

@@ -6,13 +6,13 @@ import pandas as pd
 from optcomb.basis import triangle
 from optcomb.basis.closed_form import closed_form
 from optcomb.basis.combination import Combination
-from optcomb.checks import Array
 from optcomb.covariance.exact import exact_covariance
 from optcomb.covariance.sampled import sample_covariance
-from optcomb.estimators.classical.segers import segers_A
+from optcomb.estimators.gpd_classical import segers_A
 from optcomb.plots.weights import plot_matrix
 from optcomb.reproduction.context import Claim, Context, Section, judge, shown
 from optcomb.solver.minimum import minimum_variance, optimal
+from optcomb.support.checks import Array
 
 
 def spacing_matrices(context: Context) -> Section:

@@ -9,17 +9,17 @@ from matplotlib.axes import Axes
 
 from optcomb.basis.combination import evaluate
 from optcomb.basis.spacings import gaps_of
+from optcomb.covariance.samples import Purpose, Stream
 from optcomb.estimators.build import estimator
 from optcomb.inference.families.gpd.family import FAMILY as GPD
 from optcomb.inference.method import DEFAULT_WEIGHTS, Method
 from optcomb.plots.curves import N_LABEL, size_axis
 from optcomb.plots.style import finish, line_style
 from optcomb.reproduction.context import Context, Section, markdown_table, shown
-from optcomb.runtime.threads import one_blas_thread
-from optcomb.runtime.workers import run
-from optcomb.simulation.blocks import Purpose, Stream
-from optcomb.simulation.moments import power_sums, summarise
-from optcomb.study.parents import check_parent, parent_named
+from optcomb.support.threads import one_blas_thread
+from optcomb.support.workers import run
+from optcomb.validator.parents import check_parent, parent_named
+from optcomb.validator.scoring import power_sums, summarise
 
 _TOTAL = 1000
 _TUNED_ON = ("t:4", "t:2", "burr12:2:2", "gumbel_r", "invweibull:2", "norm", "lognorm:1")

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from optcomb.covariance.samples import Block, Purpose
 from optcomb.inference.many.apart import estimate_many
 from optcomb.reproduction.context import Context, Section, markdown_table
-from optcomb.runtime.workers import run
-from optcomb.simulation.blocks import Block, Purpose
+from optcomb.support.workers import run
 
 _PRIORS = ((0.0, 0.2), (0.1, 0.12), (0.2, 0.01))
 _PERIOD = 100

@@ -10,17 +10,17 @@ import pandas as pd
 from scipy import stats
 from scipy.special import exprel, log_ndtr
 
-from optcomb.checks import Array
+from optcomb.basis.gev import gumbel_variate
+from optcomb.covariance.samples import Block, Purpose
+from optcomb.estimators import gev_classical
 from optcomb.estimators.build import estimator
-from optcomb.estimators.classical import gev_mle, gev_moments
 from optcomb.inference.estimate import estimate
 from optcomb.inference.many.pool import pool
 from optcomb.inference.tables import level_row
 from optcomb.reproduction.context import Context, Section, markdown_table, percent_range
 from optcomb.reproduction.trials import Random
-from optcomb.runtime.workers import run
-from optcomb.simulation.blocks import Block, Purpose
-from optcomb.simulation.gev import gumbel_variate
+from optcomb.support.checks import Array
+from optcomb.support.workers import run
 
 _XI, _PERIOD = 0.2, 100
 _YEARS = pd.period_range("1991", "2020", freq="Y")
@@ -133,8 +133,8 @@ def _trial(sites: int, storms: str, spread: float, random: Random, seed: int) ->
     alone = level_row(estimate(x[:, 0], **options), _PERIOD)
     return {
         "ours": region.xi,
-        "moments": float(gev_moments.shape_of(stats.lmoment(x, order=3).mean(keepdims=True))[0]),
-        "likelihood": float(np.nanmean(gev_mle.fit(x.T)[2])),
+        "moments": float(gev_classical.shape_of(stats.lmoment(x, order=3).mean(keepdims=True))[0]),
+        "likelihood": float(np.nanmean(gev_classical.likelihood_fit(x.T)[2])),
         "covered": region.lower <= _XI <= region.upper,
         "level_low": np.mean(upper < y * exprel(xi * y)),
         "level_high": np.mean(lower > y * exprel(xi * y)),

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from optcomb.covariance.samples import as_seed
 from optcomb.reproduction.bound import bound_on_every_estimator
 from optcomb.reproduction.caps import capped_tails
 from optcomb.reproduction.clusters import automatic_separation
@@ -28,10 +29,7 @@ from optcomb.reproduction.sizes import consistency, small_samples
 from optcomb.reproduction.thresholds import automatic_threshold
 from optcomb.reproduction.trends import trend_test
 from optcomb.reproduction.unbiasedness import complete_basis, elemental_means
-from optcomb.runtime.progress import track
-from optcomb.runtime.workers import check_jobs
-from optcomb.simulation.blocks import as_seed
-from optcomb.storage.disk import (
+from optcomb.support.disk import (
     PathLike,
     as_path,
     check_output,
@@ -39,6 +37,8 @@ from optcomb.storage.disk import (
     write_text,
     write_together,
 )
+from optcomb.support.progress import track
+from optcomb.support.workers import check_jobs
 from optcomb.version import __version__
 
 _PARTS = (

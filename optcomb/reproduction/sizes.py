@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from optcomb.covariance.linear import linear_variance
+from optcomb.covariance.exact import linear_variance
+from optcomb.covariance.samples import Purpose, Stream
 from optcomb.estimators.build import combination
 from optcomb.plots.style import COLOURS, finish, line_style
 from optcomb.reproduction.context import Context, Section, judge, shown
-from optcomb.simulation.blocks import Purpose, Stream
 from optcomb.validator.scoring import combination_scorer, score
 
 

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from scipy import integrate, stats
 
-from optcomb.checks import Array
 from optcomb.inference.estimate import estimate
 from optcomb.inference.tables import quantile_rows
 from optcomb.reproduction.context import Context, Section, markdown_table
 from optcomb.reproduction.trials import Random, simulated_records
+from optcomb.support.checks import Array
 
 _RARITIES = np.array([1, 10, 100])  # the quantiles are at 1/n, 1/10n and 1/100n
 _GPD = stats.genpareto(0.1, scale=0.5)

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from optcomb.covariance.samples import Block, Purpose
 from optcomb.reproduction.context import Context
-from optcomb.runtime.workers import run
-from optcomb.simulation.blocks import Block, Purpose
+from optcomb.support.workers import run
 
 Random = np.random.Generator
 _BATCH = 25  # records in a task

@@ -7,10 +7,10 @@ import pandas as pd
 
 from optcomb.basis import triangle
 from optcomb.basis.combination import Combination
-from optcomb.basis.completeness import completeness
+from optcomb.basis.grid import completeness
+from optcomb.covariance.samples import Purpose, Stream
 from optcomb.plots.style import COLOURS, XI_LABEL, finish
 from optcomb.reproduction.context import Context, Section, judge, shown
-from optcomb.simulation.blocks import Purpose, Stream
 from optcomb.validator.scoring import combination_scorer, score
 
 

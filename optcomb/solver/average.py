@@ -1,22 +1,23 @@
-"""The fixed weights with the least average relative variance under a prior on ξ."""
+"""A user's prior on ξ, in any of its forms, as masses on points.
 
+The fixed weights with the least average relative variance under a prior on ξ.
+"""
+
+import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from optcomb import limits
 from optcomb.basis.combination import Combination, assemble, solved_by
+from optcomb.basis.family import family_named
 from optcomb.basis.spaces import Sampled, Space, threads_in
 from optcomb.covariance.sampled import sampled_space
-from optcomb.families.protocol import family_named
-from optcomb.runtime.workers import check_jobs
-from optcomb.simulation.blocks import Rng
-from optcomb.solver.held_out import relative_variances
+from optcomb.covariance.samples import Rng
 from optcomb.solver.minimum import solve, solved_size
-from optcomb.solver.prior import prior_masses
-from optcomb.solver.relative import relative_covariances
+from optcomb.solver.relative import relative_covariances, relative_variances
 from optcomb.solver.routes import (
     Error,
     enlarged,
@@ -25,6 +26,67 @@ from optcomb.solver.routes import (
     spaces_for,
     warn_if_unsettled,
 )
+from optcomb.support import limits
+from optcomb.support.checks import Array, check_xi_values, finite_array, is_discrete
+from optcomb.support.limits import MAX_XI
+from optcomb.support.workers import check_jobs
+
+_NODES = 48
+
+
+def prior_masses(prior: Any) -> dict[float, float]:
+    """{ξ: mass}, with positive masses that sum to one."""
+    if hasattr(prior, "ppf") or hasattr(prior, "icdf"):
+        points, weights = _quadrature(prior)
+    elif isinstance(prior, Mapping) or _is_indexed_by_xi(prior):
+        pairs = list(prior.items())
+        points = [xi for xi, _ in pairs]
+        weights = finite_array([mass for _, mass in pairs], "the prior's masses")
+    else:
+        points, weights = prior, None
+    values = check_xi_values(points)
+    weights = np.ones(len(values)) if weights is None else weights
+    if weights.ndim != 1 or weights.min() < 0 or not weights.any():
+        raise ValueError("the prior's masses must be numbers from zero up, and not all zero")
+    weights = np.ldexp(weights, -np.frexp(weights.max())[1])  # exactly, so that the sum is finite
+    masses: dict[float, float] = {}
+    for xi, weight in zip(values, (weights / weights.sum()).tolist(), strict=True):
+        if weight > 0:
+            masses[xi] = masses.get(xi, 0.0) + weight
+    return masses
+
+
+def _quadrature(distribution: Any) -> tuple[Any, Array | None]:
+    """Gauss–Legendre nodes in probability, for SciPy's old and new kinds of distribution."""
+    nodes, weights = np.polynomial.legendre.leggauss(_NODES)
+    quantile = getattr(distribution, "ppf", None) or distribution.icdf
+    try:
+        points = quantile((nodes + 1) / 2)
+    except TypeError:
+        raise ValueError("give the prior on xi its parameters, as in stats.norm(0, 0.2)") from None
+    if is_discrete(distribution, points):
+        raise ValueError("give a discrete prior as a mapping, {xi: mass}")
+    if not np.all(np.abs(points) <= MAX_XI):
+        raise ValueError(f"the prior's tails reach past xi = ±{MAX_XI:g}; truncate it")
+    return points, weights
+
+
+def _is_indexed_by_xi(prior: Any) -> bool:
+    """Whether a Series holds masses at the ξ in its index, and not values of ξ under row labels."""
+    if not (hasattr(prior, "items") and hasattr(prior, "index") and np.ndim(prior) == 1):
+        return False
+    labels = np.array(prior.index.tolist())
+    if labels.dtype.kind not in "iuf" or labels.size == 0:
+        return False
+    if labels.dtype.kind == "f" or labels.min() < 0:  # no row number is either
+        return True
+    if labels.max() <= MAX_XI and finite_array(prior, "the prior").min() >= 0:
+        warnings.warn(
+            "The prior's values were read as equally likely values of xi, and its index as row "
+            "numbers. Pass prior.to_dict() for {xi: mass}, or prior.to_numpy() to confirm.",
+            stacklevel=4,
+        )
+    return False
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,8 @@ import warnings
 import cvxpy as cp
 import numpy as np
 
-from optcomb.checks import Array
-from optcomb.solver.factor import Factor, SolverError
-from optcomb.solver.lagrange import lagrange, variance_floor
+from optcomb.solver.lagrange import Factor, SolverError, lagrange, variance_floor
+from optcomb.support.checks import Array
 
 _TOLERANCES = {"tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-10}
 # Clarabel's own regularisation. Too much stops short of the minimum of a sampled matrix at large

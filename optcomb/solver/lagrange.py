@@ -1,9 +1,59 @@
-"""The least variance under a unit sum, by the paper's Lagrange multiplier."""
+"""The Cholesky factor of a covariance that may be singular to rounding.
+
+The least variance under a unit sum, by the paper's Lagrange multiplier.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import cho_solve, solve_triangular
+from scipy.linalg.lapack import dpotrf
 
-from optcomb.checks import Array
-from optcomb.solver.factor import Factor
+from optcomb.support.checks import Array
+
+# Relative amounts to add to the diagonal, in units of machine epsilon times the matrix's size.
+# Rounding moves the eigenvalues of the correlation matrix by a few such units, so the first makes
+# the weights well determined and barely moves the least variance.
+_RIDGES = (30, 1_000)
+
+
+class SolverError(ValueError):
+    """A solver's answer failed its check."""
+
+
+@dataclass(frozen=True)
+class Factor:
+    """L with L Lᵀ = C + ridge × diag(C)."""
+
+    L: Array
+    ridge: float
+
+    def solve(self, b: Array) -> Array:
+        """(L Lᵀ)⁻¹ b."""
+        return cho_solve((self.L, True), b, check_finite=False)
+
+    def whiten(self, b: Array) -> Array:
+        """L⁻¹ b."""
+        return solve_triangular(self.L, b, lower=True, check_finite=False)
+
+
+def factorise(matrix: Array) -> Factor:
+    """Factor a symmetric matrix, or refuse it if it is indefinite beyond rounding."""
+    if not matrix.any():
+        raise ValueError("the covariance is all zeros, so no weights are better than any others")
+    epsilon = float(np.finfo(float).eps)
+    diagonal = np.maximum(matrix.diagonal(), epsilon**2 * matrix.diagonal().max())  # even if zero
+    for units in _RIDGES:
+        ridge = units * epsilon * len(matrix)
+        shifted = np.array(matrix.T, order="F")
+        shifted[np.diag_indices(len(matrix))] += ridge * diagonal
+        L, failed = dpotrf(shifted, lower=True, overwrite_a=True)
+        if not failed:
+            return Factor(L, ridge)
+    raise ValueError(
+        "the covariance is not positive semi-definite: some weights would have a negative "
+        "variance; estimate every entry from the same samples, and keep all its digits"
+    )
 
 
 def lagrange(factor: Factor, nonnegative: bool = False) -> tuple[Array, float]:

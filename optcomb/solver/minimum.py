@@ -10,25 +10,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from optcomb import limits
 from optcomb.basis.censoring import check_censored
 from optcomb.basis.combination import Combination, assemble, solved_by
+from optcomb.basis.family import Family, family_named
 from optcomb.basis.spaces import Smooth, Space, every_elemental, threads_in
 from optcomb.basis.triangle import elemental_count
-from optcomb.checks import Array, check_choice, check_xi
+from optcomb.covariance.exact import Covariance, as_covariance
 from optcomb.covariance.sampled import (
+    covariances_in,
     mean_squares,
     sampled_space,
     stream_covariance,
     training_stream,
 )
-from optcomb.covariance.spaces import covariances_in
-from optcomb.covariance.value import Covariance, as_covariance
-from optcomb.families.protocol import Family, family_named
-from optcomb.runtime.workers import check_jobs
-from optcomb.simulation.blocks import Purpose, Rng, Stream
-from optcomb.solver.factor import Factor, SolverError, factorise
-from optcomb.solver.lagrange import lagrange, variance_floor
+from optcomb.covariance.samples import Purpose, Rng, Stream
+from optcomb.solver.lagrange import Factor, SolverError, factorise, lagrange, variance_floor
 from optcomb.solver.routes import (
     Error,
     enlarged,
@@ -38,6 +34,9 @@ from optcomb.solver.routes import (
     tamed,
     warn_if_unsettled,
 )
+from optcomb.support import limits
+from optcomb.support.checks import Array, check_choice, check_xi
+from optcomb.support.workers import check_jobs
 
 SOLVERS = ("lagrange", "cvxpy")
 _TOLERANCE = 1e-6

@@ -1,14 +1,22 @@
-"""Covariances divided by their least variance, so that rᵀCr is one over the efficiency."""
+"""Covariances divided by their least variance, so that rᵀCr is one over the efficiency.
 
-from collections.abc import Iterator, Sequence
+Scoring weights from a sampled covariance on samples that they were not trained on.
+"""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
 
-from optcomb.basis.spaces import Space, threads_in
-from optcomb.checks import Array
+import numpy as np
+
+from optcomb.basis.spaces import Sampled, Space, threads_in
 from optcomb.covariance.exact import by_magnitude
-from optcomb.covariance.spaces import covariances_in
-from optcomb.runtime.workers import run_lazily
+from optcomb.covariance.sampled import covariances_in, mean_squares
+from optcomb.covariance.samples import Purpose, Stream
 from optcomb.solver.routes import Error, tamed
+from optcomb.support.checks import Array
+from optcomb.support.workers import run_lazily
 
 
 def relative_covariances(
@@ -26,3 +34,43 @@ def _group(space: Space, group: list[float]) -> list[tuple[float, Array, Error]]
         results = [tamed(space, matrix) for matrix in covariances_in(space, group)]
     pairs = zip(group, results, strict=True)
     return [(xi, matrix / least, error) for xi, (matrix, least, error) in pairs]
+
+
+@dataclass(frozen=True)
+class Relative:
+    """One set of weights' variance over the least variance at several ξ, with their covariance."""
+
+    values: Array
+    covariance: Array
+
+    def mean(self, masses: Array) -> tuple[float, float]:
+        """A weighted mean of the values, and its standard error."""
+        spread = max(float(masses @ self.covariance @ masses), 0)
+        return float(masses @ self.values), math.sqrt(spread)
+
+    def efficiency(self, masses: Array) -> tuple[float, float]:
+        """One over that mean, and its standard error."""
+        mean, se = self.mean(masses)
+        return 1 / mean, se / mean**2
+
+
+def training_loss(space: Sampled) -> tuple[float, float]:
+    """The mean factor by which a trained optimum exceeds the least variance, and its relative sd.
+
+    Both are from normal theory.
+    """
+    free, spare = space.size - 1, space.samples - space.size
+    return 1 + free / spare, math.sqrt(2 * free / (space.samples * (spare + 1)))
+
+
+def relative_variances(
+    space: Sampled, r: Array, optima: Mapping[float, Array], jobs: int | None
+) -> Relative:
+    """Score `r` beside the trained optimum at each ξ. The noise that they share then cancels."""
+    stream = Stream(space.n, space.samples, space.seed, Purpose.HELD_OUT)
+    pairs = {xi: np.array([r, best]) for xi, best in optima.items()}
+    means, covariance = mean_squares(space, stream, pairs, jobs)
+    loss, loss_sd = training_loss(space)
+    values = loss * means[::2] / means[1::2]
+    slopes = np.kron(np.diag(values), [1, -1]) / means
+    return Relative(values, slopes @ covariance @ slopes.T + loss_sd**2 * np.outer(values, values))

@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from optcomb.basis.spaces import Dense, Sampled, Smooth, Space, suits_two_ends
-from optcomb.checks import Array
-from optcomb.solver.factor import factorise
+from optcomb.solver.lagrange import factorise
+from optcomb.support.checks import Array
 
 T = TypeVar("T")
 

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from optcomb.basis.combination import Combination, assemble
+from optcomb.basis.family import Family, family_named
 from optcomb.basis.spaces import Space, threads_in
-from optcomb.checks import Array, check_count, check_xi, check_xi_values
 from optcomb.covariance.sampled import check_training, stream_covariance, training_space
-from optcomb.families.protocol import Family, family_named
-from optcomb.runtime.workers import check_jobs, run, run_lazily
-from optcomb.simulation.blocks import Purpose, Rng, Stream, as_seed, check_samples
+from optcomb.covariance.samples import Purpose, Rng, Stream, as_seed, check_samples
 from optcomb.solver.minimum import Optimum, least_variances, solve, trained_in
 from optcomb.solver.routes import steadied
+from optcomb.support.checks import Array, check_count, check_xi, check_xi_values
+from optcomb.support.workers import check_jobs, run, run_lazily
 from optcomb.validator.scoring import combination_scorer, score
 
 

@@ -7,7 +7,7 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import optcomb as oc
-from optcomb.basis import lifting
+from optcomb.basis import patterns as lifting
 
 
 def test_the_papers_matrices_at_seven():

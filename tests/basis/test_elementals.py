@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import optcomb as oc
-from optcomb.basis.completeness import completeness, constraints, rank
+from optcomb.basis.grid import completeness, constraints, rank
 from optcomb.basis.spacings import Gaps, column_sums, log_spacings
 
 samples = st.lists(st.integers(-(10**6), 10**6), min_size=3, max_size=12, unique=True)

@@ -5,8 +5,7 @@ import numpy as np
 import pytest
 
 import optcomb as oc
-from optcomb.covariance.exact import exact_covariances
-from optcomb.covariance.linear import linear_variance
+from optcomb.covariance.exact import exact_covariances, linear_variance
 from optcomb.covariance.quadrature import exponential_sum
 
 

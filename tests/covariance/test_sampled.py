@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import optcomb as oc
-from optcomb.simulation.blocks import Purpose, Stream
-from optcomb.simulation.gpd import simulated_points
+from optcomb.basis.gpd import simulated_points
+from optcomb.covariance.samples import Purpose, Stream
 
 
 def test_streaming_equals_numpy_on_the_same_samples():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import optcomb as oc
-from optcomb.estimators.classical.segers import segers_A
+from optcomb.estimators.gpd_classical import segers_A
 
 VECTOR = np.array([100, 47, 29, 19, 13, 8, 5, 3, 2, 1.0])
 INVARIANT = ["segers", "pickands", "drees", "yun", "moments", "pwm", "mle", "zhang-stephens"]

@@ -11,7 +11,7 @@ from click.testing import CliRunner
 
 import optcomb as oc
 from optcomb.cli import cli
-from optcomb.estimators import neighbours
+from optcomb.estimators import functions as neighbours
 
 SMALL = ["--n", "5", "--xi", "0,1", "--samples", "50", "--json"]
 

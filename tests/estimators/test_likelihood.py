@@ -3,13 +3,8 @@ import pytest
 from scipy import optimize, stats
 
 import optcomb as oc
-from optcomb.estimators.classical.excesses import scaled_excesses
-from optcomb.estimators.classical.likelihood_intervals import (
-    likelihood_at,
-    likelihood_coverage,
-    wald_se,
-)
-from optcomb.estimators.classical.mle import fit
+from optcomb.estimators.gpd_intervals import likelihood_at, likelihood_coverage, wald_se
+from optcomb.estimators.gpd_likelihood import fit, scaled_excesses
 
 
 def log_likelihood(y, xi, scale):

@@ -9,7 +9,7 @@ from scipy import optimize, stats
 
 import optcomb as oc
 from optcomb.cli import cli
-from optcomb.estimators.classical.resampled import resampled_zhang_stephens
+from optcomb.estimators.gpd_intervals import resampled_zhang_stephens
 from optcomb.inference.families.gpd.family import FAMILY as GPD
 from optcomb.inference.families.gpd.scale import fit_scales
 from optcomb.inference.interval import node_below, shared_table

@@ -3,7 +3,7 @@ import pytest
 
 import optcomb as oc
 from optcomb.basis.combination import evaluate
-from optcomb.families.protocol import family_named
+from optcomb.basis.family import family_named
 from optcomb.inference.interval import ErrorTable, simulated_weights, xi_at
 
 

@@ -8,7 +8,8 @@ import pytest
 from scipy import optimize, stats
 
 import optcomb as oc
-from optcomb.estimators.classical.level_intervals import profile_sides
+from optcomb.basis.gpd import simulated_points
+from optcomb.estimators.gpd_intervals import profile_sides
 from optcomb.inference import draws
 from optcomb.inference.families.gpd.draws import scales_by_total
 from optcomb.inference.families.gpd.family import FAMILY as GPD
@@ -16,7 +17,6 @@ from optcomb.inference.families.protocol import Ladder, Part
 from optcomb.inference.interval import ErrorTable
 from optcomb.inference.origin import origin_of
 from optcomb.records.tail import Tail
-from optcomb.simulation.gpd import simulated_points
 
 
 @pytest.fixture

@@ -9,7 +9,7 @@ from scipy import stats
 
 import optcomb as oc
 from optcomb.inference import interval
-from optcomb.runtime import bars
+from optcomb.support import bars
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

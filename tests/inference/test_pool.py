@@ -7,9 +7,9 @@ from scipy import stats
 from scipy.special import exprel
 
 import optcomb as oc
-from optcomb import limits
 from optcomb.inference.many.region import Model
 from optcomb.reproduction.regions import gumbel_values
+from optcomb.support import limits
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 YEARS = pd.period_range("1991", periods=30, freq="Y")

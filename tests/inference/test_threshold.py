@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import optcomb as oc
-from optcomb.estimators.classical import resampled
+from optcomb.estimators import gpd_intervals as resampled
 from optcomb.inference.families.gpd import ladder
 from optcomb.inference.families.gpd.threshold import _discrepancies, best_threshold
 from optcomb.inference.origin import origin_of

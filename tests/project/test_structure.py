@@ -13,7 +13,7 @@ METHOD = ["basis", "simulation", "covariance", "solver", "validator", "estimator
 METHOD += ["families", "study"]
 LAYERS = [*GROUND, *METHOD, "records", "inference", "plots", "reproduction", "cli"]
 APART = {"records": METHOD, "inference": ["study"]}  # earlier, and still out of reach
-PROTOCOL = "optcomb.families.protocol"  # for every layer of the method, as it imports none
+PROTOCOL = "optcomb.basis.family"  # for every layer of the method, as it imports none
 
 
 def modules_loaded_by(code):

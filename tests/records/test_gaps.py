@@ -4,10 +4,10 @@ import pytest
 
 import optcomb as oc
 from optcomb.records.column import as_column
-from optcomb.records.gaps import skip_gap_codes
 from optcomb.records.history import History
 from optcomb.records.maxima import select_maxima
-from optcomb.terms import speaking
+from optcomb.support.gap_codes import skip_gap_codes
+from optcomb.support.messages import speaking
 
 WIND = np.round(7 * np.random.default_rng(0).weibull(2, 300), 1)
 

@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 import optcomb as oc
-from optcomb.families import shipped
-from optcomb.families.gpd import FAMILY as GPD
+from optcomb.estimators import default_weights as shipped
+from optcomb.estimators.gpd_family import FAMILY as GPD
 
 
 def relative(n, xi):
@@ -66,8 +66,8 @@ def test_awkward_ranges(n, xi_range):
 
 
 def test_nonnegative_weights_are_lifted_and_make_no_claim(monkeypatch):
-    monkeypatch.setattr("optcomb.limits.MAX_MINIMAX_N", 10)
-    monkeypatch.setattr("optcomb.limits.MAX_ITERATIVE_N", 10)
+    monkeypatch.setattr("optcomb.support.limits.MAX_MINIMAX_N", 10)
+    monkeypatch.setattr("optcomb.support.limits.MAX_ITERATIVE_N", 10)
     best = oc.minimax(60, (0, 0.3), nonnegative=True)
     assert (best.combination.n, best.lifted_from) == (60, 10)
     assert best.worst_efficiency is best.efficiency_bound is best.least_favourable is None

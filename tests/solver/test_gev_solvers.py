@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import optcomb as oc
-from optcomb.simulation.blocks import Block, Purpose
+from optcomb.covariance.samples import Block, Purpose
 
 
 @pytest.mark.parametrize(

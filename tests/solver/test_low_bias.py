@@ -5,7 +5,7 @@ from scipy.special import exprel
 
 import optcomb as oc
 from optcomb.basis.spaces import Dense, Smooth
-from optcomb.covariance.bias import first_order_bias
+from optcomb.solver.low_bias import first_order_bias
 
 
 @pytest.mark.parametrize(("xi", "rho"), [(0, -1), (0.5, -0.5), (-0.5, -2), (1, -0.25)])

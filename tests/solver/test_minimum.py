@@ -100,7 +100,7 @@ def test_bad_solvers():
 
 
 def test_a_lift_is_never_presented_as_the_optimum(monkeypatch):
-    monkeypatch.setattr("optcomb.limits.MAX_ITERATIVE_N", 10)
+    monkeypatch.setattr("optcomb.support.limits.MAX_ITERATIVE_N", 10)
     best = oc.optimal(15, 0, nonnegative=True)
     assert (best.lifted_from, best.variance, best.multiplier) == (10, None, None)
     assert best.combination == oc.optimal(10, 0, nonnegative=True).combination.lift(15)

@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import Any
 
-from optcomb.families import protocol as method
+from optcomb.basis import family as method
 from optcomb.inference.families.protocol import Family
 
 

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
-from optcomb.checks import Array, Indices
 from optcomb.inference.draws import HUGE
 from optcomb.inference.interval import ErrorTable
 from optcomb.records.history import History
 from optcomb.records.selection import Selection
 from optcomb.records.tail import Tail
+from optcomb.support.checks import Array, Indices
 
 if TYPE_CHECKING:
     from optcomb.inference.method import Method

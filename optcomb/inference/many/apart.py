@@ -5,14 +5,14 @@ from typing import Any
 
 import pandas as pd
 
+from optcomb.covariance.samples import Rng
 from optcomb.inference.families.lookup import family_named
 from optcomb.inference.many.job import Job, Row
 from optcomb.inference.many.table import over_records, tabulate, warn_of_rows
 from optcomb.inference.method import DEFAULT_WEIGHTS, Method
 from optcomb.inference.request import Request
 from optcomb.records.collection import Batch, split
-from optcomb.runtime.progress import showing_progress
-from optcomb.simulation.blocks import Rng
+from optcomb.support.progress import showing_progress
 
 
 def estimate_many(

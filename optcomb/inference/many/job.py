@@ -7,7 +7,6 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
-from optcomb.checks import Array
 from optcomb.inference.families.protocol import Draws
 from optcomb.inference.fitter import Case, fit_cases, prepare
 from optcomb.inference.levels import check_periods, check_probabilities
@@ -17,9 +16,10 @@ from optcomb.inference.result import Estimate
 from optcomb.inference.tables import level_row, quantile_row, table_cautions
 from optcomb.records.collection import is_empty
 from optcomb.records.column import Cell, check_lower_tail
-from optcomb.records.gaps import check_keep
-from optcomb.runtime.progress import tracking
-from optcomb.terms import on_command_line, speaking
+from optcomb.support.checks import Array
+from optcomb.support.gap_codes import check_keep
+from optcomb.support.messages import on_command_line, speaking
+from optcomb.support.progress import tracking
 
 Row = dict[str, Any]
 

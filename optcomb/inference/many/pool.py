@@ -12,8 +12,7 @@ import pandas as pd
 from scipy import stats
 from scipy.special import ndtri
 
-from optcomb import limits
-from optcomb.checks import Array, Indices
+from optcomb.covariance.samples import Block, Purpose, Rng
 from optcomb.inference.families.lookup import family_named
 from optcomb.inference.fitter import Case
 from optcomb.inference.interval import ErrorTable, node_below, xi_at
@@ -28,10 +27,11 @@ from optcomb.inference.request import Request
 from optcomb.inference.result import Estimate
 from optcomb.records.collection import Batch, split
 from optcomb.records.maxima import year_extremes
-from optcomb.runtime.progress import showing_progress
-from optcomb.runtime.workers import run_lazily
-from optcomb.simulation.blocks import Block, Purpose, Rng
-from optcomb.terms import option
+from optcomb.support import limits
+from optcomb.support.checks import Array, Indices
+from optcomb.support.messages import option
+from optcomb.support.progress import showing_progress
+from optcomb.support.workers import run_lazily
 
 _FEWEST_SITES = 3
 _STRANGE = 0.05  # the chance that any site of a true region is named

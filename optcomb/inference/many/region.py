@@ -11,7 +11,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy.special import ndtr
 
-from optcomb.checks import Array, Indices
+from optcomb.support.checks import Array, Indices
 
 _SPREADS = 400  # points in the grid of τ
 _WIDEST = 0.5  # of τ's flat prior, unless the estimates are further apart; ξ itself is rarely more

@@ -10,7 +10,7 @@ import pandas as pd
 
 from optcomb.inference.many.job import COUNTS, EMPTY, NUMBERS, OPTIONAL, Job, Row
 from optcomb.records.collection import Batch, Collection
-from optcomb.runtime.workers import run_lazily
+from optcomb.support.workers import run_lazily
 
 _TASKS = 16  # at the least, whatever `jobs` is
 _BATCH_RECORDS, _BATCH_VALUES = 500, 2_000_000  # a batch holds several copies of its values

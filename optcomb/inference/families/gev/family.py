@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from optcomb.checks import Array
+from optcomb.basis.gev import simulated_gaps
 from optcomb.inference.cautions import POOR_FIT, repeats_at_top
 from optcomb.inference.families.gev import pivot
 from optcomb.inference.families.protocol import Choice, Ladder, Length
@@ -19,8 +19,8 @@ from optcomb.records.maxima import select_maxima
 from optcomb.records.selection import Selection
 from optcomb.records.separation import Separations
 from optcomb.records.tail import Tail
-from optcomb.simulation.gev import simulated_gaps
-from optcomb.terms import option
+from optcomb.support.checks import Array
+from optcomb.support.messages import option
 
 
 @dataclass(frozen=True)

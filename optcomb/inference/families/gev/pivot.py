@@ -13,13 +13,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from optcomb.checks import Array, Indices
+from optcomb.basis.gev import gumbel_variate, gumbels
 from optcomb.inference.draws import LARGEST_LOG, interpolated, nonzero, stretched
 from optcomb.inference.families.protocol import Draws, Ladder, Part
 from optcomb.inference.interval import ErrorTable
 from optcomb.inference.roots import falling_roots
 from optcomb.records.tail import Tail
-from optcomb.simulation.gev import gumbel_variate, gumbels
+from optcomb.support.checks import Array, Indices
 
 _LEAST_XI = 1e-6  # in a single fit, where g must stand clear of rounding
 

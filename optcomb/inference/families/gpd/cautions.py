@@ -7,7 +7,7 @@ from optcomb.inference.families.protocol import Choice
 from optcomb.records.history import History
 from optcomb.records.record import Record
 from optcomb.records.tail import Tail
-from optcomb.terms import option
+from optcomb.support.messages import option
 
 _UNLIKELY = 1e-5
 

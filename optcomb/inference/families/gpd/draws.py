@@ -12,12 +12,12 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import betainc, betaincinv, gammainc, gammaincinv
 
-from optcomb.checks import Array
+from optcomb.covariance.samples import Block, Purpose
 from optcomb.inference.draws import LARGEST_LOG, interpolated, nonzero, stretched
 from optcomb.inference.families.protocol import Draws, Ladder, Part
 from optcomb.inference.interval import ErrorTable
 from optcomb.inference.stand_ins import same_share
-from optcomb.simulation.blocks import Block, Purpose
+from optcomb.support.checks import Array
 
 _GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples spread a share evenly through the draws
 _FURTHEST = 3.0  # scales past the foot, so that no draw outweighs the rest by extrapolating

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from optcomb.checks import Array
 from optcomb.inference.families.gpd import cautions, draws, misfit
 from optcomb.inference.families.gpd.ladder import climb, ladder_of
 from optcomb.inference.families.gpd.scale import scales_of
@@ -17,7 +16,8 @@ from optcomb.records.history import History
 from optcomb.records.selection import select
 from optcomb.records.separation import AUTO, Separations
 from optcomb.records.tail import Tail
-from optcomb.terms import option
+from optcomb.support.checks import Array
+from optcomb.support.messages import option
 
 
 @dataclass(frozen=True)

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from optcomb.checks import Array
+from optcomb.basis.gpd import log_gaps
 from optcomb.inference.draws import hazard
 from optcomb.inference.families.gpd.scale import fit_scales
 from optcomb.inference.goodness import anderson_darling, cell_ends, scatter
 from optcomb.records.tail import Tail
-from optcomb.simulation.gpd import log_gaps
+from optcomb.support.checks import Array
 
 
 def misfits(tails: Sequence[Tail], shapes: Array, fits: tuple[Array, Array]) -> Array:

@@ -11,9 +11,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import exprel
 
-from optcomb.checks import Array, Indices
 from optcomb.inference.roots import falling_roots
 from optcomb.records.tail import Tail
+from optcomb.support.checks import Array, Indices
 
 
 def scales_of(tails: Sequence[Tail], shapes: Array) -> Array:

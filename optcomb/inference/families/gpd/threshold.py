@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from optcomb.checks import Array
-from optcomb.estimators.classical.resampled import resample_counts, resampled_zhang_stephens
+from optcomb.covariance.samples import Block, Purpose
+from optcomb.estimators.gpd_intervals import resample_counts, resampled_zhang_stephens
 from optcomb.records.history import History
 from optcomb.records.selection import Selection, common_separation, select
 from optcomb.records.tail import Tail
-from optcomb.runtime.threads import one_blas_thread
-from optcomb.simulation.blocks import Block, Purpose
-from optcomb.terms import option
+from optcomb.support.checks import Array
+from optcomb.support.messages import option
+from optcomb.support.threads import one_blas_thread
 
 _CANDIDATES = 20
 _FEWEST, _MOST = 11, 1000  # exceedances of a candidate; the work of a fit grows as their square

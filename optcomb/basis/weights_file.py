@@ -1,0 +1,89 @@
+"""The weights file, as docs/weights-format.md specifies it."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NoReturn
+
+from optcomb.support.disk import PathLike, read_bytes, write_text
+from optcomb.support.limits import MAX_WRITTEN_N
+from optcomb.version import __version__
+
+FORMAT = "optcomb-weights"
+FORMAT_VERSION = 2
+_IMPLIED = "gpd"  # the family of version 1, which names none
+
+
+@dataclass(frozen=True)
+class WeightsRecord:
+    """What a weights file holds."""
+
+    n: int
+    name: str
+    weights: list[float]
+    provenance: Mapping[str, Any]
+    family: str
+
+
+def check_writable_size(n: int) -> None:
+    """Refuse to write out more weights than a file can reasonably hold."""
+    if n > MAX_WRITTEN_N:
+        raise ValueError(
+            f"weights are written out only up to n = {MAX_WRITTEN_N:,}, not {n:,}; "
+            "keep their name, or save a smaller combination and lift it after loading"
+        )
+
+
+def write_weights(path: PathLike, record: WeightsRecord) -> None:
+    """Write the oldest version that can hold the record, so that older releases open it too."""
+    added = {} if record.family == _IMPLIED else {"family": record.family}
+    document = {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION if added else 1,
+        **added,
+        "name": record.name,
+        "n": record.n,
+        "provenance": {"package_version": __version__, **record.provenance},
+        "weights": record.weights,
+    }
+    write_text(path, json.dumps(document, indent=1, allow_nan=False) + "\n")
+
+
+def read_weights(path: PathLike) -> WeightsRecord:
+    """Read any format version up to the current one."""
+    content = read_bytes(path)
+    try:
+        document = json.loads(content, parse_constant=_refuse_constant)
+    except (ValueError, RecursionError) as error:
+        raise damaged(path, f"it is not valid JSON ({error})") from None
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise ValueError(
+            f'{path} is not a weights file: it lacks "format": "{FORMAT}"; '
+            "make one with Combination.save or `optcomb weights --out FILE.json`"
+        )
+    version = document.get("format_version")
+    if type(version) is not int or version < 1:
+        raise damaged(path, f"its format_version is {version!r}")
+    if version > FORMAT_VERSION:
+        raise ValueError(
+            f"{path} has format version {version}, newer than the {FORMAT_VERSION} that "
+            f"optcomb {__version__} reads; upgrade optcomb"
+        )
+    if version == 1:
+        document["family"] = _IMPLIED
+    kinds = {"n": int, "name": str, "weights": list, "provenance": dict, "family": str}
+    for key, kind in kinds.items():
+        if type(document.get(key)) is not kind:
+            raise damaged(path, f'"{key}" is missing or of the wrong type')
+    if any(type(weight) not in (int, float) for weight in document["weights"]):
+        raise damaged(path, '"weights" holds something other than numbers')
+    return WeightsRecord(**{key: document[key] for key in kinds})
+
+
+def damaged(path: PathLike, cause: str) -> ValueError:
+    """The error for a weights file that cannot be trusted."""
+    return ValueError(f"{path} is damaged: {cause}; restore it or save the weights again")
+
+
+def _refuse_constant(word: str) -> NoReturn:
+    raise ValueError(f"{word} is not a number")

@@ -1,0 +1,57 @@
+"""Each family's ``minimax:-1:1`` at its `shipped_sizes`, stored because every fit starts with them.
+
+To remake a table, in seconds for the GPD and about four minutes for the GEV:
+
+    python -m optcomb.estimators.default_weights gpd
+"""
+
+import json
+import sys
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from optcomb.basis.combination import Combination, assemble
+from optcomb.basis.family import Family, family_named
+from optcomb.covariance.sampled import sampled_space
+from optcomb.solver.minimax import minimax, minimax_in
+from optcomb.support.disk import write_text
+
+
+@cache
+def stored(family: Family, n: int) -> Combination:
+    """The weights for one of the shipped sizes."""
+    row = _table(family)[str(n)]
+    return assemble(family.pattern(n, np.array(row["weights"])), "minimax:-1:1", row["provenance"])
+
+
+def solved(family: Family, n: int) -> Combination:
+    """The same, made afresh."""
+    if space := sampled_space(family, n):
+        return minimax_in(space, (-1.0, 1.0), scored=False)[0].combination
+    return minimax(n, (-1, 1)).combination
+
+
+@cache
+def _table(family: Family) -> dict[str, Any]:
+    return json.loads(_path(family).read_bytes())
+
+
+def _path(family: Family) -> Path:
+    return Path(__file__).with_name(f"{family.name}-weights.json")
+
+
+def _remake(family: Family) -> None:
+    lines = []
+    for n in family.shipped_sizes:
+        weights = solved(family, n)
+        row = {"provenance": weights.provenance, "weights": weights.weights.tolist()}
+        lines.append(f'"{n}": {json.dumps(row)}')
+    write_text(_path(family), "{\n" + ",\n".join(lines) + "\n}\n")
+
+
+if __name__ == "__main__":
+    for name in sys.argv[1:]:
+        _remake(family_named(name))

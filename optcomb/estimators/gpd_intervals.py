@@ -1,0 +1,173 @@
+"""Fits to many resamples of one set of excesses, which share their logarithms.
+
+At θ = ξ/σ the likelihood is greatest at σ = mean log(1 + θy)/θ. For a resample that mean is a
+weighted one, so on a grid of θ it is one matrix product. It is smooth in v = log(1 + θ max(y)), so
+a spline carries it to a grid fine enough to read a maximum or an integral from.
+
+The usual intervals for a return level, for comparing coverage. Both hold the rate fixed.
+
+Each function says where its interval lies for each true level: −1 wholly below it, 1 wholly above,
+and 0 around it. `y` holds ascending excesses, and `logs` the log of the exceedances in each period.
+
+Whether the likelihood's Wald and profile intervals cover a given ξ, for comparing coverage.
+"""
+
+import math
+from functools import cache
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+from scipy.optimize import elementwise
+from scipy.special import exprel, ndtri
+
+from optcomb.estimators.gpd_likelihood import BOUNDARY, fit, profile_likelihood, scaled_excesses
+from optcomb.support.checks import Array, Indices
+
+_RANGE = (-3.7, 4.6)  # of asinh v: from an end 2e-9 beyond max(y), to ξ = 7 at k = 1,000
+_COARSE, _FINE = 72, 768  # at k = 1,000 and ξ = 1, a fine step is under one standard error
+_V = np.sinh(np.linspace(*_RANGE, _FINE))
+THETAS = np.expm1(_V)  # for excesses of at most one
+
+
+def resample_counts(random: np.random.Generator, k: int, resamples: int) -> Array:
+    """How often each of k values is drawn, with a row for each resample."""
+    picks = random.integers(k, size=(resamples, k)) + k * np.arange(resamples)[:, None]
+    return np.bincount(picks.ravel(), minlength=resamples * k).reshape(resamples, k).astype(float)
+
+
+def log_scales(y: Array, shares: Array) -> Array:
+    """log σ at each of `THETAS`, for excesses of at most one, with a row of shares for each fit."""
+    thetas, spline = _coarse()
+    return np.log(shares @ np.log1p(y[:, None] * thetas) / thetas) @ spline
+
+
+def resampled_mle(y: Array, counts: Array) -> tuple[Array, Array]:
+    """ξ and σ at each resample's highest local maximum, or the uniform fit, for ascending y."""
+    units, logs, likelihoods = _profiles(y, counts)
+    inner = likelihoods[:, 1:-1]
+    peaks = (inner > likelihoods[:, :-2]) & (inner >= likelihoods[:, 2:])
+    best = 1 + np.argmax(np.where(peaks, inner, -np.inf), axis=1)
+    scales, found = np.exp(logs[np.arange(len(logs)), best]), peaks.any(axis=1)
+    return np.where(found, THETAS[best] * scales, -1.0), units * np.where(found, scales, 1.0)
+
+
+def resampled_zhang_stephens(y: Array, counts: Array, censored: int = 0) -> tuple[Array, Array]:
+    """ξ and σ at each resample's posterior mean of θ, for ascending y.
+
+    Zhang and Stephens's (2009) prior is P(1 + θ > t) = (1 + 3qt)^−2, with q the lower quartile.
+    The last `censored` of y stand at a cap. They add to the sum of logarithms but not to its
+    count, and enter the likelihood by their survival alone.
+    """
+    units, logs, likelihoods = _profiles(y, counts)
+    k = counts.shape[1]
+    known = np.maximum(counts[:, : k - censored].sum(axis=1), 1)
+    if censored:
+        share = known[:, None] / k
+        likelihoods += k * (1 - share) * (logs + 1 + _V) + k * share * np.log(share)
+    quartiles = y[np.argmax(counts.cumsum(axis=1) >= max((k + 2) // 4, 1), axis=1)] / units
+    spread = 1 + 3 * quartiles[:, None] * np.exp(_V)
+    # Their grid stops short of θ = −1, where a tie at the maximum makes the likelihood unbounded.
+    first = np.sum(spread < (1 - 0.5 / (20 + math.isqrt(k))) ** -0.5, axis=1, keepdims=True)
+    likelihoods = np.take_along_axis(likelihoods, np.clip(np.arange(_FINE), first, _FINE - 1), 1)
+    weights = np.exp(np.maximum(likelihoods - likelihoods.max(axis=1, keepdims=True), -60))
+    weights *= np.exp(_V) * np.hypot(1, _V) / (spread * spread * spread)  # dθ, and the prior
+    theta = weights @ THETAS / weights.sum(axis=1) / units
+    xi = (counts * np.log1p(theta[:, None] * np.minimum(y, units[:, None]))).sum(axis=1) / known
+    return xi, xi / theta
+
+
+def _profiles(y: Array, counts: Array) -> tuple[Array, Array, Array]:
+    """Each resample's largest value, and in that unit its log σ and likelihood at `THETAS`."""
+    k = counts.shape[1]
+    lasts = k - np.argmax(counts[:, ::-1] > 0, axis=1)
+    logs = np.empty((len(counts), _FINE))
+    for last in np.unique(lasts):  # only a few of the largest values ever end a resample
+        logs[lasts == last] = log_scales(y[:last] / y[last - 1], counts[lasts == last, :last] / k)
+    return y[lasts - 1], logs, -k * (logs + THETAS * np.exp(logs) + 1)
+
+
+@cache
+def _coarse() -> tuple[Array, Array]:
+    """The coarse grid of θ, and the matrix that takes values on it to the fine one."""
+    nodes = np.linspace(*_RANGE, _COARSE)
+    spline = CubicSpline(nodes, np.eye(_COARSE), axis=1)(np.linspace(*_RANGE, _FINE))
+    return np.expm1(np.sinh(nodes)), spline
+
+
+RESAMPLES = 100  # the default of pyextremes 2
+
+
+def profile_sides(y: Array, logs: Array, truths: Array, level: float) -> Array:
+    """The profile likelihood's interval, taken over ξ ≥ −1, below which it is unbounded.
+
+    With the level z fixed, θ = ξ/σ gives ξ = log(1 + θz)/log m, so the profile is a search in θ.
+    """
+    k, sides = len(y), np.zeros(len(truths))
+    (xi,), (scale,) = resampled_mle(y, np.ones((1, k)))
+    peak = -k * min(np.log(scale) + xi + 1, np.log(y[-1]))  # or the uniform fit, if that is better
+    for place, (log, truth) in enumerate(zip(logs, truths, strict=True)):
+        unit = max(y[-1], truth)
+        means = THETAS * np.exp(log_scales(y / unit, np.full(k, 1 / k)))  # of log(1 + θy)
+        shapes = np.log1p(THETAS * truth / unit) / log
+        likelihoods = -k * (np.log(unit * shapes / THETAS) + (1 + 1 / shapes) * means)
+        if (
+            2 * (peak - likelihoods.max(where=shapes >= -1, initial=-np.inf))
+            > ndtri((1 + level) / 2) ** 2
+        ):
+            sides[place] = np.sign(scale * log * exprel(xi * log) - truth)
+    return sides
+
+
+def bootstrap_sides(
+    y: Array, logs: Array, truths: Array, level: float, random: np.random.Generator
+) -> Array:
+    """The percentile interval of the likelihood's levels, over resamples of the excesses."""
+    xi, scale = resampled_mle(y, resample_counts(random, len(y), RESAMPLES))
+    levels = scale[:, None] * logs * exprel(xi[:, None] * logs)
+    lower, upper = np.quantile(levels, [(1 - level) / 2, (1 + level) / 2], axis=0)
+    return (lower > truths) - (upper < truths).astype(float)
+
+
+def likelihood_coverage(x: Array, xi: float, level: float) -> dict[str, float]:
+    """The shares of samples whose intervals cover ξ, and the share with no interior maximum.
+
+    A sample with no interior maximum has no Wald interval, and counts as a miss. The profile is
+    taken over ξ ≥ −1, as below that the likelihood is unbounded.
+    """
+    y, z = scaled_excesses(x), ndtri((1 + level) / 2)
+    estimate, theta = fit(y)
+    interior = estimate > BOUNDARY
+    se = wald_se(estimate[interior], theta[interior], y[interior])
+    wald = np.sum(np.abs(estimate[interior] - xi) <= z * se) / len(y)
+    # The uniform fit at the boundary has log-likelihood zero for excesses scaled to one.
+    peak = np.maximum(profile_likelihood(theta, estimate, y), 0)
+    profile = np.mean(2 * (peak - likelihood_at(xi, y)) <= z**2) if xi > BOUNDARY else 0.0
+    return {"wald": float(wald), "profile": float(profile), "no_maximum": 1 - interior.mean()}
+
+
+def wald_se(xi: Array, theta: Array, y: Array) -> Array:
+    """The standard error of ξ from the observed information, at a maximum of the likelihood.
+
+    In ξ and log θ the information is k [[1/ξ², −w/ξ²], [−w/ξ², (1 + 1/ξ) v]], where w is the mean
+    of t = θy/(1 + θy) and v the mean of t(1 − t).
+    """
+    t = theta[:, None] * y / (1 + theta[:, None] * y)
+    w, v = t.mean(axis=1), (t * (1 - t)).mean(axis=1)
+    curvature = xi * (1 + xi) * v
+    with np.errstate(invalid="ignore", divide="ignore"):  # NaN covers nothing, so it is a miss
+        return np.sqrt(xi**2 * curvature / (curvature - w**2) / y.shape[1])
+
+
+def likelihood_at(xi: float, y: Array) -> Array:
+    """The log-likelihood at a fixed ξ > −1, maximised over σ."""
+    if xi == 0:
+        return profile_likelihood(np.zeros(len(y)), np.zeros(len(y)), y)
+
+    def slope(scale: Array, rows: Indices) -> Array:
+        return (1 + xi) * (y[rows] / (scale[:, None] + xi * y[rows])).mean(axis=1) - 1
+
+    low = np.maximum(y[:, 0] / 2, -xi * (1 + 1e-12))
+    scale = elementwise.find_root(slope, (low, 2.0), args=(np.arange(len(y)),)).x
+    return -y.shape[1] * np.log(scale) - (1 + 1 / xi) * np.log1p(xi * y / scale[:, None]).sum(
+        axis=1
+    )

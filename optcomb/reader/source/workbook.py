@@ -1,0 +1,176 @@
+"""From an .xlsx workbook to a text for each sheet, which is then read as any other.
+
+calamine parses the cells. It shows an error, or a formula that was never computed, as an empty
+cell, and holds the whole rectangle that the cells span. So the XML is searched first, and
+if need be calamine gets a copy in which such cells are text, and far columns are nearer.
+"""
+
+import datetime
+import io
+import re
+import zipfile
+from collections.abc import Callable, Iterator
+from functools import lru_cache, partial
+from typing import Any
+
+from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum
+
+from optcomb.reader.cells import PRIVATE_DELIMITER, SURE_POINT, folded, text_of
+from optcomb.reader.source.content import DAMAGE
+from optcomb.reader.source.text import Text, text_from
+from optcomb.support import limits
+from optcomb.support.disk import check_size
+
+_INERT = str.maketrans(dict.fromkeys(f"\n\r\0{PRIVATE_DELIMITER}{SURE_POINT}", " "))
+_CHUNK = 2**22
+_MOST_CELLS = limits.MAX_DATA_BYTES // 32  # calamine's bytes for a cell, filled or not
+_DAY_ONE = {datetime.date(1900, 1, 1), datetime.date(1904, 1, 2)}  # in each system of dates
+_SHEET = re.compile(rb"<(?:\w+:)?worksheet\b")
+_FILLED = re.compile(rb"""\sr=["']([A-Z]+)\d+["'][^>/]*>(?!</)""")
+_PLACE = re.compile(rb"""(\sr=["'])([A-Z]+)(\d+)""")
+_ERROR = re.compile(rb"""(\st=["'])e(?=["'])""")
+# A formula whose saved result is empty text has no value either, but keeps its type.
+_UNCOMPUTED = re.compile(
+    rb"""<((?:\w+:)?)c(?![^>]*\st=["']str)(?:[^>]*?(\sr=["']\w+["']))?[^>]*>\s*"""
+    rb"<\1f\b[^>]*?(?:/>|>([^<]*)</\1f>)\s*(?:<\1v\s*/>|<\1v>\s*</\1v>)?\s*</\1c>"
+)
+Mends = dict[str, Callable[[bytes], bytes]]  # for each part of the archive that needs any
+
+
+def read_sheets(content: bytes, name: str, wanted: str | None = None) -> dict[str, Text]:
+    """Each worksheet, or the `wanted` one, by its title, with a line for each row."""
+    try:
+        archive = zipfile.ZipFile(io.BytesIO(content))
+        unpacked = sum(part.file_size for part in archive.infolist())
+        check_size(unpacked, f"{name}, unpacked,", limits.MAX_WORKBOOK_BYTES)
+        mends, negative = _survey(archive, name)
+        book = CalamineWorkbook.from_filelike(
+            _copy(archive, mends) if mends else io.BytesIO(content)
+        )
+        known = [one.name for one in book.sheets_metadata if one.typ == SheetTypeEnum.WorkSheet]
+        titles = [title for title in known if wanted is None or folded(title) == folded(wanted)]
+        if known and not titles:
+            shown = ", ".join(map(repr, known))
+            raise ValueError(f"{name} has no sheet {wanted!r}; choose from {shown}")
+        sheets = {}
+        for title in titles:
+            columns = _columns(book, title)
+            if negative and any(datetime.time in map(type, column) for column in columns):
+                columns = _with_early_dates(columns, archive, mends, title)
+            lines = map(PRIVATE_DELIMITER.join, zip(*_texts(columns), strict=True))
+            text = ("\n".join(lines) + "\n").encode(errors="replace")
+            sheets[title] = text_from(text, f"{name}, sheet {text_of(title)!r}", is_sheet=True)
+        return sheets
+    except (*DAMAGE, CalamineError) as error:
+        raise ValueError(
+            f"{name} is not a readable .xlsx workbook ({error}); save it again"
+        ) from None
+
+
+def _survey(archive: zipfile.ZipFile, name: str) -> tuple[Mends, bool]:
+    """What each sheet needs, and whether any cell holds a negative number."""
+    mends: Mends = {}
+    negative = False
+    for part in archive.namelist():
+        with archive.open(part) as source:
+            if not _SHEET.search(source.read(4096)):
+                continue
+        letters, height, hidden = set[bytes](), 0, False
+        for xml in _whole_rows(archive, part):
+            if found := _FILLED.findall(xml):
+                letters.update(found)
+                row = re.findall(rb"""\sr=["']%b(\d+)["'][^>/]*>(?!</)""" % found[-1], xml)[-1]
+                height = max(height, int(row))
+            hidden, negative = hidden or _mended({}, xml) != xml, negative or b"v>-" in xml
+        if (moves := _moves(letters, height, name)) or hidden:
+            mends[part] = partial(_mended, moves)
+    return mends, negative
+
+
+def _whole_rows(archive: zipfile.ZipFile, part: str) -> Iterator[bytes]:
+    rest = b""
+    with archive.open(part) as source:
+        while more := source.read(_CHUNK):
+            xml, end, rest = (rest + more).rpartition(b"row>")
+            yield xml + end
+    yield rest
+
+
+def _copy(archive: zipfile.ZipFile, mends: Mends, without: str = "\0") -> io.BytesIO:
+    with zipfile.ZipFile(copy := io.BytesIO(), "w") as target:
+        for part in {part for part in archive.namelist() if not part.endswith(without)}:
+            with target.open(part, "w") as stream:
+                stream.writelines(map(mends.get(part, bytes), _whole_rows(archive, part)))
+    copy.seek(0)
+    return copy
+
+
+def _mended(moves: dict[bytes, bytes], xml: bytes) -> bytes:
+    if b"</f>" in xml or b":f>" in xml or b't="shared"' in xml:
+        xml = _UNCOMPUTED.sub(rb'<\1c\2 t="str"><\1v>=\3</\1v></\1c>', xml)
+    if b't="e"' in xml or b"t='e'" in xml:
+        xml = _ERROR.sub(rb"\1str", xml)
+    return _PLACE.sub(lambda m: m[1] + moves.get(m[2], m[2]) + m[3], xml) if moves else xml
+
+
+def _moves(letters: set[bytes], height: int, name: str) -> dict[bytes, bytes]:
+    """New letters for the columns beyond a wide gap, as a stray note leaves, in a long sheet."""
+    places = {one: sum((c - 64) * 26**i for i, c in enumerate(one[::-1])) for one in letters}
+    moves, before, width = dict[bytes, bytes](), 0, 0
+    for one in sorted(places, key=places.__getitem__):
+        step, before = places[one] - before, places[one]
+        width += step if step * height < _MOST_CELLS // 8 or step < 26 else 2
+        moves |= {one: _letters(width)} if width < before else {}
+    if height * width > _MOST_CELLS:
+        raise ValueError(
+            f"{name} has a sheet that spans more than the limit of {_MOST_CELLS:,} cells, down to "
+            f"row {height:,}; keep only the cells that you need"
+        )
+    return moves
+
+
+def _letters(place: int) -> bytes:
+    return _letters((place - 1) // 26) + bytes([65 + (place - 1) % 26]) if place else b""
+
+
+def _columns(book: Any, title: str) -> list[Any]:
+    return list(zip(*book.get_sheet_by_name(title).to_python(skip_empty_area=False), strict=True))
+
+
+def _with_early_dates(
+    columns: list[Any], archive: zipfile.ZipFile, mends: Mends, title: str
+) -> list[Any]:
+    """calamine gives only the time of a date before day zero. With no styles it gives the day."""
+    settings = b"".join(archive.read(p) for p in archive.namelist() if p.endswith("workbook.xml"))
+    late = re.search(rb"date1904=.(?:1|true)", settings)
+    zero = datetime.datetime(1904, 1, 1) if late else datetime.datetime(1899, 12, 30)
+    counts = _columns(CalamineWorkbook.from_filelike(_copy(archive, mends, "styles.xml")), title)
+    return [
+        [
+            zero + datetime.timedelta(seconds=round(count * 86_400))
+            if isinstance(cell, datetime.time) and -690_000 < count < 0
+            else cell
+            for cell, count in zip(*pair, strict=True)
+        ]
+        for pair in zip(columns, counts, strict=True)
+    ]
+
+
+def _texts(columns: list[Any]) -> Iterator[Iterator[str]]:
+    for column in columns:
+        # A time of 24:00 is stored as day 1, so that is what it means in a column with no other.
+        ones = _DAY_ONE.intersection(column)
+        if ones and ones == {cell for cell in column if isinstance(cell, datetime.date)}:
+            column = ["24:00" if cell in ones else cell for cell in column]
+        yield map(_cell, column)
+
+
+@lru_cache(maxsize=2**14, typed=True)
+def _cell(value: Any) -> str:
+    if type(value) is float:
+        return repr(value).removesuffix(".0").replace(".", SURE_POINT)
+    if isinstance(value, datetime.timedelta):
+        minutes, seconds = divmod(round(value.total_seconds()), 60)
+        return f"{minutes // 60}:{minutes % 60:02d}:{seconds:02d}"
+    text = str(value).translate(_INERT).strip()
+    return '"' + text.replace('"', '""') + '"' if '"' in text else text

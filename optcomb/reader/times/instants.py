@@ -1,0 +1,272 @@
+"""From the time columns' cells to an instant for each row, or the reason why there is none."""
+
+import datetime
+import zoneinfo
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from optcomb.reader.arrays import Cells, decoded, distinct
+from optcomb.reader.cells import is_missing, number, text_of
+from optcomb.reader.layout.body import Body
+from optcomb.reader.source.text import Text
+from optcomb.reader.times import parser
+from optcomb.reader.times.formats import COUNTED, forms_of, has_own_time, has_year
+from optcomb.reader.times.parser import DAY, NO_ZONE, SECOND, Parts, days_of
+from optcomb.reader.times.roles import Roles
+from optcomb.support.messages import either, option
+
+_NAT = np.iinfo(np.int64).min
+_CHUNK = 2**15
+_UNITS = {"hour": (3600, 24), "minute": (60, 59), "second": (1, 60)}  # seconds, and the most
+_ENOUGH = 8  # dates, for a regular step to be no chance
+
+
+@dataclass(frozen=True, eq=False)
+class Instants:
+    """Microseconds from 1970, in UTC if there is a `zone`; NaT where a row has no date."""
+
+    times: Any
+    zone: datetime.tzinfo | None = None
+    doubt: str | None = None  # about the column as a whole: a clause of cause, "; " and a remedy
+    notes: tuple[str, ...] = ()
+    days_in_year: int | None = None  # of a model's calendar
+
+    def index(self, name: str | None) -> pd.DatetimeIndex:
+        index = pd.DatetimeIndex(self.times, name=name, copy=False)
+        return index.tz_localize("UTC").tz_convert(self.zone) if self.zone else index
+
+
+def read_instants(text: Text, body: Body, roles: Roles, date_format: str | None) -> Instants:
+    """The instants, from columns in the given roles."""
+    parts = _parts(body, roles, date_format)
+    doubt, notes = None, []
+
+    def example(rows: Any) -> str:
+        row = int(np.argmax(rows))
+        return f"the date {written(body, roles, row)!r} ({text.at(body.lines[row])})"
+
+    if (parts.either | (parts.dotted & parts.short)).any() and (formats := _settle_order(parts)):
+        unclear = (parts.either | parts.dotted) & (parts.day != parts.month)
+        remedy = [option("date_format", formats[0]), *(either(repr(f), f) for f in formats[1:])]
+        doubt = f"{example(unclear)} could be read in two ways; give {' or '.join(remedy)}"
+    if parts.short.any():
+        _add_centuries(parts)
+    # USGS writes 00 for a day or a month that is not known.
+    vague = parts.readable & (parts.day == 0) & (parts.year > 0) & ("date" in roles)
+    if vague.any():
+        notes.append(
+            f"Took {example(vague)}, which has 00 for its day, as the start of its month or year "
+            f"(rows like it: {vague.sum():,})"
+        )
+        parts.day[vague], parts.month[vague] = 1, np.maximum(parts.month[vague], 1)
+    if modelled := _has_360_days(parts):
+        notes.append(f"{text.name}: took the calendar to have 360 days, in months of 30")
+        parts.readable &= (parts.month >= 1) & (parts.month <= 12) & (parts.day >= 1)
+        parts.time += (parts.month * np.int64(30) + parts.day - 31) * 365 // 360 * DAY
+        parts.month[:] = parts.day[:] = 1
+
+    times = parts.time
+    for start in range(0, len(times), _CHUNK):
+        rows = slice(start, start + _CHUNK)
+        days, real = days_of(parts.year[rows], parts.month[rows], parts.day[rows])
+        times[rows] += days * np.int64(DAY)
+        parts.readable[rows] &= real
+    if date_format and not has_year(date_format):
+        back = np.append(False, times[1:] < times[:-1]) & parts.readable
+        back &= np.roll(parts.readable, 1)
+        if back.any() and np.any(times[1:] > times[:-1]):
+            doubt = f"{example(back)} goes back in time, and has no year; write it with one"
+    for place, own in parts.places:
+        _place(parts, place, own[parts.readable[own]])
+    zone = None
+    if (zoned := parts.readable & (parts.zone != NO_ZONE)).any():
+        offsets = np.unique(parts.zone[zoned])
+        if len(offsets) == 1 or not _is_daily(times[zoned]):
+            minutes = int(offsets[0]) if len(offsets) == 1 else 0
+            zone = datetime.timezone(datetime.timedelta(minutes=minutes))
+            times -= np.where(zoned, parts.zone, 0) * np.int64(60 * SECOND)
+        if (bare := parts.readable & ~zoned).any():
+            doubt = f"{example(bare)} has no time zone, as others have; write them all alike"
+    times[~parts.readable] = _NAT
+    days_in_year = 360 if modelled else 365 if _skips_leap_days(parts) else None
+    return Instants(times.view("M8[us]"), zone, doubt, tuple(notes), days_in_year)
+
+
+def _place(parts: Parts, name: str, rows: Any) -> None:
+    """Give rows the offsets of a named zone. An hour that comes twice is first summer time."""
+    clock = pd.DatetimeIndex(parts.time[rows].view("M8[us]"))
+    try:
+        there = clock.tz_localize(zoneinfo.ZoneInfo(name), ~clock.duplicated(), "shift_forward")
+    except (KeyError, ValueError, OSError):  # no such zone
+        parts.readable[rows] = False
+    else:
+        parts.zone[rows] = (there.tz_localize(None).asi8 - there.asi8) // (60 * SECOND)
+
+
+def written(body: Body, roles: Roles, row: int) -> str:
+    """A row's date as the file has it."""
+    columns = (column for role, column in roles.items() if role != "lag")
+    return text_of(" ".join(decoded(body.columns[column][row]) for column in columns))
+
+
+def _parts(body: Body, roles: Roles, date_format: str | None) -> Parts:
+    """A whole date if there is one, and then what each other column adds to it."""
+    cells = {role: body.columns[column] for role, column in roles.items()}
+
+    def numbers(role: str, low: int, high: int, blank: float = np.nan) -> Any:
+        codes, texts = distinct(cells[role])
+        found = np.array([_number(text, role, blank) for text in texts], float)
+        sound = (found >= low) & (found <= high) & ((found == np.floor(found)) | (role == "second"))
+        parts.readable &= sound[codes]
+        return np.where(sound, found, low).astype(float if role == "second" else np.int16)[codes]
+
+    if date_format:
+        own = [r for r in roles if roles[r] >= 0 and (r != "zone" or "%Z" in date_format)]
+        covered = own if "date" not in roles or has_own_time(date_format) else ["date"]
+        parts = _by_format([cells.pop(role) for role in covered], date_format)
+    elif "date" in roles:
+        parts = parser.date_parts(cells["date"])
+    else:
+        parts = parser.blank_parts(len(body.lines))
+        parts.readable[:] = True
+        parts.year = numbers("year", 0, 9999)
+        # Two digits among full years are as likely a slip. Models count their years from 1.
+        parts.short = (parts.year < 100) & ("month" in roles) & ~(parts.year // 100 == 1).any()
+    # A date that stops short of the others is cut off, not a coarser one.
+    parts.readable &= parts.detail == parts.detail.max(initial=0)
+    if "lag" in cells:
+        parts.year -= numbers("lag", -1, 1)
+    parts.month = numbers("month", 1, 12) if "month" in cells else parts.month
+    parts.day = numbers("day", 1, 31) if "day" in cells else parts.day
+    if "clock" in cells:
+        parser.add_clock(parts, cells["clock"])
+    if "ordinal" in cells:
+        parser.add_ordinal(parts, slice(None), numbers("ordinal", 1, 366))
+    if "hhmm" in cells:
+        hours, minutes = np.divmod(numbers("hhmm", 0, 2400, 0), 100)
+        parts.readable &= minutes < 60
+        parts.time += (hours * 60 + minutes) * np.int64(60 * SECOND)
+    for role, (seconds, most) in _UNITS.items():
+        if role in cells:
+            parts.time += (numbers(role, 0, most, 0) * np.int64(seconds * SECOND)).astype(np.int64)
+    if "half" in cells:
+        written_in, read_in = _looked_up(cells["half"], parser.HALVES, -1), parts.time % DAY
+        parts.time += np.where(written_in < 0, 0, written_in - 2 * read_in // DAY) * (DAY // 2)
+    if "zone" in cells:
+        zones = {name: 60 * hours for name, hours in parser.ZONES.items()}
+        parts.zone = _looked_up(cells["zone"], zones, NO_ZONE).astype(np.int16)
+    return parts
+
+
+def _looked_up(cells: Cells, known: dict[str, int], otherwise: int) -> Any:
+    codes, texts = distinct(cells)
+    return np.array([known.get(text.lower(), otherwise) for text in texts])[codes]
+
+
+def _number(cell: str, role: str, blank: float) -> float | None:
+    if is_missing(cell):
+        return blank
+    value = number(cell, ".")
+    return parser.month_of(cell) if value is None and role == "month" else value
+
+
+def _by_format(columns: list[Cells], date_format: str) -> Parts:
+    """The format covers the columns joined by spaces."""
+    cells = reduce(lambda left, right: np.strings.add(np.strings.add(left, b" "), right), columns)
+    cells = cells.astype(f"S{-(-cells.itemsize // 8) * 8}", copy=False)
+    if date_format not in COUNTED:
+        return parser.date_parts(cells, forms_of(date_format))
+    (unit, origin), (codes, texts) = COUNTED[date_format], distinct(cells)
+    counts = np.array([number(text, ".") for text in texts], float)[codes]
+    parts = parser.blank_parts(len(cells))
+    parts.readable, parts.year[:] = np.abs(counts) < 2.5e17 / unit, 1970  # up to the year 9999
+    milliseconds = np.round(np.where(parts.readable, counts, 0) * (unit // 1000))
+    parts.time += milliseconds.astype(np.int64) * 1000 + origin * DAY
+    parts.zone[:] = 0 if date_format == "unix" else NO_ZONE
+    return parts
+
+
+def _settle_order(parts: Parts) -> list[str]:
+    """Put the parts in the order that most dates allow, or give the formats in doubt.
+
+    Of orders that the dates allow equally, one is chosen if it alone gives a regular step.
+    """
+    free = parts.either.any()  # with dots, only the year's place is in doubt
+    rows = (parts.either if free else parts.dotted) & parts.readable
+    first, second, last = parts.day[rows], parts.month[rows], parts.year[rows]
+    day_first, month_first = np.count_nonzero(first > 12), np.count_nonzero(second > 12) * free
+    short = len(last) > 0 and parts.short[rows].all()
+    y, orders = "%y" if short else "%Y", {}
+    if day_first >= month_first:
+        orders[f"%d/%m/{y}"] = last, second, first
+    if month_first > day_first or (free and not day_first and (first != second).any()):
+        orders[f"%m/%d/{y}"] = last, first, second
+    if short:  # the year may then come first, which is the likelier if the record spans less
+        days, real = days_of(first + 2000, second, last)
+        if real.all() and np.ptp(days) < 365 * (int(np.ptp(last)) - 1):
+            orders["%y/%m/%d"] = first, second, last
+
+    def cover(order: str) -> float:
+        year, month, day = orders[order]
+        year = 2000 + (year - year[0] + 50) % 100 if short else year
+        return _cover(days_of(year, month, day)[0] * np.int64(DAY) + parts.time[rows])
+
+    covers = {order: cover(order) if len(orders) > 1 else 1.0 for order in orders}
+    best = max(covers, key=covers.__getitem__)
+    parts.year[rows], parts.month[rows], parts.day[rows] = orders[best]
+    rivals = [order for order in covers if 1.25 * covers[order] >= covers[best]]
+    return rivals if len(rivals) > 1 else []
+
+
+def _cover(times: Any) -> float:
+    """The share of their span that times fill at their usual step, or 0 if they keep none."""
+    steps = np.diff(np.unique(times))
+    if len(steps) + 1 < _ENOUGH:
+        return 0.0
+    usual = steps[np.abs(steps / np.median(steps) - 1) < 0.15]  # months differ by a tenth
+    return usual.sum() / steps.sum() if 2 * len(usual) > len(steps) else 0.0
+
+
+def _add_centuries(parts: Parts) -> None:
+    """Take the latest century that is not in the future, and let a sorted record cross others."""
+    rows = parts.short & parts.readable
+    years = parts.year[rows].astype(int)
+    latest = datetime.date.today().year + 1
+    full = latest - (latest - years) % 100
+    steps = (np.diff(years) + 50) % 100 - 50
+    if len(steps) and np.abs(steps).max() <= 10 and (steps.min() >= 0 or steps.max() <= 0):
+        run = np.append(0, np.cumsum(steps))
+        full = run + (full[run.argmax()] - run.max())
+    parts.year[rows] = full
+
+
+def _has_360_days(parts: Parts) -> bool:
+    """Whether February runs to its 30th, and longer months stop there, unlike a padded table's."""
+    if parts.day.max(initial=0, where=parts.readable) != 30:
+        return False
+    months = parts.month[parts.readable & (parts.day == 30)]
+    february = parts.day[parts.readable & (parts.month == 2)]
+    return 29 in february and 30 in february and not {*months.tolist()} <= {2, 4, 6, 9, 11}
+
+
+def _skips_leap_days(parts: Parts) -> bool:
+    """Whether the rows go from 28 February to March in leap years, and miss no other day."""
+    february = np.flatnonzero(parts.month[:-1] == 2)
+    ends = february[(parts.day[february] == 28) & (parts.month[february + 1] == 3)]
+    leaps = np.count_nonzero(days_of(parts.year[ends], 2, 29)[1])
+    if not leaps or 29 in parts.day[february]:
+        return False
+    return leaps == np.count_nonzero(np.diff(parts.time[parts.readable]) > DAY)
+
+
+def _is_daily(clock_times: Any) -> bool:
+    """Whether rows keep to one time on the clock, so that a day of 25 hours is still a day.
+
+    A few may not, where summer time starts at that very hour.
+    """
+    counts = np.unique(clock_times % DAY, return_counts=True)[1]
+    return bool(np.ptp(clock_times) >= DAY and counts.max() >= 0.9 * len(clock_times))

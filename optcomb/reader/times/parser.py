@@ -1,0 +1,249 @@
+"""Dates and times of day as they are written, to their parts.
+
+A column has few shapes, such as 0000-00-00. Each is matched once, which gives the place of every
+part, and the digits are then read in bulk. A form is a regular expression over shapes. The known
+ones are listed here, and a `date_format` compiles to one more.
+"""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from optcomb.reader.arrays import Cells, by_shape
+from optcomb.reader.cells import SURE_POINT
+
+_MONTH_NAMES = (  # in the languages of western Europe, by their starts
+    "jan jän ene gen|feb fev fév|mar mär mrz mrt maa|apr avr abr|may mai mei mag maj|jun juin giu|"
+    "jul juil lug|aug aou aoû ago|sep set|oct okt ott out|nov|dec dez déc dic des"
+)
+_MONTHS = {
+    start: month
+    for month, starts in enumerate(_MONTH_NAMES.split("|"), start=1)
+    for start in starts.split()
+}
+# Hours east of Greenwich. The American names are those of USGS files.
+ZONES = {"z": 0, "utc": 0, "gmt": 0, "bst": 1, "cet": 1, "mez": 1, "cest": 2, "mesz": 2, "hst": -10}
+ZONES |= {
+    f"{zone}{season}t": hours + summer
+    for zone, hours in (("a", -4), ("e", -5), ("c", -6), ("m", -7), ("p", -8), ("ak", -9))
+    for summer, season in enumerate("sd")
+}
+ZONES |= {"awst": 8, "jst": 9, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13}
+HALVES = {"am": 0, "a.m.": 0, "pm": 1, "p.m.": 1}
+NO_YEAR = 1900  # for a format without one, as in strptime
+NO_ZONE = np.iinfo(np.int16).min
+
+Forms = tuple[re.Pattern[str], ...]
+NAME, YEAR = r"(?P<name>[a-z\x80-\xff]{3,10})", "(?P<year>0000|(?P<short>00))"
+_OFFSET = "(?:utc|gmt)?(?P<sign>[-+])(?P<zone_h>00):?(?:(?P<zone_m>00)(?::00)?)?"
+ZONE = f" *(?:{_OFFSET}|(?P<zone>{'|'.join(ZONES)}))?"
+HALF, FRACTION = r"(?P<half>[ap])\.?m\.?", "(?P<fraction>0{1,6})0*"
+_CLOCK = (
+    rf"(?P<hour>00?)(?:[:.h]?(?P<minute>00)(?:[:.]?(?P<second>00)(?:[.,]{FRACTION})?)?)?"
+    rf" *(?:{HALF})?{ZONE}"
+)
+THEN = rf"(?:(?:[-t_:/]|,? +| - ){_CLOCK}|z| +[-:]+)?"
+_DAYS = ("sun", "mon", "tue", "wed", "thu", "fri", "sat")
+_WEEKDAY = f"(?:(?:{'|'.join(_DAYS)})[a-z]*,? )?"
+UNMISTAKABLE = (
+    r"(?P<year>0000)[-/. ](?P<month>00?)[-/. ](?P<day>00?)[-/._ ](?P<hour>00?)"
+    r"(?:[-/. ](?P<minute>00?)(?:[-/. ](?P<second>00))?)?",
+    rf"(?P<year>0000)(?:[-/. ]|\xe5\xb9\xb4)(?P<month>00?)(?:[-/. ]|\xe6\x9c\x88)(?P<day>00?)"
+    rf"(?:\xe6\x97\xa5)?{THEN}",
+    rf"{_WEEKDAY}(?P<day>00?)[-/. ]*{NAME}[-/., ]*{YEAR}{THEN}",
+    rf"{_WEEKDAY}{NAME}\.? (?P<day>00?),? (?P<year>0000){THEN}",
+    rf"(?P<year>0000)[-/ ]{NAME}[-/ ](?P<day>00?){THEN}",
+)
+
+
+def compiled(*forms: str) -> Forms:
+    """Forms that take a whole cell, with its padding."""
+    return tuple(re.compile(rf"\s*(?:{form})\s*") for form in forms)
+
+
+_DATES = compiled(
+    *UNMISTAKABLE,
+    rf"(?P<year>0000)(?P<month>00)(?P<day>00)(?:[-t_: ]?{_CLOCK})?",
+    rf"(?P<day>00?)(?P<dot>\.) ?(?P<month>00?)\. ?{YEAR}{THEN}",
+    rf"(?P<day>00?)(?P<either>[-/])(?P<month>00?)[-/]{YEAR}{THEN}",
+    r"(?P<year>0000)[-/m]?(?P<month>00)",
+    r"(?P<month>00?)[-/](?P<year>0000)",
+    rf"{NAME}[- ](?P<year>0000)",
+    rf"(?P<year>0000)[- ]{NAME}",
+    r"(?P<year>0000)(?:\.0)?",
+)
+_CLOCKS = compiled(_CLOCK, r"[-: ]*|n/?a|nan|nat|null")
+SECOND, DAY = 10**6, 86_400 * 10**6
+WEEKS = {"iso", "monday", "sunday"}  # ways to number them
+# The day on which each month starts, counted from 1970, from January of the year 0.
+_MONTH_STARTS = np.arange("0000-01", "10000-02", dtype="M8[M]").astype("M8[D]").astype(np.int32)
+
+
+@dataclass(eq=False)
+class Parts:
+    """For each row, the parts of its date as written, before any check of the calendar."""
+
+    readable: Any
+    year: Any
+    month: Any
+    day: Any
+    time: Any  # microseconds from midnight
+    zone: Any  # minutes east of Greenwich, or NO_ZONE
+    either: Any  # whether `day` and `month` may be the other way round
+    dotted: Any  # whether they are parted by dots, with which nobody puts the month first
+    short: Any  # whether the year lacks its century
+    detail: Any  # 1 for a year alone, 2 with a month, 3 with a day
+    places: list[tuple[str, Any]] = field(default_factory=list)  # zones by name, and their rows
+
+
+def blank_parts(count: int) -> Parts:
+    """Midnight on the first of January, in no year yet."""
+    return Parts(
+        readable=np.zeros(count, bool),
+        year=np.zeros(count, np.int16),
+        month=np.ones(count, np.int16),
+        day=np.ones(count, np.int16),
+        time=np.zeros(count, np.int64),
+        zone=np.full(count, NO_ZONE, np.int16),
+        either=np.zeros(count, bool),
+        dotted=np.zeros(count, bool),
+        short=np.zeros(count, bool),
+        detail=np.zeros(count, np.int8),
+    )
+
+
+def days_of(year: Any, month: Any, day: Any) -> tuple[Any, Any]:
+    """Days from 1970, and whether the calendar has such a day."""
+    months = year.astype(np.intp) * 12 + (month - 1)
+    days = _MONTH_STARTS.take(months, mode="clip") + (day - 1)
+    real = (year > 0) & (month >= 1) & (month <= 12) & (day >= 1)
+    return days, real & (days < _MONTH_STARTS.take(months + 1, mode="clip"))
+
+
+def add_ordinal(parts: Parts, rows: Any, ordinal: Any) -> None:
+    """Move rows from the first of January to a day of the year."""
+    parts.readable[rows] &= (ordinal > 0) & (ordinal <= 365 + days_of(parts.year[rows], 2, 29)[1])
+    parts.time[rows] += (ordinal - 1) * np.int64(DAY)
+
+
+def month_of(name: str) -> int | None:
+    """The number of a month's name."""
+    return _MONTHS.get(name.lower()[:3]) or _MONTHS.get(name.lower()[:4])
+
+
+def is_date(cell: str) -> bool:
+    """Whether a cell is one whole date in a known form, and not merely a number."""
+    match = _match(re.sub(rb"\d", b"0", cell.encode()), _DATES)
+    named = match.groupdict() if match else {}
+    if named.get("name") and not month_of(named["name"]):
+        return False
+    return bool(named.get("day")) and not cell.isdecimal() and (":" in cell or not named["hour"])
+
+
+def is_time(cell: str) -> bool:
+    """Whether a cell is written like a time of day, such as 06.50, 065000 or 0650 UTC."""
+    return _match(re.sub(rb"\d", b"0", cell.encode()), _CLOCKS) is not None
+
+
+def parts_of(texts: Iterable[str]) -> Parts:
+    """Read a sample of a column of dates."""
+    return date_parts(np.array([text.encode() for text in texts], "S64"))
+
+
+def date_parts(cells: Cells, forms: Forms = _DATES) -> Parts:
+    """Read a column of dates, each with or without a time."""
+    parts = blank_parts(len(cells))
+    for shape, rows, digits in by_shape(cells):
+        if match := _match(shape, forms):
+            named = match.groupdict()
+            parts.readable[rows] = _read_clock(match, digits, parts, rows)
+            parts.year[rows] = _part(match, "year", digits) if "year" in named else NO_YEAR
+            if named.get("place"):
+                span = slice(*match.span("place"))
+                names = digits[:, span] + np.frombuffer(shape, np.uint8)[span]
+                places, codes = np.unique(names.view(f"S{names.shape[1]}")[:, 0], False, True)
+                every = np.arange(*rows.indices(len(cells))) if isinstance(rows, slice) else rows
+                parts.places += [
+                    (place.decode(), every[codes == i]) for i, place in enumerate(places)
+                ]
+            if named.get("name"):
+                month = month_of(named["name"].encode("latin-1").decode(errors="replace"))
+                parts.month[rows] = month or -1
+            elif named.get("month"):
+                parts.month[rows] = _part(match, "month", digits)
+            if named.get("day"):
+                parts.day[rows] = _part(match, "day", digits)
+            elif named.get("ordinal"):
+                add_ordinal(parts, rows, _part(match, "ordinal", digits))
+            elif named.keys() & WEEKS:
+                _add_week(parts, rows, match, digits)
+            parts.either[rows], parts.short[rows] = "either" in named, bool(named.get("short"))
+            parts.dotted[rows] = "dot" in named
+            parts.detail[rows] = 1 + ("month" in named or "name" in named) + ("day" in named)
+    return parts
+
+
+def _add_week(parts: Parts, rows: Any, match: re.Match[str], digits: Any) -> None:
+    """Move rows from 1 January. ISO's first week holds the 4th, and the others' the 7th."""
+    named, year = match.groupdict(), parts.year[rows]
+    (system,) = named.keys() & WEEKS
+    held, start = 3 if system == "iso" else 6, int(system != "sunday")
+    first = held - (days_of(year, 1, 1)[0] + 4 + held - start) % 7  # 1970 began on a Thursday
+    weeks, weekday = _part(match, system, digits), _part(match, "weekday", digits)
+    if "weekday" not in named:
+        parts.readable[rows] &= (name := named["day_name"][:3]) in _DAYS
+        weekday = (*_DAYS, name).index(name)
+    parts.time[rows] += (first + 7 * (weeks - 1) + (weekday - start) % 7) * np.int64(DAY)
+
+
+def add_clock(parts: Parts, cells: Cells) -> None:
+    """Read a column of times of day into `parts`. A blank one changes nothing."""
+    for shape, rows, digits in by_shape(cells):
+        match = _match(shape, _CLOCKS)
+        parts.readable[rows] &= match is not None and _read_clock(match, digits, parts, rows)
+
+
+@lru_cache(maxsize=1024)
+def _match(shape: bytes, forms: Forms) -> re.Match[str] | None:
+    text = shape.lower().decode("latin-1").replace(SURE_POINT, ".")  # a character for each byte
+    return next((match for form in forms if (match := form.fullmatch(text))), None)
+
+
+def _part(match: re.Match[str], name: str, digits: Any) -> Any:
+    """The number in one group of the shape, for each row; or zero."""
+    if not match.groupdict().get(name):
+        return np.int16(0)
+    start, end = match.span(name)
+    value = digits[:, start].astype(np.int16 if end - start < 5 else np.int32)
+    for place in range(start + 1, end):
+        value *= 10
+        value += digits[:, place]
+    return value
+
+
+def _read_clock(match: re.Match[str], digits: Any, parts: Parts, rows: Any) -> Any:
+    """Store the time of day and the zone, and tell for each row whether they are possible."""
+    named = match.groupdict()
+    if not any(map(named.get, ("hour", "minute", "second", "sign", "zone"))):
+        return True
+    hour, minute, second = (_part(match, name, digits) for name in ("hour", "minute", "second"))
+    possible = (minute < 60) & (second <= 60)  # 60 is a leap second
+    if named.get("half"):
+        possible &= hour <= (23 if named["half"] == "p" else 12)
+        hour = hour % 12 + 12 * (named["half"] == "p")
+    seconds = (hour.astype(np.int32) * 60 + minute) * 60 + second
+    time = seconds * np.int64(SECOND)
+    if fraction := named.get("fraction"):
+        time += _part(match, "fraction", digits) * np.int64(10 ** (6 - len(fraction)))
+    parts.time[rows] = time
+    if named.get("sign"):
+        minutes = _part(match, "zone_h", digits) * 60 + _part(match, "zone_m", digits)
+        possible &= minutes < 1440
+        parts.zone[rows] = minutes if named["sign"] == "+" else -minutes
+    elif named.get("zone"):
+        parts.zone[rows] = 60 * ZONES[named["zone"]]
+    return possible & (seconds <= 86_400)  # 24:00 is the end of the day

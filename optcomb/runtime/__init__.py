@@ -1,1 +1,0 @@
-"""Workers, BLAS threads, interrupts and progress."""

@@ -1,1 +1,0 @@
-"""Seeded samples, in blocks that any worker can draw."""

@@ -1,1 +1,0 @@
-"""Whole-file writes, the weights format and exports."""

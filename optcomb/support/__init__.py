@@ -1,0 +1,1 @@
+"""What every other package uses: argument checks, limits, messages, workers and safe writes."""

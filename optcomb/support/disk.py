@@ -1,0 +1,123 @@
+"""Whole-file reads within a size limit, and writes that happen whole or not at all."""
+
+import os
+import shutil
+import stat
+import uuid
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+from optcomb.support.limits import MAX_FILE_BYTES
+
+PathLike = str | os.PathLike[str]
+
+
+def as_path(path: PathLike) -> Path:
+    """The path, with a leading ~ expanded."""
+    if not isinstance(path, str | os.PathLike):
+        raise ValueError(f"a file name is needed, not {type(path).__name__}")
+    return Path(os.path.expanduser(path))
+
+
+def check_size(size: int, name: str, limit: int = MAX_FILE_BYTES) -> None:
+    """Refuse content that is too large to read."""
+    if size > limit:
+        raise ValueError(
+            f"{name} is larger than the limit of {limit // 2**20} MiB; "
+            "keep only the column or the rows that you need"
+        )
+
+
+def read_stream(stream: BinaryIO, name: str) -> bytes:
+    """All of a stream, whose length may be unknown."""
+    content = stream.read(MAX_FILE_BYTES + 1)
+    check_size(len(content), name)
+    return content
+
+
+def read_bytes(path: PathLike) -> bytes:
+    """All of a file."""
+    source = as_path(path)
+    try:
+        check_size(source.stat().st_size, str(path))
+        with source.open("rb") as stream:
+            return read_stream(stream, str(path))
+    except OSError as error:
+        raise ValueError(f"cannot read {path}: {error.strerror}; check the path") from None
+
+
+def check_output(path: PathLike, suffixes: Collection[str] = ()) -> Path:
+    """Make sure now that `path` can be written later."""
+    target = as_path(path)
+    if suffixes and target.suffix.lower() not in suffixes:
+        raise ValueError(f"cannot write {path}: end its name with one of {', '.join(suffixes)}")
+    try:
+        existing = _status(target)
+        if existing and not stat.S_ISREG(existing.st_mode):
+            raise ValueError(f"cannot write {path}: it is not a plain file; name a file")
+        if not target.parent.is_dir():
+            raise ValueError(
+                f"cannot write {path}: the folder {target.parent} does not exist; create it first"
+            )
+        if existing and not os.access(target, os.W_OK):
+            raise ValueError(f"cannot write {path}: it is read-only; choose another name")
+        probe = _draft_beside(target.resolve())
+        probe.touch()
+        probe.unlink()
+    except OSError as error:
+        raise _unwritable(path, error) from None
+    return target
+
+
+@contextmanager
+def whole_file(path: PathLike) -> Iterator[BinaryIO]:
+    """A stream whose content replaces `path` only if the block runs to its end."""
+    target = check_output(path).resolve()
+    draft = _draft_beside(target)
+    try:
+        with draft.open("xb") as stream:
+            if target.exists():  # first, so that a private file's new content is never on show
+                shutil.copymode(target, draft)
+            yield stream
+            stream.flush()
+            os.fsync(stream.fileno())
+        draft.replace(target)
+    except OSError as error:
+        raise _unwritable(path, error) from None
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_text(path: PathLike, text: str) -> None:
+    """Write UTF-8 text, whole or not at all."""
+    with whole_file(path) as stream:
+        stream.write(text.encode())
+
+
+def write_together(contents: Mapping[Path, bytes]) -> None:
+    """Write several files, and replace none until every one has been written."""
+    with ExitStack() as stack:
+        for path, content in contents.items():
+            stream = stack.enter_context(whole_file(path))
+            stream.write(content)
+            stream.flush()
+            os.fsync(stream.fileno())
+
+
+def _status(path: Path) -> os.stat_result | None:
+    """None if there is no such file. `Path.exists` would say the same of a loop of links."""
+    try:
+        return path.stat()
+    except (FileNotFoundError, NotADirectoryError):
+        return None
+
+
+def _draft_beside(target: Path) -> Path:
+    # A rename is atomic only within one file system.
+    return target.with_name(f".optcomb-{uuid.uuid4().hex}.tmp")
+
+
+def _unwritable(path: PathLike, error: OSError) -> ValueError:
+    return ValueError(f"cannot write {path}: {error.strerror or error}; choose another place")

@@ -1,0 +1,188 @@
+"""Stopping worker processes cleanly.
+
+A terminal sends Ctrl-C to every process of the command. A worker that takes it while it starts, or
+between two tasks, dies with a traceback. So only the parent hears it, and joblib ends the workers.
+
+Running independent tasks here, or on whichever workers joblib is configured to use.
+"""
+
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, closing, contextmanager
+from functools import partial
+from itertools import islice
+from pickle import PicklingError
+from typing import Any, TypeVar
+
+from optcomb.support import tasks as failures
+from optcomb.support.checks import check_count
+from optcomb.support.progress import track
+from optcomb.support.threads import one_blas_thread
+
+_QUEUE_SECONDS = 1.0
+
+
+def wait_for_queues() -> None:
+    """Let the queue of workers that were ended release its semaphores.
+
+    joblib leaves that to a daemon thread, and warns of a leak if Python exits in the middle. The
+    wait is bounded, because a thread that was writing to a full pipe never ends.
+    """
+    deadline = time.monotonic() + _QUEUE_SECONDS
+    for thread in threading.enumerate():
+        if thread.name == "QueueFeederThread" and thread.is_alive():
+            thread.join(max(0.0, deadline - time.monotonic()))
+
+
+@contextmanager
+def starting_workers() -> Iterator[None]:
+    """Processes started in this block never get SIGINT, and this one gets it after the block."""
+    with ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():
+            stack.enter_context(_postponed())
+        if hasattr(signal, "pthread_sigmask"):  # not on Windows
+            stack.enter_context(_blocked())
+        yield
+
+
+@contextmanager
+def _postponed() -> Iterator[None]:
+    # A half-started worker is unknown to joblib, and nothing would end it. Blocking is not enough
+    # here: any other thread can take the signal, and Python then raises it in this one.
+    handler = signal.getsignal(signal.SIGINT)
+    if not callable(handler):
+        yield
+        return
+    heard: list[int] = []
+    signal.signal(signal.SIGINT, lambda number, frame: heard.append(number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+        if heard:
+            signal.raise_signal(signal.SIGINT)
+
+
+@contextmanager
+def _blocked() -> Iterator[None]:
+    # Children inherit the mask, so it covers their start-up, which an initializer would not.
+    from multiprocessing import resource_tracker
+
+    from joblib.externals.loky.backend import resource_tracker as loky_tracker
+
+    # Starting either tracker can unblock the signal, and the first worker would start both.
+    resource_tracker.ensure_running()
+    loky_tracker.ensure_running()
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+
+
+T = TypeVar("T")
+
+_ROUND_PER_WORKER = 8  # tasks; workers then idle for at most about an eighth of a round
+
+
+def check_jobs(jobs: Any) -> int | None:
+    """A number of workers, −1 for every core, or None to follow `joblib.parallel_config`."""
+    if jobs is None:
+        return None
+    if check_count(jobs, "jobs", -1, 4096) == 0:
+        raise ValueError("jobs must be a number of workers, or -1 for every core, not 0")
+    return int(jobs)
+
+
+def run(tasks: Iterable[Callable[[], T]], total: int, jobs: int | None, label: str) -> list[T]:
+    """The tasks' results, in order, so that sums do not depend on the workers."""
+    return list(run_lazily(tasks, total, jobs, label))
+
+
+def run_lazily(
+    tasks: Iterable[Callable[[], T]], total: int, jobs: int | None, label: str
+) -> Iterable[T]:
+    """The same results one at a time, for when they are too many or too large to hold.
+
+    Workers stop when the results are dropped, so pass them straight to a `for` statement. A
+    variable would keep them alive in the traceback that a notebook holds after Ctrl-C.
+    """
+    return track(_results(tasks, total, jobs), total, label)
+
+
+def _results(tasks: Iterable[Callable[[], T]], total: int, jobs: int | None) -> Iterator[T]:
+    # Nobody can have configured joblib without importing it, and importing it takes time.
+    if total > 1 and jobs != 1 and (jobs is not None or "joblib" in sys.modules):
+        import joblib
+
+        workers = joblib.Parallel(n_jobs=jobs).n_jobs
+        if workers != 1:
+            return _from_backend(joblib.parallel.get_active_backend()[0], workers, tasks, total)
+    return (task() for task in tasks)
+
+
+def _from_backend(
+    backend: Any, workers: int, tasks: Iterable[Callable[[], T]], total: int
+) -> Iterator[T]:
+    import joblib
+    from joblib.parallel import LokyBackend, MultiprocessingBackend
+
+    if _is_dask(backend):
+        from optcomb.support.cluster import from_cluster
+
+        return from_cluster(backend, tasks, total)
+    calls = (joblib.delayed(partial(_on_worker, task))() for task in tasks)
+    if type(backend) is MultiprocessingBackend:
+        # Its pool cannot send a lambda, and waits for ever on a worker that has died.
+        backend = LokyBackend(nesting_level=backend.nesting_level)
+    if not backend.supports_return_generator:
+        return _in_rounds(joblib.Parallel(workers, backend), calls)
+    parallel = joblib.Parallel(workers, backend, return_as="generator")
+    return _from_processes(parallel, calls) if isinstance(backend, LokyBackend) else parallel(calls)
+
+
+def _is_dask(backend: Any) -> bool:
+    dask = sys.modules.get("distributed")
+    return dask is not None and isinstance(getattr(backend, "client", None), dask.Client)
+
+
+def _from_processes(parallel: Any, calls: Iterator[Any]) -> Iterator[Any]:
+    from joblib.externals.loky.process_executor import BrokenProcessPool, TerminatedWorkerError
+
+    try:
+        with ExitStack() as stack:
+            with starting_workers():
+                results = stack.enter_context(closing(parallel(calls)))
+            yield from results
+    except BaseException as error:
+        wait_for_queues()
+        if isinstance(error, TerminatedWorkerError):
+            raise failures.killed() from error
+        if isinstance(error, BrokenProcessPool):
+            raise failures.unloadable(_first_cause(error)) from error
+        if isinstance(error, PicklingError):
+            raise failures.unsendable(_first_cause(error)) from error
+        raise
+
+
+def _first_cause(error: BaseException) -> str:
+    """joblib gives the error behind its own only as the text of a traceback."""
+    return str(error.__cause__ or error).strip('"\n').splitlines()[-1]
+
+
+def _in_rounds(parallel: Any, calls: Iterator[Any]) -> Iterator[Any]:
+    """For a backend that returns only whole lists, so that memory stays bounded."""
+    import joblib
+
+    size = _ROUND_PER_WORKER * joblib.effective_n_jobs(parallel.n_jobs)
+    with parallel:
+        while some := list(islice(calls, size)):
+            yield from parallel(some)
+
+
+def _on_worker(task: Callable[[], T]) -> T:
+    with one_blas_thread():
+        return task()

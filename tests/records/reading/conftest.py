@@ -1,9 +1,0 @@
-import pytest
-
-from optcomb.terms import speaking
-
-
-@pytest.fixture(autouse=True)
-def flags_in_messages():
-    with speaking(command_line=True):
-        yield
