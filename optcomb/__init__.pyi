@@ -17,6 +17,7 @@ from .plots.curves import plot_efficiency as plot_efficiency
 from .plots.diagnostics import plot_diagnostics as plot_diagnostics
 from .plots.fit import plot_fit as plot_fit
 from .plots.fit import plot_stability as plot_stability
+from .plots.frontier import plot_frontier as plot_frontier
 from .plots.levels import plot_return_levels as plot_return_levels
 from .plots.region import plot_region as plot_region
 from .plots.weights import plot_weights as plot_weights
@@ -35,5 +36,8 @@ from .validator.bound import information_bound as information_bound
 from .validator.bracket import Bracket as Bracket
 from .validator.bracket import bracket as bracket
 from .validator.compare import compare as compare
+from .validator.least_mse import LeastMse as LeastMse
+from .validator.least_mse import frontier as frontier
+from .validator.least_mse import least_mse as least_mse
 
 __version__: str
