@@ -6,7 +6,10 @@ public interface; the subpackages are internal.
 
 import lazy_loader
 
+from optcomb.support.old_names import answer_to_old_names
 from optcomb.version import __version__ as __version__
+
+answer_to_old_names()
 
 __getattr__, _, __all__ = lazy_loader.attach_stub(__name__, __file__)
 

@@ -35,6 +35,8 @@ class Purpose(IntEnum):
     THRESHOLD = 12
     RECORDS = 13
     REGION = 14
+    TREND = 15
+    MSE = 16
 
 
 def as_seed(rng: Any) -> int:

@@ -2,13 +2,15 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from optcomb.basis.combination import Combination, evaluate, pattern_of
-from optcomb.basis.grid import spacing_weights
-from optcomb.basis.patterns import Pattern
+from optcomb.basis.grid import elemental_weights, spacing_weights
+from optcomb.basis.patterns import Pattern, Stored
 from optcomb.basis.spacings import Gaps, gaps_of, weighted_sums
+from optcomb.basis.triangle import ELEMENTALS, SPACINGS, pack, unpack
 from optcomb.covariance.exact import by_magnitude
 from optcomb.solver.minimax import minimax
 from optcomb.solver.minimum import optima
@@ -25,6 +27,13 @@ class Adaptive:
 
     pilot: Combination
     optima: list[Pattern]
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if isinstance(state["optima"], np.ndarray):  # version 1.0 pickled each optimum's packed A
+            n = state["pilot"].n
+            matrices = (elemental_weights(unpack(a, n, SPACINGS)) for a in state["optima"])
+            state = state | {"optima": [Stored(n, pack(R, ELEMENTALS)) for R in matrices]}
+        vars(self).update(state)
 
     def __call__(self, x: Array) -> Array:
         gaps = gaps_of(x)
