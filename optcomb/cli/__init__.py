@@ -1,27 +1,31 @@
-"""The command line: parse, call, print.
+"""The `optcomb` command line. Each command parses its options, calls the library and prints.
 
-Commands import the numerical modules inside their bodies, so that --help needs only Click.
+This module gathers the commands and turns errors into messages. The commands import the numerical
+modules inside their bodies, so that --help starts quickly and needs only Click.
 """
 
 from typing import Any
 
 import click
 
-from optcomb.cli.bracket import bracket
-from optcomb.cli.compare import compare, efficiency
+from optcomb.cli.compare import compare, efficiency, reproduce
 from optcomb.cli.estimate import estimate, stability
 from optcomb.cli.levels import levels
-from optcomb.cli.reproduce import reproduce
-from optcomb.cli.streams import Refusal, reserved_output
-from optcomb.cli.weights import weights
+from optcomb.cli.session import Refusal, reserved_output
+from optcomb.cli.weights import bracket, weights
 from optcomb.support.messages import speaking
 from optcomb.version import __version__
 
 
 class _Commands(click.Group):
-    """Turns each refusal into one message, and an interrupt into the shell's exit status."""
+    """The group of commands, with one way to report errors for all of them."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        """Return the commands in the order of their use, where Click would sort them."""
+        return list(self.commands)
 
     def invoke(self, ctx: click.Context) -> Any:
+        """Run a command. A refusal becomes one message, and Ctrl-C becomes exit status 130."""
         try:
             with speaking(command_line=True):
                 return super().invoke(ctx)
@@ -41,7 +45,7 @@ class _Commands(click.Group):
 
 
 def _interrupted(error: BaseException | None) -> bool:
-    """Ctrl-C can arrive inside another error: an extension module makes it an ImportError."""
+    """Return whether Ctrl-C caused the error. During an import it can arrive as an ImportError."""
     while error is not None and not isinstance(error, KeyboardInterrupt):
         error = error.__context__
     return error is not None
@@ -50,12 +54,25 @@ def _interrupted(error: BaseException | None) -> bool:
 @click.group(
     "optcomb",
     cls=_Commands,
-    commands=[weights, bracket, compare, efficiency, estimate, levels, stability, reproduce],
+    commands=[weights, compare, efficiency, bracket, estimate, levels, stability, reproduce],
     context_settings={"help_option_names": ["-h", "--help"], "show_default": True},
 )
 @click.version_option(__version__)
 def cli() -> None:
-    """Find, compare and use unbiased estimators of the Generalized Pareto tail parameter xi."""
+    """Find and compare the best combinations of elemental estimators of the tail parameter xi.
+
+    \b
+    1. Find the optimal weights for a given xi:
+         optcomb weights --n 20 --xi 0.5 --out best.json
+    2. Compare combinations with each other and with classical estimators:
+         optcomb compare best.json linear minimax mle --n 20 --xi -1,0,1
+    3. Draw their efficiency curves:
+         optcomb efficiency --n 20
+
+    The same weights estimate xi and return levels from your own data, by peaks over threshold (GPD)
+    or annual maxima (GEV): see estimate and levels. The elementals are those of McRobie (2013),
+    arXiv:1304.3918.
+    """
 
 
 def main() -> None:

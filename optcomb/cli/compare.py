@@ -1,6 +1,8 @@
-"""optcomb compare and optcomb efficiency."""
+"""The commands that compare estimators: `compare`, `efficiency` and `reproduce`."""
 
 import math
+from collections.abc import Callable
+from dataclasses import asdict
 from typing import Any
 
 import click
@@ -9,6 +11,9 @@ from optcomb.cli import options
 from optcomb.cli.output import Outputs, cell, check_outputs, print_json, print_table, printable
 from optcomb.cli.session import session
 from optcomb.support.messages import family_lead
+
+Rows = list[dict[str, Any]]
+Table = tuple[Rows, dict[str, str]]  # the rows to show, and the format of each column
 
 _NAMES = """\b
 Each NAME is one of
@@ -45,16 +50,16 @@ _shared = options.together(
 @options.xi("0")
 @_shared
 @options.outputs("the table", "the efficiency; for a parent, bias and RMSE")
+@options.label
 @options.simulation
 def compare(
     names: tuple[str, ...], as_json: bool, out: str | None, plot: str | None, **choices: Any
 ) -> None:
-    """Tabulate bias, spread and efficiency of estimators."""
-    outputs = check_outputs(as_json, out, plot, names)
-    rows = _run(names, outputs, **choices)
-    if not as_json:
-        _print_errors(rows)
-    outputs.announce()
+    """Compare estimators by bias, spread, RMSE and efficiency.
+
+    Efficiency is the least variance of any unbiased combination, over the mean squared error.
+    """
+    _run(names, check_outputs(as_json, out, plot, names), _error_table, **choices)
 
 
 @click.command(epilog=_NAMES)
@@ -64,26 +69,52 @@ def compare(
 @_shared
 @click.option("--bound", is_flag=True, help="Add the bound on every unbiased estimator (GPD).")
 @options.outputs("the table", "the curves", default_plot="efficiency.png")
+@options.label
 @options.simulation
 def efficiency(
     names: tuple[str, ...], as_json: bool, out: str | None, plot: str, **choices: Any
 ) -> None:
-    """Draw efficiency against xi, and against N if there are several sizes."""
-    outputs = check_outputs(as_json, out, plot, names)
-    rows = _run(names, outputs, **choices)
-    if not as_json:
-        (_print_errors if "parent" in rows[0] else _print_efficiencies)(rows)
-    outputs.announce()
+    """Draw efficiency curves against xi, or against N."""
+    tabulate = _efficiency_table if choices["parent"] is None else _error_table
+    _run(names, check_outputs(as_json, out, plot, names), tabulate, **choices)
+
+
+@click.command()
+@click.option("--out", default="results", metavar="FOLDER", help="Where to write the results.")
+@click.option("--quick", is_flag=True, help="Few samples and sizes: a check that it all runs.")
+@click.option("--seed", type=int, default=0, help="The seed of every simulation.")
+@click.option("--json", "as_json", is_flag=True, help="Print the paper's claims as JSON.")
+@options.workers(default_jobs=-1)
+def reproduce(
+    out: str, quick: bool, seed: int, as_json: bool, jobs: int, scheduler: str | None
+) -> None:
+    """Reproduce the paper's figures and our own studies.
+
+    Each claim of the paper is checked, and the report is written to a folder.
+    """
+    from optcomb.reproduction.reproduce import reproduce
+
+    with session(scheduler):
+        folder, claims = reproduce(out, quick, seed, jobs)
+    rows = [asdict(claim) for claim in claims]
+    if as_json:
+        print_json(rows)
+    else:
+        print_table(rows, {"verdict": "", "claim": ""})
+    click.echo(f"Saved the results to {folder.absolute()}; start with README.md", err=as_json)
 
 
 def _run(
     names: tuple[str, ...],
     outputs: Outputs,
+    tabulate: Callable[[Rows], Table],
+    label: str | None,
     seed: int,
     scheduler: str | None,
     bound: bool = False,
     **choices: Any,
-) -> list[dict[str, Any]]:
+) -> None:
+    """Run a comparison, save and draw it, and print the table that `tabulate` makes of it."""
     from optcomb.basis.family import family_named
     from optcomb.estimators.functions import load_function
     from optcomb.validator.compare import compare, compare_with_bound
@@ -99,58 +130,59 @@ def _run(
             for name in names or family_named(choices["family"]).curves
         ]
         table = (compare_with_bound if bound else compare)(estimators, rng=seed, **choices)
-        rows: list[dict[str, Any]] = table.to_dict("records")
-        outputs.save(rows, rows)
+        rows: Rows = table.to_dict("records")
+        shown, formats = tabulate(rows)
+        outputs.save(rows, shown if outputs.suffix == ".tex" else rows, formats)
         if outputs.plot:
-            from optcomb.plots.comparison import save_comparison
+            from optcomb.plots.curves import save_comparison
 
-            save_comparison(table, outputs.plot)
+            save_comparison(table, outputs.plot, label)
     if outputs.as_json:
         print_json(rows)
-    return rows
-
-
-def _print_errors(rows: list[dict[str, Any]]) -> None:
-    first = rows[0]
-    formats = {"estimator": "", "n": "d", "xi": "g", "bias": "+z.4f", "sd": ".4f", "rmse": ".4f"}
-    if "parent" in first:
-        click.echo(f"The top n of {first['total']:,} values from {first['parent']}")
     else:
+        if "parent" in rows[0]:
+            click.echo(f"The top n of {rows[0]['total']:,} values from {rows[0]['parent']}")
+        if rows[0]["n"] == rows[-1]["n"]:  # a single size goes above the table
+            lead = "Efficiency at " if tabulate is _efficiency_table else ""
+            click.echo(f"{lead}n = {rows[0]['n']}")
+            del formats["n"]
+        print_table(shown, formats)
+        _print_footnotes(rows)
+    outputs.announce()
+
+
+def _error_table(rows: Rows) -> Table:
+    """Lay out a line for each estimator, n and ξ, without the optional columns that are zero."""
+    formats = {"estimator": "", "n": "d", "xi": "g", "bias": "+z.4f", "sd": ".4f", "rmse": ".4f"}
+    if "parent" not in rows[0]:
         formats |= {"efficiency": ".4f", "method": ""}
     for key in ("bias_se", "rmse_se", "efficiency_se", "failed", "boundary"):
         if any(row[key] > 0 for row in rows):
             formats[key] = ".2%" if key in ("failed", "boundary") else ".4f"
-    _print_by_size(rows, formats, "")
-    _footnotes(rows)
+    return rows, formats
 
 
-def _print_efficiencies(rows: list[dict[str, Any]]) -> None:
+def _efficiency_table(rows: Rows) -> Table:
+    """Lay out a line for each n and ξ, with a column of efficiencies for each estimator."""
     lines: dict[tuple[int, float], dict[str, Any]] = {}
     for row in rows:
         line = lines.setdefault((row["n"], row["xi"]), {"n": row["n"], "xi": row["xi"]})
-        line[" " + row["estimator"]] = _with_se(row, "efficiency")
+        line[" " + row["estimator"]] = _with_se(row, "efficiency")  # it may be named "n" or "xi"
         if "bound" in row:
             line.pop("bound", None)  # so that it comes last
             line["bound"] = _with_se(row, "bound_efficiency")
     table = list(lines.values())
-    _print_by_size(table, dict.fromkeys(table[0], "s") | {"n": "d", "xi": "g"}, "Efficiency at ")
-    _footnotes(rows)
+    return table, dict.fromkeys(table[0], "s") | {"n": "d", "xi": "g"}
 
 
 def _with_se(row: dict[str, Any], key: str) -> str:
+    """Format a figure to three decimals, with its standard error if it was simulated."""
     se = row[f"{key}_se"]
     return cell(row[key], ".3f") + (f" ± {max(se, 0.001):.3f}" if se > 0 else "")
 
 
-def _print_by_size(rows: list[dict[str, Any]], formats: dict[str, str], lead: str) -> None:
-    """A single size goes above the table, in place of a column."""
-    if rows[0]["n"] == rows[-1]["n"]:
-        click.echo(f"{lead}n = {rows[0]['n']}")
-        del formats["n"]
-    print_table(rows, formats)
-
-
-def _footnotes(rows: list[dict[str, Any]]) -> None:
+def _print_footnotes(rows: Rows) -> None:
+    """Print, once each, the notes that a reader needs to interpret the table."""
     notes = []
     for row in rows:
         name = printable(row["estimator"])
@@ -165,7 +197,7 @@ def _footnotes(rows: list[dict[str, Any]]) -> None:
         if row["boundary"]:
             notes.append(f"{name} gives the boundary -1 where the likelihood has no maximum.")
     if "bound" in rows[0]:
-        notes.append("No unbiased estimator that ignores location and scale can pass the bound.")
+        notes.append("No unbiased estimator that ignores location and scale can exceed the bound.")
     if lead := family_lead(rows[0]["family"]):
         notes.insert(0, f"The samples are from the {lead}so the least variance is simulated too.")
     for note in dict.fromkeys(notes):

@@ -1,4 +1,4 @@
-"""The options that several commands share."""
+"""The options that several commands share, as Click decorators, and parsers for their values."""
 
 from collections.abc import Callable
 from decimal import Decimal
@@ -7,13 +7,14 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
+from optcomb.support.export import TABLE_SUFFIXES
 from optcomb.support.limits import MAX_XI_VALUES
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
 
 def _read_numbers(text: str) -> list[Decimal]:
-    """Decimals, so that steps of 0.1 land on 0.3 and on zero."""
+    """Expand a list of numbers and ranges. Decimals make steps of 0.1 land exactly on 0.3."""
     values: list[Decimal] = []
     for item in text.replace("−", "-").split(","):
         parts = [Decimal(part) for part in item.split(":")]
@@ -33,7 +34,7 @@ def _read_numbers(text: str) -> list[Decimal]:
 
 
 def numbers(ctx: click.Context, param: click.Parameter, text: str | None) -> list[float] | None:
-    """Read -3, or -1,0,1, or -3:3:0.25 with both ends included."""
+    """Parse an option's value: -3, or -1,0,1, or -3:3:0.25 with both ends included."""
     try:
         return None if text is None else [float(value) for value in _read_numbers(text)]
     except (ArithmeticError, ValueError):
@@ -43,7 +44,7 @@ def numbers(ctx: click.Context, param: click.Parameter, text: str | None) -> lis
 
 
 def whole_numbers(ctx: click.Context, param: click.Parameter, text: str | None) -> list[int] | None:
-    """The same, for counts."""
+    """Parse an option's value as `numbers` does, and require whole numbers."""
     values = numbers(ctx, param, text)
     if values and not all(value.is_integer() for value in values):
         raise click.BadParameter("write whole numbers, as in 20,50,100 or 20:200:10.")
@@ -51,7 +52,7 @@ def whole_numbers(ctx: click.Context, param: click.Parameter, text: str | None) 
 
 
 def together(*decorators: Decorator) -> Decorator:
-    """Several options as one decorator, listed in this order."""
+    """Combine several options into one decorator. --help lists them in this order."""
 
     def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
         for decorator in reversed(decorators):
@@ -62,15 +63,18 @@ def together(*decorators: Decorator) -> Decorator:
 
 
 def xi(default: str | None, help: str = "Values of xi: -3, or -1,0,1, or -3:3:0.25.") -> Decorator:
-    """--xi."""
+    """Return the option --xi, which takes one value or several."""
     return click.option("--xi", default=default, callback=numbers, metavar="VALUES", help=help)
 
 
-def outputs(saved: str, drawn: str, default_plot: str | None = None) -> Decorator:
-    """--json, --out and --plot."""
+def outputs(
+    saved: str, drawn: str, default_plot: str | None = None, extra_suffixes: tuple[str, ...] = ()
+) -> Decorator:
+    """Return the options --json, --out and --plot. `saved` and `drawn` complete their help."""
+    suffixes = ", ".join(TABLE_SUFFIXES + extra_suffixes)
     return together(
         click.option("--json", "as_json", is_flag=True, help="Print JSON instead of a table."),
-        click.option("--out", metavar="FILE", help=f"Save {saved} (.json or .csv)."),
+        click.option("--out", metavar="FILE", help=f"Save {saved} ({suffixes})."),
         click.option(
             "--plot", metavar="FILE", default=default_plot, help=f"Draw {drawn} (.png, .pdf, .svg)."
         ),
@@ -78,12 +82,12 @@ def outputs(saved: str, drawn: str, default_plot: str | None = None) -> Decorato
 
 
 def given(name: str) -> bool:
-    """Whether the user set this option of the running command."""
+    """Return whether the user typed this option of the running command."""
     return click.get_current_context().get_parameter_source(name) is not ParameterSource.DEFAULT
 
 
 def workers(default_jobs: int | None = None) -> Decorator:
-    """--jobs and --scheduler."""
+    """Return the options --jobs and --scheduler."""
     return together(
         click.option(
             "--jobs", type=int, default=default_jobs, help="Worker processes; -1 for every core."
@@ -104,14 +108,15 @@ family = click.option(
     "--family",
     type=click.Choice(["gpd", "gev"], case_sensitive=False),
     default="gpd",
-    help="gpd for values over a threshold, gev for annual maxima.",
+    help="gpd for peaks over threshold, gev for annual maxima.",
 )
+label = click.option("--label", metavar="TEXT", help="The label of the plot's value axis.")
 samples = click.option("--samples", type=int, default=8000, help="Samples for each simulation.")
 method = click.option(
     "--method",
     type=click.Choice(["exact", "sample"], case_sensitive=False),
     default="exact",
-    help="Exact wherever possible, or all by simulation as in the paper.",
+    help="exact: simulate only what has no formula. sample: simulate all, as the paper does.",
 )
 simulation = together(
     click.option("--seed", type=int, default=0, help="The seed of the simulation."), workers()

@@ -1,7 +1,6 @@
-"""Where a command's result goes: the screen, a file, a figure."""
+"""Print a command's result, and check and write the files that --out and --plot name."""
 
 import io
-import math
 import os
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -14,12 +13,14 @@ from typing import Any
 import click
 
 from optcomb.support.disk import as_path, check_output, write_text
-from optcomb.support.export import Row, csv_text, json_text
+from optcomb.support.export import TABLE_SUFFIXES, Row, csv_text, json_text, latex_text
+from optcomb.support.export import cell as cell
+from optcomb.support.messages import InputError
 
 
 @dataclass(frozen=True)
 class Outputs:
-    """The checked destinations of one command."""
+    """Where one command's result goes. `check_outputs` makes one."""
 
     as_json: bool
     out: Path | None
@@ -27,19 +28,34 @@ class Outputs:
     diagnostics: Path | None = None
 
     @property
+    def suffix(self) -> str:
+        """The suffix of --out in lower case, such as ".csv"; empty if there is no --out."""
+        return self.out.suffix.lower() if self.out else ""
+
+    @property
     def files(self) -> dict[str, Path]:
-        """Those that were asked for."""
+        """The files to be written, by what each will hold."""
         files = {"result": self.out, "figure": self.plot, "diagnostics": self.diagnostics}
         return {what: path for what, path in files.items() if path}
 
-    def save(self, document: Any, rows: Iterable[Row]) -> None:
-        """Write --out: the JSON document, or the rows as CSV."""
-        if self.out:
-            as_csv = self.out.suffix.lower() == ".csv"
-            write_text(self.out, csv_text(rows) if as_csv else json_text(document))
+    def save(
+        self, document: Any, rows: Iterable[Row], formats: Mapping[str, str] | None = None
+    ) -> None:
+        """Write --out, if it was given: `document` as JSON, or `rows` as CSV or LaTeX.
+
+        CSV has every column and every digit. LaTeX has the columns of `formats`, if it is given.
+        """
+        if self.out is None:
+            return
+        if self.suffix == ".csv":
+            write_text(self.out, csv_text(rows))
+        elif self.suffix == ".tex":
+            write_text(self.out, latex_text(rows, formats))
+        else:
+            write_text(self.out, json_text(document))
 
     def announce(self) -> None:
-        """Say where the files went, out of the way of any JSON."""
+        """Print where the files were saved: on standard error, if standard output holds JSON."""
         for what, path in self.files.items():
             click.echo(f"Saved the {what} to {path.absolute()}", err=self.as_json)
 
@@ -50,14 +66,16 @@ def check_outputs(
     plot: str | None,
     inputs: Iterable[str] = (),
     diagnostics: str | None = None,
+    extra_suffixes: tuple[str, ...] = (),
 ) -> Outputs:
-    """Refuse now any destination that would fail, or destroy an input, after the work.
+    """Check, before any work starts, that each file can be written and is not an input.
 
     `inputs` are the user's words as typed: paths, FILE.py:FUNCTION, or "-" for standard input.
+    `extra_suffixes` are further kinds of --out, which the command must write itself.
     """
     outputs = Outputs(
         as_json,
-        None if out is None else check_output(out, (".json", ".csv")),
+        None if out is None else check_output(out, TABLE_SUFFIXES + extra_suffixes),
         *(
             None if figure is None else check_output(figure, (".png", ".pdf", ".svg"))
             for figure in (plot, diagnostics)
@@ -67,15 +85,17 @@ def check_outputs(
     sources = {_identity(file) for word in inputs for file in _files_behind(word)} - {None}
     for target in targets:
         if _identity(target) in sources:
-            raise ValueError(f"cannot write {target}: it is an input; choose another name")
+            raise InputError(f"cannot write {target}: it is an input", "choose another name")
     for one, other in combinations(targets, 2):
         if one.resolve() == other.resolve():
-            raise ValueError(f"cannot write both {one} and {other}: they are one file; rename one")
+            raise InputError(
+                f"cannot write both {one} and {other}: they are one file", "rename one"
+            )
     return outputs
 
 
 def _files_behind(word: str) -> Iterator[Path | int]:
-    """Whatever may be read for a word of the command line: paths, or an open descriptor."""
+    """Yield the paths, or the open descriptor, that a word of the command line may refer to."""
     if word == "-":
         with suppress(AttributeError, OSError, ValueError):  # it may be closed, or not a file
             yield sys.stdin.fileno()
@@ -86,7 +106,7 @@ def _files_behind(word: str) -> Iterator[Path | int]:
 
 
 def _identity(file: Path | int) -> tuple[int, int] | None:
-    """What all names of one file share, through links of either kind; None if there is none."""
+    """Return a file's device and inode, which links to it share; None if it does not exist."""
     try:
         status = os.stat(file)
     except (OSError, ValueError):
@@ -110,19 +130,13 @@ def print_facts(facts: Mapping[str, str]) -> None:
     _print([list(fact) for fact in facts.items()], [("", "left")] * 2)
 
 
-def cell(value: Any, form: str) -> str:
-    """A value as text, with a dash for a missing one and an exponent for a huge one."""
-    if value is None or (isinstance(value, float) and math.isnan(value)):
-        return "-"
-    return format(value, ".3g" if form.endswith("f") and abs(value) >= 1e6 else form)
-
-
 def printable(text: str) -> str:
-    """A user's text without its control codes."""
+    """Return a user's text without its control codes."""
     return "".join(filter(str.isprintable, text))
 
 
 def _print(rows: list[list[str]], columns: list[tuple[str, Any]]) -> None:
+    """Print rows of text under `columns`, each of which is a heading and an alignment."""
     from rich import box
     from rich.console import Console
     from rich.table import Table
@@ -141,7 +155,7 @@ def _print(rows: list[list[str]], columns: list[tuple[str, Any]]) -> None:
 
 
 def _plain(text: str) -> Any:
-    """Text in which a user's brackets are not markup, and control codes do nothing."""
+    """Return the text for Rich to print as it is, so that brackets are not read as markup."""
     from rich.text import Text
 
     return Text(printable(text))

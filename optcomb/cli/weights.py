@@ -1,4 +1,4 @@
-"""optcomb weights."""
+"""The commands that solve for weights: `weights` and `bracket`."""
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
@@ -27,6 +27,14 @@ _VARIANCE_NOTES = {
     "sample": "simulated",
     "training": "on the training samples, so biased low",
 }
+_BRACKET_FORMATS = {
+    "xi": "g",
+    "lower": "#.5g",
+    "lower_se": "#.2g",
+    "exact": "#.5g",
+    "upper": "#.5g",
+    "upper_se": "#.2g",
+}
 
 
 @click.command()
@@ -47,7 +55,8 @@ _VARIANCE_NOTES = {
 @click.option("--nonnegative", is_flag=True, help="Allow no negative weight.")
 @click.option("--censored", type=int, default=0, metavar="R", help="Ignore the R largest points.")
 @options.samples
-@options.outputs("the weights; only .json loads again", "R and A")
+@options.outputs("the weights", "R and A")
+@options.label
 @options.simulation
 def weights(
     name: str | None,
@@ -56,10 +65,11 @@ def weights(
     as_json: bool,
     out: str | None,
     plot: str | None,
+    label: str | None,
     scheduler: str | None,
     **choices: Any,
 ) -> None:
-    """Find optimal weights, or show named ones.
+    """Find the optimal weights for a given xi, or show named ones.
 
     NAME is optimal (the default), optimal:XI, minimax, minimax:LO:HI, average, equal, top-row,
     quadratic, linear, u-pickands:M, low-bias, low-bias:RHO or a weights file. NAME@M makes the
@@ -69,8 +79,8 @@ def weights(
     from optcomb.basis.combination import load
     from optcomb.basis.family import family_named
     from optcomb.basis.weights_file import check_writable_size
-    from optcomb.cli.design import Request, design
     from optcomb.estimators.names import names_a_file
+    from optcomb.validator.design import Request, design
 
     saved = load(name) if name and names_a_file(name) else None
     if n is None:
@@ -81,7 +91,7 @@ def weights(
         check_writable_size(n)
     with session(scheduler):
         combination, figures = design(Request(name, n, chosen, options.given("samples"), **choices))
-        if outputs.out and outputs.out.suffix.lower() == ".json":
+        if outputs.out and outputs.suffix == ".json":
             combination.save(outputs.out)
         else:
             outputs.save(None, _rows(combination, matrices))
@@ -92,6 +102,8 @@ def weights(
             with figure_file(outputs.plot, 1, len(matrices), (5.5 * len(matrices), 4.5)) as axes:
                 for matrix, ax in zip(matrices, axes, strict=True):
                     plot_weights(combination, matrix, ax)
+                    if label is not None:
+                        ax.images[0].colorbar.set_label(label)  # type: ignore[union-attr]
     if as_json:
         print_json(
             {"name": combination.name, "n": n, "lifted_from": combination.lifted_from}
@@ -106,6 +118,7 @@ def weights(
 
 
 def _rows(combination: "Combination", matrices: str) -> Iterator[dict[str, Any]]:
+    """Yield a row for each pair (I, J), with its entry in each of `matrices`."""
     for I in range(1, combination.n):
         row = {key: getattr(combination, key)[I - 1].tolist() for key in matrices}
         for J in range(I + 1, combination.n + 1):
@@ -113,6 +126,7 @@ def _rows(combination: "Combination", matrices: str) -> Iterator[dict[str, Any]]
 
 
 def _show(combination: "Combination", figures: dict[str, Any], matrix: str) -> None:
+    """Print the figures that describe the weights, and then the matrix R or A if it is small."""
     from optcomb.basis.combination import family_of
     from optcomb.basis.triangle import ELEMENTALS, SPACINGS
 
@@ -144,3 +158,66 @@ def _show(combination: "Combination", figures: dict[str, Any], matrix: str) -> N
         for I, row in enumerate(getattr(combination, matrix)[:-offset], start=1)
     ]
     print_table(rows, dict.fromkeys(rows[0], "s"))
+
+
+@click.command()
+@options.n
+@options.xi("0")
+@options.family
+@click.option("--train", type=int, default=8000, help="Samples to find the weights from.")
+@click.option("--test", type=int, default=8000, help="Held-out samples to score them on.")
+@click.option("--repeats", type=int, default=1, help="Independent runs to average.")
+@options.outputs("the table", "the bounds")
+@options.label
+@options.simulation
+def bracket(
+    n: int,
+    xi: list[float],
+    as_json: bool,
+    out: str | None,
+    plot: str | None,
+    label: str | None,
+    seed: int,
+    scheduler: str | None,
+    **choices: Any,
+) -> None:
+    """Bracket the least variance by simulation, as the paper does.
+
+    Weights are fitted to training samples. Their variance on those samples is too low on average,
+    and their variance on held-out samples is too high, so the two bracket the true minimum.
+    """
+    outputs = check_outputs(as_json, out, plot)
+    from optcomb.validator.bracket import bracket_rows
+
+    with session(scheduler):
+        rows = bracket_rows(n, xi, rng=seed, **choices)
+        formats = {key: form for key, form in _BRACKET_FORMATS.items() if rows[0][key] is not None}
+        outputs.save(rows, rows, formats)
+        if outputs.plot:
+            from optcomb.plots.curves import plot_bracket
+            from optcomb.plots.style import figure_file
+
+            with figure_file(outputs.plot) as (ax,):
+                plot_bracket(rows, ax, label)
+    if as_json:
+        print_json(rows)
+    else:
+        click.echo(
+            family_lead(rows[0]["family"])
+            + "n = {n}; {train:,} + {test:,} samples; repeats: {repeats}".format(**rows[0])
+        )
+        if rows[0]["route"] == "smooth":
+            click.echo("The weights are trained in a smooth basis, as the elementals are too many.")
+        rows = [row | {"note": _bracket_note(row)} for row in rows]
+        print_table(rows, formats | {"note": ""})
+        if any(row["note"] for row in rows):
+            click.echo("The bounds hold on average, not in every run; --repeats cuts the noise.")
+    outputs.announce()
+
+
+def _bracket_note(row: dict[str, Any]) -> str:
+    """Return a remark if noise has crossed the bounds, or put the exact value outside them."""
+    if row["inverted"]:
+        return "inverted"
+    missed = row["exact"] is not None and not row["lower"] <= row["exact"] <= row["upper"]
+    return "misses the exact value" if missed else ""

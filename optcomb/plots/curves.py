@@ -1,6 +1,7 @@
-"""Curves against ξ or N: efficiency, error, and the bracket."""
+"""Curves against ξ or the sample size N: efficiency, bias, RMSE and the bracket."""
 
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -8,18 +9,41 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import NullLocator
 
-from optcomb.plots.style import COLOURS, XI_LABEL, finish, legend_label, line_style, styled
-from optcomb.support.messages import family_lead
+from optcomb.plots.style import (
+    COLOURS,
+    XI_LABEL,
+    estimator_style,
+    figure_file,
+    finish,
+    legend_label,
+    line_style,
+    styled,
+)
+from optcomb.support.messages import InputError, family_lead
 
 N_LABEL = "sample size N"
 _AXIS_LABELS = {"efficiency": "efficiency (least variance / MSE)", "rmse": "RMSE", "bias": "bias"}
+_MOST_PANELS = 4  # values of ξ that each get a panel against N
 
 
 def plot_efficiency(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
-    """Draw each estimator's efficiency against ξ, from a table that `compare` made.
+    """Draw each estimator's efficiency against ξ.
 
-    A table of one ξ and several sizes is drawn against N. A simulated curve has a band of two
-    standard errors on each side.
+    A table with one ξ and several sample sizes is drawn against N instead. A simulated curve has a
+    band of two standard errors on each side. An estimator has the same colour and marker in every
+    figure.
+
+    Parameters
+    ----------
+    table : DataFrame
+        A table from `compare`.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on; by default those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
 
     Examples
     --------
@@ -30,14 +54,16 @@ def plot_efficiency(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     """
     check_table(table, ("estimator", "n", "xi", "efficiency"), "compare")
     if table["efficiency"].isna().all():
-        raise ValueError(
+        raise InputError(
             "the table has no efficiencies, as its samples are not from a GPD or its estimators "
-            "failed; plot its bias or rmse column"
+            "failed",
+            "plot its bias or rmse column",
         )
     ax = plot_column(table, "efficiency", ax)
     ax.axhline(1, color="0.5", linewidth=0.8, zorder=1)
     ax.set_ylim(bottom=0)
-    if "boundary" in table:  # a fallback that happens to be the truth must not dwarf the rest
+    if "boundary" in table:
+        # Where mle's fallback of −1 is the true ξ, its efficiency is huge; leave it off the scale.
         earned = table.loc[table["boundary"] < 0.5, "efficiency"].max()
         ax.set_ylim(top=np.fmin(ax.get_ylim()[1], 1.5 * max(earned, 1)))
     return ax
@@ -49,8 +75,10 @@ def plot_column(table: pd.DataFrame, column: str, ax: Axes | None, legend: bool 
     by_size = len(xi_values) == 1 and (len(sizes) > 1 or "parent" in table)
     along, curves = ("n", ["estimator"]) if by_size else ("xi", ["estimator", "n"])
     with styled(ax) as ax:
-        for index, (_, rows) in enumerate(table.groupby(curves, sort=False)):
-            rows, style = rows.sort_values(along), line_style(index)
+        for (name, *size), rows in table.groupby(curves, sort=False):
+            rows, style = rows.sort_values(along), estimator_style(str(name))
+            if size and len(sizes) > 1:  # the dashes then tell the sizes apart
+                style["linestyle"] = line_style(list(sizes).index(size[0]))["linestyle"]
             x, values = rows[along].to_numpy(float), rows[column].to_numpy(float)
             label = _label(rows.iloc[-1], len(sizes) > 1 and not by_size)
             ax.plot(x, values, label=label, markevery=max(1, len(x) // 12), **style)
@@ -70,6 +98,7 @@ def plot_column(table: pd.DataFrame, column: str, ax: Axes | None, legend: bool 
 
 
 def _plot_bound(table: pd.DataFrame, along: str, ax: Axes) -> None:
+    """Draw the efficiency that would reach the information bound, with two standard errors."""
     for _, rows in table.groupby("xi" if along == "n" else "n"):
         x, values = rows[along], rows["bound_efficiency"]
         margin = 2 * rows["bound_efficiency_se"]
@@ -78,7 +107,7 @@ def _plot_bound(table: pd.DataFrame, along: str, ax: Axes) -> None:
 
 
 def size_axis(ax: Axes, sizes: Any) -> None:
-    """A logarithmic axis of N, marked at those of the sizes that leave room for their labels."""
+    """Make the x axis logarithmic, with ticks at as many of `sizes` as have room for a label."""
     ax.set_xscale("log")
     marks: list[int] = []
     room = np.log(max(sizes) / min(sizes)) / 9
@@ -89,7 +118,9 @@ def size_axis(ax: Axes, sizes: Any) -> None:
     ax.xaxis.set_minor_locator(NullLocator())
 
 
-def plot_bracket(rows: Sequence[Mapping[str, Any]], ax: Axes | None) -> Axes:
+def plot_bracket(
+    rows: Sequence[Mapping[str, Any]], ax: Axes | None, ylabel: str | None = None
+) -> Axes:
     """Draw both bounds with two standard errors, relative to the exact minimum if it is known."""
     table = pd.DataFrame(rows).sort_values("xi")
     unit, name = table["exact"], "exact minimum"
@@ -98,27 +129,76 @@ def plot_bracket(rows: Sequence[Mapping[str, Any]], ax: Axes | None) -> Axes:
     with styled(ax) as ax:
         ax.axhline(1, color="0.3", linewidth=1, label=name)
         for bound, label, colour, marker in (
-            ("upper", "upper (held out)", COLOURS[1], "v"),
-            ("lower", "lower (training)", COLOURS[0], "^"),
+            ("upper", "held out, ± 2 s.e.", COLOURS[1], "v"),
+            ("lower", "training, ± 2 s.e.", COLOURS[0], "^"),
         ):
             values, margin = table[bound] / unit, 2 * table[f"{bound}_se"] / unit
             ax.errorbar(
                 table["xi"], values, margin, fmt=marker, color=colour, capsize=3, label=label
             )
-        size = f"{family_lead(rows[0]['family'])}N = {rows[0]['n']}"
-        return finish(ax, XI_LABEL, f"variance / {name}", f"{size}; bars are ±2 standard errors")
+        title = f"Bounds on the least variance, {family_lead(rows[0]['family'])}N = {rows[0]['n']}"
+        return finish(ax, XI_LABEL, f"variance / {name}" if ylabel is None else ylabel, title)
 
 
 def check_table(table: Any, columns: tuple[str, ...], maker: str) -> None:
-    """Refuse anything but a table with these columns and some rows."""
+    """Refuse anything but a table with these columns and some rows. `maker` makes such tables."""
     if not isinstance(table, pd.DataFrame) or table.empty or not set(columns) <= set(table.columns):
-        raise ValueError(
-            f"a table with rows and the columns {', '.join(columns)} is needed; {maker} makes one"
+        raise InputError(
+            f"a table with rows and the columns {', '.join(columns)} is needed",
+            f"{maker} makes one",
         )
 
 
 def _label(row: pd.Series, with_size: bool) -> str:
+    """Return a curve's legend entry: the estimator, any lift, and perhaps the sample size."""
     label = legend_label(str(row["estimator"]))
     if pd.notna(row.get("lifted_from")) and "@" not in label:
         label += f" (lifted from {int(row['lifted_from'])})"
     return label + (f", N = {row['n']}" if with_size else "")
+
+
+def save_comparison(table: pd.DataFrame, path: Path, ylabel: str | None = None) -> None:
+    """Save a whole table from `compare` as one figure, with as many panels as it needs.
+
+    The figure shows efficiency, or bias and RMSE if the table has no efficiencies.
+    """
+    if table["efficiency"].isna().all():
+        with figure_file(path, 1, 2, (11, 4.2)) as (left, right):
+            plot_column(table, "bias", left, legend=False).axhline(0, color="0.5", linewidth=0.8)
+            plot_column(table, "rmse", right).set_ylim(bottom=0)
+            if ylabel is not None:
+                left.figure.supylabel(ylabel, fontsize="medium")
+            if "parent" in table:
+                first = table.iloc[0]
+                left.figure.suptitle(
+                    f"The top N of {first['total']:,} values from {first['parent']}"
+                )
+        return
+    panels = _panels(table)
+    columns = min(len(panels), 2)
+    rows = -(-len(panels) // columns)
+    size = (8, 4.5) if len(panels) == 1 else (11.5, 3.6 * rows)
+    with figure_file(path, rows, columns, size) as axes:
+        for index, (ax, (title, panel)) in enumerate(zip(axes, panels, strict=False)):
+            plot_efficiency(panel, ax).set_title(title or ax.get_title())
+            if ylabel is not None:
+                ax.set_ylabel(ylabel)
+            if index != columns - 1:
+                ax.get_legend().remove()  # type: ignore[union-attr]
+        for ax in axes[len(panels) :]:
+            ax.remove()
+
+
+def _panels(table: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
+    """Split a table into panels. Each has a title, empty if the usual one will do, and its rows."""
+    if table["n"].nunique() == 1:
+        return [("", table)]
+    if table["xi"].nunique() <= _MOST_PANELS:
+        return [("", rows) for _, rows in table.groupby("xi")]
+    order = table["efficiency"].fillna(float("inf"))
+    worst = table.loc[order.groupby([table["estimator"], table["n"]], sort=False).idxmin()]
+    title = f"Worst efficiency from ξ = {table['xi'].min():g} to {table['xi'].max():g}"
+    return [
+        (title, worst.assign(xi=0).drop(columns="bound_efficiency", errors="ignore")),
+        *(("", rows) for _, rows in table.groupby("n")),
+    ]

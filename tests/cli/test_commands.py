@@ -114,9 +114,57 @@ def test_several_sizes():
         (1000, 0.5811),
     ]
     assert Path("sizes.pdf").read_bytes().startswith(b"%PDF")
+    assert b"/FontFile2" in Path("sizes.pdf").read_bytes()  # TrueType
     printed = run("efficiency linear equal --n 5,8 --xi -1:1:0.5 --plot e.svg").stdout
     assert len(printed.splitlines()) == 2 + 10 + 1
     assert Path("e.svg").read_text().count('id="axes_') == 3
+
+
+def test_help_leads_with_the_three_research_uses():
+    text = run("--help").stdout
+    places = [text.index(word) for word in ("optcomb weights", "optcomb compare", "optcomb effic")]
+    assert places == sorted(places)
+    assert places[-1] < text.index("return levels")
+
+
+def test_a_latex_table_has_the_printed_columns_and_escaped_names():
+    oc.combination("linear", 20).save("[a]_b&50%.json")
+    run("compare '[a]_b&50%.json' --xi -1,0 --out t.tex")
+    lines = Path("t.tex").read_text().splitlines()
+    assert lines[1:5] == [
+        r"\begin{tabular}{lrrrrrrl}",
+        r"\toprule",
+        r"estimator & n & $\xi$ & bias & sd & rmse & efficiency & method \\",
+        r"\midrule",
+    ]
+    assert lines[5].startswith(r"{[}a]\_b\&50\%.json & $20$ & $-1$ & ")
+    assert lines[6].endswith(r"& $0.6984$ & exact \\")
+    assert lines[7:] == [r"\bottomrule", r"\end{tabular}"]
+
+
+@pytest.mark.parametrize(
+    ("command", "expected"),
+    [
+        ("weights linear --n 4", r"$1$ & $3$ & $0.5000$ &"),
+        ("bracket --n 4 --train 50 --test 50", r"lower\_se"),
+        ("efficiency linear pwm --xi 0 --samples 50", r"$20$ & $0$ & 0.698 & "),
+        ("stability data.csv --top 4,6", "exceedances"),
+    ],
+)
+def test_every_table_can_be_saved_as_latex(command, expected):
+    run(f"{command} --out t.tex")
+    text = Path("t.tex").read_text()
+    assert expected in text
+    assert text.isascii()
+    assert len({line.count(" & ") for line in text.splitlines() if line.endswith(r"\\")}) == 1
+
+
+@pytest.mark.parametrize(
+    "command", ["weights --n 4", "bracket --n 4 --train 50", "efficiency linear --n 4 --xi 0,1"]
+)
+def test_the_value_axis_can_be_labelled(command):
+    run(f"{command} --plot p.svg --label 'my $ label'")
+    assert "my $ label" in Path("p.svg").read_text()
 
 
 def test_efficiency_draws_by_default_and_says_where():

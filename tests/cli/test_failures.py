@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import matplotlib
 import pytest
 from click.testing import CliRunner
 
@@ -19,6 +20,8 @@ READERS = [name for name, command in cli.commands.items() if command.params[0].n
 @pytest.fixture(autouse=True)
 def home(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    # Matplotlib would otherwise build its font cache in the new home, on its first use.
+    monkeypatch.setenv("MPLCONFIGDIR", matplotlib.get_cachedir())
     monkeypatch.setenv("HOME", str(tmp_path))
     Path("d.csv").write_text(DATA)
     Path("own.py").write_text("def f(x):\n    return 0\n")

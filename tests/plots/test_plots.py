@@ -1,6 +1,7 @@
 import io
 
 import matplotlib as mpl
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -80,3 +81,35 @@ def test_refusals(ax):
         oc.plot_weights(oc.combination("linear", 5), "B", ax)
     with pytest.raises(ValueError, match=r"\.combination"):
         oc.plot_weights(oc.optimal(5, 0), ax=ax)
+
+
+def looks(ax):
+    """The colour and marker of each labelled curve."""
+    lines = [line for line in ax.lines if not line.get_label().startswith("_")]
+    return {line.get_label(): (line.get_color(), line.get_marker()) for line in lines}
+
+
+def test_an_estimator_looks_the_same_in_every_figure():
+    names = ["equal", "top-row", "linear", "optimal:0", "optimal:0.3", "u-pickands:4"]
+    table = oc.compare(names, 6, [0, 1])
+    whole = looks(oc.plot_efficiency(table, Figure().subplots()))
+    assert len(set(whole.values())) == len(names)
+    fewer = looks(oc.plot_efficiency(table[:3:-1], Figure().subplots()))
+    assert fewer == {name: whole[name] for name in names[2:]}
+    by_size = oc.compare(["optimal:0.3", "linear"], [5, 6], 0)
+    assert looks(oc.plot_efficiency(by_size, Figure().subplots())).items() <= whole.items()
+
+
+def test_the_sizes_of_one_estimator_differ_by_their_dashes(ax):
+    small, large, _ = oc.plot_efficiency(oc.compare(["linear"], [5, 6], [0, 1]), ax).lines
+    assert small.get_color() == large.get_color()
+    assert small.get_linestyle() != large.get_linestyle()
+
+
+def test_a_saved_pdf_has_truetype_fonts_and_no_setting_is_changed():
+    figure, pdf = oc.plot_weights(oc.combination("linear", 5)).figure, io.BytesIO()
+    figure.savefig(pdf, format="pdf")
+    plt.close(figure)
+    assert b"/FontFile2" in pdf.getvalue()
+    assert b"/Type3" not in pdf.getvalue()
+    assert mpl.rcParams["pdf.fonttype"] == mpl.rcParamsDefault["pdf.fonttype"]

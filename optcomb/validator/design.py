@@ -1,4 +1,8 @@
-"""One set of weights, made as asked, with the figures that describe it."""
+"""Make one set of weights, and measure its variance and efficiency: what `optcomb weights` reports.
+
+`design` picks the solver that the weights' name calls for. The solver's own figures are kept where
+they describe the weights at the requested size; otherwise the variance is computed afresh.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -15,8 +19,10 @@ from optcomb.solver.average import best_average
 from optcomb.solver.minimax import check_range, minimax
 from optcomb.solver.minimum import check_solver, optimal
 from optcomb.support.checks import check_xi_values
+from optcomb.support.messages import InputError
 from optcomb.support.workers import check_jobs
 from optcomb.validator.bracket import trained
+from optcomb.validator.compare import compare
 from optcomb.validator.reference import exact_yardsticks
 from optcomb.validator.scoring import combination_scorer, score
 
@@ -30,7 +36,7 @@ _FIGURES = (
 
 @dataclass(frozen=True)
 class Request:
-    """The options of the `weights` command."""
+    """The options of the `weights` command. `samples_given` says that --samples was typed."""
 
     name: str | None
     n: int
@@ -48,7 +54,10 @@ class Request:
 
     @property
     def solving(self) -> dict[str, Any]:
-        """The options that every solver takes. Only a family with no exact covariance trains."""
+        """Return the keyword arguments that every solver takes.
+
+        Only a family with no exact covariance is given a number of training samples.
+        """
         trains = not self.family.exact and (self.samples_given or self.method == "sample")
         sampling = {"samples": self.samples if trains else None, "rng": self.seed}
         shared = {"family": self.family.name, "nonnegative": self.nonnegative, "jobs": self.jobs}
@@ -56,7 +65,7 @@ class Request:
 
 
 def design(request: Request) -> tuple[Combination, dict[str, Any]]:
-    """The weights, and their figures with None for each that does not apply."""
+    """Return the requested weights and their figures, with None for any that does not apply."""
     n, word = request.family.check_n(request.n), (request.name or "optimal").strip().lower()
     check_jobs(request.jobs)
     xi = None if request.xi is None else check_xi_values(request.xi)
@@ -99,6 +108,7 @@ def design(request: Request) -> tuple[Combination, dict[str, Any]]:
 def _optimal(
     request: Request, n: int, made_n: int, xi: float, figures: dict[str, Any]
 ) -> Combination:
+    """Solve for the least variance at one ξ, and enter the solver's results in `figures`."""
     solver, nonnegative = request.solver, request.nonnegative
     if request.method == "sample" and request.family.exact:
         check_solver(made_n, solver, nonnegative, request.family)
@@ -120,7 +130,10 @@ def _optimal(
 
 
 def _finish(best: Any, n: int, figures: dict[str, Any], *claims: str) -> Combination:
-    """A solver's weights at size n. Its claims are entered only if they were made at that size."""
+    """Return a solver's weights lifted to size n, and enter its `claims` in `figures`.
+
+    The claims are left out for lifted weights, since they hold only at the size that was solved.
+    """
     figures["route"] = best.route
     if best.combination.n == n:
         errors = [f"{key}_se" for key in claims if f"{key}_se" in figures]
@@ -131,6 +144,7 @@ def _finish(best: Any, n: int, figures: dict[str, Any], *claims: str) -> Combina
 def _fixed(
     request: Request, name: Name | Combination, n: int, figures: dict[str, Any]
 ) -> Combination:
+    """Return minimax weights, or those of a formula or a file, and enter their figures."""
     _refuse_solver(request)
     if isinstance(name, Name) and name.kind == "minimax":
         xi_range = check_range(name.parameters)
@@ -139,17 +153,18 @@ def _fixed(
     combination = build_censored(name, n, request.censored)
     figures["route"] = combination.provenance.get("route")
     if request.nonnegative and np.any(combination.weights < 0):
-        raise ValueError(f"{request.name} holds negative weights; leave out --nonnegative")
+        raise InputError(f"{request.name} holds negative weights", "leave out --nonnegative")
     return combination
 
 
 def _average(
     request: Request, n: int, made_n: int, xi: list[float] | None
 ) -> tuple[Combination, dict[str, Any]]:
+    """Return the weights of least average variance over a prior on ξ, and their figures."""
     _refuse_solver(request)
     masses = request.prior or [1.0] * len(xi or [])
     if request.method != "exact" and request.family.exact:
-        raise ValueError("average is exact for the GPD; leave out --method sample")
+        raise InputError("average is exact for the GPD", "leave out --method sample")
     if not xi or len(masses) != len(xi) or len(set(xi)) != len(xi):
         raise ValueError(
             "average needs distinct values of --xi with one mass each in --prior, "
@@ -162,20 +177,25 @@ def _average(
 
 
 def _check_censoring(request: Request, kind: str, lifted: bool) -> None:
+    """Refuse --censored together with options that cannot allow for it."""
     if not check_censored(request.censored, request.n, request.family):
         return
     if lifted:
-        raise ValueError("censored weights are made at full size; leave out @M, or --censored")
+        raise InputError("censored weights are made at full size", "leave out @M, or --censored")
     if kind == "average" or request.method == "sample":
-        raise ValueError("--censored goes with neither average nor --method sample; leave one out")
+        raise InputError(
+            "--censored goes with neither average nor --method sample", "leave one out"
+        )
 
 
 def _refuse_solver(request: Request) -> None:
+    """Refuse --solver for weights that offer no choice of solver."""
     if request.solver != "lagrange":
-        raise ValueError(f"--solver applies to optimal weights, not {request.name}; leave it out")
+        raise InputError(f"--solver applies to optimal weights, not {request.name}", "leave it out")
 
 
 def _variance(request: Request, combination: Combination, xi: float) -> dict[str, Any]:
+    """Return a GPD combination's variance and efficiency at ξ, by the requested method."""
     n = combination.n
     if request.method == "sample":
         samples, seed = check_samples(request.samples, "samples"), as_seed(request.seed)
@@ -189,8 +209,7 @@ def _variance(request: Request, combination: Combination, xi: float) -> dict[str
 
 
 def _simulated(request: Request, combination: Combination, xi: float) -> dict[str, Any]:
-    from optcomb.validator.compare import compare
-
+    """Return the simulated variance and efficiency at ξ, with their standard errors."""
     options: dict[str, Any] = {
         "samples": request.samples,
         "rng": request.seed,
@@ -202,6 +221,7 @@ def _simulated(request: Request, combination: Combination, xi: float) -> dict[st
 
 
 def _exact(combination: Combination, xi: float, censored: int) -> dict[str, Any]:
+    """Return the exact variance and efficiency at ξ."""
     yardstick = exact_yardsticks({"": combination}, combination.n, [xi], None, censored)[xi]
     variance = yardstick.variances[""]
     return {
