@@ -1,17 +1,28 @@
-"""What one cell of a table holds, and how its number is written."""
+"""Tell what a cell of a table holds: a number, a date, a gap or text.
+
+The first half of this module works on single cells. The second works on whole columns, which are
+NumPy arrays of bytes. A long column has few distinct *shapes* (a cell with its digits all made the
+same), so it is enough to examine one cell of each shape.
+"""
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from enum import Enum, auto
 from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
 
 # Two characters that decoding keeps out of every text file.
-SURE_POINT = "\x01"  # the decimal mark of a workbook's numbers, which is never in doubt
+SURE_POINT = "\x01"  # the decimal mark of a workbook's numbers, which is never ambiguous
 PRIVATE_DELIMITER = "\x02"  # between a workbook's cells, and in a file of one column
 
 
 class Kind(Enum):
+    """What a cell appears to hold."""
+
     EMPTY = auto()
     MISSING = auto()  # a marker such as NA
     NUMBER = auto()
@@ -36,6 +47,7 @@ _ONES = str.maketrans("023456789", "1" * 9)
 
 
 def _pattern(mark: str, other: str) -> re.Pattern[str]:
+    """Return the regular expression for a number whose decimal mark is `mark`."""
     mark, grouper = f"[{mark}{SURE_POINT}]", f"[{other}{_GROUPERS}]"
     # The second form is the Indian grouping, 12,34,567.
     whole = rf"\d+|[1-9]\d{{0,2}}(?:{grouper}\d{{3}})+|[1-9]\d?(?:[{other}]\d\d)+[{other}]\d{{3}}"
@@ -69,12 +81,12 @@ _UNIT = re.compile(rf"(?<=\S)(?: ?[(\[].*[)\]]|, .*|(?: (?:in )?| ?/ ?)(?:{_UNIT
 
 
 def tidied(text: str) -> str:
-    """A cell without its padding, and with plain punctuation."""
+    """Return a cell without its padding, and with full-width punctuation made plain."""
     return (text if text.isascii() else text.translate(_PLAIN_FORMS)).strip()
 
 
 def text_of(cell: str) -> str:
-    """A cell as one line of printable text."""
+    """Return a cell as one line of printable text, for a name or a message."""
     text = cell.replace(SURE_POINT, ".")
     if not text.isprintable():
         text = "".join(c if c.isprintable() else " " for c in text)
@@ -83,23 +95,23 @@ def text_of(cell: str) -> str:
 
 @lru_cache(maxsize=2**14)
 def folded(name: str) -> str:
-    """A name with no regard to case, accents' encoding, or spaces against underscores."""
+    """Return a name in a form that ignores case, accents' encoding, and kinds of space."""
     return re.sub(r"[\s_-]+", " ", unicodedata.normalize("NFKC", name).casefold()).strip()
 
 
 @lru_cache(maxsize=2**14)
 def without_unit(name: str) -> str:
-    """A folded name, less a unit at its end."""
+    """Return a folded name without any unit at its end, such as "(mm)"."""
     return _UNIT.sub("", folded(name))
 
 
 def shape_of(text: str) -> str:
-    """The text with every digit as 1. Its kind is the same, and a table has few shapes."""
+    """Return the text with every digit replaced by 1, which does not change its kind."""
     return text.translate(_ONES)
 
 
 def number(cell: str, mark: str) -> float | None:
-    """The cell's value if it is a number with this decimal mark."""
+    """Return the cell's value if it is a number with this decimal mark, or else None."""
     return float(cell.translate(_CLEANING[mark])) if _NUMBERS[mark].fullmatch(cell) else None
 
 
@@ -114,17 +126,18 @@ def is_trace(cell: str) -> bool:
 
 
 def kind(cell: str) -> Kind:
-    """What the cell appears to hold."""
+    """Return what the cell appears to hold."""
     return _kind(shape_of(cell))
 
 
 def kinds_of(cells: Sequence[str]) -> list[Kind]:
-    """The kind of each cell of a line, at a fraction of the cost."""
+    """Return the kind of each cell of a row. This is faster than calling `kind` on each."""
     return list(map(_kind, shape_of("\n".join(cells)).split("\n"))) if cells else []
 
 
 @lru_cache(maxsize=4096)
 def _kind(shape: str) -> Kind:
+    """Return the kind of any cell that has this shape."""
     if is_missing(shape):
         return Kind.MISSING if shape else Kind.EMPTY
     if len(shape) > 400:  # longer than any number, and slow to match
@@ -134,3 +147,56 @@ def _kind(shape: str) -> Kind:
     if _DATE.match(shape):
         return Kind.DATE
     return Kind.NEAR_NUMBER if _NEAR_NUMBER.fullmatch(shape) else Kind.TEXT
+
+
+Cells = Any  # fixed-width bytes, in whole words of eight
+ZERO = ord("0")
+_CHUNK = 2**15  # cells at a time, which stay in the cache
+
+
+def decoded(cell: bytes) -> str:
+    """Return one cell of a column of bytes as text."""
+    return tidied(cell.decode(errors="replace"))
+
+
+def codes_of(cells: Cells) -> tuple[Any, Any]:
+    """Number the distinct cells. Return each cell's code, and the first row with each code."""
+    words = np.ascontiguousarray(cells).view(np.uint64).reshape(len(cells), cells.itemsize // 8)
+    codes = pd.factorize(words[:, 0])[0]
+    for word in words.T[1:]:
+        if word.any():
+            more, distinct = pd.factorize(word)
+            codes = pd.factorize(codes * len(distinct) + more)[0]
+    return codes, np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
+
+
+def distinct(cells: Cells) -> tuple[Any, list[str]]:
+    """Number the distinct cells. Return each cell's code, and the text of each code."""
+    codes, firsts = codes_of(cells)
+    return codes, [decoded(cell) for cell in cells[firsts].tolist()]
+
+
+def groups_of(codes: Any) -> list[Any]:
+    """Return the rows that have each code, in their original order."""
+    order = np.argsort(codes.astype(np.min_scalar_type(codes.max(initial=0))), kind="stable")
+    return np.split(order, np.cumsum(np.bincount(codes))[:-1]) if len(codes) else []
+
+
+def by_shape(cells: Cells) -> Iterator[tuple[bytes, Any, Any]]:
+    """Yield sets of cells that differ only in their digits, as (shape, rows, digits).
+
+    The shape has 0 for each digit. Within a set, each part of a date is in the same place, so it
+    can be read for all the rows at once. A shape may be yielded more than once.
+    """
+    for start in range(0, len(cells), _CHUNK):
+        chunk = cells[start : start + _CHUNK]
+        matrix = chunk.view(np.uint8).reshape(len(chunk), cells.itemsize)
+        digits = matrix - np.uint8(ZERO)
+        digits *= digits < 10
+        shapes = matrix - digits
+        words = shapes.view(np.uint64)
+        if np.array_equal(words[1:], words[:-1]):
+            yield shapes[0].tobytes().rstrip(b"\0"), slice(start, start + len(chunk)), digits
+        else:
+            for rows in groups_of(codes_of(shapes.view(cells.dtype).ravel())[0]):
+                yield shapes[rows[0]].tobytes().rstrip(b"\0"), start + rows, digits[rows]

@@ -12,7 +12,7 @@ from openpyxl.styles import Font
 
 from optcomb.cli.source import read_data, read_table
 from optcomb.reader.read import read
-from optcomb.reader.source.workbook import read_sheets
+from optcomb.reader.workbook import read_sheets
 
 TWO = (
     "date,flow\n2011-03-01,1.5\n2011-03-02,2.5\nTotal,4\n\ndate,stage\n2011-03-01,7\n2011-03-02,8\n"

@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 from openpyxl.utils.datetime import CALENDAR_MAC_1904, CALENDAR_WINDOWS_1900
 
+from optcomb.reader import workbook
 from optcomb.reader.read import read, read_columns
-from optcomb.reader.source import workbook
 
 EPOCHS = [CALENDAR_WINDOWS_1900, CALENDAR_MAC_1904]
 

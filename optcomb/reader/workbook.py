@@ -1,8 +1,9 @@
-"""From an .xlsx workbook to a text for each sheet, which is then read as any other.
+"""Turn each sheet of a workbook into lines of text, which are then read like any other table.
 
-calamine parses the cells. It shows an error, or a formula that was never computed, as an empty
-cell, and holds the whole rectangle that the cells span. So the XML is searched first, and
-if need be calamine gets a copy in which such cells are text, and far columns are nearer.
+The calamine library parses the cells. It shows an error, or a formula that was never computed, as
+an empty cell, and it holds in memory the whole rectangle that the cells span. So the XML of an
+.xlsx file is searched first. If need be, calamine gets a patched copy, in which such cells are text
+and distant columns are moved nearer.
 """
 
 import datetime
@@ -16,10 +17,10 @@ from typing import Any
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum
 
 from optcomb.reader.cells import PRIVATE_DELIMITER, SURE_POINT, folded, text_of
-from optcomb.reader.source.content import DAMAGE
-from optcomb.reader.source.text import Text, text_from
+from optcomb.reader.text import DAMAGE, Text, text_from
 from optcomb.support import limits
 from optcomb.support.disk import check_size
+from optcomb.support.messages import InputError
 
 _INERT = str.maketrans(dict.fromkeys(f"\n\r\0{PRIVATE_DELIMITER}{SURE_POINT}", " "))
 _CHUNK = 2**22
@@ -34,42 +35,42 @@ _UNCOMPUTED = re.compile(
     rb"""<((?:\w+:)?)c(?![^>]*\st=["']str)(?:[^>]*?(\sr=["']\w+["']))?[^>]*>\s*"""
     rb"<\1f\b[^>]*?(?:/>|>([^<]*)</\1f>)\s*(?:<\1v\s*/>|<\1v>\s*</\1v>)?\s*</\1c>"
 )
-Mends = dict[str, Callable[[bytes], bytes]]  # for each part of the archive that needs any
+Patches = dict[str, Callable[[bytes], bytes]]  # for each part of the archive that needs any
 
 
 def read_sheets(content: bytes, name: str, wanted: str | None = None) -> dict[str, Text]:
-    """Each worksheet, or the `wanted` one, by its title, with a line for each row."""
+    """Return the text of each worksheet, or of the `wanted` one, by its title."""
     try:
         archive = zipfile.ZipFile(io.BytesIO(content))
         unpacked = sum(part.file_size for part in archive.infolist())
         check_size(unpacked, f"{name}, unpacked,", limits.MAX_WORKBOOK_BYTES)
-        mends, negative = _survey(archive, name)
+        patches, negative = _find_patches(archive, name)
         book = CalamineWorkbook.from_filelike(
-            _copy(archive, mends) if mends else io.BytesIO(content)
+            _copy(archive, patches) if patches else io.BytesIO(content)
         )
         known = [one.name for one in book.sheets_metadata if one.typ == SheetTypeEnum.WorkSheet]
         titles = [title for title in known if wanted is None or folded(title) == folded(wanted)]
         if known and not titles:
             shown = ", ".join(map(repr, known))
-            raise ValueError(f"{name} has no sheet {wanted!r}; choose from {shown}")
+            raise InputError(f"{name} has no sheet {wanted!r}", f"choose from {shown}")
         sheets = {}
         for title in titles:
             columns = _columns(book, title)
             if negative and any(datetime.time in map(type, column) for column in columns):
-                columns = _with_early_dates(columns, archive, mends, title)
+                columns = _with_early_dates(columns, archive, patches, title)
             lines = map(PRIVATE_DELIMITER.join, zip(*_texts(columns), strict=True))
             text = ("\n".join(lines) + "\n").encode(errors="replace")
             sheets[title] = text_from(text, f"{name}, sheet {text_of(title)!r}", is_sheet=True)
         return sheets
     except (*DAMAGE, CalamineError) as error:
-        raise ValueError(
-            f"{name} is not a readable .xlsx workbook ({error}); save it again"
+        raise InputError(
+            f"{name} is not a readable .xlsx workbook ({error})", "save it again"
         ) from None
 
 
-def _survey(archive: zipfile.ZipFile, name: str) -> tuple[Mends, bool]:
-    """What each sheet needs, and whether any cell holds a negative number."""
-    mends: Mends = {}
+def _find_patches(archive: zipfile.ZipFile, name: str) -> tuple[Patches, bool]:
+    """Return the patch that each sheet needs, and whether any cell holds a negative number."""
+    patches: Patches = {}
     negative = False
     for part in archive.namelist():
         with archive.open(part) as source:
@@ -81,13 +82,14 @@ def _survey(archive: zipfile.ZipFile, name: str) -> tuple[Mends, bool]:
                 letters.update(found)
                 row = re.findall(rb"""\sr=["']%b(\d+)["'][^>/]*>(?!</)""" % found[-1], xml)[-1]
                 height = max(height, int(row))
-            hidden, negative = hidden or _mended({}, xml) != xml, negative or b"v>-" in xml
-        if (moves := _moves(letters, height, name)) or hidden:
-            mends[part] = partial(_mended, moves)
-    return mends, negative
+            hidden, negative = hidden or _patched({}, xml) != xml, negative or b"v>-" in xml
+        if (moves := _column_moves(letters, height, name)) or hidden:
+            patches[part] = partial(_patched, moves)
+    return patches, negative
 
 
 def _whole_rows(archive: zipfile.ZipFile, part: str) -> Iterator[bytes]:
+    """Yield the XML of one part of the archive, in pieces that end at the end of a row."""
     rest = b""
     with archive.open(part) as source:
         while more := source.read(_CHUNK):
@@ -96,16 +98,18 @@ def _whole_rows(archive: zipfile.ZipFile, part: str) -> Iterator[bytes]:
     yield rest
 
 
-def _copy(archive: zipfile.ZipFile, mends: Mends, without: str = "\0") -> io.BytesIO:
+def _copy(archive: zipfile.ZipFile, patches: Patches, without: str = "\0") -> io.BytesIO:
+    """Return a patched copy of the archive, less any part whose name ends in `without`."""
     with zipfile.ZipFile(copy := io.BytesIO(), "w") as target:
         for part in {part for part in archive.namelist() if not part.endswith(without)}:
             with target.open(part, "w") as stream:
-                stream.writelines(map(mends.get(part, bytes), _whole_rows(archive, part)))
+                stream.writelines(map(patches.get(part, bytes), _whole_rows(archive, part)))
     copy.seek(0)
     return copy
 
 
-def _mended(moves: dict[bytes, bytes], xml: bytes) -> bytes:
+def _patched(moves: dict[bytes, bytes], xml: bytes) -> bytes:
+    """Return a sheet's XML with errors and uncomputed formulas as text, and columns moved."""
     if b"</f>" in xml or b":f>" in xml or b't="shared"' in xml:
         xml = _UNCOMPUTED.sub(rb'<\1c\2 t="str"><\1v>=\3</\1v></\1c>', xml)
     if b't="e"' in xml or b"t='e'" in xml:
@@ -113,8 +117,12 @@ def _mended(moves: dict[bytes, bytes], xml: bytes) -> bytes:
     return _PLACE.sub(lambda m: m[1] + moves.get(m[2], m[2]) + m[3], xml) if moves else xml
 
 
-def _moves(letters: set[bytes], height: int, name: str) -> dict[bytes, bytes]:
-    """New letters for the columns beyond a wide gap, as a stray note leaves, in a long sheet."""
+def _column_moves(letters: set[bytes], height: int, name: str) -> dict[bytes, bytes]:
+    """Return new letters for the columns of a long sheet that lie beyond a wide empty gap.
+
+    A stray note far to the right would otherwise make the sheet too large to hold. A sheet that is
+    still too large is refused.
+    """
     places = {one: sum((c - 64) * 26**i for i, c in enumerate(one[::-1])) for one in letters}
     moves, before, width = dict[bytes, bytes](), 0, 0
     for one in sorted(places, key=places.__getitem__):
@@ -122,29 +130,36 @@ def _moves(letters: set[bytes], height: int, name: str) -> dict[bytes, bytes]:
         width += step if step * height < _MOST_CELLS // 8 or step < 26 else 2
         moves |= {one: _letters(width)} if width < before else {}
     if height * width > _MOST_CELLS:
-        raise ValueError(
+        raise InputError(
             f"{name} has a sheet that spans more than the limit of {_MOST_CELLS:,} cells, down to "
-            f"row {height:,}; keep only the cells that you need"
+            f"row {height:,}",
+            "keep only the cells that you need",
         )
     return moves
 
 
 def _letters(place: int) -> bytes:
+    """Return the letters of a spreadsheet's column, from its number."""
     return _letters((place - 1) // 26) + bytes([65 + (place - 1) % 26]) if place else b""
 
 
 def _columns(book: Any, title: str) -> list[Any]:
+    """Return the cells of a sheet, column by column."""
     return list(zip(*book.get_sheet_by_name(title).to_python(skip_empty_area=False), strict=True))
 
 
 def _with_early_dates(
-    columns: list[Any], archive: zipfile.ZipFile, mends: Mends, title: str
+    columns: list[Any], archive: zipfile.ZipFile, patches: Patches, title: str
 ) -> list[Any]:
-    """calamine gives only the time of a date before day zero. With no styles it gives the day."""
+    """Return the columns with dates before the spreadsheet's first day restored.
+
+    calamine gives only the time of day for such a date. In a copy with no styles, it gives the
+    serial day number.
+    """
     settings = b"".join(archive.read(p) for p in archive.namelist() if p.endswith("workbook.xml"))
     late = re.search(rb"date1904=.(?:1|true)", settings)
     zero = datetime.datetime(1904, 1, 1) if late else datetime.datetime(1899, 12, 30)
-    counts = _columns(CalamineWorkbook.from_filelike(_copy(archive, mends, "styles.xml")), title)
+    counts = _columns(CalamineWorkbook.from_filelike(_copy(archive, patches, "styles.xml")), title)
     return [
         [
             zero + datetime.timedelta(seconds=round(count * 86_400))
@@ -157,6 +172,7 @@ def _with_early_dates(
 
 
 def _texts(columns: list[Any]) -> Iterator[Iterator[str]]:
+    """Yield each column's cells as text."""
     for column in columns:
         # A time of 24:00 is stored as day 1, so that is what it means in a column with no other.
         ones = _DAY_ONE.intersection(column)
@@ -167,6 +183,7 @@ def _texts(columns: list[Any]) -> Iterator[Iterator[str]]:
 
 @lru_cache(maxsize=2**14, typed=True)
 def _cell(value: Any) -> str:
+    """Return one cell's value as text that splits and parses without ambiguity."""
     if type(value) is float:
         return repr(value).removesuffix(".0").replace(".", SURE_POINT)
     if isinstance(value, datetime.timedelta):

@@ -1,4 +1,8 @@
-"""Handing the body to pandas, a block at a time, with a check on the fields of every line."""
+"""Parse the wanted columns of a table's body, and check that every row lines up.
+
+pandas does the parsing, a block of lines at a time. A column of plain numbers comes back as floats.
+Any other comes back as bytes, for `numbers.py` or `times.py` to convert.
+"""
 
 import io
 import re
@@ -10,12 +14,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from optcomb.reader.arrays import Cells, distinct
-from optcomb.reader.cells import FIGURES, USUAL_MARKERS, Kind, kind, kinds_of, shape_of
-from optcomb.reader.layout.delimiter import CANDIDATES
-from optcomb.reader.layout.extent import Layout
-from optcomb.reader.layout.pattern import Fit
-from optcomb.reader.source.text import NEWLINE, SPACES, Text, bytes_but, split, stops_short
+from optcomb.reader.cells import (
+    FIGURES,
+    USUAL_MARKERS,
+    Cells,
+    Kind,
+    distinct,
+    kind,
+    kinds_of,
+    shape_of,
+)
+from optcomb.reader.layout import Layout
+from optcomb.reader.pattern import CANDIDATES, Fit
+from optcomb.reader.text import NEWLINE, SPACES, Text, bytes_but, split, stops_short
+from optcomb.support.messages import InputError
 
 LONGEST_CELL = 128  # bytes; a longer cell is cut, and is no number or date
 _BLOCK_BYTES, _PEEK = 2**21, 2**12
@@ -28,11 +40,14 @@ _EXACT = {"float_precision": "round_trip"} if _OLD_PANDAS else {}
 
 @dataclass(frozen=True, eq=False)
 class Body:
+    """The parsed columns of a table's body, with the line that each row came from."""
+
     lines: Any  # the line of each row
     columns: dict[int, Any]  # cells, or the values of a column of plain numbers
     comments: list[int]
 
     def without(self, rows: Any) -> "Body":
+        """Return the body without these rows."""
         if not len(rows):
             return self
         kept = {column: np.delete(cells, rows) for column, cells in self.columns.items()}
@@ -44,7 +59,11 @@ class _NotPlain(Exception):
 
 
 def read_body(layout: Layout, columns: Collection[int], plain: Mapping[int, str]) -> Body:
-    """The columns' cells. Those in `plain`, by decimal mark, come as numbers if they all can."""
+    """Parse some columns of the body.
+
+    `plain` gives the decimal mark of each column that seems to hold only plain numbers. Those
+    columns come back as floats if they all do, and otherwise as cells.
+    """
     try:
         return _read(layout, columns, plain if len(set(plain.values())) == 1 else {})
     except _NotPlain:
@@ -52,11 +71,12 @@ def read_body(layout: Layout, columns: Collection[int], plain: Mapping[int, str]
 
 
 def _read(layout: Layout, wanted: Collection[int], plain: Mapping[int, str]) -> Body:
+    """Parse the body block by block. Raise `_NotPlain` if a `plain` column is not."""
     text, rule = layout.text, _Alignment(layout)
     count = layout.last - layout.first + 1
     types: dict[int, Any] = {
         c: np.dtype(float if c in plain else f"S{_room(layout, c)}")
-        for c in {*wanted, *rule.watched}
+        for c in {*wanted, *rule.nameless}
     }
     columns = {c: np.empty(count, types[c]) for c in wanted}
     lines, done = np.empty(count, np.int32), 0
@@ -71,7 +91,7 @@ def _read(layout: Layout, wanted: Collection[int], plain: Mapping[int, str]) -> 
         if not len(numbers):
             continue
         parsed = _parsed(text, block, numbers, fields, types, next(iter(plain.values()), "."))
-        for column in rule.watched:
+        for column in rule.nameless:
             codes, cells = distinct(parsed[column]) if column not in plain else (None, [])
             for code in (i for i, cell in enumerate(cells) if kind(cell) is Kind.NUMBER):
                 raise rule.error(int(numbers[np.argmax(codes == code)]))
@@ -84,13 +104,17 @@ def _read(layout: Layout, wanted: Collection[int], plain: Mapping[int, str]) -> 
 
 
 def _room(layout: Layout, column: int) -> int:
-    """Bytes for a cell, with one to spare so that a cut shows."""
+    """Return the bytes to allow for a cell, with one to spare so that a longer cell is noticed."""
     cells = layout.cells(column) if column < layout.width else ()
     return min(max(map(len, cells), default=0) // 8 * 8 + 8, LONGEST_CELL)
 
 
 def _rows_of(rule: "_Alignment", first: int, last: int, comments: list[int]) -> tuple[Any, ...]:
-    """A block less its blank lines and comments, its line numbers, and the most fields in one."""
+    """Check a block's lines, and drop its blank lines and comments.
+
+    Returns the remaining bytes, their line numbers, and the most fields in any line. The line
+    numbers of comments are added to `comments`.
+    """
     text, pattern = rule.layout.text, rule.layout.pattern
     block = text.raw(first, last)
     data = np.frombuffer(block, np.uint8)
@@ -112,7 +136,8 @@ def _rows_of(rule: "_Alignment", first: int, last: int, comments: list[int]) -> 
         fit = pattern.fit(first + row)
         if fit in (Fit.BLANK, Fit.COMMENT):
             kept[row] = False
-            comments += [first + row] * (fit is Fit.COMMENT)
+            if fit is Fit.COMMENT:
+                comments.append(first + row)
         else:
             rule.check(first + row)
     if kept.any() and rule.overflows:
@@ -126,7 +151,7 @@ def _rows_of(rule: "_Alignment", first: int, last: int, comments: list[int]) -> 
 
 
 def _fields(block: bytes, delimiter: str, ends: Any, usual: int) -> Any:
-    """How many fields each line has."""
+    """Count the fields of each line of a block. One number means that all lines have that many."""
     if delimiter == SPACES:
         data = np.frombuffer(_QUOTED.sub(b"x", block) if b'"' in block else block, np.uint8)
         gap = (data == ord(" ")) | (data == ord("\t")) | (data == NEWLINE)
@@ -145,7 +170,7 @@ def _fields(block: bytes, delimiter: str, ends: Any, usual: int) -> Any:
 def _parsed(
     text: Text, block: bytes, numbers: Any, fields: int, types: dict[int, Any], mark: str
 ) -> dict[int, Cells]:
-    """The block's columns. `types` widens for a cell that does not fit."""
+    """Parse a block's columns with pandas. `types` is widened if a cell does not fit."""
     fields = max(fields, max(types) + 1)
     names = text.delimiter.join(str(c) for c in range(fields))
     # Skipping spaces is slower. It is only needed before a quote, or a padded marker.
@@ -175,9 +200,9 @@ def _parsed(
             raise _NotPlain from None
         frame = []
     if len(frame) != len(numbers):
-        raise ValueError(
-            f"{text.at(numbers[0])} or one up to {numbers[-1]}: a quote is opened and never "
-            "closed; check the quotes"
+        raise InputError(
+            f"{text.at(numbers[0])} or one up to {numbers[-1]}: a quote is opened and never closed",
+            "check the quotes",
         )
     parsed = {}
     for column in set(types) - set(floats):
@@ -194,7 +219,7 @@ def _parsed(
 
 
 class _Alignment:
-    """Makes sure that each row's cells lie under the right names."""
+    """The check that each row's cells lie under the right names."""
 
     def __init__(self, layout: Layout) -> None:
         self.layout, self._sound = layout, set[str]()
@@ -212,9 +237,10 @@ class _Alignment:
         # An empty column sets off a spreadsheet's side notes, which may hold anything.
         if beyond and text.delimiter != "\t" and layout.pattern.kinds[self.width] is Kind.EMPTY:
             beyond, self.overflows = beyond[:1], False
-        self.watched = [] if text.is_sheet else [*unnamed, *beyond]
+        self.nameless = [] if text.is_sheet else [*unnamed, *beyond]
 
     def check(self, number: int) -> None:
+        """Refuse the line if its cells seem to have moved out of their columns."""
         text, pattern = self.layout.text, self.layout.pattern
         if text.is_sheet or (shape := shape_of(text.line(number))) in self._sound:
             return
@@ -255,20 +281,23 @@ class _Alignment:
         )
 
     def _remedy(self, number: int) -> str:
+        """Say how to mend a line that does not line up."""
         text, fields = self.layout.text, self.layout.pattern.fields
         if len(text.row(number)) < fields:
             mixed = self._fits_otherwise(text.line(number))
             return "keep to one delimiter" if mixed else "write NA for each gap"
         return "name each column" if self.overflows else "quote any cell that holds the delimiter"
 
-    def error(self, number: int) -> ValueError:
+    def error(self, number: int) -> InputError:
+        """Return the refusal of a line that does not line up."""
         text = self.layout.text
-        return ValueError(
+        return InputError(
             f"{text.at(number)}: its {len(text.row(number))} fields do not line up with the "
-            f"{self.width} columns; {self._remedy(number)}"
+            f"{self.width} columns",
+            f"{self._remedy(number)}",
         )
 
 
 def _filled(cells: list[str]) -> int:
-    """How many cells there are, up to the last that is not empty."""
+    """Count a row's cells, up to the last that is not empty."""
     return next((len(cells) - i for i, cell in enumerate(reversed(cells)) if cell), 0)

@@ -1,23 +1,51 @@
-"""From the time columns' cells to an instant for each row, or the reason why there is none."""
+"""Give each row its time, from the columns that hold the dates.
+
+`read_instants` combines the parts that `dates.py` parses. It settles what only the whole column can
+show: the order of day and month, the century, the time zone and a climate model's calendar.
+`WideColumns` describes a wide table, which has a column for each month, day or hour, so that the
+columns' names give part of each date.
+"""
 
 import datetime
+import re
 import zoneinfo
-from dataclasses import dataclass
+from collections import defaultdict
+from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from optcomb.reader.arrays import Cells, decoded, distinct
-from optcomb.reader.cells import is_missing, number, text_of
-from optcomb.reader.layout.body import Body
-from optcomb.reader.source.text import Text
-from optcomb.reader.times import parser
-from optcomb.reader.times.formats import COUNTED, forms_of, has_own_time, has_year
-from optcomb.reader.times.parser import DAY, NO_ZONE, SECOND, Parts, days_of
-from optcomb.reader.times.roles import Roles
-from optcomb.support.messages import either, option
+from optcomb.reader import dates
+from optcomb.reader.body import Body
+from optcomb.reader.cells import (
+    Cells,
+    Kind,
+    decoded,
+    distinct,
+    is_missing,
+    number,
+    text_of,
+    without_unit,
+)
+from optcomb.reader.columns import Roles, holds_years, is_part_name
+from optcomb.reader.dates import (
+    COUNTED,
+    DAY,
+    NO_ZONE,
+    SECOND,
+    Parts,
+    days_of,
+    forms_of,
+    has_own_time,
+    has_year,
+    month_of,
+    parts_of,
+)
+from optcomb.reader.layout import Layout
+from optcomb.reader.text import Text
+from optcomb.support.messages import InputError, either, option
 
 _NAT = np.iinfo(np.int64).min
 _CHUNK = 2**15
@@ -27,23 +55,24 @@ _ENOUGH = 8  # dates, for a regular step to be no chance
 
 @dataclass(frozen=True, eq=False)
 class Instants:
-    """Microseconds from 1970, in UTC if there is a `zone`; NaT where a row has no date."""
+    """The time of each row, in UTC if there is a zone, or NaT where a row has none."""
 
     times: Any
     zone: datetime.tzinfo | None = None
-    doubt: str | None = None  # about the column as a whole: a clause of cause, "; " and a remedy
+    date_error: InputError | None = None  # why the column as a whole cannot be used
     notes: tuple[str, ...] = ()
     days_in_year: int | None = None  # of a model's calendar
 
     def index(self, name: str | None) -> pd.DatetimeIndex:
+        """Return the times as a pandas index, in their zone."""
         index = pd.DatetimeIndex(self.times, name=name, copy=False)
         return index.tz_localize("UTC").tz_convert(self.zone) if self.zone else index
 
 
 def read_instants(text: Text, body: Body, roles: Roles, date_format: str | None) -> Instants:
-    """The instants, from columns in the given roles."""
+    """Return the time of each row of the body, from the columns in the given roles."""
     parts = _parts(body, roles, date_format)
-    doubt, notes = None, []
+    date_error, notes = None, []
 
     def example(rows: Any) -> str:
         row = int(np.argmax(rows))
@@ -52,7 +81,9 @@ def read_instants(text: Text, body: Body, roles: Roles, date_format: str | None)
     if (parts.either | (parts.dotted & parts.short)).any() and (formats := _settle_order(parts)):
         unclear = (parts.either | parts.dotted) & (parts.day != parts.month)
         remedy = [option("date_format", formats[0]), *(either(repr(f), f) for f in formats[1:])]
-        doubt = f"{example(unclear)} could be read in two ways; give {' or '.join(remedy)}"
+        date_error = InputError(
+            f"{example(unclear)} could be read in two ways", f"give {' or '.join(remedy)}"
+        )
     if parts.short.any():
         _add_centuries(parts)
     # USGS writes 00 for a day or a month that is not known.
@@ -79,9 +110,11 @@ def read_instants(text: Text, body: Body, roles: Roles, date_format: str | None)
         back = np.append(False, times[1:] < times[:-1]) & parts.readable
         back &= np.roll(parts.readable, 1)
         if back.any() and np.any(times[1:] > times[:-1]):
-            doubt = f"{example(back)} goes back in time, and has no year; write it with one"
+            date_error = InputError(
+                f"{example(back)} goes back in time, and has no year", "write it with one"
+            )
     for place, own in parts.places:
-        _place(parts, place, own[parts.readable[own]])
+        _apply_named_zone(parts, place, own[parts.readable[own]])
     zone = None
     if (zoned := parts.readable & (parts.zone != NO_ZONE)).any():
         offsets = np.unique(parts.zone[zoned])
@@ -90,14 +123,19 @@ def read_instants(text: Text, body: Body, roles: Roles, date_format: str | None)
             zone = datetime.timezone(datetime.timedelta(minutes=minutes))
             times -= np.where(zoned, parts.zone, 0) * np.int64(60 * SECOND)
         if (bare := parts.readable & ~zoned).any():
-            doubt = f"{example(bare)} has no time zone, as others have; write them all alike"
+            date_error = InputError(
+                f"{example(bare)} has no time zone, as others have", "write them all alike"
+            )
     times[~parts.readable] = _NAT
     days_in_year = 360 if modelled else 365 if _skips_leap_days(parts) else None
-    return Instants(times.view("M8[us]"), zone, doubt, tuple(notes), days_in_year)
+    return Instants(times.view("M8[us]"), zone, date_error, tuple(notes), days_in_year)
 
 
-def _place(parts: Parts, name: str, rows: Any) -> None:
-    """Give rows the offsets of a named zone. An hour that comes twice is first summer time."""
+def _apply_named_zone(parts: Parts, name: str, rows: Any) -> None:
+    """Give rows the offsets of a zone such as Europe/Berlin.
+
+    An hour that occurs twice is taken as summer time the first time.
+    """
     clock = pd.DatetimeIndex(parts.time[rows].view("M8[us]"))
     try:
         there = clock.tz_localize(zoneinfo.ZoneInfo(name), ~clock.duplicated(), "shift_forward")
@@ -108,13 +146,13 @@ def _place(parts: Parts, name: str, rows: Any) -> None:
 
 
 def written(body: Body, roles: Roles, row: int) -> str:
-    """A row's date as the file has it."""
+    """Return a row's date as it is written in the file."""
     columns = (column for role, column in roles.items() if role != "lag")
     return text_of(" ".join(decoded(body.columns[column][row]) for column in columns))
 
 
 def _parts(body: Body, roles: Roles, date_format: str | None) -> Parts:
-    """A whole date if there is one, and then what each other column adds to it."""
+    """Parse the whole date if there is one, and add what each other column gives."""
     cells = {role: body.columns[column] for role, column in roles.items()}
 
     def numbers(role: str, low: int, high: int, blank: float = np.nan) -> Any:
@@ -129,9 +167,9 @@ def _parts(body: Body, roles: Roles, date_format: str | None) -> Parts:
         covered = own if "date" not in roles or has_own_time(date_format) else ["date"]
         parts = _by_format([cells.pop(role) for role in covered], date_format)
     elif "date" in roles:
-        parts = parser.date_parts(cells["date"])
+        parts = dates.date_parts(cells["date"])
     else:
-        parts = parser.blank_parts(len(body.lines))
+        parts = dates.blank_parts(len(body.lines))
         parts.readable[:] = True
         parts.year = numbers("year", 0, 9999)
         # Two digits among full years are as likely a slip. Models count their years from 1.
@@ -143,9 +181,9 @@ def _parts(body: Body, roles: Roles, date_format: str | None) -> Parts:
     parts.month = numbers("month", 1, 12) if "month" in cells else parts.month
     parts.day = numbers("day", 1, 31) if "day" in cells else parts.day
     if "clock" in cells:
-        parser.add_clock(parts, cells["clock"])
+        dates.add_clock(parts, cells["clock"])
     if "ordinal" in cells:
-        parser.add_ordinal(parts, slice(None), numbers("ordinal", 1, 366))
+        dates.add_ordinal(parts, slice(None), numbers("ordinal", 1, 366))
     if "hhmm" in cells:
         hours, minutes = np.divmod(numbers("hhmm", 0, 2400, 0), 100)
         parts.readable &= minutes < 60
@@ -154,35 +192,37 @@ def _parts(body: Body, roles: Roles, date_format: str | None) -> Parts:
         if role in cells:
             parts.time += (numbers(role, 0, most, 0) * np.int64(seconds * SECOND)).astype(np.int64)
     if "half" in cells:
-        written_in, read_in = _looked_up(cells["half"], parser.HALVES, -1), parts.time % DAY
+        written_in, read_in = _looked_up(cells["half"], dates.HALVES, -1), parts.time % DAY
         parts.time += np.where(written_in < 0, 0, written_in - 2 * read_in // DAY) * (DAY // 2)
     if "zone" in cells:
-        zones = {name: 60 * hours for name, hours in parser.ZONES.items()}
+        zones = {name: 60 * hours for name, hours in dates.ZONES.items()}
         parts.zone = _looked_up(cells["zone"], zones, NO_ZONE).astype(np.int16)
     return parts
 
 
 def _looked_up(cells: Cells, known: dict[str, int], otherwise: int) -> Any:
+    """Return the number that `known` gives for each cell, or `otherwise`."""
     codes, texts = distinct(cells)
     return np.array([known.get(text.lower(), otherwise) for text in texts])[codes]
 
 
 def _number(cell: str, role: str, blank: float) -> float | None:
+    """Return the number in a cell that holds one part of a date. A month may be named."""
     if is_missing(cell):
         return blank
     value = number(cell, ".")
-    return parser.month_of(cell) if value is None and role == "month" else value
+    return dates.month_of(cell) if value is None and role == "month" else value
 
 
 def _by_format(columns: list[Cells], date_format: str) -> Parts:
-    """The format covers the columns joined by spaces."""
+    """Parse dates with the user's format, which covers the columns joined by spaces."""
     cells = reduce(lambda left, right: np.strings.add(np.strings.add(left, b" "), right), columns)
     cells = cells.astype(f"S{-(-cells.itemsize // 8) * 8}", copy=False)
     if date_format not in COUNTED:
-        return parser.date_parts(cells, forms_of(date_format))
+        return dates.date_parts(cells, forms_of(date_format))
     (unit, origin), (codes, texts) = COUNTED[date_format], distinct(cells)
     counts = np.array([number(text, ".") for text in texts], float)[codes]
-    parts = parser.blank_parts(len(cells))
+    parts = dates.blank_parts(len(cells))
     parts.readable, parts.year[:] = np.abs(counts) < 2.5e17 / unit, 1970  # up to the year 9999
     milliseconds = np.round(np.where(parts.readable, counts, 0) * (unit // 1000))
     parts.time += milliseconds.astype(np.int64) * 1000 + origin * DAY
@@ -191,11 +231,12 @@ def _by_format(columns: list[Cells], date_format: str) -> Parts:
 
 
 def _settle_order(parts: Parts) -> list[str]:
-    """Put the parts in the order that most dates allow, or give the formats in doubt.
+    """Put day, month and year in the order that most dates allow.
 
-    Of orders that the dates allow equally, one is chosen if it alone gives a regular step.
+    If the dates allow several orders equally, one is chosen if it alone gives a regular step.
+    Returns the formats that remain possible, or [] if the order is settled.
     """
-    free = parts.either.any()  # with dots, only the year's place is in doubt
+    free = parts.either.any()  # with dots, only the year's place is uncertain
     rows = (parts.either if free else parts.dotted) & parts.readable
     first, second, last = parts.day[rows], parts.month[rows], parts.year[rows]
     day_first, month_first = np.count_nonzero(first > 12), np.count_nonzero(second > 12) * free
@@ -213,7 +254,7 @@ def _settle_order(parts: Parts) -> list[str]:
     def cover(order: str) -> float:
         year, month, day = orders[order]
         year = 2000 + (year - year[0] + 50) % 100 if short else year
-        return _cover(days_of(year, month, day)[0] * np.int64(DAY) + parts.time[rows])
+        return _regular_share(days_of(year, month, day)[0] * np.int64(DAY) + parts.time[rows])
 
     covers = {order: cover(order) if len(orders) > 1 else 1.0 for order in orders}
     best = max(covers, key=covers.__getitem__)
@@ -222,8 +263,8 @@ def _settle_order(parts: Parts) -> list[str]:
     return rivals if len(rivals) > 1 else []
 
 
-def _cover(times: Any) -> float:
-    """The share of their span that times fill at their usual step, or 0 if they keep none."""
+def _regular_share(times: Any) -> float:
+    """Return the share of their span that times fill at their usual step, or 0 if irregular."""
     steps = np.diff(np.unique(times))
     if len(steps) + 1 < _ENOUGH:
         return 0.0
@@ -264,9 +305,128 @@ def _skips_leap_days(parts: Parts) -> bool:
 
 
 def _is_daily(clock_times: Any) -> bool:
-    """Whether rows keep to one time on the clock, so that a day of 25 hours is still a day.
+    """Whether the rows keep to one time on the clock, so that a day of 25 hours is still a day.
 
     A few may not, where summer time starts at that very hour.
     """
     counts = np.unique(clock_times % DAY, return_counts=True)[1]
     return bool(np.ptp(clock_times) >= DAY and counts.max() >= 0.9 * len(clock_times))
+
+
+_PART, _LAG = -1, -2  # the columns that stacking adds
+_TOKEN = re.compile(r"\d\d?:\d\d(?::\d\d)?|\d+|[^\W\d]+")
+_ORDINAL = re.compile(r"(?<=\d)(?:st|nd|rd|th)$")
+_SEASON = re.compile(r"\d{4} ?[-/–] ?(?:\d\d){1,2}")  # as 1990-91
+# Short, or with the ending of a month's name, unlike Marseille or Decade.
+_MONTH_WORD = re.compile(r".{3,4}|.*(?:ar[yit]?|er|bre|o|ch|ile?|let|ust|sti|tus)")
+_NUMERALS = ("j f m a m j j a s o n d", "i ii iii iv v vi vii viii ix x xi xii")
+_REMARK = re.compile("flag|status|qual|symbol|code")
+_COUNTS = {"month": [range(1, 13)], "day": [range(1, 31), range(1, 32)]}
+_COUNTS["hour"] = [range(24), range(1, 25)]
+_ROWS_GIVE = {"month": [{"year"}, {"year", "day"}], "day": [{"year", "month"}, {"date"}]}
+_ROWS_GIVE["hour"] = _ROWS_GIVE["clock"] = [{"date"}, {"year", "month", "day"}, {"year", "ordinal"}]
+
+
+@dataclass(frozen=True)
+class WideColumns:
+    """The columns of a wide table, whose names each give one `part` of the date."""
+
+    part: str
+    labels: dict[int, str]
+    by_season: bool = False  # whether the column before names both of a row's years
+
+    def row_roles(self, layout: Layout, roles: Roles) -> Roles:
+        """Return the roles that date the rows, or {} unless they give just the rest of the date."""
+        before = min(self.labels) - 1
+        if self.by_season:
+            return {"year": before}
+        if self.part == "month" and not roles:  # beside months, years need no name
+            return {"year": before} if before >= 0 and holds_years(layout, before) else {}
+        if self.part == "month" and "ordinal" in roles:  # "day" was taken for that of the year
+            roles = {"day" if role == "ordinal" else role: c for role, c in roles.items()}
+        if self.part == "day" and "date" in roles:
+            parts = parts_of(layout.cells(roles["date"]))
+            if np.mean((parts.day == 1) & (parts.detail > 1)) < 0.9:
+                return {}
+        return roles if set(roles) in _ROWS_GIVE[self.part] else {}
+
+    def stacked(self, body: Body, roles: Roles) -> tuple[Body, Roles]:
+        """Return the body with a row for each cell, and its roles. One column has the values."""
+        count, first = len(self.labels), min(self.labels)
+        columns = {c: v.repeat(count) for c, v in body.columns.items() if c not in self.labels}
+        columns[first] = np.stack([body.columns[c] for c in self.labels], axis=1).ravel()
+        labels = np.array(list(self.labels.values()), "S16")
+        columns[_PART] = np.tile(labels, len(body.lines))
+        roles = roles | {self.part: _PART}
+        if self.crosses_years:
+            before_january = np.arange(count) < np.argmin(labels.astype(int))
+            lag = (before_january.astype(int) - self.by_season).astype("S8")
+            if self.by_season:
+                columns[first - 1] = np.strings.strip(columns[first - 1]).astype("S4").astype("S8")
+            columns[_LAG], roles["lag"] = np.tile(lag, len(body.lines)), _LAG
+        return Body(body.lines.repeat(count), columns, body.comments), roles
+
+    @property
+    def crosses_years(self) -> bool:
+        """Whether each row runs over the end of a year, as from October to September."""
+        months = list(map(int, self.labels.values())) if self.part == "month" else []
+        return 1 in months[1:] and _in_turn(months)
+
+    def note(self, layout: Layout) -> str:
+        """Return the warning that says how the table was read."""
+        first, last = (layout.name(end(self.labels)) for end in (min, max))
+        note = f"{layout.text.name}: took the columns {first!r} to {last!r} as one record"
+        if self.crosses_years and not self.by_season:
+            note += ", and each row's year as that of its January"
+        return note
+
+
+def find_wide_columns(layout: Layout) -> WideColumns | None:
+    """Return the one set of numeric columns named for months, days or hours, or None."""
+    sets: dict[tuple[str, str, str], dict[int, str]] = defaultdict(dict)
+    names = [_ORDINAL.sub("", without_unit(name)).rstrip(".") for name in layout.names]
+    for start in [c for c, name in enumerate(names) if name in ("j", "i")]:
+        if " ".join(names[start : start + 12]) in _NUMERALS:
+            names[start : start + 12] = map(str, range(1, 13))
+    for column, name in enumerate(names):
+        for token in () if _REMARK.search(name) else _TOKEN.finditer(name):
+            part = "clock" if ":" in token[0] else "count" if token[0].isdecimal() else "month"
+            if part == "month" and not _MONTH_WORD.fullmatch(token[0]):
+                continue
+            if label := month_of(token[0]) if part == "month" else token[0]:
+                before, after = name[: token.start()], name[token.end() :]
+                sets[part, before, after][column] = str(label)
+    numeric = set(layout.pattern.columns(Kind.NUMBER))
+    found = [
+        WideColumns(counted, labels)
+        for (part, before, after), labels in sets.items()
+        if len(labels) > 1 and 2 * len(labels.keys() & numeric) > len(labels)
+        if (counted := _part(part, (before + after).strip(" ."), list(labels.values())))
+    ]
+    if len(found) != 1:
+        return None
+    seasons = layout.cells(first - 1)[:3] if (first := min(found[0].labels)) else [""]
+    by_season = found[0].crosses_years and all(map(_SEASON.fullmatch, seasons))
+    return replace(found[0], by_season=by_season)
+
+
+def _part(written_as: str, stem: str, labels: list[str]) -> str | None:
+    """Return the part of the date that the labels run through, or None.
+
+    Twelve or 24 names such as s1 are more likely to be sites than months or hours.
+    """
+    if written_as == "clock":
+        return "clock" if len(set(labels)) == len(labels) else None
+    numbers = [int(label[:9]) for label in labels]
+    if written_as == "month":
+        return "month" if _in_turn(numbers) or sorted(numbers) == [*range(1, 13)] else None
+    for part, counts in _COUNTS.items():
+        named = part == "day" or not stem or is_part_name(stem, part)
+        if named and sorted(numbers) in map(list, counts):
+            return part
+    return None
+
+
+def _in_turn(months: list[int]) -> bool:
+    """Whether three to twelve months follow each other."""
+    return 2 < len(months) <= 12 and bool((np.diff(months) % 12 == 1).all())

@@ -1,8 +1,9 @@
-"""Dates and times of day as they are written, to their parts.
+"""Parse dates and times of day, as they are written, into year, month, day and time.
 
-A column has few shapes, such as 0000-00-00. Each is matched once, which gives the place of every
-part, and the digits are then read in bulk. A form is a regular expression over shapes. The known
-ones are listed here, and a `date_format` compiles to one more.
+A column of dates has few shapes, such as 0000-00-00. Each shape is matched once, which gives the
+place of every part, and the digits of all its rows are then read together. A *form* is a regular
+expression that matches shapes. The known forms are listed here, and `forms_of` compiles the user's
+`date_format` to another.
 """
 
 import re
@@ -13,8 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from optcomb.reader.arrays import Cells, by_shape
-from optcomb.reader.cells import SURE_POINT
+from optcomb.reader.cells import SURE_POINT, Cells, by_shape
+from optcomb.support.messages import InputError, option
 
 _MONTH_NAMES = (  # in the languages of western Europe, by their starts
     "jan jän ene gen|feb fev fév|mar mär mrz mrt maa|apr avr abr|may mai mei mag maj|jun juin giu|"
@@ -61,7 +62,7 @@ UNMISTAKABLE = (
 
 
 def compiled(*forms: str) -> Forms:
-    """Forms that take a whole cell, with its padding."""
+    """Compile forms so that each matches a whole cell, with any padding."""
     return tuple(re.compile(rf"\s*(?:{form})\s*") for form in forms)
 
 
@@ -101,7 +102,7 @@ class Parts:
 
 
 def blank_parts(count: int) -> Parts:
-    """Midnight on the first of January, in no year yet."""
+    """Return parts for `count` rows, set to midnight on 1 January and not yet readable."""
     return Parts(
         readable=np.zeros(count, bool),
         year=np.zeros(count, np.int16),
@@ -117,7 +118,7 @@ def blank_parts(count: int) -> Parts:
 
 
 def days_of(year: Any, month: Any, day: Any) -> tuple[Any, Any]:
-    """Days from 1970, and whether the calendar has such a day."""
+    """Return the days since 1 January 1970, and whether the calendar has each date."""
     months = year.astype(np.intp) * 12 + (month - 1)
     days = _MONTH_STARTS.take(months, mode="clip") + (day - 1)
     real = (year > 0) & (month >= 1) & (month <= 12) & (day >= 1)
@@ -131,7 +132,7 @@ def add_ordinal(parts: Parts, rows: Any, ordinal: Any) -> None:
 
 
 def month_of(name: str) -> int | None:
-    """The number of a month's name."""
+    """Return the number of a month from its name, or None."""
     return _MONTHS.get(name.lower()[:3]) or _MONTHS.get(name.lower()[:4])
 
 
@@ -150,12 +151,12 @@ def is_time(cell: str) -> bool:
 
 
 def parts_of(texts: Iterable[str]) -> Parts:
-    """Read a sample of a column of dates."""
+    """Parse a few dates that are given as strings."""
     return date_parts(np.array([text.encode() for text in texts], "S64"))
 
 
 def date_parts(cells: Cells, forms: Forms = _DATES) -> Parts:
-    """Read a column of dates, each with or without a time."""
+    """Parse a column of dates, each with or without a time."""
     parts = blank_parts(len(cells))
     for shape, rows, digits in by_shape(cells):
         if match := _match(shape, forms):
@@ -188,7 +189,10 @@ def date_parts(cells: Cells, forms: Forms = _DATES) -> Parts:
 
 
 def _add_week(parts: Parts, rows: Any, match: re.Match[str], digits: Any) -> None:
-    """Move rows from 1 January. ISO's first week holds the 4th, and the others' the 7th."""
+    """Move rows from 1 January to the day that their week number and weekday give.
+
+    The first ISO week holds 4 January. In the other two systems, the first week holds the 7th.
+    """
     named, year = match.groupdict(), parts.year[rows]
     (system,) = named.keys() & WEEKS
     held, start = 3 if system == "iso" else 6, int(system != "sunday")
@@ -209,12 +213,13 @@ def add_clock(parts: Parts, cells: Cells) -> None:
 
 @lru_cache(maxsize=1024)
 def _match(shape: bytes, forms: Forms) -> re.Match[str] | None:
+    """Return the match of the first form that fits a shape, or None."""
     text = shape.lower().decode("latin-1").replace(SURE_POINT, ".")  # a character for each byte
     return next((match for form in forms if (match := form.fullmatch(text))), None)
 
 
 def _part(match: re.Match[str], name: str, digits: Any) -> Any:
-    """The number in one group of the shape, for each row; or zero."""
+    """Return each row's number in the named group of the match, or zero if there is none."""
     if not match.groupdict().get(name):
         return np.int16(0)
     start, end = match.span(name)
@@ -226,7 +231,7 @@ def _part(match: re.Match[str], name: str, digits: Any) -> Any:
 
 
 def _read_clock(match: re.Match[str], digits: Any, parts: Parts, rows: Any) -> Any:
-    """Store the time of day and the zone, and tell for each row whether they are possible."""
+    """Store each row's time of day and zone in `parts`, and return whether they are valid."""
     named = match.groupdict()
     if not any(map(named.get, ("hour", "minute", "second", "sign", "zone"))):
         return True
@@ -247,3 +252,86 @@ def _read_clock(match: re.Match[str], digits: Any, parts: Parts, rows: Any) -> A
     elif named.get("zone"):
         parts.zone[rows] = 60 * ZONES[named["zone"]]
     return possible & (seconds <= 86_400)  # 24:00 is the end of the day
+
+
+COUNTED = {"unix": (SECOND, 0), "excel": (DAY, -25_569)}  # the unit, and day zero
+_SHORTHANDS = {"%F": "%Y-%m-%d", "%T": "%H:%M:%S", "%R": "%H:%M", "%X": "%H:%M:%S"}
+_SHORTHANDS |= {"%D": "%m/%d/%y", "%x": "%m/%d/%y", "%c": "%a %b %d %H:%M:%S %Y"}
+_NUMBERS = {"m": "month", "d": "day", "e": "day", "H": "hour", "I": "hour", "M": "minute"}
+_NUMBERS |= {"S": "second", "j": "ordinal", "V": "iso", "W": "monday", "U": "sunday"}
+_OTHERS = {"p": HALF, "f": FRACTION, "%": "%", "z": ZONE}
+_OTHERS["Z"] = rf"(?:{ZONE}|(?P<place>[a-z][-+/\w]*))"  # such as Europe/Berlin
+_OTHERS |= dict.fromkeys("bBh", NAME) | dict.fromkeys("uw", "(?P<weekday>0)")
+_OTHERS |= dict.fromkeys("aA", r"(?P<day_name>[a-z\x80-\xff]+)")
+_JOINED_YEARS = dict.fromkeys("YG", "(?P<year>0000)") | {"y": "(?P<year>(?P<short>00))"}
+_USUAL_TIME = re.compile(r"[ T]%[HI]:%M(?::%S)?(?: ?%p)?$")  # which any date may be followed by
+_LADDER = {"year": "%Y", "month": "%m", "day": "%d", "hour": "%H", "minute": "%M", "second": "%S"}
+
+
+def forms_of(date_format: str) -> Forms:
+    """Compile a `strptime` format to forms, in which -, / and . stand for each other.
+
+    A time of day may follow a format that has none. A format that does not start with the year also
+    accepts unmistakable dates such as 2011-03-01, which a spreadsheet may have left among the rest.
+    """
+    codes = re.sub("%.", lambda code: _SHORTHANDS.get(code[0], code[0]), date_format.strip())
+    tokens = re.findall(r"%[-#]?.?|\s+|.", _without_usual_time(codes))
+    numeric = [token[0] == "%" and token[-1] in (*_NUMBERS, *_JOINED_YEARS) for token in tokens]
+    beside = zip(tokens, [False, *numeric], [*numeric[1:], False], strict=False)
+    try:
+        form = "".join(_piece(*token) for token in beside)
+        _check_parts(re.compile(form), date_format)
+        form += "" if "<hour>" in form or "<zone>" in form else THEN
+        return compiled(form, *(() if form.startswith("(?P<year>") else UNMISTAKABLE))
+    except (KeyError, re.error):  # an unknown code, or a part that comes twice
+        raise InputError(
+            f"{date_format!r} is not a format with a known code for each part, once",
+            f"write {option('date_format')} like %d/%m/%Y",
+        ) from None
+
+
+def has_year(date_format: str) -> bool:
+    """Whether the format says the year."""
+    return date_format in COUNTED or "year" in forms_of(date_format)[0].groupindex
+
+
+def has_own_time(date_format: str) -> bool:
+    """Whether the format writes the time of day in a way that the parser would not know."""
+    return bool(re.search("%[-#]?[HIc]", _without_usual_time(date_format.strip())))
+
+
+def _without_usual_time(codes: str) -> str:
+    """Return a format without a final time of day that the parser knows anyway."""
+    date = _USUAL_TIME.sub("", codes)
+    return codes if re.search("%[pzZ]", date) else date
+
+
+def _piece(token: str, after_number: bool, before_number: bool) -> str:
+    """Return the regular expression for one code or literal character of a format."""
+    if token[0] != "%":
+        literal = re.escape(re.sub(rb"\d", b"0", token.encode()).lower().decode("latin-1"))
+        return r"\s+" if token.isspace() else "[-/.]" if token in "-/." else literal
+    code = token[1:].lstrip("-#")
+    if code in _JOINED_YEARS:
+        return _JOINED_YEARS[code] if after_number or before_number else YEAR
+    if code in _NUMBERS:  # only the first of a run of numbers can have lost its zeros
+        width = 3 if code == "j" else 2
+        return f"(?P<{_NUMBERS[code]}>0{{{width if after_number else 1},{width}}})"
+    return _OTHERS[code]
+
+
+def _check_parts(form: re.Pattern[str], date_format: str) -> None:
+    """Refuse a format that leaves out a part between two others, as %d/%M/%Y does the month."""
+    parts = {*form.groupindex} | ({"month"} if "name" in form.groupindex else set())
+    weekly = bool(parts & WEEKS)
+    if weekly and not parts & {"weekday", "day_name", "day"}:
+        raise InputError(f"the date format {date_format!r} has no weekday", "add %u")
+    parts |= {"month", "day"} if weekly or "ordinal" in parts else set()
+    rungs = [rung for rung, part in enumerate(_LADDER) if part in parts] or [-1, 1]
+    if lacking := [
+        part for part in list(_LADDER)[max(rungs[0], 0) : rungs[-1]] if part not in parts
+    ]:
+        remedy = f"write it as {_LADDER[lacking[0]]}"
+        if lacking[0] == "month":
+            remedy += ", since %M is the minute"
+        raise InputError(f"the date format {date_format!r} has no {lacking[0]}", remedy)

@@ -1,4 +1,8 @@
-"""Guards against rows that would be read or left out without complaint, and wrongly."""
+"""Look for rows that would be silently misread, and warn of them or refuse them.
+
+These are totals that look like data, data that look like titles or comments, rows that occur twice,
+and several records mixed in one table. No check changes a value.
+"""
 
 import math
 import re
@@ -7,15 +11,15 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from optcomb.reader.cells import FIGURES, Kind, is_missing, is_trace, kind, text_of
-from optcomb.reader.layout.columns import counts_from
-from optcomb.reader.layout.extent import Layout
-from optcomb.reader.layout.header import TIME_NAME, is_formats, names_on
-from optcomb.reader.layout.pattern import Fit
-from optcomb.reader.source.text import split
+from optcomb.reader.columns import counts_from, is_row_label, listed, several_records_remedy
+from optcomb.reader.layout import TIME_NAME, Layout, is_formats, names_on
+from optcomb.reader.pattern import Fit
+from optcomb.reader.text import SPACES, split
 from optcomb.support.checks import Array
-from optcomb.support.messages import option
+from optcomb.support.messages import InputError, either, option
 
 _SUMMARY = re.compile(
     r"\b((?:sub)?totals?|sum|summe|gesamt|mean|average|max|min|maximum|minimum|st\.? ?dev|count)\b",
@@ -30,10 +34,11 @@ _UNDATED_ROWS = 1000  # that are searched for a summary's label
 def summaries(
     layout: Layout, lines: Any, columns: list[int], undated: Any, bounded: bool
 ) -> dict[int, str]:
-    """The rows that look like totals, which would pass for the largest value, with their labels.
+    """Return the rows that look like totals, with their labels.
 
-    Such a row has a label like "total", and stands at the end or is `undated` with a value.
-    Unless the user has `bounded` the table, so is a last row without its date or its count.
+    A total would be mistaken for the largest value. Such a row has a label like "total", and stands
+    at the end or is `undated` with a value. Unless the user has `bounded` the table, a last row
+    without its date or its row number counts too.
     """
     text, count = layout.text, len(lines)
     start = max(count - _FOOTER_ROWS, count // 2, 1)
@@ -61,7 +66,7 @@ def summaries(
 
 
 def without_summaries(layout: Layout) -> Layout:
-    """A table of months or days often ends in their means and extremes, which are its footer."""
+    """Return a wide table's layout without the rows of means or extremes at its end."""
     lines = list(layout.text.filled(layout.first + 1, layout.last)[-_FOOTER_ROWS:])
     firsts = [kind(layout.text.row(number)[0]) for number in lines]
     start = max((i + 1 for i, found in enumerate(firsts) if found in FIGURES), default=0)
@@ -73,7 +78,7 @@ def without_summaries(layout: Layout) -> Layout:
 
 
 def later_headings(layout: Layout, lines: Any, suspects: Any) -> Any:
-    """Those of the `suspects` that repeat the header, or give its formats.
+    """Return those of the rows `suspects` that repeat the header or its row of formats.
 
     USGS starts a name with the number of its site's series, which is no part of its meaning.
     """
@@ -92,22 +97,23 @@ def later_headings(layout: Layout, lines: Any, suspects: Any) -> Any:
 
 
 def refuse_new_order(layout: Layout, columns: list[int], comments: list[int]) -> None:
-    """A comment within the body may be the header of a table with its columns in another order."""
+    """Refuse a comment in the body that heads a second table with its columns in another order."""
     for number in comments if layout.names else ():
         names = names_on(layout.pattern, number, [layout.first])
         shared = {*names} & {*layout.names} - {""}
         for column in columns if len(shared) > 1 else ():
             if (name := layout.name(column)) in shared and _cell(names, column) != name:
-                raise ValueError(
+                raise InputError(
                     f"{layout.text.at(number)}: a second table starts here, with {name!r} in "
-                    f"another column; choose one with {option('lines')}"
+                    f"another column",
+                    f"choose one with {option('lines')}",
                 )
 
 
-def skipped_notes(
+def skipped_line_warnings(
     layout: Layout, columns: list[int], comments: list[int], empty: Any
 ) -> Iterator[str]:
-    """Name the lines that were left out, unless they plainly hold no data."""
+    """Yield warnings of the lines that were left out, unless they plainly hold no data."""
     text, remedy = layout.text, f"if it is data, choose the rows with {option('lines')}"
 
     def start(number: int) -> str:
@@ -139,9 +145,9 @@ def skipped_notes(
     for where, numbers in (("title", layout.above), ("footer", layout.below)):
         alike = next(filter(is_alike, numbers), 0)
         if number := alike or next((n for n in numbers if may_be_data(n, where)), 0):
+            though = ", though it is like the data" if alike else ""
             yield (
-                f"{text.at(number)}: took {start(number)} as a {where}"
-                f"{', though it is like the data' * bool(alike)} "
+                f"{text.at(number)}: took {start(number)} as a {where}{though} "
                 f"(lines skipped: {len(numbers):,}); {remedy}"
             )
     if hidden := [number for number in comments if has_value(number)]:
@@ -161,8 +167,8 @@ def skipped_notes(
         )
 
 
-def trace_notes(layout: Layout, column: int) -> Iterator[str]:
-    """Name traces that count as gaps: by the user's word, or as a flag beside no value."""
+def trace_warnings(layout: Layout, column: int) -> Iterator[str]:
+    """Yield a warning if traces became gaps, by the user's markers or as a flag with no value."""
     markers, cells = layout.pattern.markers, layout.cells(column)
     named = [m for m in markers if (is_trace(m) or m[:1] == "<") and m in map(str.lower, cells)]
     flags = []
@@ -177,8 +183,8 @@ def trace_notes(layout: Layout, column: int) -> Iterator[str]:
         )
 
 
-def name_notes(layout: Layout) -> Iterator[str]:
-    """A single column's name may be a faulty value, if a comment above it names the column too."""
+def name_warnings(layout: Layout) -> Iterator[str]:
+    """Yield a warning if a single column's name may really be a faulty value."""
     above = layout.header - 1
     if layout.width == 1 and above > 0 and layout.pattern.fit(above) is Fit.COMMENT:
         (name,), (other, *_) = layout.names, names_on(layout.pattern, above, []) or [""]
@@ -190,8 +196,8 @@ def name_notes(layout: Layout) -> Iterator[str]:
             )
 
 
-def stray_notes(layout: Layout, column: int, lines: Any, values: Array) -> Iterator[str]:
-    """Name what was kept but may not be data."""
+def stray_value_warnings(layout: Layout, column: int, lines: Any, values: Array) -> Iterator[str]:
+    """Yield warnings of values that were kept but may be a column's name or a total."""
     if len(values) <= 5:
         return
     first, *others = layout.cells(column)
@@ -231,3 +237,106 @@ def stray_notes(layout: Layout, column: int, lines: Any, values: Array) -> Itera
 
 def _cell(row: list[str], column: int) -> str:
     return row[column] if column < len(row) else ""
+
+
+_DISTINCT = 8  # values that all come in pairs by chance less than once in 2⁸
+_PROBES, _SHARERS = 16, 50  # times whose rows are compared, and the most rows for each
+
+
+def in_order(times: Any) -> bool:
+    """Whether the times only rise, or only fall."""
+    return bool((times[1:] > times[:-1]).all() or (times[1:] < times[:-1]).all())
+
+
+def repeat_warnings(
+    layout: Layout, column: int, lines: Any, values: Array, times: Any, by_day: bool
+) -> Iterator[str]:
+    """Yield a warning if rows occur twice, or if the table seems to hold several records.
+
+    `times` are the rows' dates as integers, or None. Unless the dates give days (`by_day`), equal
+    rows are usual, and copies show only if every value is repeated.
+    """
+    if times is not None and in_order(times):
+        if by_day:
+            return
+        times = None  # no two rows share one
+    present = ~np.isnan(values)
+    if not present.all():
+        lines, values = lines[present], values[present]
+        times = None if times is None else times[present]
+    note = _copies(layout, lines, values, times) if by_day else _multiples(layout, values)
+    if not note and times is not None and len(times):
+        note = (by_day and _restarts(layout, lines, times)) or _mixed_records(
+            layout, column, lines, times
+        )
+    if note:
+        yield note
+
+
+def _multiples(layout: Layout, values: Array) -> str | None:
+    """Return a warning if every value occurs a multiple of some number of times."""
+    counts = np.unique(values, return_counts=True)[1]
+    if len(counts) < _DISTINCT or (copies := np.gcd.reduce(counts)) == 1:
+        return None
+    return (
+        f"{layout.text.name}: every value comes {copies} times, or a multiple of that, so it "
+        "seems to have repeated rows; they count as observations, so delete the copies"
+    )
+
+
+def _copies(layout: Layout, lines: Any, values: Array, times: Any) -> str | None:
+    """Return a warning if some lines are exact copies of others."""
+    text = layout.text
+    keys = pd.util.hash_array(times) ^ values.view(np.uint64)  # only to find the lines to compare
+    ordered = np.sort(keys)
+    twice = ordered[1:][ordered[1:] == ordered[:-1]]
+    if not len(twice):
+        return None
+    labelled = is_row_label(layout, 0)
+    delimiter = None if text.delimiter == SPACES else text.delimiter
+    seen: dict[str, int] = {}
+    repeats = []
+    for number in lines[pd.Series(keys, copy=False).isin(twice).to_numpy()].tolist():
+        key = text.line(number).split(delimiter, labelled)[-1]
+        if seen.setdefault(key, number) != number:
+            repeats.append((number, seen[key]))
+    if not repeats:
+        return None
+    return (
+        f"{text.at(repeats[0][0])} repeats {'row' if text.is_sheet else 'line'} {repeats[0][1]} "
+        f"(repeated rows: {len(repeats):,} of {len(lines):,}); they count as observations, so "
+        "delete them if they are copies"
+    )
+
+
+def _restarts(layout: Layout, lines: Any, times: Any) -> str | None:
+    """Return a warning if sorted dates start again, as when one record follows another."""
+    back, on = sorted((times[1:] < times[:-1], times[1:] > times[:-1]), key=np.count_nonzero)
+    if not back.any() or np.count_nonzero(on) <= 0.9 * len(times):
+        return None
+    again = np.count_nonzero(pd.Series(times).duplicated())
+    if again <= 5 * np.count_nonzero(back):
+        return None
+    return (
+        f"{layout.text.at(lines[np.argmax(back) + 1])}: the dates start again, and {again:,} come "
+        f"more than once; if the file holds several records, {several_records_remedy()}"
+    )
+
+
+def _mixed_records(layout: Layout, column: int, lines: Any, times: Any) -> str | None:
+    """Return a warning if rows share their dates, and the same few labels tell them apart."""
+    probes = np.unique(times[:: max(len(times) // _PROBES, 1)])
+    shared = (lines[times == time][:_SHARERS] for time in probes)
+    groups = [[layout.text.row(number) for number in group] for group in shared if len(group) > 1]
+    if 2 * len(groups) < max(len(probes), _PROBES):
+        return None
+    for other in range(min(len(row) for group in groups for row in group)):
+        labels = [{row[other] for row in group} for group in groups]
+        apart = all(len(one) == len(group) for one, group in zip(labels, groups, strict=True))
+        if other != column and apart and 4 * len(set().union(*labels)) <= sum(map(len, labels)):
+            return (
+                f"{layout.text.name}: rows share their dates, and column "
+                f"{listed(layout, [other])} tells them apart; unless it is part of the time, "
+                + either("read each record on its own", f"give --by {other + 1}")
+            )
+    return None

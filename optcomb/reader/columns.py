@@ -1,14 +1,136 @@
-"""Telling which columns give the date and the time of day, and what part each gives."""
+"""Choose the sheet, the column of values, and the columns that give the dates.
+
+A date may be written whole in one column, or in parts. The *role* of a column is the part that it
+gives: "date", "year", "month", "day", "ordinal" (the day of the year), "clock", "hhmm", "hour",
+"minute", "second", "half" (AM or PM) or "zone". Every choice is made from the names and from a
+sample of the rows.
+"""
 
 import datetime
 import re
 from collections.abc import Callable, Collection
 from itertools import pairwise
 
+import numpy as np
+
 from optcomb.reader.cells import Kind, folded, is_missing, kind, text_of, without_unit
-from optcomb.reader.layout.extent import Layout
-from optcomb.reader.times.parser import HALVES, ZONES, is_time, month_of, parts_of
-from optcomb.support.messages import option
+from optcomb.reader.dates import HALVES, ZONES, is_time, month_of, parts_of
+from optcomb.reader.layout import Layout, named
+from optcomb.support.messages import InputError, either, option
+
+_STATION = re.compile(r"stn|id|(?:site|stations?|sta|sou|gauge) ?(?:id|no|nr|number)")
+
+
+def choose_sheet(layouts: dict[str, Layout], name: str, wanted: str | None) -> Layout:
+    """Return the only sheet with the wanted column, or else the only one with numbers."""
+    if not layouts:
+        raise InputError(f"{name} has no worksheet", "save the data in one")
+    useful = [title for title, layout in layouts.items() if Kind.NUMBER in layout.pattern.kinds]
+    useful = [title for title in useful if wanted and named(layouts[title], wanted)] or useful
+    if len(useful) > 1:
+        raise InputError(
+            f"{name} has several sheets with numbers: {', '.join(map(repr, useful))}",
+            f"choose one with {option('sheet')}",
+        )
+    return layouts[(useful or list(layouts))[0]]
+
+
+def find_column(layout: Layout, wanted: str) -> int:
+    """Return the index of the column that the user gave by name, or by its number from 1."""
+    found, name = named(layout, wanted), layout.text.name
+    is_place = wanted.isdecimal() and 1 <= int(wanted) <= layout.width
+    if is_place and wanted not in layout.names:
+        return int(wanted) - 1
+    if len(found) == 1:
+        return found[0]
+    if found:
+        places = " and ".join(str(column + 1) for column in found)
+        raise InputError(f"columns {places} of {name} are named {wanted!r}", "give one's number")
+    known = listed(layout, range(layout.width)) or "none"
+    remedy = f"choose from {known}" if layout.names else f"no header fits, so choose from {known}"
+    if not known.isascii():
+        remedy += f", or if those are garbled, give {option('encoding')}"
+    raise InputError(f"{name} has no column {wanted!r}", f"{remedy}")
+
+
+def value_columns(layout: Layout, numeric: list[int], dated: Collection[int]) -> list[int]:
+    """Return the numeric columns that are not dates, row labels or a station's number."""
+    return [c for c in numeric if c not in dated and not _is_label(layout, c)]
+
+
+def _is_label(layout: Layout, column: int) -> bool:
+    """Whether a column holds row numbers, or one station's number."""
+    station = _STATION.fullmatch(folded(layout.name(column)))
+    return is_row_label(layout, column) or bool(station and len(set(layout.cells(column))) == 1)
+
+
+def only_column(layout: Layout, numeric: list[int], dated: Collection[int]) -> int:
+    """Return the one column that holds values, or refuse the table if there is not just one."""
+    name = layout.text.name
+    candidates = value_columns(layout, numeric, dated) or numeric
+    if len(candidates) > 1 and layout.first == layout.last and not layout.names:
+        raise InputError(f"{name} has only one row of numbers", "put the values one to a line")
+    if len(candidates) > 1:
+        raise InputError(
+            f"{name} has several numeric columns: {listed(layout, candidates)}",
+            f"choose one with {option('column')}, by name or number",
+        )
+    if not candidates:
+        raise no_numbers(name)
+    (column,) = candidates
+    timed = {*dated, *layout.pattern.columns(Kind.DATE)}
+    others = [c for c, text in enumerate(layout.names) if text and c != column and c not in timed]
+    if others and (
+        column in dated
+        or _is_label(layout, column)
+        or folded(layout.name(column)) in ("year", "id")
+        or (len(layout.sample) > 3 and counts_from(layout, column) is not None)
+    ):
+        raise InputError(
+            f"the only column of numbers in {name}, {listed(layout, candidates)}, looks like a "
+            f"label, and the values in {listed(layout, others)} are mostly missing or text",
+            f"choose one with {option('column')}",
+        )
+    return column
+
+
+def several_records_remedy() -> str:
+    """Return the remedy for a file that holds several records."""
+    return either("choose one with lines=", "part them with --by, or choose one with --lines")
+
+
+def no_numbers(name: str) -> InputError:
+    """Return the refusal of a file in which no table was found."""
+    return InputError(
+        f"{name} has no column of numbers: it is empty, or all its values are missing or text",
+        f"if its columns have an unusual separator, give {option('delimiter')}",
+    )
+
+
+def is_row_label(layout: Layout, column: int) -> bool:
+    """Whether a column is the row numbers that R and pandas write without a name."""
+    if not layout.names or folded(layout.name(column)) not in ("", "unnamed: 0"):
+        return False
+    cells = layout.cells(column)
+    whole = all(cell.isdecimal() for cell in cells) and any(layout.names[column + 1 :])
+    first = not any(layout.names[:column])
+    return counts_from(layout, column) in (0, 1) or (whole and first and len(set(cells)) > 1)
+
+
+def counts_from(layout: Layout, column: int, rows: int = 10) -> int | None:
+    """Return the first value of a column that goes up in ones, or None for any other column."""
+    cells = layout.cells(column)[:rows]
+    if not cells or not all(cell.isdecimal() for cell in cells):
+        return None
+    first = int(cells[0])
+    return first if all(int(cell) == first + i for i, cell in enumerate(cells)) else None
+
+
+def listed(layout: Layout, columns: Collection[int]) -> str:
+    """List columns by number and name, for a message."""
+    shown = [f"{c + 1} {layout.name(c)!r}".removesuffix(" ''") for c in list(columns)[:60]]
+    return ", ".join([*shown, "..."] if len(columns) > len(shown) else shown)
+
 
 Roles = dict[str, int]  # from a part of the date to its column, in the order of writing
 
@@ -41,9 +163,10 @@ _SHARE = 0.9  # of a column's cells that must fit, so that one faulty date is st
 
 
 def find_roles(layout: Layout, taken: Collection[int]) -> tuple[Roles, set[int]]:
-    """The columns that date the rows, and all that hold parts of dates. Values are `taken`.
+    """Return the roles of the columns that date the rows, and every column that holds dates.
 
-    A whole date goes before a date in parts, and of several the first of the best.
+    Columns in `taken` hold values, and are not considered. A whole date is preferred to a date in
+    parts. Of several columns of whole dates, the first of the best is used.
     """
     free = [c for c in range(len(layout.pattern.kinds)) if c not in taken]
     named = _like_parts(layout, free)
@@ -69,7 +192,7 @@ def find_roles(layout: Layout, taken: Collection[int]) -> tuple[Roles, set[int]]
 
 
 def best_dates(layout: Layout, columns: list[int]) -> list[int]:
-    """The columns of whole dates that do best at varying, being filled and giving days."""
+    """Return the best columns of whole dates: those that vary, are filled, and give days."""
     ranks = {
         c: (len(set(cells)) > 1, _is_filled(layout, c), bool((parts_of(cells).detail == 3).any()))
         for c in columns
@@ -80,7 +203,7 @@ def best_dates(layout: Layout, columns: list[int]) -> list[int]:
 
 
 def given_roles(layout: Layout, columns: list[int]) -> Roles:
-    """The part that each of the user's columns gives: by its name, or else by its place."""
+    """Return the role of each column that the user gave, by its name or else by its place."""
     if len(columns) == 1:
         is_year = _mostly(layout, columns[0], lambda cell: cell.isdecimal() and len(cell) <= 4)
         return {"year" if is_year else "date": columns[0]}
@@ -99,24 +222,29 @@ def given_roles(layout: Layout, columns: list[int]) -> Roles:
         elif _is_half(layout, column):
             role = "half"
         elif not order:
-            raise ValueError(f"{option('time')} has too many columns; give the year to the second")
+            raise InputError(
+                f"{option('time')} has too many columns", "give the year to the second"
+            )
         elif (role := order.pop(0)) == "hour" and _is_hhmm(layout, column):
             role = "hhmm"
         roles[role] = column
     if not {"date", "year"} & set(roles):
-        raise ValueError(f"{option('time')} has only times of day; add the dates or the years")
+        raise InputError(f"{option('time')} has only times of day", "add the dates or the years")
     return roles
 
 
 def _present(layout: Layout, column: int) -> list[str]:
+    """Return a column's cells in the sample, without the gaps."""
     return [cell for cell in layout.cells(column) if not is_missing(cell)]
 
 
 def _is_filled(layout: Layout, column: int) -> bool:
+    """Whether nearly all of a column's cells hold something."""
     return len(_present(layout, column)) >= _SHARE * len(layout.sample)
 
 
 def _mostly(layout: Layout, column: int, test: Callable[[str], object]) -> bool:
+    """Whether nearly all of a column's filled cells satisfy a test."""
     cells = _present(layout, column)
     cells = cells[:: 1 + len(cells) // 100]
     allowed = max((1 - _SHARE) * len(cells), len(cells) > 3)
@@ -128,27 +256,32 @@ def _mostly(layout: Layout, column: int, test: Callable[[str], object]) -> bool:
 
 
 def _names(layout: Layout, column: int) -> list[str]:
+    """Return a column's name in each row of names, folded and without its unit."""
     return [without_unit(names[column]) for names in layout.headers if column < len(names)]
 
 
 def _is_clock(layout: Layout, column: int) -> bool:
+    """Whether a column holds times of day, such as 06:50."""
     return _mostly(layout, column, _CLOCK.match)
 
 
 def _is_half(layout: Layout, column: int) -> bool:
+    """Whether a column holds AM and PM."""
     return _mostly(layout, column, lambda cell: cell.lower() in HALVES)
 
 
 def _is_zone(layout: Layout, column: int) -> bool:
+    """Whether a column holds the names of time zones."""
     return _mostly(layout, column, lambda cell: cell.lower() in ZONES)
 
 
 def _is_hhmm(layout: Layout, column: int) -> bool:
+    """Whether a column of times has numbers too long to be hours, such as 0650."""
     return any(len(cell) > 2 and cell.isdecimal() for cell in layout.cells(column))
 
 
 def _is_date(layout: Layout, column: int) -> bool:
-    """Whether a column holds whole dates, or is named so and holds something."""
+    """Whether a column holds whole dates, or has the name of such a column and is not empty."""
     usual, names = layout.pattern.kinds[column], _names(layout, column)
     if usual is Kind.DATE:
         return not _is_clock(layout, column)
@@ -163,6 +296,7 @@ def _is_date(layout: Layout, column: int) -> bool:
 
 
 def _is_legible(layout: Layout, column: int) -> bool:
+    """Whether a column's cells look like dates, whatever its name says."""
     return _mostly(layout, column, lambda cell: kind(cell) is Kind.DATE or _is_compact(cell, True))
 
 
@@ -174,6 +308,7 @@ def _is_compact(cell: str, hinted: bool) -> bool:
 
 
 def _is_day(year: str, month: str, day: str) -> bool:
+    """Whether three cells make a real date in a plausible year."""
     try:
         return datetime.date(int(year), month_of(month) or int(month), int(day)).year in _YEARS
     except (ValueError, OverflowError):
@@ -181,6 +316,7 @@ def _is_day(year: str, month: str, day: str) -> bool:
 
 
 def _is_within(cell: str, role: str) -> bool:
+    """Whether a cell is in the range of a part of the date."""
     _, low, high = _PARTS[role]
     whole = cell.partition(".")[0] if role == "second" else cell.removesuffix(".0")
     if whole.isdecimal() and len(whole) <= 4:
@@ -207,11 +343,12 @@ def _is_part(layout: Layout, column: int, role: str) -> bool:
 
 
 def _like_parts(layout: Layout, columns: list[int]) -> list[int]:
+    """Return the columns that are named like some part of a date."""
     return [c for c in columns if any(map(_ANY_PART.fullmatch, _names(layout, c)))]
 
 
 def _chain(layout: Layout, columns: list[int], parts: tuple[str, ...]) -> Roles:
-    """The first column for each part, for as long as there is one."""
+    """Find a column for each of the parts in turn, and stop at the first that has none."""
     roles: Roles = {}
     for role in parts:
         found = [c for c in columns if c not in roles.values() and _is_part(layout, c, role)]
@@ -228,6 +365,7 @@ def _chain(layout: Layout, columns: list[int], parts: tuple[str, ...]) -> Roles:
 
 
 def _named_parts(layout: Layout, columns: list[int], free: list[int]) -> Roles:
+    """Return the roles of columns with names such as Year, Month and Day."""
     roles = _chain(layout, columns, ("year", "month", "day", "hour", "minute", "second"))
     if len(roles) == 1:
         roles = _chain(layout, columns, ("year", "ordinal", "hour", "minute", "second"))
@@ -278,7 +416,7 @@ def _is_sorted(keys: list[list[int]]) -> bool:
 
 
 def _time_of_day(layout: Layout, columns: list[int], roles: Roles) -> Roles:
-    """The columns that give the time, where the dates themselves have none."""
+    """Return the roles of the columns that give the time, if the dates themselves have none."""
     last = max(roles.values())
     if "date" in roles:
         cells = _present(layout, last)
@@ -303,7 +441,7 @@ def _time_of_day(layout: Layout, columns: list[int], roles: Roles) -> Roles:
     # H is also a height, and Time a duration. Such a name needs the rows to bear it out.
     for column in near:
         name = folded(layout.name(column))
-        if not (_TIME_WORD.match(name) and _parts_the_day(layout, column, roles)):
+        if not (_TIME_WORD.match(name) and _divides_days(layout, column, roles)):
             continue
         if _mostly(layout, column, lambda cell: _is_within(cell, "hour") and len(cell) < 3):
             return found if hour == column else {"hour": column}
@@ -314,7 +452,7 @@ def _time_of_day(layout: Layout, columns: list[int], roles: Roles) -> Roles:
     return {}
 
 
-def _parts_the_day(layout: Layout, column: int, roles: Roles) -> bool:
+def _divides_days(layout: Layout, column: int, roles: Roles) -> bool:
     """Whether most of the first rows share their day with the next, and differ in this column."""
     steps = [
         row[column] != following[column]
@@ -322,3 +460,43 @@ def _parts_the_day(layout: Layout, column: int, roles: Roles) -> bool:
         if all(row[c] == following[c] for c in roles.values())
     ]
     return 3 * sum(steps) > len(layout.sample[:50]) and sum(steps) >= _SHARE * len(steps)
+
+
+_PLAIN_NAME = re.compile(r"date|datum|time|date ?time|time ?stamp")
+_OFTEN = 0.1  # the end of a month is in another year than its start at most once in twelve
+
+
+def water_year_error(layout: Layout, roles: Roles) -> InputError | None:
+    """Return why the dates cannot be used, if months or days are given with a water year.
+
+    A water year is named for its end in America and for its start in Britain, so the calendar year
+    is not known.
+    """
+    if len(roles) < 2 or "year" not in roles:
+        return None
+    if not WATER_YEAR.match(folded(layout.name(roles["year"]))):
+        return None
+    return InputError(
+        f"column {listed(layout, [roles['year']])} of {layout.text.name} is a water year, which "
+        f"for some months is not the calendar's",
+        f"name calendar years with {option('time')}",
+    )
+
+
+def other_dates_warning(layout: Layout, roles: Roles, values: list[int]) -> str | None:
+    """Warn of other columns of dates, as of a claim's report, that often fall in other years."""
+    if "date" not in roles or _PLAIN_NAME.fullmatch(folded(layout.name(roles["date"]))):
+        return None
+    chosen = parts_of(layout.cells(roles["date"]))
+
+    def differs(column: int) -> bool:
+        return bool(np.mean((parts_of(layout.cells(column)).year - chosen.year) % 100 > 0) > _OFTEN)
+
+    others = [c for c in range(len(layout.pattern.kinds)) if c not in values]
+    rivals = [c for c in best_dates(layout, others) if c != roles["date"] and differs(c)]
+    if not rivals:
+        return None
+    return (
+        f"{layout.text.name}: took the dates from column {listed(layout, [roles['date']])}, and "
+        f"there are others in {listed(layout, rivals)}; choose with {option('time')}"
+    )

@@ -1,1 +1,0 @@
-"""From lines to a table: its delimiter, header, body and columns."""

@@ -1,1 +1,0 @@
-"""From a table's columns of dates to an instant for each row."""

@@ -1,1 +1,0 @@
-"""From a column's cells to numbers."""
