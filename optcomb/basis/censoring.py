@@ -7,6 +7,7 @@ from optcomb.basis.combination import Combination, assemble, base_of, family_of,
 from optcomb.basis.family import Family
 from optcomb.basis.patterns import Pattern, total
 from optcomb.support.checks import Array, check_count
+from optcomb.support.messages import InputError
 
 _LEAST_SHARE = 1e-6  # of the weights, below which scaling them up would magnify their rounding
 
@@ -38,9 +39,10 @@ def without_top(combination: Combination, censored: int) -> Combination:
     rest = _Trimmed(pattern.n, pattern, 1.0, censored)
     share = total(rest)
     if share < _LEAST_SHARE:
-        raise ValueError(
+        raise InputError(
             f"the weights {combination.name!r} rest on the {censored:,} largest points, which are "
-            "censored; use minimax or optimal, which are solved without them"
+            "censored",
+            "use minimax or optimal, which are solved without them",
         )
     provenance = combination.provenance | {"censored": censored}
     return assemble(replace(rest, share=share), combination.name, provenance)

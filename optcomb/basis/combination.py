@@ -1,4 +1,8 @@
-"""A unit-sum combination of elementals."""
+"""`Combination`, a set of weights on the elementals that sum to one, and `load`, which reads one.
+
+The functions after `load` are for the rest of the package. They build combinations from weights
+that a solver computed, and apply them to samples that have been checked already.
+"""
 
 import copy
 import warnings
@@ -10,33 +14,51 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from optcomb.basis import triangle, weights_file
-from optcomb.basis.family import Family, family_named
+from optcomb.basis.family import Family, Summation, family_named
 from optcomb.basis.grid import elemental_weights, spacing_weights
-from optcomb.basis.patterns import Pattern, Stored, check_lift
+from optcomb.basis.patterns import Pattern, Stored
 from optcomb.basis.samples import sorted_samples
 from optcomb.basis.spacings import Gaps, gaps_of
 from optcomb.basis.triangle import ELEMENTALS, SPACINGS
 from optcomb.support import limits
 from optcomb.support.checks import Array, check_n, finite_array, shown
 from optcomb.support.disk import PathLike
+from optcomb.support.messages import InputError
 
-_TOLERANCE = 1e-9
+_TOLERANCE = 1e-9  # on the sums that unbiased weights must have
 _LARGEST = 1e100  # so that no sum, estimate or variance can overflow
 
 
 class Combination:
     """Fixed weights on the elementals: an estimator of ξ that is unbiased throughout its family.
 
+    Each elemental is an unbiased estimator of ξ, so any weighted sum of them whose weights sum to
+    one is unbiased too. Call the combination on a sample to get its estimate. A combination is
+    immutable, and equals any other with the same size, family and weights.
+
     Parameters
     ----------
     weights : array_like, shape (p,) or (n, n)
-        The p = (n-1)(n-2)/2 weights row by row, or the matrix R. They must sum to one.
-        For the GEV, a weight for each of its `elementals`.
+        For the GPD, the p = (n-1)(n-2)/2 weights row by row, or the matrix R. For the GEV, one
+        weight for each of its `elementals`. They must sum to one.
     name : str, optional
         The label in tables and plots.
-    family : {"gpd", "gev"}
+    family : {"gpd", "gev"}, optional
+        The family of distributions whose elementals are weighted.
     n : int, optional
-        The sample size; by default the least that has p elementals. For the GEV several do.
+        The sample size. The default is the smallest size that has p elementals; for the GEV,
+        several sizes have the same number.
+
+    See Also
+    --------
+    combination : The named combinations.
+    optimal : The combination of least variance at one ξ.
+    load : Read a saved combination.
+
+    References
+    ----------
+    McRobie, A. (2013). Elemental unbiased estimators for the Generalized Pareto tail.
+    arXiv:1304.3918.
 
     Examples
     --------
@@ -56,59 +78,86 @@ class Combination:
     def __init__(
         self, weights: ArrayLike, *, name: str = "custom", family: str = "gpd", n: int | None = None
     ) -> None:
-        chosen, values = family_named(family), _moderate(weights, "weights")
+        chosen, values = family_named(family), _check_values(weights, "weights")
         if values.ndim == 1:
             r = values.copy()
         else:
-            chosen.require("R", "matrix R; give a flat list, with a weight for each elemental")
+            chosen.require("R", "give a flat list, with a weight for each elemental")
             r = triangle.pack(_check_triangle(values, "R", ELEMENTALS), ELEMENTALS)
         if not isinstance(name, str):
             raise ValueError(f"name must be text, not {shown(name)}")
         least = chosen.size_for(len(r), "weights")
         n = chosen.check_n(least if n is None else n)
         if chosen.count(n) != len(r):
-            raise ValueError(
-                f"n = {n}, but the weights are for n = {least}; leave n out, and lift them"
+            raise InputError(
+                f"n = {n}, but the weights are for n = {least}", "leave n out, and lift them"
             )
         if not abs(r.sum() - 1) <= _TOLERANCE:
-            raise ValueError(
-                f"weights must sum to one, not {r.sum():.12g}; divide them by their sum"
+            raise InputError(
+                f"weights must sum to one, not {r.sum():.12g}", "divide them by their sum"
             )
         self.__setstate__(_state(chosen.pattern(n, r), name, {"method": "user"}, None))
 
     @classmethod
     def from_A(cls, A: ArrayLike, *, name: str = "custom") -> "Combination":
-        """The GPD combination with these n-by-n log-spacing weights, which must be unbiased."""
-        matrix = _check_triangle(_moderate(A, "A"), "A", SPACINGS)
+        """Make a GPD combination from its weights on the log-spacings.
+
+        Parameters
+        ----------
+        A : array_like, shape (n, n)
+            The weight on log(X_i − X_j) at ``[i-1, j-1]``, for i < j, where X_1 is the largest
+            point. The other entries must be zero.
+        name : str, optional
+            The label in tables and plots.
+
+        Returns
+        -------
+        Combination
+            The combination whose matrix `A` this is.
+
+        Raises
+        ------
+        ValueError
+            If A is not an unbiased estimator of ξ, and so is no combination of elementals.
+
+        Examples
+        --------
+        >>> import optcomb as oc
+        >>> oc.Combination.from_A([[0, 2, -1], [0, 0, -1], [0, 0, 0]]).weights
+        array([1.])
+        """
+        matrix = _check_triangle(_check_values(A, "A"), "A", SPACINGS)
         a = triangle.pack(matrix, SPACINGS)
         tolerance = _TOLERANCE * np.abs(a).sum()
         if abs(a.sum()) > tolerance:
-            raise ValueError(
+            raise InputError(
                 f"A must sum to zero, not {a.sum():.6g}, or the estimate depends on the data's "
-                "scale; if A was rounded, give every digit"
+                "scale",
+                "if A was rounded, give every digit",
             )
         r = triangle.pack(elemental_weights(matrix), ELEMENTALS)
         misfit = np.abs(spacing_weights(r, len(matrix)) - a).sum()
         if misfit > tolerance:
-            raise ValueError(
-                f"A is biased: it is no combination of elementals (its last column is off by "
-                f"{misfit:.3g}); compare it as a function instead"
+            raise InputError(
+                "A is biased: it is no combination of elementals (its last column is off by "
+                f"{misfit:.3g})",
+                "compare it as a function instead",
             )
         if abs(r.sum() - 1) > _TOLERANCE:
-            raise ValueError(
-                f"A is biased: it estimates {r.sum():.12g} times xi, as its R does not sum to "
-                "one; rescale it"
+            raise InputError(
+                f"A is biased: it estimates {r.sum():.12g} times xi, as its R does not sum to one",
+                "rescale it",
             )
         return cls(r, name=name)
 
     @property
     def n(self) -> int:
-        """The sample size."""
+        """The sample size that the weights are for."""
         return self._n
 
     @property
     def family(self) -> str:
-        """The family for which it is unbiased: "gpd" or "gev"."""
+        """The family for which the combination is unbiased: "gpd" or "gev"."""
         return self._pattern.family
 
     @property
@@ -118,37 +167,85 @@ class Combination:
 
     @property
     def weights(self) -> Array:
-        """The p weights, in the order of `elementals`. Read-only."""
+        """The weights as a read-only array of shape (p,), in the order of `elementals`."""
         return self._weights.view()
 
     @cached_property
     def R(self) -> Array:
-        """The elemental weights, with the paper's (I, J) at [I-1, J-1]. Read-only."""
-        self._family.require("R", "matrix R; its combinations have weights, and the matrix A")
+        """The elemental weights as a read-only n-by-n matrix. Only the GPD has one.
+
+        The weight on the paper's elemental (I, J) is at ``[I-1, J-1]``. The entries sum to one.
+        """
+        self._family.require("R", "its combinations have weights, and the matrix A")
         return _frozen(triangle.unpack(self._weights, self._n, ELEMENTALS)).view()
 
     @cached_property
     def A(self) -> Array:
-        """The log-spacing weights, with the paper's (i, j) at [i-1, j-1]. Read-only."""
+        """The weights on the log-spacings as a read-only n-by-n matrix.
+
+        The weight on log(X_i − X_j) is at ``[i-1, j-1]``, where X_1 is the largest point. The
+        entries sum to zero.
+        """
         return _frozen(triangle.unpack(self._a, self._n, SPACINGS)).view()
 
     @property
     def provenance(self) -> dict[str, Any]:
-        """A copy of the record of how the weights were made."""
+        """A dictionary that records how the weights were made, such as the method and the seed.
+
+        It is a copy, so changing it does not change the combination.
+        """
         return copy.deepcopy(self._provenance)
 
     @property
     def lifted_from(self) -> int | None:
-        """The size that the weights were made for, if they were then lifted."""
+        """The size that the weights were made for if they were then lifted, and otherwise None."""
         return self._provenance.get("lifted_from")
 
     def __call__(self, x: ArrayLike) -> Array:
-        """Estimate ξ from samples of shape (..., n), in any order, giving shape (...)."""
+        """Estimate ξ from one sample or from many.
+
+        Parameters
+        ----------
+        x : array_like, shape (..., n)
+            Samples of n distinct finite values, in any order. For data with ties or missing
+            values, use `estimate`.
+
+        Returns
+        -------
+        float or ndarray, shape (...)
+            The estimate from each sample.
+
+        Examples
+        --------
+        >>> import optcomb as oc
+        >>> oc.combination("linear", 4)([[1, 8, 2, 4], [1, 2, 3, 4]]).round(3)
+        array([ 0.485, -0.723])
+        """
         rows, shape = sorted_samples(x, self._family, self._n)
         return evaluate(self, gaps_of(rows)).reshape(shape)[()]
 
     def lift(self, n: int) -> "Combination":
-        """The mean of this estimator over all subsets of n points: unbiased, but not optimal."""
+        """Extend the estimator to a larger sample, by averaging it over all subsets of points.
+
+        The lift is unbiased, but the lift of an optimum is not the optimum at the larger size.
+
+        Parameters
+        ----------
+        n : int
+            The new sample size, at least the present one.
+
+        Returns
+        -------
+        Combination
+            The weights for samples of n points.
+
+        Examples
+        --------
+        >>> import optcomb as oc
+        >>> lifted = oc.Combination([1.0]).lift(4)
+        >>> lifted.weights, lifted.lifted_from
+        (array([0.5 , 0.25, 0.25]), 3)
+        """
         family = self._family
         n = family.check_n(n)
         if n == self._n:
@@ -167,12 +264,30 @@ class Combination:
                 stacklevel=2,
             )
             return base._solve(limits.MAX_WIDE_BASE).combination.lift(n)
-        check_lift(self._n if n < self._n else base.n, n, family)
+        family.check_lift(self._n if n < self._n else base.n, n)
         provenance = self.provenance | {"lifted_from": self.lifted_from or self._n}
-        return assemble(family.lifted(base, n), self._name, provenance, base)
+        return assemble(family.lifted(base.weights, base.n, n), self._name, provenance, base)
 
     def save(self, path: PathLike) -> None:
-        """Write the weights and their provenance as JSON, whole or not at all."""
+        """Write the weights and their provenance to a JSON file, which `load` reads.
+
+        The file is written whole or not at all, and every later release can open it.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file to write. One that exists is replaced. The limit is n = 2,000.
+
+        Examples
+        --------
+        >>> import pathlib, tempfile
+        >>> import optcomb as oc
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "linear.json")
+        ...     oc.combination("linear", 7).save(path)
+        ...     path.exists()
+        True
+        """
         weights_file.check_writable_size(self._n)
         record = weights_file.WeightsRecord(
             self._n, self._name, self._weights.tolist(), self._provenance, self.family
@@ -185,21 +300,23 @@ class Combination:
 
     @cached_property
     def _weights(self) -> Array:
+        """The packed weights, built from the pattern on first use."""
         return _frozen(self._pattern.packed())
 
     @cached_property
     def _a(self) -> Array:
+        """The packed A, built on first use because it is large."""
         return _frozen(self._family.spacing_weights(self._weights, self._n))
 
     @cached_property
-    def _summation(self) -> Callable[[Array, Gaps], Array]:
+    def _summation(self) -> Summation:
         return self._family.summation(self._weights, self._n)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Combination):
             return NotImplemented
-        alike = self._n == other._n and self.family == other.family
-        return alike and np.array_equal(self._weights, other._weights)
+        same_shape = self._n == other._n and self.family == other.family
+        return same_shape and np.array_equal(self._weights, other._weights)
 
     def __hash__(self) -> int:
         return hash(tuple(self._weights[: self._n].tolist()))
@@ -226,12 +343,39 @@ class Combination:
 
 
 def load(path: PathLike) -> Combination:
-    """Read weights that `Combination.save` or ``optcomb weights --out`` wrote."""
+    """Read the weights that `Combination.save` or ``optcomb weights --out`` wrote.
+
+    Parameters
+    ----------
+    path : str or path-like
+        A weights file from this release or any earlier one.
+
+    Returns
+    -------
+    Combination
+        The saved weights, with their name and provenance.
+
+    Raises
+    ------
+    ValueError
+        If the file cannot be read, is damaged, or is in the format of a later release.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import optcomb as oc
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "linear.json")
+    ...     oc.combination("linear", 7).save(path)
+    ...     oc.load(path)
+    <Combination 'linear', n=7>
+    """
     record = weights_file.read_weights(path)
     try:
         combination = Combination(record.weights, family=record.family, n=record.n)
     except ValueError as error:
-        raise weights_file.damaged(path, str(error).partition(";")[0]) from None
+        cause = error.cause if isinstance(error, InputError) else str(error)
+        raise weights_file.damaged(path, cause) from None
     lifted_from = record.provenance.get("lifted_from")
     if lifted_from is not None and (type(lifted_from) is not int or lifted_from < 3):
         raise weights_file.damaged(path, f"its lifted_from is {lifted_from!r}")
@@ -246,7 +390,10 @@ def load(path: PathLike) -> Combination:
 def assemble(
     r: Array | Pattern, name: str, provenance: Mapping[str, Any], base: Combination | None = None
 ) -> Combination:
-    """A combination that takes over weights we computed, with no check and no copy."""
+    """Make a combination from weights that the package computed, with no check and no copy.
+
+    `r` is a `Pattern`, or the GPD's packed weights. If they are a lift, `base` is what was lifted.
+    """
     combination = object.__new__(Combination)
     unset = dict.fromkeys(("method", "xi", "seed", "samples"))
     pattern = r if isinstance(r, Pattern) else _stored(r)
@@ -255,7 +402,10 @@ def assemble(
 
 
 def solved_by(combination: Combination, solve: Callable[[int], Any]) -> None:
-    """Note how to solve a new combination's problem at another size, should it be lifted far."""
+    """Record how to solve a new combination's problem at another size.
+
+    `Combination.lift` uses `solve` when the weights themselves are too large to lift.
+    """
     vars(combination)["_solve"] = solve
 
 
@@ -265,7 +415,7 @@ def base_of(combination: Combination) -> Combination:
 
 
 def family_of(combination: Combination) -> Family:
-    """The family whose name is the combination's `family`."""
+    """The `Family` object for the combination's `family`, which is only a name."""
     return combination._family
 
 
@@ -275,45 +425,59 @@ def pattern_of(combination: Combination) -> Pattern:
 
 
 def evaluate(combination: Combination, gaps: Gaps) -> Array:
-    """The estimates from a clean batch."""
+    """The combination's estimate from each sample of a batch that has been checked already."""
     return combination._summation(combination._a, gaps)
+
+
+def evaluate_simulated(combination: Combination, gaps: Gaps) -> Array:
+    """The estimates from simulated samples, where an error far below the noise is allowed."""
+    lag_sums = combination._family.lag_sums(gaps.n)
+    if lag_sums is None:
+        return evaluate(combination, gaps)
+    return lag_sums.mixed(combination.weights)(gaps)
 
 
 def _state(
     pattern: Pattern, name: str, provenance: dict[str, Any], base: Combination | None
 ) -> dict[str, Any]:
+    """The attributes that define a combination, and that a pickle of it holds."""
     labels = {"_name": name, "_provenance": provenance}
     return {"_n": pattern.n, "_pattern": pattern, "_base": base} | labels
 
 
 def _stored(r: Array) -> Stored:
+    """The pattern for the GPD's packed weights, at the size that their number implies."""
     return Stored(triangle.size_for(len(r), "weights"), r)
 
 
 def _frozen(array: Array) -> Array:
+    """Make the array read-only, and return it."""
     array.flags.writeable = False
     return array
 
 
-def _moderate(values: ArrayLike, name: str) -> Array:
+def _check_values(values: ArrayLike, name: str) -> Array:
+    """Return a user's weights as an array, or refuse any that is not finite or is huge."""
     array = finite_array(values, name)
     if array.size and (largest := max(array.max(), -array.min())) > _LARGEST:
-        raise ValueError(
-            f"{name} must be at most {_LARGEST:g} in size, not {largest:g}; "
-            "rescale them so that R sums to one"
+        raise InputError(
+            f"{name} must be at most {_LARGEST:g} in size, not {largest:g}",
+            "rescale them so that R sums to one",
         )
     return array
 
 
 def _check_triangle(matrix: Array, name: str, offset: int) -> Array:
+    """Return the matrix, unless it is not square or has a weight where J < I + offset."""
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
         raise ValueError(f"{name} must be an n-by-n matrix, not of shape {matrix.shape}")
     check_n(len(matrix))
     stray = np.argwhere(np.tril(matrix != 0, offset - 1))
     if len(stray):
         I, J = stray[0] + 1
-        raise ValueError(
-            f"{name} has a weight at (I, J) = ({I}, {J}), but must be zero unless "
-            f"J >= I + {offset}; the pair (I, J) belongs at [I-1, J-1]"
+        raise InputError(
+            f"{name} has a weight at (I, J) = ({I}, {J}), but must be zero unless J >= I + "
+            f"{offset}",
+            "the pair (I, J) belongs at [I-1, J-1]",
         )
     return matrix

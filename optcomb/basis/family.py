@@ -1,25 +1,32 @@
-"""All that a family supplies. To add one, write a module here with a `FAMILY`, and list it below.
+"""The two families of distributions, GPD and GEV, behind one interface.
 
-Every layer may import this module. It loads a family only when that is asked for, so a family may
-in turn use any part of the method.
+A `Family` says what the family's elementals are, how weights on them are stored and lifted, and how
+its samples are simulated. The solvers and the validator need nothing else, so they serve both. The
+names of each family's estimators are in `optcomb.estimators.names`.
 """
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
-from importlib import import_module
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
+import numpy as np
+
+from optcomb.basis import gev, gpd, grid, triangle
+from optcomb.basis.patterns import Lift, Pattern, Stored
+from optcomb.basis.spacings import (
+    Gaps,
+    LagSums,
+    column_sums,
+    log_spacings,
+    quick_sums,
+    weighted_sums,
+)
+from optcomb.support import limits
 from optcomb.support.checks import Array, check_choice, check_count
-from optcomb.support.messages import option
+from optcomb.support.messages import InputError, option
 
-if TYPE_CHECKING:
-    from optcomb.basis.combination import Combination
-    from optcomb.basis.patterns import Pattern
-    from optcomb.basis.spacings import Gaps
-
-NAMES = ("gpd", "gev")
+Summation = Callable[[Array, Gaps], Array]  # from the packed A and a batch, to its estimates
 
 
 @dataclass(frozen=True)
@@ -29,30 +36,57 @@ class Family(ABC):
     name: ClassVar[str]
     smallest_n: ClassVar[int]
     largest_n: ClassVar[int]
-    combinations: ClassVar[tuple[str, ...]]  # the forms of their names, such as "optimal:XI"
-    rivals: ClassVar[tuple[str, ...]]
-    curves: ClassVar[tuple[str, ...]]  # what a comparison shows by default
-    shipped_sizes: ClassVar[tuple[int, ...]]  # at which `shipped` stores the default weights
-    tail_sizes: ClassVar[dict[str, int]] = {}  # kinds of weights that a fit lifts from this size
-    exact: ClassVar[bool] = False  # whether `covariance/` has its exact covariance
-    extras: ClassVar[tuple[str, ...]] = ()  # which of "R", "censored", "parent", "bound" it has
+    exact: ClassVar[bool] = False  # whether the covariance of its elementals is known exactly
+    # The features that not every family has: the matrix "R", "censored" weights, comparisons on
+    # another "parent" distribution, and the information "bound".
+    extras: ClassVar[tuple[str, ...]] = ()
     ridge: ClassVar[float] = 0.0  # the fraction by which to raise a sampled covariance's diagonal
+    curves: ClassVar[tuple[str, ...]]
 
     def __str__(self) -> str:
         return self.name.upper()
 
     def check_n(self, n: Any) -> int:
-        """A sample size."""
+        """Return n as an integer, or refuse it if it is no sample size for this family."""
         return check_count(n, "the sample size n", self.smallest_n, self.largest_n)
 
-    def require(self, extra: str, refusal: str | None = None) -> None:
-        """Refuse an option, or whatever `refusal` describes, unless it is among `extras`."""
-        if extra not in self.extras:
-            raise ValueError(
-                f"the {self} has no {refusal}"
-                if refusal
-                else f"{option(extra)} is for the GPD only, not the {self}; leave it out"
+    def check_lift(self, m: int, n: int) -> None:
+        """Refuse a lift from m to n points that is undefined, or whose binomials would overflow."""
+        if n < m:
+            raise ValueError(f"weights for {m} points lift only to a larger sample, not to {n}")
+        if self.too_wide(m, n):
+            raise InputError(
+                f"weights for more than {limits.MAX_WIDE_BASE} points lift only up to "
+                f"n = {limits.MAX_WIDE_LIFT:,}, not {n:,}",
+                "lift a smaller combination",
             )
+
+    def require(self, extra: str, remedy: str | None = None) -> None:
+        """Refuse the option `extra` unless it is among `extras`. The matrix R takes a `remedy`."""
+        if extra in self.extras:
+            return
+        if remedy:
+            raise InputError(f"the {self} has no matrix {extra}", remedy)
+        raise InputError(f"{option(extra)} is for the GPD only, not the {self}", "leave it out")
+
+    def too_wide(self, m: int, n: int) -> bool:
+        """Whether the binomials of a lift from m to n points would overflow."""
+        return False
+
+    def lag_sums(self, n: int) -> LagSums | None:
+        """A quick approximation to `elementals` for simulated samples, if the family has one."""
+        return None
+
+    def simulated_elementals(self, gaps: Gaps) -> Array:
+        """Every elemental of simulated samples, where an error far below the noise is allowed."""
+        return (self.lag_sums(gaps.n) or self.elementals)(gaps)
+
+    def simulated_estimates(self, combination: Any, gaps: Gaps) -> Array:
+        """The former name of `optcomb.basis.combination.evaluate_simulated`."""
+        sums = self.lag_sums(gaps.n)
+        if sums is None:
+            return combination._summation(combination._a, gaps)
+        return sums.mixed(combination.weights)(gaps)
 
     @abstractmethod
     def count(self, n: int) -> int:
@@ -60,64 +94,110 @@ class Family(ABC):
 
     @abstractmethod
     def size_for(self, count: int, what: str) -> int:
-        """The least sample size that has `count` elementals."""
+        """The least sample size that has `count` elementals. An error calls them `what`."""
 
     @abstractmethod
-    def elementals(self, gaps: "Gaps") -> Array:
+    def elementals(self, gaps: Gaps) -> Array:
         """Every elemental of each sample, as (elementals, samples)."""
 
     @abstractmethod
-    def pattern(self, n: int, weights: Array) -> "Pattern":
-        """These weights on the elementals, as a combination holds them."""
+    def pattern(self, n: int, weights: Array) -> Pattern:
+        """These weights on the elementals, in the form that a `Combination` holds."""
 
     @abstractmethod
     def spacing_weights(self, weights: Array, n: int, /) -> Array:
-        """The packed weights on the log-spacings."""
+        """The packed A: the weights on the log-spacings that these elemental weights imply."""
 
     @abstractmethod
-    def summation(self, weights: Array, n: int) -> Callable[[Array, "Gaps"], Array]:
-        """The quickest way to the estimates, from these weights' `spacing_weights` and gaps."""
+    def summation(self, weights: Array, n: int) -> Summation:
+        """The function that applies these weights' `spacing_weights` to a batch most quickly."""
 
     @abstractmethod
-    def lifted(self, base: "Combination", n: int) -> "Pattern":
-        """The weights of the mean of `base` over all subsets of n points."""
-
-    def too_wide(self, m: int, n: int) -> bool:
-        """Whether a lift from m to n is out of reach."""
-        return False
+    def lifted(self, weights: Array, m: int, n: int) -> Pattern:
+        """The weights at size n that average an estimator for m points over all subsets of m."""
 
     @abstractmethod
-    def gaps(self, z: Array, xi: float) -> "Gaps":
+    def gaps(self, z: Array, xi: float) -> Gaps:
         """The gaps of samples made from `Block.exponentials`, each up to a scale of its own."""
 
     @abstractmethod
     def points(self, z: Array, xi: float, location: float | None = None) -> Array:
-        """The same samples, descending, as (count, n): of unit scale if they have a location."""
+        """Samples made from `Block.exponentials`, as descending rows of shape (count, n).
 
-    def simulated_elementals(self, gaps: "Gaps") -> Array:
-        """`elementals`, for simulated samples, where an error far below the noise may buy speed."""
-        return self.elementals(gaps)
-
-    @abstractmethod
-    def simulated_estimates(self, combination: "Combination", gaps: "Gaps") -> Array:
-        """`evaluate`, likewise."""
-
-    @abstractmethod
-    def default_weights(self, n: int) -> "Combination | None":
-        """``minimax:-1:1``, if it is shipped for this size."""
-
-    @abstractmethod
-    def rival(self, kind: str, parameters: tuple[float, ...], n: int) -> Callable[[Array], Array]:
-        """One of `rivals`, as a function of descending samples of shape (count, n)."""
+        With a `location` they have unit scale. Without one, each may be shifted and scaled.
+        """
 
 
-def family_named(name: "str | Family") -> Family:
-    """The family that a user names, in any case. A family itself passes through."""
+class GPD(Family):
+    """The Generalized Pareto family, for peaks over a threshold: the paper's elementals (I, J)."""
+
+    name = "gpd"
+    smallest_n, largest_n = 3, limits.MAX_N
+    exact, extras = True, ("R", "censored", "parent", "bound")
+    curves = ("equal", "top-row", "quadratic", "linear", "optimal:0", "minimax")
+
+    count = staticmethod(triangle.elemental_count)
+    size_for = staticmethod(triangle.size_for)
+    spacing_weights = staticmethod(grid.spacing_weights)
+    gaps = staticmethod(gpd.simulated_gaps)
+    points = staticmethod(gpd.simulated_points)
+
+    def too_wide(self, m: int, n: int) -> bool:
+        return m > limits.MAX_WIDE_BASE and n > limits.MAX_WIDE_LIFT
+
+    def elementals(self, gaps: Gaps) -> Array:
+        result = np.empty((self.count(gaps.n), gaps.count), order="F")
+        for place, chunk in gaps.chunks(max(1, 2**17 // len(result))):
+            result[:, place] = grid.grid(gaps.n) @ log_spacings(chunk)
+        return result
+
+    def pattern(self, n: int, weights: Array) -> Pattern:
+        return Stored(n, weights)
+
+    def summation(self, weights: Array, n: int) -> Summation:
+        top, rows = weights[: n - 2], triangle.row_slices(n, triangle.ELEMENTALS)
+        constant = all(np.array_equal(weights[row], top[i:]) for i, row in enumerate(rows))
+        return column_sums if constant else weighted_sums
+
+    def lifted(self, weights: Array, m: int, n: int) -> Pattern:
+        return Lift(n, triangle.unpack(weights, m, triangle.ELEMENTALS))
+
+
+class GEV(Family):
+    """The Generalized Extreme Value family, for block maxima: the elementals (a, b, c)."""
+
+    name = "gev"
+    smallest_n, largest_n = 4, limits.MAX_GEV_N
+    # The elementals are nearly dependent. This holds Σ|r| to about 1e5, where rounding does no
+    # harm. A hundred times as much would cost 1% of the variance at N = 200.
+    ridge = 1e-12
+    curves = ("minimax:-1:1", "optimal:0", "pwm", "mle")
+
+    count = staticmethod(gev.elemental_count)
+    size_for = staticmethod(gev.size_for)
+    elementals = staticmethod(gev.elementals)
+    lag_sums = staticmethod(gev.lag_sums)
+    spacing_weights = staticmethod(gev.spacing_weights)
+    gaps = staticmethod(gev.simulated_gaps)
+    points = staticmethod(gev.simulated_points)
+
+    def pattern(self, n: int, weights: Array) -> Pattern:
+        return gev.Weights(n, weights)
+
+    def summation(self, weights: Array, n: int) -> Summation:
+        return quick_sums
+
+    def lifted(self, weights: Array, m: int, n: int) -> Pattern:
+        # Each elemental is already a mean over subsets, so a lift only adds weights of zero.
+        return gev.Weights(n, np.pad(weights, (0, self.count(n) - len(weights))))
+
+
+FAMILIES: dict[str, Family] = {family.name: family for family in (GPD(), GEV())}
+
+
+def family_named(name: str | Family) -> Family:
+    """The family that a user names, in upper or lower case. A `Family` is returned as it is."""
     if isinstance(name, Family):
         return name
-    return _loaded(check_choice(name.lower() if isinstance(name, str) else name, "family", NAMES))
-
-
-@cache
-def _loaded(name: str) -> Family:
-    return import_module(f"optcomb.estimators.{name}_family").FAMILY
+    lowered = name.lower() if isinstance(name, str) else name
+    return FAMILIES[check_choice(lowered, "family", tuple(FAMILIES))]

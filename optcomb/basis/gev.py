@@ -25,7 +25,7 @@ from scipy.special import exprel
 
 from optcomb.basis import gpd, triangle
 from optcomb.basis.patterns import Pattern, binomials
-from optcomb.basis.spacings import Gaps, spacing_logs
+from optcomb.basis.spacings import Gaps, LagSums, spacing_logs
 from optcomb.support.checks import Array
 from optcomb.support.threads import one_blas_thread
 
@@ -57,11 +57,6 @@ class Weights(Pattern):
         return self.weights
 
 
-def padded(weights: Array, n: int) -> Weights:
-    """The lift of smaller weights to size n."""
-    return Weights(n, np.pad(weights, (0, elemental_count(n) - len(weights))))
-
-
 def elemental_count(n: int) -> int:
     """How many elementals a sample of size n has."""
     return sum(c * (a + b) <= n for a, b, c in TRIPLES)
@@ -85,10 +80,11 @@ def spacing_weights(weights: Array, n: int) -> Array:
     return triangle.pack((f.T * (weights @ T)) @ g, triangle.SPACINGS)
 
 
-def along_lag(n: int, lag: int) -> Array:
-    """Each elemental's weights on the spacings with j − i = lag, as (elementals, n − lag)."""
+@lru_cache(maxsize=2)  # 40 MB each at the largest size
+def lag_sums(n: int) -> LagSums:
+    """A quick approximation to `elementals`, for simulated samples of size n."""
     f, g, T = _factors(n)
-    return T @ (f[:, :-lag] * g[:, lag:])
+    return LagSums.of(n, lambda lag: T @ (f[:, :-lag] * g[:, lag:]))
 
 
 @one_blas_thread()

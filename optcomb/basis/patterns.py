@@ -15,13 +15,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.polynomial.chebyshev import chebpts1, chebvander
 
 from optcomb.basis import triangle
-from optcomb.basis.family import Family
 from optcomb.basis.triangle import ELEMENTALS
 from optcomb.support import limits
 from optcomb.support.checks import Array
 from optcomb.support.threads import one_blas_thread
 
 BLOCK_ROWS = 64  # at the largest N, a block of rows then takes 5 MB
+_LIFT_ROWS = 16  # rows of a lift that `lifted_weights` computes at a time
 
 
 class Pattern(ABC):
@@ -98,25 +98,6 @@ def on_triangle(block: Array) -> Array:
     return block
 
 
-_BLOCK_ROWS = 16
-
-
-def too_wide(m: int, n: int) -> bool:
-    """Whether the binomials of a lift from m to n would overflow."""
-    return m > limits.MAX_WIDE_BASE and n > limits.MAX_WIDE_LIFT
-
-
-def check_lift(m: int, n: int, family: Family) -> None:
-    """Refuse a lift from m to n that is undefined, or whose binomials would overflow."""
-    if n < m:
-        raise ValueError(f"weights for {m} points lift only to a larger sample, not to {n}")
-    if family.too_wide(m, n):
-        raise ValueError(
-            f"weights for more than {limits.MAX_WIDE_BASE} points lift only up to "
-            f"n = {limits.MAX_WIDE_LIFT:,}, not {n:,}; lift a smaller combination"
-        )
-
-
 @dataclass(frozen=True, eq=False)
 class Lift(Pattern):
     """The smaller weights R, lifted to size n."""
@@ -184,14 +165,14 @@ def lifted_weights(R: Array, n: int) -> Array:
     choose = binomials(n, m)
     above = choose / float(math.comb(n, m))  # [a−1, I−1]
     below = np.ascontiguousarray(choose[::-1, ::-1])  # [b−2, J] is C(n−J, m−b+1)
-    between = np.pad(choose, ((0, 0), (_BLOCK_ROWS, 0)))
+    between = np.pad(choose, ((0, 0), (_LIFT_ROWS, 0)))
     diagonals = {g: d for g in range(m - 2) if (d := np.diagonal(R, g + 2)).any()}
-    shifted = sliding_window_view(between, n - 2, axis=1)[:, _BLOCK_ROWS::-1]
+    shifted = sliding_window_view(between, n - 2, axis=1)[:, _LIFT_ROWS::-1]
 
     r = np.empty(triangle.elemental_count(n))
     rows = list(triangle.row_slices(n, triangle.ELEMENTALS))
-    for top in range(0, n - 2, _BLOCK_ROWS):
-        height, width = min(_BLOCK_ROWS, n - 2 - top), n - 2 - top
+    for top in range(0, n - 2, _LIFT_ROWS):
+        height, width = min(_LIFT_ROWS, n - 2 - top), n - 2 - top
         block = np.zeros((height, width))
         for g, diagonal in diagonals.items():
             left = above[: len(diagonal), top : top + height].T * diagonal

@@ -7,6 +7,7 @@ from optcomb.basis.family import Family, family_named
 from optcomb.basis.spacings import gaps_of
 from optcomb.support import limits
 from optcomb.support.checks import Array, real_array
+from optcomb.support.messages import InputError
 
 
 def sorted_samples(
@@ -20,25 +21,25 @@ def sorted_samples(
         )
     size = values.shape[-1]
     if n is not None and size != n:
-        raise ValueError(
-            f"this estimator is for samples of {n} points, but the last axis of x has {size}; "
-            "make it for that size, or lift it"
+        raise InputError(
+            f"this estimator is for samples of {n} points, but the last axis of x has {size}",
+            "make it for that size, or lift it",
         )
     family.check_n(size)
     if not np.isfinite(values).all():
-        raise ValueError(
-            "x holds NaN, masked or infinite values; remove them, "
-            "or use optcomb.estimate, which skips missing values"
+        raise InputError(
+            "x holds NaN, masked or infinite values",
+            "remove them, or use optcomb.estimate, which skips missing values",
         )
     rows = np.sort(values.reshape(-1, size), axis=1)[:, ::-1]
     tied = rows[:, :-1] == rows[:, 1:]
     if tied.any():
-        raise ValueError(
-            f"x holds ties (at {rows[:, 1:][tied][0]:g}), whose log-spacing is infinite; "
-            "use optcomb.estimate, which handles rounded data"
+        raise InputError(
+            f"x holds ties (at {rows[:, 1:][tied][0]:g}), whose log-spacing is infinite",
+            "use optcomb.estimate, which handles rounded data",
         )
     if np.any(rows[:, 0] / 4 - rows[:, -1] / 4 > np.finfo(float).max / 8):
-        raise ValueError("the range of x overflows a double; divide x by a constant")
+        raise InputError("the range of x overflows a double", "divide x by a constant")
     return rows, values.shape[:-1]
 
 
@@ -69,9 +70,9 @@ def elementals(x: ArrayLike, *, family: str = "gpd") -> Array:
     count, n = rows.shape
     p = chosen.count(n)
     if (needed := 8 * p * (count + 10)) > limits.MAX_ARRAY_BYTES:  # G takes as much as ten samples
-        raise ValueError(
+        raise InputError(
             f"the elementals of x would take {needed / 2**30:.1f} GiB, over the limit of "
-            f"{limits.MAX_ARRAY_BYTES // 2**30}; pass fewer samples, or call a Combination, "
-            "which does not store them"
+            f"{limits.MAX_ARRAY_BYTES // 2**30}",
+            "pass fewer samples, or call a Combination, which does not store them",
         )
     return chosen.elementals(gaps_of(rows)).T.reshape(*shape, p)

@@ -4,21 +4,28 @@ A sample is held as the gaps between its neighbouring points. Every spacing is a
 none is ever found by subtracting close numbers.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+from numpy.polynomial.chebyshev import chebvander
 from numpy.typing import NDArray
 
 from optcomb.basis import triangle
-from optcomb.support.checks import Array
+from optcomb.support.checks import Array, Indices
 
 # Doubles in each working array, so that the two or three in use stay in a core's own cache.
 _CACHED_VALUES = 24_000
 _FEW_VALUES = 300  # in a whole batch
 # exp() of plus or minus this is a normal double, with room for a sum of many.
 SAFE_EXPONENT = 650.0
+_LAG_WIDTH = 64  # samples at a time, at the least, so that reading the weights is worth its time
+
+# For `rank_rule`.
+_BODY = 3  # the weight of the angle in the variable below, which spaces nodes out over the body
+_CANDIDATES = 8  # for each node: more would slow the search, and find no better rule
+_EXACT = 1e-10  # the misfit of the conditions, which rounding leaves near 1e-14
 
 
 @dataclass(frozen=True)
@@ -117,6 +124,73 @@ def column_sums(a: Array, gaps: Gaps) -> Array:
         else:
             sums[place] = a[: gaps.n - 1] @ _column_logs(chunk.values / ranges, factors)
     return sums
+
+
+@dataclass(frozen=True)
+class LagSums:
+    """For each lag of the rule, the weights on its log-spacings, as (..., n − lag)."""
+
+    weights: dict[int, Array]
+
+    @classmethod
+    def of(cls, n: int, along: Callable[[int], Array]) -> "LagSums":
+        """From the weights along any lag. Up to n = 65 the rule is every lag, and so exact."""
+        lags, shares = rank_rule(n, 64 + n // 125)
+        return cls({d: share * along(d) for d, share in zip(lags.tolist(), shares, strict=True)})
+
+    def mixed(self, r: Array) -> "LagSums":
+        """The one sum that is this combination of these."""
+        return LagSums({lag: r @ weights for lag, weights in self.weights.items()})
+
+    def __call__(self, gaps: Gaps) -> Array:
+        """The sums, as (..., samples)."""
+        add = np.logaddexp if gaps.logged else np.add
+        sums = np.zeros((*next(iter(self.weights.values())).shape[:-1], gaps.count))
+        for place, chunk in gaps.chunks(max(_LAG_WIDTH, _CACHED_VALUES // gaps.n)):
+            doubled = [chunk.values]  # the spacings at lags 1, 2, 4, …
+            spacings, work, reached = chunk.values.copy(), np.empty_like(chunk.values), 1
+            for lag, weights in self.weights.items():
+                while reached < lag:
+                    power = (lag - reached).bit_length() - 1
+                    while len(doubled) <= power:
+                        half = 2 ** (len(doubled) - 1)
+                        doubled.append(add(doubled[-1][:-half], doubled[-1][half:]))
+                    spacings = spacings[: -(2**power)]
+                    add(spacings, doubled[power][reached:], out=spacings)
+                    reached += 2**power
+                logs = spacings if gaps.logged else np.log(spacings, out=work[: len(spacings)])
+                sums[..., place] += weights.astype(logs.dtype, copy=False) @ logs
+        return sums
+
+
+@lru_cache(maxsize=32)
+def rank_rule(n: int, count: int, censored: int = 0) -> tuple[Indices, Array]:
+    """At most `count` ranks m with positive weights, for a sum over `censored` < m < n.
+
+    The terms vary on the scale of the distance to the nearer end. So the rule is exact for the
+    density 1/m + 1/(n − m) times polynomials in the log-odds of m, to which an angle is added for
+    the sake of lifts, whose terms are polynomials in m. Among positive weights that meet `count`
+    linear conditions some have only `count` non-zeros, and non-negative least squares finds them.
+    Positive weights keep a sum of variances from ever turning negative. Should the search fail, the
+    rule is every rank.
+    """
+    size = n - censored
+    m = np.arange(1, size)
+    every = m + censored, np.ones(len(m))
+    if len(m) <= count:
+        return every
+    from scipy.optimize import nnls  # slow to import, and small samples never need it
+
+    u = np.log(m / (size - m)) + _BODY * np.arcsin(2 * m / size - 1)
+    density = 1 / m + 1 / (size - m)
+    polynomials = chebvander(u / u[-1], count - 1).T
+    spread = u[-1] * np.cos(np.linspace(0, np.pi, _CANDIDATES * count)[1:-1])
+    candidates = np.union1d(np.searchsorted(u, spread), [0, len(m) - 1])  # the ends, unrounded
+    masses, miss = nnls(polynomials[:, candidates], polynomials @ density, maxiter=100 * count)
+    if miss > _EXACT:  # a solver would hide its variance in whatever the rule leaves out
+        return every
+    chosen = candidates[masses > 0]
+    return m[chosen] + censored, masses[masses > 0] / density[chosen]
 
 
 def _column_logs(gaps: Array, factors: int) -> Array:

@@ -27,6 +27,7 @@ from optcomb.basis.triangle import elemental_count, size_for
 from optcomb.covariance.quadrature import exponential_sum, range_rule
 from optcomb.support import limits
 from optcomb.support.checks import Array, Indices, check_n, check_xi, finite_array
+from optcomb.support.messages import InputError
 from optcomb.support.threads import blas_threads_for
 
 
@@ -68,9 +69,9 @@ def as_covariance(values: Covariance | ArrayLike) -> Covariance:
     n = size_for(len(matrix), "rows of the covariance")
     asymmetry = np.abs(matrix - matrix.T).max()
     if asymmetry > 1e-12 * np.abs(matrix).max():
-        raise ValueError(
-            f"the covariance is not symmetric: C and its transpose differ by {asymmetry:.3g}; "
-            "if that is rounding, pass (C + C.T) / 2"
+        raise InputError(
+            f"the covariance is not symmetric: C and its transpose differ by {asymmetry:.3g}",
+            "if that is rounding, pass (C + C.T) / 2",
         )
     return Covariance(matrix.view(), n, None, "user")
 
@@ -98,10 +99,10 @@ def exact_covariance(n: int, xi: float) -> Covariance:
     """
     n, xi = check_n(n), check_xi(xi)
     if n > limits.MAX_EXACT_N:
-        raise ValueError(
+        raise InputError(
             f"the exact covariance is limited to n = {limits.MAX_EXACT_N}: at n = {n:,} each copy "
-            f"would take {matrix_size(n)} of memory; use optimal(n, xi) or compare, which are "
-            "exact at any n without it"
+            f"would take {matrix_size(n)} of memory",
+            "use optimal(n, xi) or compare, which are exact at any n without it",
         )
     return next(exact_covariances(n, [xi]))
 

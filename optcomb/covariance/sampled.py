@@ -18,7 +18,7 @@ from optcomb.covariance.samples import Block, Purpose, Rng, Stream, as_seed
 from optcomb.covariance.smooth import smooth_covariances
 from optcomb.support import limits
 from optcomb.support.checks import Array, check_count, check_xi
-from optcomb.support.messages import option
+from optcomb.support.messages import InputError, option
 from optcomb.support.workers import check_jobs, run_lazily
 
 _BLOCKS_PER_TASK = 4  # enough work to outweigh sending a p-by-p matrix back
@@ -62,9 +62,10 @@ def sample_covariance(
     n, xi = chosen.check_n(n), check_xi(xi)
     space = training_space(n, chosen)
     if isinstance(space, Smooth):
-        raise ValueError(
+        raise InputError(
             f"a sampled covariance is limited to n = {limits.MAX_SAMPLED_N}: at n = {n:,} each "
-            f"copy would take {matrix_size(n)} of memory; use bracket, which trains at any n"
+            f"copy would take {matrix_size(n)} of memory",
+            "use bracket, which trains at any n",
         )
     stream = Stream(n, check_training(n, samples, chosen), as_seed(rng), Purpose.TRAINING)
     matrix = stream_covariance(space, stream, xi, check_jobs(jobs))
@@ -83,9 +84,9 @@ def sampled_space(family: Family, n: int, samples: Any = None, rng: Rng = 0) -> 
     seed = as_seed(rng)
     if family.exact:
         if samples is not None:
-            raise ValueError(
-                f"the {family}'s covariance is exact, so leave out {option('samples')}; to train "
-                "weights on samples, use bracket or sample_covariance"
+            raise InputError(
+                f"the {family}'s covariance is exact, so leave out {option('samples')}",
+                "to train weights on samples, use bracket or sample_covariance",
             )
         return None
     if samples is None:  # training then costs 0.2% of the efficiency, rising to 0.8% at large n
@@ -104,10 +105,11 @@ def check_training(n: int, samples: Any, family: Family) -> int:
     p, what = space.size, "smooth basis functions" if isinstance(space, Smooth) else "elementals"
     count = check_count(samples, "the number of training samples", 0, limits.MAX_SAMPLES)
     if count <= p:
-        raise ValueError(
-            f"{count:,} training samples give a singular covariance for the {p:,} {what} at "
-            f"n = {n}; use at least {p + 1:,}, and about {50 * p:,} for weights within 2% of the "
-            "least variance"
+        raise InputError(
+            f"{count:,} training samples give a singular covariance for the {p:,} {what} at n = "
+            f"{n}",
+            f"use at least {p + 1:,}, and about {50 * p:,} for weights within 2% of the least "
+            "variance",
         )
     return count
 

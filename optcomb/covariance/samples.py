@@ -19,6 +19,7 @@ from scipy.special import expit
 
 from optcomb.support import limits
 from optcomb.support.checks import Array, check_count
+from optcomb.support.messages import InputError
 
 Rng = int | np.random.Generator | np.random.SeedSequence | None
 
@@ -143,8 +144,8 @@ def tabulated(isf: Any, total: int, n: int) -> Parent:
     with np.errstate(all="ignore"):
         quantiles = np.asarray(isf(expit(log_odds)), dtype=float)
     if quantiles.shape != log_odds.shape or not np.all(np.abs(quantiles) < 1e300):
-        raise ValueError(
-            "the parent's quantiles are not finite numbers; give it one valid value for each of "
-            "its parameters, or a lighter tail"
+        raise InputError(
+            "the parent's quantiles are not finite numbers",
+            "give it one valid value for each of its parameters, or a lighter tail",
         )
     return Parent(isf, total, PchipInterpolator(log_odds, quantiles, extrapolate=False))

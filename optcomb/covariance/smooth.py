@@ -12,7 +12,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from optcomb.basis.spaces import Smooth
-from optcomb.covariance.quadrature import Rates, rank_rule, rates_for, running_products
+from optcomb.basis.spacings import rank_rule
+from optcomb.covariance.quadrature import Rates, rates_for, running_products
 from optcomb.support.checks import Array, Indices
 from optcomb.support.threads import one_blas_thread
 

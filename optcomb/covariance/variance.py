@@ -13,7 +13,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from optcomb.basis.grid import spacing_rows
 from optcomb.basis.patterns import BLOCK_ROWS, Pattern
-from optcomb.covariance.quadrature import Rates, rank_rule, rates_for, running_products
+from optcomb.basis.spacings import rank_rule
+from optcomb.covariance.quadrature import Rates, rates_for, running_products
 from optcomb.support.checks import Array, Indices
 from optcomb.support.threads import one_blas_thread
 

@@ -1,4 +1,8 @@
-"""Computing the weights, or the estimator, that a name stands for."""
+"""Computing the weights, or the estimator, that a name such as ``minimax:-1:1`` stands for.
+
+`optcomb.estimators.names` checks a name cheaply, before any work starts. This module does the work,
+and caches the weights that needed a solver.
+"""
 
 import copy
 from collections.abc import Callable
@@ -13,30 +17,59 @@ from optcomb.basis.combination import Combination
 from optcomb.basis.family import family_named
 from optcomb.basis.spaces import Dense
 from optcomb.covariance.sampled import sampled_space, training_stream
-from optcomb.estimators.formulas import Classical
-from optcomb.estimators.names import Name, parse
+from optcomb.estimators.default_weights import default_weights
+from optcomb.estimators.formulas import Classical, formula_for
+from optcomb.estimators.names import COMBINATIONS, Name, parse
 from optcomb.solver.low_bias import low_bias
 from optcomb.solver.minimax import check_range, minimax, minimax_in
 from optcomb.solver.minimum import optima, optimal, trained_in
 from optcomb.support import limits
 from optcomb.support.checks import Array
+from optcomb.support.messages import InputError
 
-SOLVED = ("optimal", "minimax", "low-bias")
+SOLVED = ("optimal", "minimax", "low-bias")  # the kinds of weights that come from a solver
 
 
 def combination(name: str, n: int, *, family: str = "gpd") -> Combination:
-    """The named combination for samples of size n.
+    """Make a named combination of elementals for samples of size n.
 
     Parameters
     ----------
     name : str
-        ``equal``, ``top-row``, ``quadratic``, ``linear``, ``optimal:XI``, ``minimax``,
-        ``minimax:LO:HI``, ``u-pickands:M``, ``low-bias`` or ``low-bias:RHO``, in any case; or the
-        paper's A1, B1, C1 or D1. ``NAME@M`` makes the weights at size min(n, M), and lifts them.
+        One of these, in upper or lower case:
+
+        - ``equal``, ``top-row``, ``quadratic`` or ``linear``: the formulas of McRobie (2013),
+          of which the first three are also called ``A1``, ``B1`` and ``C1``.
+        - ``optimal:XI``: the least variance at ξ = XI. ``D1`` is ``optimal:0``.
+        - ``minimax:LO:HI``: the best worst-case efficiency for ξ from LO to HI. ``minimax``
+          alone is for −3 to 3.
+        - ``low-bias`` or ``low-bias:RHO``: weights that resist bias when the tail is not
+          quite a GPD, with second-order parameter RHO (−1 by default).
+        - ``u-pickands:M``: the elemental of the top three points, averaged over all subsets of
+          M points (Oorschot, Segers and Zhou).
+
+        ``NAME@M`` makes the weights at size min(n, M), and lifts them to n.
     n : int
-        The sample size.
-    family : {"gpd", "gev"}
-        The GEV has ``optimal:XI``, ``minimax`` and ``minimax:LO:HI``.
+        The sample size, from 3 to 10,001; for the GEV, from 4 to 2,000.
+    family : {"gpd", "gev"}, optional
+        The GEV has only ``optimal:XI``, ``minimax`` and ``minimax:LO:HI``.
+
+    Returns
+    -------
+    Combination
+        The weights, which can be called on samples.
+
+    See Also
+    --------
+    estimator : These names, and those of the classical estimators.
+
+    References
+    ----------
+    McRobie, A. (2013). Elemental unbiased estimators for the Generalized Pareto tail.
+    arXiv:1304.3918.
+
+    Oorschot, J., Segers, J. and Zhou, C. Tail inference using extreme U-statistics.
+    arXiv:2203.08505.
 
     Examples
     --------
@@ -50,11 +83,49 @@ def combination(name: str, n: int, *, family: str = "gpd") -> Combination:
 
 
 def estimator(name: str, n: int, *, family: str = "gpd") -> Callable[[ArrayLike], Array]:
-    """Any named estimator, as a function from samples of shape (..., n) to shape (...).
+    """Make any named estimator of ξ, as a function of samples of size n.
 
-    Besides the names of `combination`, it knows ``segers``, ``pickands``, ``drees``, ``yun``,
-    ``yun:U:V``, ``hill``, ``dekkers``, ``moments``, ``pwm``, ``mle``, ``zhang-stephens`` and
-    ``adaptive``. Of these the GEV has its own ``pwm`` and ``mle``.
+    Parameters
+    ----------
+    name : str
+        Any name that `combination` takes, or one of these:
+
+        - ``pickands``, and its refinements ``drees``, ``yun`` (or ``yun:U:V``) and ``segers``.
+        - ``hill`` and ``dekkers``, which depend on the location and need positive data.
+        - ``moments`` and ``pwm``: the method of moments, and probability-weighted moments.
+        - ``mle``: maximum likelihood, which gives −1 if the likelihood has no local maximum.
+        - ``zhang-stephens``: an empirical Bayes estimator.
+        - ``adaptive``: a ``minimax`` estimate first, and then the optimal weights at that value.
+
+        Those that are defined on excesses take the n − 1 excesses over the smallest point.
+    n : int
+        The sample size.
+    family : {"gpd", "gev"}, optional
+        Besides its combinations, the GEV has its own ``pwm`` (L-moments) and ``mle``.
+
+    Returns
+    -------
+    callable
+        A function from samples of shape (..., n), in any order, to estimates of shape (...).
+        For the name of a combination, it is that `Combination`.
+
+    References
+    ----------
+    Dekkers, A. L. M., Einmahl, J. H. J. and de Haan, L. (1989). Annals of Statistics 17, 1833–1855.
+
+    Drees, H. (1995). Annals of Statistics 23, 2059–2080.
+
+    Hill, B. M. (1975). Annals of Statistics 3, 1163–1174.
+
+    Hosking, J. R. M. and Wallis, J. R. (1987). Technometrics 29, 339–349.
+
+    Pickands, J. (1975). Annals of Statistics 3, 119–131.
+
+    Segers, J. (2005). Journal of Statistical Planning and Inference 128, 381–396.
+
+    Yun, S. (2002). Journal of Statistical Planning and Inference 102, 389–409.
+
+    Zhang, J. and Stephens, M. A. (2009). Technometrics 51, 316–325.
 
     Examples
     --------
@@ -68,11 +139,11 @@ def estimator(name: str, n: int, *, family: str = "gpd") -> Callable[[ArrayLike]
 
 
 def build(name: Name, n: int) -> Combination | Classical:
-    """Compute what a checked name stands for."""
+    """Compute the estimator that a checked name stands for, whether or not it is fixed weights."""
     if name.is_combination:
         return build_combination(name, n)
-    family = name.distribution
-    return Classical(str(name), family, n, family.rival(name.kind, name.parameters, n))
+    formula = formula_for(name.family, name.kind, name.parameters, n)
+    return Classical(str(name), name.family, n, formula)
 
 
 def build_combination(name: Name | Combination, n: int) -> Combination:
@@ -80,8 +151,8 @@ def build_combination(name: Name | Combination, n: int) -> Combination:
     if isinstance(name, Combination):
         return name.lift(n)
     if not name.is_combination:
-        forms = ", ".join(name.distribution.combinations)
-        raise ValueError(f"{name} is not a fixed set of weights; those are {forms}")
+        forms = ", ".join(COMBINATIONS[name.family.name])
+        raise InputError(f"{name} is not a fixed set of weights", f"those are {forms}")
     size = name.made_n(n)
     if name.kind in FORMULAS:
         return closed_form(name.kind, size).lift(n)
@@ -91,19 +162,20 @@ def build_combination(name: Name | Combination, n: int) -> Combination:
 
 
 def build_censored(name: Name | Combination, n: int, censored: int) -> Combination:
-    """The same, blind to the `censored` largest points.
+    """Compute or lift weights, as `build_combination` does, that ignore the `censored` top points.
 
     Weights that are solved for are solved so, at full size. If the user asked for a lift, it is
     made as usual and then loses its first rows, like any other weights.
     """
     if censored and isinstance(name, Name):
-        name.distribution.require("censored")
+        name.family.require("censored")
         if name.kind in SOLVED and not name.asks_lift(n):
             return _solved(replace(name, dense=False), n, censored)
     return without_top(build_combination(name, n), censored)
 
 
 def _solved(name: Name, n: int, censored: int) -> Combination:
+    """The weights for a name of a kind in `SOLVED`, at exactly size n, through the cache."""
     solved = _cached(replace(name, size=None, implied=False), n, censored)
     # Large weights are built in a copy, so that the cache holds only their rule.
     return solved if n <= limits.MAX_EXACT_N else copy.copy(solved)
@@ -111,10 +183,11 @@ def _solved(name: Name, n: int, censored: int) -> Combination:
 
 @lru_cache(maxsize=128)
 def _cached(name: Name, n: int, censored: int) -> Combination:
+    """Run the solver that a name calls for, unless the package ships its answer."""
     is_default = (name.kind, name.parameters, censored) == ("minimax", (-1, 1), 0)
-    if is_default and (shipped := name.distribution.default_weights(n)):
+    if is_default and (shipped := default_weights(name.family, n)):
         return shipped
-    if space := sampled_space(name.distribution, n):  # only the weights are wanted, so no scoring
+    if space := sampled_space(name.family, n):  # only the weights are wanted, so no scoring
         if name.kind == "minimax":
             return minimax_in(space, check_range(name.parameters), scored=False)[0].combination
         return trained_in(space, training_stream(space), name.parameters[0], None).combination

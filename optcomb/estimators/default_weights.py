@@ -19,6 +19,28 @@ from optcomb.covariance.sampled import sampled_space
 from optcomb.solver.minimax import minimax, minimax_in
 from optcomb.support.disk import write_text
 
+SHIPPED_SIZES = {
+    "gpd": tuple(range(3, 41)),
+    # The optimum changes more slowly as N grows, so the steps can widen.
+    "gev": (
+        *range(4, 21),
+        *(22, 24, 27, 30, 33, 36, 40, 45, 50, 55, 60, 70, 80, 90, 100, 120, 140, 170, 200),
+        *(250, 320, 400, 500, 700, 1000, 1400),
+    ),
+}
+
+
+def default_weights(family: Family, n: int) -> Combination | None:
+    """The stored weights for size n, or None if they are to be solved for.
+
+    An exact covariance is quick to solve with, so the GPD uses only the sizes that are stored.
+    The GEV would have to simulate, so it lifts the nearest smaller size.
+    """
+    sizes = SHIPPED_SIZES[family.name]
+    if family.exact and n not in sizes:
+        return None
+    return stored(family, max(size for size in sizes if size <= n)).lift(n)
+
 
 @cache
 def stored(family: Family, n: int) -> Combination:
@@ -45,7 +67,7 @@ def _path(family: Family) -> Path:
 
 def _remake(family: Family) -> None:
     lines = []
-    for n in family.shipped_sizes:
+    for n in SHIPPED_SIZES[family.name]:
         weights = solved(family, n)
         row = {"provenance": weights.provenance, "weights": weights.weights.tolist()}
         lines.append(f'"{n}": {json.dumps(row)}')

@@ -1,26 +1,59 @@
-"""The estimators that are not fixed weights, with what each needs from a sample."""
+"""The named estimators that are not fixed weights on the elementals.
+
+`Classical` wraps a formula with the checks on a user's sample. The formulas themselves are in
+`gpd_classical` and `gev_classical`, except for `Adaptive`, which is built from our own weights.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from optcomb.basis.combination import Combination, evaluate, pattern_of
 from optcomb.basis.family import Family, family_named
+from optcomb.basis.grid import elemental_weights, spacing_weights
+from optcomb.basis.patterns import Pattern, Stored
 from optcomb.basis.samples import sorted_samples
-from optcomb.estimators import gpd_classical as pickands
-from optcomb.estimators import gpd_likelihood as mle
+from optcomb.basis.spacings import Gaps, gaps_of, weighted_sums
+from optcomb.basis.triangle import ELEMENTALS, SPACINGS, pack, unpack
+from optcomb.covariance.exact import by_magnitude
+from optcomb.estimators import gev_classical, gpd_classical
+from optcomb.solver.minimax import minimax
+from optcomb.solver.minimum import optima
+from optcomb.solver.routes import spaces_for, warn_if_unsettled
 from optcomb.support.checks import Array
-from optcomb.validator.scoring import Draw, Scorer
+from optcomb.support.messages import InputError
+from optcomb.support.progress import track
 
 _BATCH_VALUES = 2**17
+_ADAPTIVE_GRID = np.sinh(np.arange(-15, 16) / 5)  # to ±10, with steps of 0.2 near zero
+
+# Each family's estimators that need neither parameters nor preparation.
+_FORMULAS: dict[str, dict[str, Callable[[Array], Array]]] = {
+    "gpd": {
+        "segers": gpd_classical.segers,
+        "pickands": gpd_classical.pickands,
+        "drees": gpd_classical.drees,
+        "hill": gpd_classical.hill,
+        "dekkers": gpd_classical.dekkers,
+        "moments": gpd_classical.moments,
+        "pwm": gpd_classical.pwm,
+        "mle": gpd_classical.mle,
+        "zhang-stephens": gpd_classical.zhang_stephens,
+    },
+    "gev": {"pwm": gev_classical.pwm, "mle": gev_classical.mle},
+}
 
 
 @dataclass(frozen=True, repr=False)
 class Classical:
-    """A named estimator for samples of size n. Call it as you would a Combination."""
+    """A named estimator for samples of size n. Call it as you would a `Combination`.
+
+    `formula` takes descending samples of shape (count, n), and gives NaN where it fails.
+    """
 
     name: str
     family: Family
@@ -32,36 +65,30 @@ class Classical:
 
     @property
     def uses_location(self) -> bool:
+        """Whether the estimate changes when the sample is shifted."""
         return self.name in ("hill", "dekkers")
 
     def __call__(self, x: ArrayLike) -> Array:
+        """Estimate ξ from samples of shape (..., n), in any order, giving shape (...)."""
         rows, shape = sorted_samples(x, self.family, self.n)
         if self.uses_location and np.any(rows <= 0):
             raise ValueError(
                 f"{self.name} needs positive values, but x goes down to {rows.min():g}"
             )
-        estimates = self._estimates(rows)
+        estimates = self.estimates(rows)
         if not np.isfinite(estimates).all():
-            raise ValueError(
+            raise InputError(
                 f"{self.name} is undefined for sample {np.argmin(np.isfinite(estimates))} of x, "
-                "whose spacings are too uneven for it; use a combination"
+                "whose spacings are too uneven for it",
+                "use a combination",
             )
         return estimates.reshape(shape)[()]
 
     def __repr__(self) -> str:
         return f"<estimator {self.name!r}, n={self.n}>"
 
-    def scorer(self, location: float) -> Scorer:
-        """How to score it on samples that start at `location`."""
-        return Scorer(
-            partial(self._from_draw, location if self.uses_location else None),
-            mle.BOUNDARY if self.name == "mle" else None,
-        )
-
-    def _from_draw(self, location: float | None, draw: Draw) -> Array:
-        return self._estimates(draw.points(location))
-
-    def _estimates(self, rows: Array) -> Array:
+    def estimates(self, rows: Array) -> Array:
+        """The estimates from clean descending samples, with NaN where the formula fails."""
         estimates = np.empty(len(rows))
         step = max(1, _BATCH_VALUES // self.n)
         with np.errstate(all="ignore"):  # failures come back as NaN, which callers act on
@@ -70,14 +97,69 @@ class Classical:
         return estimates
 
 
+def formula_for(
+    family: Family, kind: str, parameters: tuple[float, ...], n: int
+) -> Callable[[Array], Array]:
+    """The estimator of this kind, as a function of descending samples of shape (count, n)."""
+    if kind == "adaptive":
+        return adaptive(n)
+    if kind == "yun":
+        return partial(gpd_classical.yun, u=parameters[0], v=parameters[1])
+    return _FORMULAS[family.name][kind]
+
+
 def check_classical(kind: str, parameters: tuple[float, ...], n: int) -> None:
     """Refuse a size or parameters at which the estimator is undefined."""
     if kind in ("pickands", "drees") and n < 4:
         raise ValueError(f"{kind} needs samples of at least 4 points, not {n}")
     if kind == "yun":
         u, v = parameters
-        if min(u, v) <= 1 or not pickands.yun_is_defined(n, u, v):
+        if min(u, v) <= 1 or not gpd_classical.yun_is_defined(n, u, v):
             raise ValueError(
                 f"yun:{u:g}:{v:g} is undefined at n = {n}: U and V must exceed 1 by enough to "
                 "separate the ranks, and their product must be at most n"
             )
+
+
+@dataclass(frozen=True)
+class Adaptive:
+    """A two-step estimator: a minimax pilot estimate, then the optimal weights at that value.
+
+    `optima` holds the optimal weights at each ξ of a grid, between which it interpolates.
+    """
+
+    pilot: Combination
+    optima: list[Pattern]
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if isinstance(state["optima"], np.ndarray):  # version 1.0 pickled each optimum's packed A
+            n = state["pilot"].n
+            matrices = (elemental_weights(unpack(a, n, SPACINGS)) for a in state["optima"])
+            state = state | {"optima": [Stored(n, pack(R, ELEMENTALS)) for R in matrices]}
+        vars(self).update(state)
+
+    def __call__(self, x: Array) -> Array:
+        """The estimates from descending samples of shape (count, n)."""
+        gaps = gaps_of(x)
+        pilot = evaluate(self.pilot, gaps)
+        # The estimate is linear in the weights, so interpolating estimates interpolates weights.
+        place = np.interp(pilot, _ADAPTIVE_GRID, np.arange(len(_ADAPTIVE_GRID)))
+        estimates = np.where(np.isfinite(pilot), 0, np.nan)
+        for index, optimum in enumerate(self.optima):
+            shares = 1 - np.abs(index - place)
+            if (near := shares > 0).any():  # one A at a time, as each can take 400 MB
+                a = spacing_weights(optimum.packed(), optimum.n)
+                estimates[near] += shares[near] * weighted_sums(a, Gaps(gaps.values[:, near]))
+        return estimates
+
+
+@lru_cache(maxsize=2)
+def adaptive(n: int) -> Adaptive:
+    """Solve for the pilot and the optima that `Adaptive` needs at size n."""
+    groups = by_magnitude(_ADAPTIVE_GRID.tolist())
+    patterns: dict[float, Pattern] = {}
+    for group in track(groups, len(groups), "Optima for adaptive"):
+        results, error = optima(spaces_for(n, group), group)
+        warn_if_unsettled(error)
+        patterns |= {xi: pattern_of(r.combination) for xi, r in zip(group, results, strict=True)}
+    return Adaptive(minimax(n).combination, [patterns[xi] for xi in _ADAPTIVE_GRID])

@@ -14,14 +14,83 @@ from typing import Any
 import numpy as np
 
 from optcomb.basis.combination import Combination
-from optcomb.basis.family import Family
-from optcomb.covariance.samples import Block
 from optcomb.estimators.formulas import Classical
 from optcomb.support.checks import Array
 from optcomb.support.disk import as_path
-from optcomb.validator.scoring import Draw, Scorer
+from optcomb.support.messages import InputError
 
-_folders: list[Path] = []
+_folders: list[Path] = []  # of the users' files that have been loaded
+
+
+@dataclass(frozen=True)
+class UserFunction:
+    function: Callable[..., Any]
+    label: str
+
+    def at_once(self, x: Array) -> Array | None:
+        """The estimates from one call, or None if the function cannot give them."""
+        try:
+            with np.errstate(all="ignore"):
+                estimates = _numbers(self.function(x.copy()))
+        except (Exception, SystemExit):
+            return None
+        return estimates if estimates.shape == (len(x),) else None
+
+    def one_by_one(self, x: Array) -> tuple[Array, list[Exception]]:
+        """The estimates, with NaN for each sample that raised an error, and those errors."""
+        estimates, errors = np.full(len(x), np.nan), []
+        with np.errstate(all="ignore"):
+            for index, sample in enumerate(x.copy()):
+                try:
+                    estimates[index] = _numbers(self.function(sample)).item()
+                except Exception as error:
+                    errors.append(error)
+                except SystemExit as error:
+                    raise InputError(
+                        f"the function {self.label} called sys.exit({error.code!r})",
+                        "to mark a sample as failed, raise an exception or return NaN",
+                    ) from error
+        return estimates, errors
+
+
+def _numbers(result: Any) -> Array:
+    """A function's result as doubles, with NaN where it is masked or not real."""
+    values = np.ma.asanyarray(result) if isinstance(result, list | tuple) else np.asanyarray(result)
+    if values.dtype.kind == "c":
+        values = np.ma.masked_where(values.imag != 0, values.real)
+    return np.asarray(np.ma.filled(values.astype(float), np.nan))
+
+
+def load_function(reference: str) -> Callable[..., Any]:
+    """Run FILE.py and return its FUNCTION, from the text FILE.py:FUNCTION."""
+    if reference.endswith(".py"):
+        raise ValueError(f"name the function too, as in {reference}:my_estimator")
+    file, _, name = reference.rpartition(":")
+    path = as_path(file)
+    specification = importlib.util.spec_from_file_location("optcomb_user_file", path)
+    if not os.path.isfile(path) or specification is None or specification.loader is None:
+        raise InputError(f"cannot read {file}: there is no such file", "check the path")
+    folder = path.resolve().parent
+    search(folder)
+    module = sys.modules[specification.name] = importlib.util.module_from_spec(specification)
+    try:
+        specification.loader.exec_module(module)
+    except SystemExit as error:
+        raise InputError(
+            f"running {file} called sys.exit({error.code!r})",
+            'put the script part of the file under if __name__ == "__main__":',
+        ) from error
+    except Exception as error:
+        refuse_clashes()
+        raise InputError(f"running {file} raised {error!r}", "fix that file") from error
+    finally:
+        del sys.modules[specification.name]  # so workers get the code, not a name to import
+    function = getattr(module, name, None)
+    if not callable(function):
+        raise InputError(f"{file} defines no function {name!r}", "write FILE.py:FUNCTION")
+    if isinstance(function, Combination | Classical):  # these are scored in their own ways
+        return function
+    return FileFunction(folder, function, getattr(function, "__name__", type(function).__name__))
 
 
 def search(folder: Path) -> None:
@@ -44,9 +113,10 @@ def refuse_clashes() -> None:
         for folder in _folders:
             twins = folder / f"{name}.py", folder / name / "__init__.py"
             if folder != source.parent and any(twin.is_file() for twin in twins):
-                raise ValueError(
+                raise InputError(
                     f"{source.parent} and {folder} each hold a module named {name}, and Python "
-                    "can load only one of them; rename one"
+                    "can load only one of them",
+                    "rename one",
                 )
 
 
@@ -81,120 +151,3 @@ class _Searched:
 def _searched(folder: str) -> Path:
     search(Path(folder))
     return Path(folder)
-
-
-_PROBE_SAMPLES = 24
-
-
-@dataclass(frozen=True)
-class _Function:
-    function: Callable[..., Any]
-    label: str
-    location: float
-    batched: bool = False
-
-    def __call__(self, draw: Draw) -> Array:
-        x = self.samples(draw)
-        estimates = self.at_once(x) if self.batched else None
-        return self.one_by_one(x)[0] if estimates is None else estimates
-
-    def samples(self, draw: Draw) -> Array:
-        """In random order, as real data would come."""
-        return draw.block.generator(1).permuted(draw.points(self.location), axis=1)
-
-    def at_once(self, x: Array) -> Array | None:
-        """The estimates from one call, or None if the function cannot give them."""
-        try:
-            with np.errstate(all="ignore"):
-                estimates = _numbers(self.function(x.copy()))
-        except (Exception, SystemExit):
-            return None
-        return estimates if estimates.shape == (len(x),) else None
-
-    def one_by_one(self, x: Array) -> tuple[Array, list[Exception]]:
-        """The estimates, with NaN for each sample that raised an error, and those errors."""
-        estimates, errors = np.full(len(x), np.nan), []
-        with np.errstate(all="ignore"):
-            for index, sample in enumerate(x.copy()):
-                try:
-                    estimates[index] = _numbers(self.function(sample)).item()
-                except Exception as error:
-                    errors.append(error)
-                except SystemExit as error:
-                    raise ValueError(
-                        f"the function {self.label} called sys.exit({error.code!r}); to mark a "
-                        "sample as failed, raise an exception or return NaN"
-                    ) from error
-        return estimates, errors
-
-
-def _numbers(result: Any) -> Array:
-    """A function's result as doubles, with NaN where it is masked or not real."""
-    values = np.ma.asanyarray(result) if isinstance(result, list | tuple) else np.asanyarray(result)
-    if values.dtype.kind == "c":
-        values = np.ma.masked_where(values.imag != 0, values.real)
-    return np.asarray(np.ma.filled(values.astype(float), np.nan))
-
-
-def function_scorer(
-    function: Callable[..., Any],
-    label: str,
-    family: Family,
-    n: int,
-    xi_values: list[float],
-    location: float,
-) -> Scorer:
-    """Score a function of one sample or of a batch; a trial run tells which it is.
-
-    It gets whole batches only if that gives the same answers, or is the only way that works.
-    """
-    caller = _Function(function, label, location)
-    count = _PROBE_SAMPLES + (n == _PROBE_SAMPLES)  # a square batch would hide a wrong axis
-    block = Block(n, count, 0, ())
-    z = block.exponentials()
-    for xi in xi_values:
-        x = caller.samples(Draw(family, block, z, xi))
-        together, (singly, errors) = caller.at_once(x), caller.one_by_one(x)
-        if isinstance(function, FileFunction):  # it may import only once it is called
-            refuse_clashes()
-        if len(errors) < count or together is not None:
-            batched = together is not None and (
-                len(errors) == count or np.allclose(together, singly, equal_nan=True)
-            )
-            return Scorer(_Function(function, label, location, batched))
-    raise ValueError(
-        f"the function {label} failed on every trial sample ({errors[0]!r}); it must take an "
-        f"array of {n} values and return one number"
-    ) from errors[0]
-
-
-def load_function(reference: str) -> Callable[..., Any]:
-    """Run FILE.py and return its FUNCTION, from the text FILE.py:FUNCTION."""
-    if reference.endswith(".py"):
-        raise ValueError(f"name the function too, as in {reference}:my_estimator")
-    file, _, name = reference.rpartition(":")
-    path = as_path(file)
-    specification = importlib.util.spec_from_file_location("optcomb_user_file", path)
-    if not os.path.isfile(path) or specification is None or specification.loader is None:
-        raise ValueError(f"cannot read {file}: there is no such file; check the path")
-    folder = path.resolve().parent
-    search(folder)
-    module = sys.modules[specification.name] = importlib.util.module_from_spec(specification)
-    try:
-        specification.loader.exec_module(module)
-    except SystemExit as error:
-        raise ValueError(
-            f"running {file} called sys.exit({error.code!r}); put the file's own program under "
-            'if __name__ == "__main__":'
-        ) from error
-    except Exception as error:
-        refuse_clashes()
-        raise ValueError(f"running {file} raised {error!r}; fix that file") from error
-    finally:
-        del sys.modules[specification.name]  # so workers get the code, not a name to import
-    function = getattr(module, name, None)
-    if not callable(function):
-        raise ValueError(f"{file} defines no function {name!r}; write FILE.py:FUNCTION")
-    if isinstance(function, Combination | Classical):  # these are scored in their own ways
-        return function
-    return FileFunction(folder, function, getattr(function, "__name__", type(function).__name__))

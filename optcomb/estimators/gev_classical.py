@@ -15,7 +15,7 @@ from functools import partial
 import numpy as np
 from scipy.special import exprel, gammaln
 
-from optcomb.estimators.gpd_likelihood import BOUNDARY, highest_peaks
+from optcomb.estimators.gpd_classical import BOUNDARY, highest_peaks
 from optcomb.support.checks import Array, Indices
 
 _GRID = 24
@@ -39,10 +39,10 @@ def likelihood_fit(x: Array) -> tuple[Array, Array, Array]:
     scale = -xi * (1 - z.mean(axis=1))
     location = 1 - scale
     v = v[inside]
-    u = straightened(z[inside], v)
+    u = to_gumbel(z[inside], v)
     beta = gumbel_rate(u)
     mode = gumbel_mode(u, beta)
-    location[inside], xi[inside] = unstraightened(mode, v), v / beta
+    location[inside], xi[inside] = from_gumbel(mode, v), v / beta
     scale[inside] = np.exp(v * mode) / (beta * exprel(v))
     return least + width * location, width * scale, xi
 
@@ -71,13 +71,13 @@ def search_range(z: Array) -> tuple[Array, Array]:
     return np.arcsinh(left), np.arcsinh(np.minimum(2 * depth + 10, 700))
 
 
-def straightened(z: Array, v: Array) -> Array:
+def to_gumbel(z: Array, v: Array) -> Array:
     """u, for one v a sample."""
     v = _off_zero(v, 1e-100)[:, None]
     return np.log1p(np.expm1(v) * z) / v
 
 
-def unstraightened(u: Array, v: Array) -> Array:
+def from_gumbel(u: Array, v: Array) -> Array:
     """The z of any u."""
     return u * exprel(v * u) / exprel(v)
 
@@ -109,7 +109,7 @@ def mean_likelihood(u: Array, v: Array, beta: Array, mode: Array) -> Array:
 
 
 def _height(z: Array, v: Array, rows: Indices) -> Array:
-    u = straightened(z[rows], v)
+    u = to_gumbel(z[rows], v)
     beta = gumbel_rate(u)
     return mean_likelihood(u, v, beta, gumbel_mode(u, beta))
 
@@ -117,7 +117,7 @@ def _height(z: Array, v: Array, rows: Indices) -> Array:
 def _slope(z: Array, v: Array, rows: Indices) -> Array:
     """The derivative of `_height`, to which the changes in β and the mode add nothing."""
     z, v = z[rows], _off_zero(v, 1e-5)  # 0/0 at the origin, with a finite limit
-    u = straightened(z, v)
+    u = to_gumbel(z, v)
     beta = gumbel_rate(u)
     tilt = np.exp(-beta[:, None] * u)
     rise = np.exp(v)[:, None] * z / (1 + np.expm1(v)[:, None] * z)  # of v u

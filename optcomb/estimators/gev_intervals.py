@@ -80,9 +80,9 @@ def _level_range(z: Array, best: Array, drop: float, variates: Array) -> tuple[A
 
     lower, upper = np.full((2, len(z), len(variates)), np.nan)
     for v in np.sinh(grid):
-        ends = _gumbel_range(gev_classical.straightened(z, v), v, floor, variates)
+        ends = _gumbel_range(gev_classical.to_gumbel(z, v), v, floor, variates)
         with np.errstate(over="ignore"):
-            low, high = gev_classical.unstraightened(ends, v[:, None])
+            low, high = gev_classical.from_gumbel(ends, v[:, None])
         lower, upper = np.fmin(lower, low), np.fmax(upper, high)
     return lower, np.where(ends[1] > 1, np.inf, upper)
 
@@ -110,7 +110,7 @@ def _gumbel_range(u: Array, v: Array, floor: Array, variates: Array) -> Array:
 
 
 def _profile(z: Array, v: Array) -> Array:
-    u = gev_classical.straightened(z, v)
+    u = gev_classical.to_gumbel(z, v)
     beta = _rate(u, v)
     return gev_classical.mean_likelihood(u, v, beta, gev_classical.gumbel_mode(u, beta))
 

@@ -20,7 +20,7 @@ from scipy.interpolate import CubicSpline
 from scipy.optimize import elementwise
 from scipy.special import exprel, ndtri
 
-from optcomb.estimators.gpd_likelihood import BOUNDARY, fit, profile_likelihood, scaled_excesses
+from optcomb.estimators.gpd_classical import BOUNDARY, fit, profile_likelihood, scaled_excesses
 from optcomb.support.checks import Array, Indices
 
 _RANGE = (-3.7, 4.6)  # of asinh v: from an end 2e-9 beyond max(y), to ξ = 7 at k = 1,000

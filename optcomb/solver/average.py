@@ -19,9 +19,9 @@ from optcomb.covariance.samples import Rng
 from optcomb.solver.minimum import solve, solved_size
 from optcomb.solver.relative import relative_covariances, relative_variances
 from optcomb.solver.routes import (
-    Error,
-    enlarged,
+    ErrorEstimate,
     mixture_error,
+    refine_basis,
     route_record,
     spaces_for,
     warn_if_unsettled,
@@ -29,6 +29,7 @@ from optcomb.solver.routes import (
 from optcomb.support import limits
 from optcomb.support.checks import Array, check_xi_values, finite_array, is_discrete
 from optcomb.support.limits import MAX_XI
+from optcomb.support.messages import InputError
 from optcomb.support.workers import check_jobs
 
 _NODES = 48
@@ -67,7 +68,7 @@ def _quadrature(distribution: Any) -> tuple[Any, Array | None]:
     if is_discrete(distribution, points):
         raise ValueError("give a discrete prior as a mapping, {xi: mass}")
     if not np.all(np.abs(points) <= MAX_XI):
-        raise ValueError(f"the prior's tails reach past xi = ±{MAX_XI:g}; truncate it")
+        raise InputError(f"the prior's tails reach past xi = ±{MAX_XI:g}", "truncate it")
     return points, weights
 
 
@@ -158,8 +159,8 @@ def best_average(
     chosen = family_named(family)
     n, jobs, masses = chosen.check_n(n), check_jobs(jobs), prior_masses(prior)
 
-    def attempt(space: Space) -> tuple[BestAverage, Error]:
-        mixture, error, optima = np.zeros((space.size, space.size)), Error(), {}
+    def attempt(space: Space) -> tuple[BestAverage, ErrorEstimate]:
+        mixture, error, optima = np.zeros((space.size, space.size)), ErrorEstimate(), {}
         for xi, matrix, own_error in relative_covariances(space, list(masses), jobs):
             mixture += masses[xi] * matrix
             error |= own_error
@@ -183,7 +184,7 @@ def best_average(
     if sampled := sampled_space(chosen, n, samples, rng):
         return attempt(sampled)[0]
     size = solved_size(n, limits.MAX_ITERATIVE_N, nonnegative)
-    best, error = enlarged(spaces_for(size, list(masses)), attempt)
+    best, error = refine_basis(spaces_for(size, list(masses)), attempt)
     warn_if_unsettled(error)
     solved_by(best.combination, partial(best_average, prior=masses))
     return best if size == n else BestAverage(best.combination.lift(n), masses, None)

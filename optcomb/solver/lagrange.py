@@ -10,6 +10,7 @@ from scipy.linalg import cho_solve, solve_triangular
 from scipy.linalg.lapack import dpotrf
 
 from optcomb.support.checks import Array
+from optcomb.support.messages import InputError
 
 # Relative amounts to add to the diagonal, in units of machine epsilon times the matrix's size.
 # Rounding moves the eigenvalues of the correlation matrix by a few such units, so the first makes
@@ -50,9 +51,9 @@ def factorise(matrix: Array) -> Factor:
         L, failed = dpotrf(shifted, lower=True, overwrite_a=True)
         if not failed:
             return Factor(L, ridge)
-    raise ValueError(
-        "the covariance is not positive semi-definite: some weights would have a negative "
-        "variance; estimate every entry from the same samples, and keep all its digits"
+    raise InputError(
+        "the covariance is not positive semi-definite: some weights would have a negative variance",
+        "estimate every entry from the same samples, and keep all its digits",
     )
 
 

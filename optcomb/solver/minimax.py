@@ -28,15 +28,16 @@ from optcomb.solver.lagrange import Factor, SolverError, factorise, lagrange
 from optcomb.solver.minimum import solve, solved_size
 from optcomb.solver.relative import relative_covariances, relative_variances
 from optcomb.solver.routes import (
-    Error,
-    enlarged,
+    ErrorEstimate,
     mixture_error,
+    refine_basis,
     route_record,
     spaces_for,
     warn_if_unsettled,
 )
 from optcomb.support import limits
 from optcomb.support.checks import Array, check_xi_values
+from optcomb.support.messages import InputError
 from optcomb.support.workers import check_jobs
 
 _GAP = 1e-8
@@ -116,15 +117,17 @@ _MAX_ROUNDS = 12
 
 
 @dataclass(frozen=True)
-class _Care:
+class _Precision:
     step: float  # of the first grid, in asinh ξ: efficiency changes fastest near zero
     peak: float  # a relative rise between grid points that earns a new point
     certified: float
 
 
-def _care_in(space: Space) -> _Care:
+def _precision_in(space: Space) -> _Precision:
     """With a sampled covariance each point is dear, and the noise is above 1e-3 anyway."""
-    return _Care(0.23, 1e-3, 3e-3) if isinstance(space, Sampled) else _Care(0.15, 2e-7, 1e-5)
+    if isinstance(space, Sampled):
+        return _Precision(0.23, 1e-3, 3e-3)
+    return _Precision(0.15, 2e-7, 1e-5)
 
 
 @dataclass(frozen=True)
@@ -208,7 +211,7 @@ def minimax(
         return minimax_in(sampled, ends, nonnegative, jobs)[0]
     size = solved_size(n, limits.MAX_MINIMAX_N, nonnegative, censored)
     spaces = spaces_for(size, ends, censored, limits.MAX_MINIMAX_N)
-    best, error = enlarged(spaces, lambda space: minimax_in(space, ends, nonnegative, jobs))
+    best, error = refine_basis(spaces, lambda space: minimax_in(space, ends, nonnegative, jobs))
     warn_if_unsettled(error)
     solved_by(best.combination, partial(minimax, xi_range=ends))
     return best if size == n else Minimax(best.combination.lift(n), ends, None, None, None)
@@ -220,15 +223,15 @@ def minimax_in(
     nonnegative: bool = False,
     jobs: int | None = None,
     scored: bool = True,
-) -> tuple[Minimax, Error]:
+) -> tuple[Minimax, ErrorEstimate]:
     """The answer in one space. Unless `scored`, a sampled space's figures are those of training."""
-    care = _care_in(space)
+    precision = _precision_in(space)
     with threads_in(space):
         matrices, saddle, worst, error = _refine(
-            space, _first_grid(*ends, care.step), nonnegative, jobs
+            space, _first_grid(*ends, precision.step), nonnegative, jobs
         )
     grid = sorted(matrices)
-    if worst > saddle.bound * (1 + care.certified):
+    if worst > saddle.bound * (1 + precision.certified):
         raise SolverError(
             f"minimax reached a worst efficiency of {1 / worst:.6f}, short of its bound "
             f"{1 / saddle.bound:.6f}; try a narrower range"
@@ -254,9 +257,9 @@ def check_range(xi_range: Any) -> tuple[float, float]:
     """The two ends of a range of ξ."""
     ends = check_xi_values(xi_range)
     if len(ends) != 2 or not ends[1] - ends[0] >= 1e-6:
-        raise ValueError(
-            f"the range of xi must be two numbers, the lower first, not {ends}; "
-            "for one value of xi, use optimal"
+        raise InputError(
+            f"the range of xi must be two numbers, the lower first, not {ends}",
+            "for one value of xi, use optimal",
         )
     return ends[0], ends[1]
 
@@ -270,10 +273,10 @@ def _first_grid(low: float, high: float, step: float) -> list[float]:
 
 def _refine(
     space: Space, new: list[float], nonnegative: bool, jobs: int | None
-) -> tuple[dict[float, Array], Saddle, float, Error]:
+) -> tuple[dict[float, Array], Saddle, float, ErrorEstimate]:
     """Solve on a grid, add any ξ between its points where the weights do worse, and repeat."""
     matrices: dict[float, Array] = {}
-    error = Error()
+    error = ErrorEstimate()
     masses = {new[0]: 1.0, new[len(new) // 2]: 1.0, new[-1]: 1.0}
     for _ in range(_MAX_ROUNDS):
         for xi, matrix, own_error in relative_covariances(space, new, jobs):
@@ -286,7 +289,7 @@ def _refine(
 
         curve = CubicSpline(np.arcsinh(grid), saddle.values)
         turns = curve.derivative().roots(extrapolate=False)
-        peaks = turns[curve(turns) > saddle.values.max() * (1 + _care_in(space).peak)]
+        peaks = turns[curve(turns) > saddle.values.max() * (1 + _precision_in(space).peak)]
         new = np.sinh(peaks).tolist()
         if not new:
             break

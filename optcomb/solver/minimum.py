@@ -26,16 +26,17 @@ from optcomb.covariance.sampled import (
 from optcomb.covariance.samples import Purpose, Rng, Stream
 from optcomb.solver.lagrange import Factor, SolverError, factorise, lagrange, variance_floor
 from optcomb.solver.routes import (
-    Error,
-    enlarged,
+    ErrorEstimate,
+    add_ridge,
+    penalise,
+    refine_basis,
     route_record,
     spaces_for,
-    steadied,
-    tamed,
     warn_if_unsettled,
 )
 from optcomb.support import limits
 from optcomb.support.checks import Array, check_choice, check_xi
+from optcomb.support.messages import InputError
 from optcomb.support.workers import check_jobs
 
 SOLVERS = ("lagrange", "cvxpy")
@@ -193,9 +194,10 @@ def _scored(
 def solved_size(n: int, largest: int, nonnegative: bool, censored: int = 0) -> int:
     """The size to solve at: n, but `largest` at the most for non-negative weights."""
     if nonnegative and censored and n > largest:
-        raise ValueError(
+        raise InputError(
             f"weights that are both non-negative and censored are limited to n = {largest}, as "
-            "censored weights are made at full size; allow negative weights"
+            "censored weights are made at full size",
+            "allow negative weights",
         )
     return min(n, largest) if nonnegative else n
 
@@ -205,27 +207,27 @@ def optima(
     group: Sequence[float],
     solver: str = "lagrange",
     nonnegative: bool = False,
-) -> tuple[list[Optimum], Error]:
+) -> tuple[list[Optimum], ErrorEstimate]:
     """The exact optimum at each of `group`, which is ξ, −ξ or both, in a large enough space."""
 
-    def attempt(space: Space) -> tuple[list[Optimum], Error]:
+    def attempt(space: Space) -> tuple[list[Optimum], ErrorEstimate]:
         results = [
             optimum_in(space, matrix, {"method": "exact", "xi": xi}, solver, nonnegative)
             for xi, matrix in zip(group, covariances_in(space, group), strict=True)
         ]
         return [best for best, _ in results], reduce(or_, (error for _, error in results))
 
-    return enlarged(spaces, attempt)
+    return refine_basis(spaces, attempt)
 
 
 def optimum_in(
     space: Space, matrix: Array, origin: dict[str, Any], solver: str, nonnegative: bool
-) -> tuple[Optimum, Error]:
+) -> tuple[Optimum, ErrorEstimate]:
     """The optimum for a covariance of a space's coordinates. `origin` starts its provenance."""
-    exact, objective, error = origin["method"] == "exact", steadied(space, matrix), Error()
+    exact, objective, error = origin["method"] == "exact", add_ridge(space, matrix), ErrorEstimate()
     with threads_in(space):
         if exact and isinstance(space, Smooth):
-            objective, _, error = tamed(space, matrix)
+            objective, _, error = penalise(space, matrix)
         r, variance, multiplier, ridge = solve(objective, solver, nonnegative)
         if objective is not matrix:
             variance = float(r @ matrix @ r)
@@ -246,21 +248,23 @@ def check_solver(n: int, solver: str, nonnegative: bool, family: Family) -> None
     if (nonnegative or solver == "cvxpy") and family.count(n) > elemental_count(
         limits.MAX_ITERATIVE_N
     ):
-        raise ValueError(
-            f"cvxpy and non-negative weights are limited to n = {limits.MAX_ITERATIVE_N}, not "
-            f"{n}; use the lagrange solver with free signs, or solve at a smaller n and lift"
+        raise InputError(
+            f"cvxpy and non-negative weights are limited to n = {limits.MAX_ITERATIVE_N}, not {n}",
+            "use the lagrange solver with free signs, or solve at a smaller n and lift",
         )
 
 
-def least_variances(n: int, group: Sequence[float], censored: int = 0) -> tuple[list[float], Error]:
+def least_variances(
+    n: int, group: Sequence[float], censored: int = 0
+) -> tuple[list[float], ErrorEstimate]:
     """The least variance alone, at each of `group`."""
 
-    def attempt(space: Space) -> tuple[list[float], Error]:
+    def attempt(space: Space) -> tuple[list[float], ErrorEstimate]:
         with threads_in(space):
-            results = [tamed(space, matrix)[1:] for matrix in covariances_in(space, group)]
+            results = [penalise(space, matrix)[1:] for matrix in covariances_in(space, group)]
         return [least for least, _ in results], reduce(or_, (error for _, error in results))
 
-    return enlarged(spaces_for(n, group, censored), attempt)
+    return refine_basis(spaces_for(n, group, censored), attempt)
 
 
 def solve(

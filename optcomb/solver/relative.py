@@ -14,14 +14,14 @@ from optcomb.basis.spaces import Sampled, Space, threads_in
 from optcomb.covariance.exact import by_magnitude
 from optcomb.covariance.sampled import covariances_in, mean_squares
 from optcomb.covariance.samples import Purpose, Stream
-from optcomb.solver.routes import Error, tamed
+from optcomb.solver.routes import ErrorEstimate, penalise
 from optcomb.support.checks import Array
 from optcomb.support.workers import run_lazily
 
 
 def relative_covariances(
     space: Space, xi_values: Sequence[float], jobs: int | None
-) -> Iterator[tuple[float, Array, Error]]:
+) -> Iterator[tuple[float, Array, ErrorEstimate]]:
     """Each distinct ξ with its matrix and the error in its divisor, in no particular order."""
     groups = by_magnitude(xi_values)
     tasks = (partial(_group, space, group) for group in groups)
@@ -29,9 +29,9 @@ def relative_covariances(
         yield from results
 
 
-def _group(space: Space, group: list[float]) -> list[tuple[float, Array, Error]]:
+def _group(space: Space, group: list[float]) -> list[tuple[float, Array, ErrorEstimate]]:
     with threads_in(space):
-        results = [tamed(space, matrix) for matrix in covariances_in(space, group)]
+        results = [penalise(space, matrix) for matrix in covariances_in(space, group)]
     pairs = zip(group, results, strict=True)
     return [(xi, matrix / least, error) for xi, (matrix, least, error) in pairs]
 

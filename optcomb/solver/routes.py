@@ -20,18 +20,18 @@ _LOOK_BACK = 3  # orders; at the slowest, all later ones together gain about as 
 _QUADRATURE_ERROR = 1e-7
 # Above ξ = 3 or so, the last millionth of the variance is bought with weights in the thousands.
 # This share of `Smooth.bulk` is added to the variance, which keeps Σ|r| near one.
-_TAMING = 2e-8
+_PENALTY = 2e-8
 
 
 @dataclass(frozen=True)
-class Error:
+class ErrorEstimate:
     """How far a minimum may be too high, relative to itself, and the part due to the basis."""
 
     truncation: float = 0.0
     total: float = 0.0
 
-    def __or__(self, other: "Error") -> "Error":
-        return Error(max(self.truncation, other.truncation), max(self.total, other.total))
+    def __or__(self, other: "ErrorEstimate") -> "ErrorEstimate":
+        return ErrorEstimate(max(self.truncation, other.truncation), max(self.total, other.total))
 
 
 def spaces_for(
@@ -45,9 +45,9 @@ def spaces_for(
     return [Smooth(n, order, suits_two_ends(heaviest), censored) for order in orders]
 
 
-def enlarged(
-    spaces: Sequence[Space], attempt: Callable[[Space], tuple[T, Error]]
-) -> tuple[T, Error]:
+def refine_basis(
+    spaces: Sequence[Space], attempt: Callable[[Space], tuple[T, ErrorEstimate]]
+) -> tuple[T, ErrorEstimate]:
     """The answer in the first space that is large enough, or failing that in the last."""
     for space in spaces:
         answer, error = attempt(space)
@@ -56,7 +56,7 @@ def enlarged(
     return answer, error
 
 
-def warn_if_unsettled(error: Error) -> None:
+def warn_if_unsettled(error: ErrorEstimate) -> None:
     """Say so if even the largest basis was too small."""
     if error.truncation > TOLERANCE:
         warnings.warn(
@@ -66,34 +66,34 @@ def warn_if_unsettled(error: Error) -> None:
         )
 
 
-def steadied(space: Space, matrix: Array) -> Array:
+def add_ridge(space: Space, matrix: Array) -> Array:
     """A covariance with its family's ridge, or the same matrix if there is none."""
     ridge = space.family.ridge
     return matrix + np.diag(ridge * matrix.diagonal()) if ridge else matrix
 
 
-def tamed(space: Space, matrix: Array) -> tuple[Array, float, Error]:
+def penalise(space: Space, matrix: Array) -> tuple[Array, float, ErrorEstimate]:
     """The matrix to minimise in place of a covariance, the least variance, and the error."""
-    matrix = steadied(space, matrix)
+    matrix = add_ridge(space, matrix)
     minima = _nested_minima(matrix)
     least = float(minima[-1])
     if not isinstance(space, Smooth):
-        return matrix, least, Error()
-    matrix = matrix + _TAMING * least * space.bulk
+        return matrix, least, ErrorEstimate()
+    matrix = matrix + _PENALTY * least * space.bulk
     truncation = _truncation(space, minima)
     cost = max(float(_nested_minima(matrix)[-1]) / least - 1, 0)
-    return matrix, least, Error(truncation, 2 * truncation + cost + _QUADRATURE_ERROR)
+    return matrix, least, ErrorEstimate(truncation, 2 * truncation + cost + _QUADRATURE_ERROR)
 
 
-def mixture_error(space: Space, mixture: Array, error: Error) -> Error:
+def mixture_error(space: Space, mixture: Array, error: ErrorEstimate) -> ErrorEstimate:
     """`error`, of the matrices that were mixed, with what the basis loses on their mixture."""
     if not isinstance(space, Smooth):
         return error
     truncation = _truncation(space, _nested_minima(mixture))
-    return Error(max(error.truncation, truncation), error.total + 2 * truncation)
+    return ErrorEstimate(max(error.truncation, truncation), error.total + 2 * truncation)
 
 
-def route_record(space: Space, error: Error) -> dict[str, Any]:
+def route_record(space: Space, error: ErrorEstimate) -> dict[str, Any]:
     """What a combination's provenance says of its route."""
     if isinstance(space, Sampled):
         return {"route": space.route, "error": None, "seed": space.seed, "samples": space.samples}

@@ -17,6 +17,7 @@ from contextlib import contextmanager, suppress
 from itertools import islice
 from typing import Any, TypeVar
 
+from optcomb.support.messages import InputError
 from optcomb.support.tasks import killed, pack, unloadable
 
 T = TypeVar("T")
@@ -37,19 +38,19 @@ def cluster(address: str) -> Iterator[None]:
     try:
         from distributed import Client
     except ImportError:
-        raise ValueError(
-            "a scheduler needs Dask; install optcomb with its cluster extra: "
-            "pip install '.[cluster]' in the source folder"
+        raise InputError(
+            "a scheduler needs Dask",
+            "install optcomb with its cluster extra: pip install '.[cluster]' in the source folder",
         ) from None
     with _quiet_client():
         try:
             client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:
-            raise ValueError(
-                f"cannot reach a Dask scheduler at {address} ({error}); check that it is running"
+            raise InputError(
+                f"cannot reach a Dask scheduler at {address} ({error})", "check that it is running"
             ) from None
         try:
-            _Watch(client, _CONNECT_SECONDS).wait_for_a_worker()
+            _Monitor(client, _CONNECT_SECONDS).wait_for_a_worker()
             with joblib.parallel_config(backend="dask", client=client, n_jobs=-1):
                 yield
         finally:
@@ -72,19 +73,19 @@ def _quiet_client() -> Iterator[None]:
 def from_cluster(backend: Any, tasks: Iterable[Callable[[], T]], total: int) -> Iterator[T]:
     """The tasks' results in order, from the client of joblib's Dask `backend`."""
     patience = max(backend.wait_for_workers_timeout or math.inf, _PATIENCE_SECONDS)
-    watch = _Watch(backend.client, patience)
+    monitor = _Monitor(backend.client, patience)
     unsent, left, size = iter(tasks), total, 1
     sent: deque[_Batch] = deque()
     try:
         with backend.retrieval_context():  # frees our thread, if we are a Dask task ourselves
             while True:
-                window = _BATCHES_PER_THREAD * max(watch.threads(), 1)
+                window = _BATCHES_PER_THREAD * max(monitor.threads(), 1)
                 while len(sent) < window:
                     # Batches shrink near the end, so that the workers finish together.
                     batch = list(islice(unsent, max(min(size, left // window), 1)))
                     if not batch:
                         break
-                    sent.append(_Batch(backend, watch, pack(batch)))
+                    sent.append(_Batch(backend, monitor, pack(batch)))
                     left -= len(batch)
                 if not sent:
                     return
@@ -97,7 +98,7 @@ def from_cluster(backend: Any, tasks: Iterable[Callable[[], T]], total: int) -> 
             unwanted.drop()
 
 
-class _Watch:
+class _Monitor:
     """Counts a cluster's threads, and gives up on a cluster that has none or does not answer."""
 
     def __init__(self, client: Any, patience: float) -> None:
@@ -120,9 +121,9 @@ class _Watch:
         elif self._empty_since is None:
             self._empty_since = self._looked
         elif self._looked - self._empty_since >= self._patience:
-            raise ValueError(
-                f"the Dask scheduler at {self._address} has no workers after {self._patience:g} s; "
-                "start one, or if they have died, see why in their logs"
+            raise InputError(
+                f"the Dask scheduler at {self._address} has no workers after {self._patience:g} s",
+                "start one, or if they have died, see why in their logs",
             )
         return self._threads
 
@@ -131,24 +132,24 @@ class _Watch:
             time.sleep(_LOOK_SECONDS)
 
     def lost(self) -> ValueError:
-        return ValueError(
-            f"lost the Dask scheduler at {self._address}, or it cancelled the work; "
-            "check that it is running, and try again"
+        return InputError(
+            f"lost the Dask scheduler at {self._address}, or it cancelled the work",
+            "check that it is running, and try again",
         )
 
 
 class _Batch:
     """One parcel on its way to a worker, and its results on their way back."""
 
-    def __init__(self, backend: Any, watch: _Watch, parcel: bytes) -> None:
-        client, self._watch = backend.client, watch
+    def __init__(self, backend: Any, monitor: _Monitor, parcel: bytes) -> None:
+        client, self._monitor = backend.client, monitor
         key = f"optcomb-{uuid.uuid4().hex}"
         try:
             self._future = client.submit(pickle.loads, parcel, key=key, **backend.submit_kwargs)
         except Exception as error:
             if client.status == "running":
                 raise
-            raise watch.lost() from error
+            raise monitor.lost() from error
         # Fetched in the client's own thread: a timeout on `result` would cut off a long transfer.
         self._fetch = asyncio.run_coroutine_threadsafe(
             _awaited(self._future), client.loop.asyncio_loop
@@ -158,7 +159,7 @@ class _Batch:
         from distributed import KilledWorker
 
         while not (self._fetch.done() or _finishes(self._fetch)):
-            self._watch.threads()
+            self._monitor.threads()
         try:
             return self._fetch.result()
         except KilledWorker as error:
@@ -168,7 +169,7 @@ class _Batch:
         except Exception as error:
             if self._future.status == "error":  # the task's own
                 raise
-            raise self._watch.lost() from error
+            raise self._monitor.lost() from error
 
     def drop(self) -> None:
         self._fetch.cancel()

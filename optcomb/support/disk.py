@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from optcomb.support.limits import MAX_FILE_BYTES
+from optcomb.support.messages import InputError
 
 PathLike = str | os.PathLike[str]
 
@@ -24,9 +25,9 @@ def as_path(path: PathLike) -> Path:
 def check_size(size: int, name: str, limit: int = MAX_FILE_BYTES) -> None:
     """Refuse content that is too large to read."""
     if size > limit:
-        raise ValueError(
-            f"{name} is larger than the limit of {limit // 2**20} MiB; "
-            "keep only the column or the rows that you need"
+        raise InputError(
+            f"{name} is larger than the limit of {limit // 2**20} MiB",
+            "keep only the column or the rows that you need",
         )
 
 
@@ -45,7 +46,7 @@ def read_bytes(path: PathLike) -> bytes:
         with source.open("rb") as stream:
             return read_stream(stream, str(path))
     except OSError as error:
-        raise ValueError(f"cannot read {path}: {error.strerror}; check the path") from None
+        raise InputError(f"cannot read {path}: {error.strerror}", "check the path") from None
 
 
 def check_output(path: PathLike, suffixes: Collection[str] = ()) -> Path:
@@ -56,13 +57,13 @@ def check_output(path: PathLike, suffixes: Collection[str] = ()) -> Path:
     try:
         existing = _status(target)
         if existing and not stat.S_ISREG(existing.st_mode):
-            raise ValueError(f"cannot write {path}: it is not a plain file; name a file")
+            raise InputError(f"cannot write {path}: it is not a plain file", "name a file")
         if not target.parent.is_dir():
-            raise ValueError(
-                f"cannot write {path}: the folder {target.parent} does not exist; create it first"
+            raise InputError(
+                f"cannot write {path}: the folder {target.parent} does not exist", "create it first"
             )
         if existing and not os.access(target, os.W_OK):
-            raise ValueError(f"cannot write {path}: it is read-only; choose another name")
+            raise InputError(f"cannot write {path}: it is read-only", "choose another name")
         probe = _draft_beside(target.resolve())
         probe.touch()
         probe.unlink()
@@ -120,4 +121,4 @@ def _draft_beside(target: Path) -> Path:
 
 
 def _unwritable(path: PathLike, error: OSError) -> ValueError:
-    return ValueError(f"cannot write {path}: {error.strerror or error}; choose another place")
+    return InputError(f"cannot write {path}: {error.strerror or error}", "choose another place")

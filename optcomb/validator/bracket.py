@@ -13,7 +13,7 @@ from optcomb.basis.spaces import Space, threads_in
 from optcomb.covariance.sampled import check_training, stream_covariance, training_space
 from optcomb.covariance.samples import Purpose, Rng, Stream, as_seed, check_samples
 from optcomb.solver.minimum import Optimum, least_variances, solve, trained_in
-from optcomb.solver.routes import steadied
+from optcomb.solver.routes import add_ridge
 from optcomb.support.checks import Array, check_count, check_xi, check_xi_values
 from optcomb.support.workers import check_jobs, run, run_lazily
 from optcomb.validator.scoring import combination_scorer, score
@@ -162,7 +162,7 @@ def _one_run(
     training = Stream(space.n, train, seed, Purpose.TRAINING, repeat)
     held_out = Stream(space.n, test, seed, Purpose.HELD_OUT, repeat)
     with threads_in(space):
-        r, lower, _, _ = solve(steadied(space, stream_covariance(space, training, xi, jobs)))
+        r, lower, _, _ = solve(add_ridge(space, stream_covariance(space, training, xi, jobs)))
     scorers = [combination_scorer(assemble(space.pattern(r), "trained", {}))]
     seen, unseen = (
         score(scorers, s, [xi], jobs, None, space.family)[0][0].errors for s in (training, held_out)

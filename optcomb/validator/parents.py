@@ -10,6 +10,7 @@ import numpy as np
 from optcomb.covariance.samples import Parent, tabulated
 from optcomb.support.checks import check_count, check_xi, check_xi_values, is_discrete
 from optcomb.support.limits import MAX_XI
+from optcomb.support.messages import InputError
 
 _MAX_TOTAL = 10**12
 _EXPONENTIAL_TAILS = """chi chi2 erlang expon exponnorm exponweib gamma gennorm gompertz gumbel_l
@@ -49,7 +50,7 @@ def check_parent(distribution: Any, total: Any, xi: Any, n: int) -> tuple[Parent
     total = check_count(total, "total, which includes the top n,", n, _MAX_TOTAL)
     try:
         if np.ndim(isf(0.5)):
-            raise ValueError("the parent must be one distribution; give each parameter one value")
+            raise InputError("the parent must be one distribution", "give each parameter one value")
         if is_discrete(distribution, isf(np.array([0.25, 0.5]))):
             raise ValueError("the parent must be continuous, as ties have no log-spacing")
         parent = tabulated(isf, total, n)
@@ -65,9 +66,10 @@ def parent_named(text: str) -> Any:
     name, *words = text.strip().split(":")
     family = getattr(stats, name.lower(), None)
     if not isinstance(family, stats.rv_continuous):
-        raise ValueError(
-            f"{name!r} is no continuous distribution in scipy.stats; write its name there and its "
-            "shape parameters, as in norm, t:4, lognorm:1 or burr12:2:2"
+        raise InputError(
+            f"{name!r} is no continuous distribution in scipy.stats",
+            "write its name there and its shape parameters, as in norm, t:4, lognorm:1 or "
+            "burr12:2:2",
         )
     try:
         shapes = [float(word) for word in words]
@@ -90,11 +92,12 @@ def _xi_of(distribution: Any, given: Any) -> float:
     known = _XI[name](**shapes) if name in _XI else None
     if given is None:
         if known is None:
-            raise ValueError(f"the xi of {name} is not known here; give it as xi (--xi)")
+            raise InputError(f"the xi of {name} is not known here", "give it as xi (--xi)")
         if abs(known) > MAX_XI:
-            raise ValueError(
+            raise InputError(
                 f"{parent_label(distribution)} has xi = {known:.4g}, beyond the limit of "
-                f"±{MAX_XI:g}; choose a less extreme parent"
+                f"±{MAX_XI:g}",
+                "choose a less extreme parent",
             )
         return check_xi(known)
     xi, *others = check_xi_values(given)

@@ -17,20 +17,20 @@ from optcomb.covariance.sampled import covariances_in, training_space, training_
 from optcomb.covariance.variance import exact_variances
 from optcomb.solver.minimum import least_variances, trained_in
 from optcomb.solver.relative import training_loss
-from optcomb.solver.routes import LARGEST_DENSE, Error, tamed, warn_if_unsettled
+from optcomb.solver.routes import LARGEST_DENSE, ErrorEstimate, penalise, warn_if_unsettled
 from optcomb.support.workers import run
 from optcomb.validator.bracket import bracket
 from optcomb.validator.scoring import ErrorSummary, Score
 
 
 @dataclass(frozen=True)
-class Yardstick:
+class ReferenceVariance:
     """At one ξ: the least variance, and the variances that are known exactly."""
 
     least: float
     relative_se: float = 0.0
     variances: Mapping[str, float] = field(default_factory=dict)
-    error: Error = field(default_factory=Error)
+    error: ErrorEstimate = field(default_factory=ErrorEstimate)
     optimum: ErrorSummary | None = None  # the errors that gave `least`, if on the rows' own samples
 
     def efficiency(self, errors: ErrorSummary, shared: float = 0.0) -> tuple[float, float]:
@@ -45,33 +45,33 @@ class Yardstick:
         return efficiency, efficiency * math.hypot(relative_se, self.relative_se)
 
 
-def exact_yardsticks(
+def exact_references(
     combinations: Mapping[str, Combination],
     n: int,
     xi_values: Sequence[float],
     jobs: int | None,
     censored: int = 0,
-) -> dict[float, Yardstick]:
+) -> dict[float, ReferenceVariance]:
     """From the exact covariance. The least is among weights that ignore `censored` points."""
     patterns = {label: pattern_of(combination) for label, combination in combinations.items()}
     groups = by_magnitude(xi_values)
     work = _dense_group if n <= LARGEST_DENSE else _smooth_group
     tasks = (partial(work, patterns, n, group, censored) for group in groups)
     results = run(tasks, len(groups), jobs, "Exact variances")
-    yardsticks = {xi: yardstick for result in results for xi, yardstick in result.items()}
-    warn_if_unsettled(reduce(or_, (yardstick.error for yardstick in yardsticks.values())))
-    return yardsticks
+    references = {xi: reference for result in results for xi, reference in result.items()}
+    warn_if_unsettled(reduce(or_, (reference.error for reference in references.values())))
+    return references
 
 
-def sampled_yardsticks(
+def sampled_references(
     family: Family, n: int, xi_values: Sequence[float], samples: int, seed: int, jobs: int | None
-) -> dict[float, Yardstick]:
+) -> dict[float, ReferenceVariance]:
     """The geometric mean of the paper's two bounds, which are off by reciprocal factors.
 
     If the samples are too few to train on, the exact minimum stands in.
     """
     if samples <= training_space(n, family).size:
-        return exact_yardsticks({}, n, xi_values, jobs)
+        return exact_references({}, n, xi_values, jobs)
     inner_jobs = jobs if len(xi_values) == 1 else 1
     tasks = (partial(_bracketed, family, n, xi, samples, seed, inner_jobs) for xi in xi_values)
     results = run(tasks, len(xi_values), jobs, "Bracketing the minimum")
@@ -88,38 +88,41 @@ def trained_optima(
     return {xi: best.combination for xi, best in zip(xi_values, results, strict=True)}
 
 
-def paired_yardstick(space: Sampled, optimum: Score) -> Yardstick:
+def paired_reference(space: Sampled, optimum: Score) -> ReferenceVariance:
     """From a trained optimum's score, less what its training is expected to have cost."""
     loss, loss_sd = training_loss(space)
-    return Yardstick(optimum.errors.mse / loss, loss_sd, optimum=optimum.errors)
+    return ReferenceVariance(optimum.errors.mse / loss, loss_sd, optimum=optimum.errors)
 
 
 def _bracketed(
     family: Family, n: int, xi: float, samples: int, seed: int, jobs: int | None
-) -> Yardstick:
+) -> ReferenceVariance:
     b = bracket(n, xi, samples, samples, family=family.name, rng=seed, jobs=jobs)
     relative_se = math.hypot(b.lower_se / b.lower, b.upper_se / b.upper) / 2
-    return Yardstick(math.sqrt(b.lower * b.upper), relative_se)
+    return ReferenceVariance(math.sqrt(b.lower * b.upper), relative_se)
 
 
 def _dense_group(
     patterns: dict[str, Pattern], n: int, group: list[float], censored: int
-) -> dict[float, Yardstick]:
-    space, yardsticks = Dense(n, censored), {}
+) -> dict[float, ReferenceVariance]:
+    space, references = Dense(n, censored), {}
     weights = {label: pattern.packed()[-space.size :] for label, pattern in patterns.items()}
     with threads_in(space):
         for xi, C in zip(group, covariances_in(space, group), strict=True):
             variances = {label: float(np.dot(r, C @ r)) for label, r in weights.items()}
-            yardsticks[xi] = Yardstick(tamed(space, C)[1], 0.0, variances)
-    return yardsticks
+            references[xi] = ReferenceVariance(penalise(space, C)[1], 0.0, variances)
+    return references
 
 
 def _smooth_group(
     patterns: dict[str, Pattern], n: int, group: list[float], censored: int
-) -> dict[float, Yardstick]:
+) -> dict[float, ReferenceVariance]:
     least, error = least_variances(n, group, censored)
     variances = {label: exact_variances(pattern, group) for label, pattern in patterns.items()}
     return {
-        xi: Yardstick(least[k], 0.0, {label: v[k] for label, v in variances.items()}, error)
+        xi: ReferenceVariance(least[k], 0.0, {label: v[k] for label, v in variances.items()}, error)
         for k, xi in enumerate(group)
     }
+
+
+exact_yardsticks = exact_references

@@ -10,9 +10,8 @@ import optcomb as oc
 from optcomb.basis.combination import pattern_of
 from optcomb.basis.patterns import Stored
 from optcomb.basis.spaces import Smooth
-from optcomb.basis.spacings import gaps_of
+from optcomb.basis.spacings import gaps_of, rank_rule
 from optcomb.covariance.exact import linear_variance
-from optcomb.covariance.quadrature import rank_rule
 from optcomb.covariance.smooth import smooth_covariances
 from optcomb.covariance.variance import exact_variances
 
@@ -91,7 +90,7 @@ def test_the_rule_holds_at_every_size():
 
 
 def test_a_failed_search_gives_every_rank(monkeypatch):
-    monkeypatch.setattr("optcomb.covariance.quadrature._CANDIDATES", 1)
+    monkeypatch.setattr("optcomb.basis.spacings._CANDIDATES", 1)
     ranks, weights = rank_rule.__wrapped__(300, 86, 5)
     assert (ranks.tolist(), set(weights)) == (list(range(6, 300)), {1})
 

@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
+import optcomb as oc
+from optcomb.basis.combination import evaluate_simulated
 from optcomb.basis.family import family_named
 from optcomb.basis.gev import gumbels
 from optcomb.covariance.samples import Block
@@ -32,7 +34,8 @@ def test_the_extremes_of_xi_are_unbiased_too(xi):
     ("n", "xi", "share"), [(65, 0, 1e-16), (300, -1, 2e-3), (300, 1, 2e-3), (90, 50, 2e-3)]
 )
 def test_a_few_lags_stand_for_all(n, xi, share):
-    gaps, c = GEV.gaps(Block(n, 100, 0, ()).exponentials(), xi), GEV.default_weights(n)
+    gaps = GEV.gaps(Block(n, 100, 0, ()).exponentials(), xi)
+    c = oc.combination("minimax:-1:1", n, family="gev")
     exact = c.weights @ GEV.elementals(gaps)
-    for quick in (GEV.simulated_estimates(c, gaps), c.weights @ GEV.simulated_elementals(gaps)):
+    for quick in (evaluate_simulated(c, gaps), c.weights @ GEV.simulated_elementals(gaps)):
         assert np.mean((quick - exact) ** 2) < share * exact.var()

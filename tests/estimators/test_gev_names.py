@@ -2,15 +2,15 @@ import numpy as np
 import pytest
 
 import optcomb as oc
+from optcomb.basis.family import GEV
 from optcomb.estimators.build import build_censored, build_combination
 from optcomb.estimators.default_weights import solved, stored
-from optcomb.estimators.gev_family import FAMILY as GEV
 from optcomb.estimators.names import identify_for_tail, parse
 
 
 @pytest.mark.parametrize("n", [7, 22])
 def test_the_shipped_weights_are_what_the_solver_gives(n):
-    shipped, fresh = stored(GEV, n), solved(GEV, n)
+    shipped, fresh = stored(GEV(), n), solved(GEV(), n)
     np.testing.assert_allclose(shipped.A, fresh.A, atol=2e-3 * np.abs(fresh.A).max())
     assert shipped.provenance == fresh.provenance
 

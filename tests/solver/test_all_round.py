@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 import optcomb as oc
-from optcomb.estimators import default_weights as shipped
-from optcomb.estimators.gpd_family import FAMILY as GPD
+from optcomb.basis.family import GPD
+from optcomb.estimators import default_weights
 
 
 def relative(n, xi):
@@ -33,7 +33,7 @@ def test_reference_worst_cases(n, expected):
 @pytest.mark.parametrize("n", [3, 11, 40])
 def test_the_stored_default_weights_are_what_the_solver_finds(n):
     stored, solved = oc.combination("minimax:-1:1", n), oc.minimax(n, (-1, 1)).combination
-    assert stored is shipped.stored(GPD, n)  # so they did come from the file
+    assert stored is default_weights.stored(GPD(), n)  # so they did come from the file
     assert stored.name == solved.name
     np.testing.assert_allclose(stored.weights, solved.weights, atol=1e-6)
 
