@@ -1,4 +1,8 @@
-"""Weights that never see the largest few points, and so stay unbiased when those are unknown."""
+"""Weights that ignore the largest few points, and so stay unbiased when those are censored.
+
+Row I of the matrix R uses only the points from X_I down. So weights whose first k rows are empty
+need to know only that the k largest points are the largest, as when a gauge has reached its cap.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -9,11 +13,12 @@ from optcomb.basis.patterns import Pattern, total
 from optcomb.support.checks import Array, check_count
 from optcomb.support.messages import InputError
 
-_LEAST_SHARE = 1e-6  # of the weights, below which scaling them up would magnify their rounding
+# If less of the weight than this is left, scaling it back up to one would magnify its rounding.
+_LEAST_SHARE = 1e-6
 
 
 def check_censored(censored: Any, n: int, family: Family) -> int:
-    """A number of unknown points at the top that leaves an elemental."""
+    """Return the number of censored points, if the family allows it and 3 points are left."""
     count = check_count(censored, "censored", 0, 10**9)
     if count:
         family.require("censored")
@@ -31,7 +36,7 @@ def censored_in(combination: Combination) -> int:
 
 
 def without_top(combination: Combination, censored: int) -> Combination:
-    """These weights with their first rows emptied, and the rest scaled back to unit sum."""
+    """The same weights with their first `censored` rows emptied, scaled back to sum to one."""
     if censored <= censored_in(combination):
         return combination
     family_of(combination).require("censored")
@@ -50,6 +55,8 @@ def without_top(combination: Combination, censored: int) -> Combination:
 
 @dataclass(frozen=True, eq=False)
 class _Trimmed(Pattern):
+    """The weights of `whole` without their first `censored` rows, over the `share` that is left."""
+
     n: int
     whole: Pattern
     share: float

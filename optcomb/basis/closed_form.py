@@ -1,4 +1,8 @@
-"""The combinations whose weights are a formula."""
+"""The GPD combinations whose weights are given by a formula.
+
+``equal``, ``top-row``, ``quadratic`` and ``linear`` are from McRobie (2013), arXiv:1304.3918.
+``u-pickands`` is from Oorschot, Segers and Zhou, arXiv:2203.08505.
+"""
 
 import math
 from collections.abc import Callable
@@ -24,13 +28,13 @@ FORMULAS: dict[str, Formula] = {
 
 
 def closed_form(name: str, n: int) -> Combination:
-    """One of `FORMULAS` at size n."""
+    """The combination at size n whose formula has this name in `FORMULAS`."""
     base = _first_elemental(3) if name == "linear" else None
     return assemble(_normalised(n, partial(_named, name)), name, {"method": "formula"}, base)
 
 
 def u_pickands(m: int, n: int) -> Combination:
-    """Weights C(n−J+1, m−2): the elemental of the top three points, averaged over m-subsets."""
+    """The mean over all subsets of m points of their top elemental, with weights C(n−J+1, m−2)."""
     subsets = math.comb(n, m)
     # Dividing the exact integers keeps this finite where the binomials overflow a double.
     values = [0.0, 0.0, *(math.comb(n - J + 1, m - 2) / subsets for J in range(3, n + 1))]
@@ -40,6 +44,8 @@ def u_pickands(m: int, n: int) -> Combination:
 
 @dataclass(frozen=True, eq=False)
 class _ByFormula(Pattern):
+    """Weights computed when they are needed, as `formula` divided by `divisor`."""
+
     n: int
     formula: Formula
     rough: bool = False
@@ -56,19 +62,23 @@ class _ByFormula(Pattern):
 
 
 def _normalised(n: int, formula: Formula, rough: bool = False) -> Pattern:
+    """The formula's weights, scaled to sum to one."""
     raw = _ByFormula(n, formula, rough)
     return replace(raw, divisor=total(raw))
 
 
 def _named(name: str, n: int, I: Indices, J: Indices) -> Array | Indices | float:
+    """Evaluate one of `FORMULAS` by its name."""
     return FORMULAS[name](n, I, J)  # a lambda itself would not pickle
 
 
 def _by_column(values: Array, n: int, I: Indices, J: Indices) -> Array:
+    """Look up weights that depend only on the column J."""
     return values[J - 1]
 
 
 def _first_elemental(m: int) -> Combination:
+    """The combination at size m that has all its weight on the elemental (1, 3)."""
     r = np.zeros(triangle.elemental_count(m))
     r[0] = 1
     return assemble(r, "elemental (1, 3)", {"method": "formula"})

@@ -1,17 +1,17 @@
-"""The GEV's elementals, which are exactly unbiased because the GEV is max-stable.
+"""The GEV's elementals, and the simulation of its samples. See docs/methods/gev.md.
 
-D(a, b) is the mean of log(M_a − M_b) over all disjoint subsets of a and b points whose maxima have
-M_a > M_b. Subsets c times as large stretch that difference by c^ξ, so the elemental (a, b, c),
+The elementals are exactly unbiased because the GEV is max-stable. Let D(a, b) be the mean of
+log(M_a − M_b) over all disjoint subsets of a and b points whose maxima have M_a > M_b. Subsets c
+times as large stretch that difference by c^ξ, so the elemental (a, b, c),
 
     [D(ca, cb) − D(a, b)] / log c,      a and b coprime, c ≥ 2,
 
 has the mean ξ. It is already a mean over subsets of c(a + b) points, so a lift keeps its weights.
 
-GEV order statistics from the same exponentials as the GPD's, with no sort and no cancellation.
-
-The sums E_k = Z_n + … + Z_{n+1−k} are ascending exponential order statistics, so G_k = −log E_k
-are descending Gumbel values, and (exp(ξ G_k) − 1)/ξ is a standard GEV sample. That is the GPD's
-formula with G in place of T, so the GPD's code serves once it is given the steps of G.
+Samples come from the same exponentials Z_m as in `optcomb.basis.gpd`, with no sort and no
+cancellation. The sums E_k = Z_n + … + Z_{n+1−k} are ascending exponential order statistics, so
+G_k = −log E_k are descending Gumbel values, and (exp(ξ G_k) − 1)/ξ is a standard GEV sample. That
+is the GPD's formula with G in place of T, so the GPD's code serves once it is given the steps of G.
 """
 
 import math
@@ -39,12 +39,13 @@ TRIPLES = [
     for a in range(1, size // c)
     if size % c == 0 and math.gcd(a, size // c) == 1
 ]
+# The sizes (a, b) of subsets for which some elemental needs D(a, b).
 _PAIRS = sorted({(k * a, k * b) for a, b, c in TRIPLES for k in (1, c)}, key=sum)
 
 
 @dataclass(frozen=True, eq=False)
 class Weights(Pattern):
-    """A weight for each of the first `TRIPLES`."""
+    """The GEV's weights at size n: one for each of the first `TRIPLES`."""
 
     family: ClassVar[str] = "gev"
     n: int
@@ -63,7 +64,7 @@ def elemental_count(n: int) -> int:
 
 
 def size_for(count: int, what: str) -> int:
-    """The least sample size that has `count` elementals."""
+    """The least sample size that has `count` elementals. An error calls them `what`."""
     sizes = {elemental_count(n): n for n in range(LARGEST_SUBSET, 3, -1)}
     if count not in sizes:
         raise ValueError(
@@ -75,7 +76,7 @@ def size_for(count: int, what: str) -> int:
 
 @one_blas_thread()
 def spacing_weights(weights: Array, n: int) -> Array:
-    """The packed A."""
+    """The packed A: the weights on the log-spacings that these elemental weights imply."""
     f, g, T = _factors(n)
     return triangle.pack((f.T * (weights @ T)) @ g, triangle.SPACINGS)
 
@@ -118,17 +119,17 @@ def _factors(n: int) -> tuple[Array, Array, Array]:
 
 
 def gumbels(z: Array) -> Array:
-    """The descending Gumbel values, with one column for each sample."""
+    """The descending Gumbel values G from the exponentials z, with one column for each sample."""
     return -np.log(np.cumsum(z[::-1], axis=0))
 
 
 def gumbel_variate(periods: ArrayLike) -> Array:
-    """The Gumbel value that is passed with a chance of one over each period."""
+    """The standard Gumbel value that is exceeded with a probability of one over each period."""
     return -np.log(-np.log1p(-1 / np.asarray(periods, dtype=float)))
 
 
 def simulated_gaps(z: Array, xi: float) -> Gaps:
-    """The gaps of each sample, up to a scale of its own."""
+    """The gaps of the GEV samples made from the exponentials z, each up to a scale of its own."""
     return gpd.simulated_gaps(_steps(z), xi)
 
 
@@ -145,7 +146,7 @@ def simulated_points(z: Array, xi: float, location: float | None = None) -> Arra
 
 
 def _steps(z: Array) -> Array:
-    """G_k − G_{k+1}. A last row, which only sets the scale, fills the place of Z_n."""
+    """The steps G_k − G_{k+1}. A last row, which only sets the scale, fills the place of Z_n."""
     steps = np.ones_like(z)
     np.log1p(z[-2::-1] / np.cumsum(z[:0:-1], axis=0), out=steps[:-1])
     return steps

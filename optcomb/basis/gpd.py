@@ -1,6 +1,8 @@
-"""GPD order statistics from independent exponentials, with no sort and no cancellation.
+"""Simulating sorted GPD samples from independent exponentials, with no sort and no cancellation.
 
-With T_m = Z_m + … + Z_n, the m-th largest point of a standard GPD sample is (exp(ξ T_m) − 1)/ξ.
+Let Z_m be exponential with rate m, and T_m = Z_m + … + Z_n. By Rényi's representation, the m-th
+largest point of a standard GPD sample is (exp(ξ T_m) − 1)/ξ. Throughout, `z` holds Z_1 to Z_n with
+one column for each sample, as `Block.exponentials` gives them.
 """
 
 import numpy as np

@@ -1,6 +1,12 @@
-"""The grid G, which takes elemental weights R to log-spacing weights A, and the way back.
+"""The paper's grid G, which takes the GPD's elemental weights R to log-spacing weights A.
 
-The paper's completeness result (its Appendix 2), checked in exact arithmetic.
+Elemental (I, J), for J ≥ I + 2, is
+
+    (J − 1) log(X_I − X_{J−1}) − (J − 1 − I) log(X_I − X_J) − I log(X_{I+1} − X_J),
+
+and G has those three factors in one row. `elemental_weights` goes back from A to R. That is always
+possible for an unbiased A, by the completeness result in Appendix 2 of McRobie (2013),
+arXiv:1304.3918, which `completeness` checks in exact arithmetic.
 """
 
 from collections.abc import Iterable
@@ -16,6 +22,8 @@ from scipy import sparse
 from optcomb.basis import triangle
 from optcomb.basis.triangle import ELEMENTALS, SPACINGS
 from optcomb.support.checks import Array
+
+SparseRow = dict[int, int]  # the non-zero entries of a row, by column
 
 
 def exponents(I: Any, J: Any) -> tuple[Any, Any, Any]:
@@ -37,7 +45,7 @@ def grid(n: int) -> sparse.csr_array:
 
 
 def spacing_weights(r: Array, n: int) -> Array:
-    """Gᵀr, the packed A. It goes row by row because G itself takes gigabytes at the largest n."""
+    """The packed A, Gᵀr, found row by row because G takes gigabytes at the largest n."""
     a = np.zeros(triangle.spacing_count(n))
     rows = [a[row] for row in triangle.row_slices(n, SPACINGS)]
     for I, row in enumerate(triangle.row_slices(n, ELEMENTALS), start=1):
@@ -49,7 +57,7 @@ def spacing_weights(r: Array, n: int) -> Array:
 
 
 def spacing_rows(R: Array, top: int) -> Array:
-    """A[top:bottom, top:], from R[top − 1:bottom, top:]."""
+    """The rows A[top:bottom, top:], from the rows R[top − 1:bottom, top:]."""
     I, J = np.arange(top, top + len(R))[:, None], np.arange(top + 1, top + R.shape[1] + 1)
     left, own, below = exponents(I.astype(float), J.astype(float))
     A = own[1:] * R[1:]
@@ -75,12 +83,12 @@ def elemental_weights(A: Array) -> Array:
     return R
 
 
-SparseRow = dict[int, int]
-
-
 @dataclass(frozen=True)
 class Completeness:
-    """The dimensions that decide whether the elementals span every unbiased estimator."""
+    """The dimensions that decide whether the elementals span every unbiased estimator.
+
+    `violations` counts the pairs of an elemental and an unbiasedness constraint that it breaks.
+    """
 
     n: int
     spacings: int
@@ -90,7 +98,7 @@ class Completeness:
 
     @property
     def holds(self) -> bool:
-        """The elementals lie in the constraints' null space, and have its whole dimension."""
+        """Whether the elementals lie in the constraints' null space, and span all of it."""
         return (
             self.violations == 0
             and self.constraint_rank == self.n - 1
@@ -112,7 +120,7 @@ def constraints(n: int) -> list[SparseRow]:
 
 
 def completeness(n: int) -> Completeness:
-    """Hold the grid that the package computes with against the constraints."""
+    """Check the grid that the package computes with against the unbiasedness constraints."""
     G = grid(n)
     places, values = G.indices.reshape(-1, 3).tolist(), G.data.astype(int).reshape(-1, 3).tolist()
     elementals = [dict(zip(*row, strict=True)) for row in zip(places, values, strict=True)]
@@ -126,7 +134,7 @@ def completeness(n: int) -> Completeness:
 
 
 def rank(rows: Iterable[SparseRow]) -> int:
-    """The rank over the rationals, by elimination."""
+    """The exact rank of a matrix of integers, by elimination over the rationals."""
     pivots: dict[int, dict[int, Fraction]] = {}
     for integers in rows:
         row = {place: Fraction(value) for place, value in integers.items() if value}

@@ -1,6 +1,8 @@
-"""Weights given by a rule, so that the N²/2 numbers need not exist all at once.
+"""Patterns: weights given by a rule, so that the N²/2 numbers need not exist all at once.
 
-The weights of a combination averaged over every subset of a larger sample.
+At the largest N the weights take 400 MB, but a variance needs only a few rows at a time. So a
+`Combination` holds a `Pattern`. `Stored` is the pattern of explicit weights, and `Lift` that of a
+smaller combination averaged over every subset of a larger sample.
 """
 
 import math
@@ -25,14 +27,14 @@ _LIFT_ROWS = 16  # rows of a lift that `lifted_weights` computes at a time
 
 
 class Pattern(ABC):
-    """Weights at size n: for the GPD, the matrix R, a few rows at a time."""
+    """A rule for the weights at size n. For the GPD it gives the matrix R a few rows at a time."""
 
     family: ClassVar[str] = "gpd"
     n: int
 
     @abstractmethod
     def rows(self, top: int, bottom: int) -> Array:
-        """R[top:bottom, top:], in a new array."""
+        """The rows R[top:bottom, top:], in a new array."""
 
     @property
     def detail(self) -> int:
@@ -41,7 +43,7 @@ class Pattern(ABC):
 
     @property
     def rough(self) -> bool:
-        """Whether the weights may lean on the spacings of near neighbours."""
+        """Whether the weights may rely on near neighbours' spacings, and need finer quadrature."""
         return True
 
     @property
@@ -50,12 +52,12 @@ class Pattern(ABC):
         return 0
 
     def blocks(self) -> Iterator[tuple[int, Array]]:
-        """All the rows, as each block's `top` and its `rows`."""
+        """Yield all of R in blocks, each as the number of its top row and its `rows`."""
         for top in range(0, self.n - 2, BLOCK_ROWS):
             yield top, self.rows(top, min(top + BLOCK_ROWS, self.n - 2))
 
     def packed(self) -> Array:
-        """Every weight, row by row."""
+        """Every weight in one vector, row by row."""
         r = np.empty(triangle.elemental_count(self.n))
         places = list(triangle.row_slices(self.n, ELEMENTALS))
         for top, block in self.blocks():
@@ -66,7 +68,7 @@ class Pattern(ABC):
 
 @dataclass(frozen=True, eq=False)
 class Stored(Pattern):
-    """Any weights at all."""
+    """Weights that follow no rule, held as a packed vector."""
 
     n: int
     weights: Array
@@ -83,6 +85,7 @@ class Stored(Pattern):
 
     @cached_property
     def _places(self) -> list[slice]:
+        """Where each row lies in the packed vector."""
         return list(triangle.row_slices(self.n, ELEMENTALS))
 
 
@@ -92,7 +95,7 @@ def total(pattern: Pattern) -> float:
 
 
 def on_triangle(block: Array) -> Array:
-    """A block like R[top:bottom, top:], with every entry that is no elemental's set to zero."""
+    """Zero the entries of a block R[top:bottom, top:] where there is no elemental, in place."""
     corner = block[:, : len(block) + 1]
     corner[...] = np.triu(corner, ELEMENTALS)
     return block
@@ -100,14 +103,14 @@ def on_triangle(block: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Lift(Pattern):
-    """The smaller weights R, lifted to size n."""
+    """The weights R of a smaller size m, averaged over all subsets of m of the n points."""
 
     n: int
     R: Array
 
     @property
     def detail(self) -> int:
-        """The lift smooths each of R's entries over about n/√m ranks."""
+        """The ranks needed to resolve a lift, which smooths each entry over about n/√m ranks."""
         m = len(self.R)
         return self.n if m > limits.MAX_WIDE_BASE else 90 + round(18 * math.sqrt(m))
 
@@ -115,10 +118,11 @@ class Lift(Pattern):
         return lifted_weights(self.R, self.n)
 
     def rows(self, top: int, bottom: int) -> Array:
-        """Right of the block's diagonal, a row is a polynomial in J of degree below m.
+        """The rows R[top:bottom, top:] of the lift, mostly by interpolation.
 
-        So it is interpolated exactly from m Chebyshev points. They keep m columns away from both
-        ends, where a binomial of a fraction would change sign.
+        Right of the block's diagonal, a row is a polynomial in J of degree below m. So it is
+        interpolated exactly from m Chebyshev points. They keep m columns away from both ends, where
+        a binomial of a fraction would change sign.
         """
         m, n = len(self.R), self.n
         if m > limits.MAX_WIDE_BASE:
@@ -150,12 +154,15 @@ class Lift(Pattern):
 
     @cached_property
     def _stored(self) -> Stored:
+        """Every weight of the lift, for a base too large to interpolate."""
         return Stored(self.n, self.packed())
 
 
 @one_blas_thread()  # the products are small, and threads would spin between them
 def lifted_weights(R: Array, n: int) -> Array:
-    """The packed r_IJ = Σ_ab r_ab C(I−1, a−1) C(J−I−2, b−a−2) C(n−J+1, m−b+1) / C(n, m).
+    """The packed weights of the m-by-m matrix R, lifted to size n.
+
+        r_IJ = Σ_ab r_ab C(I−1, a−1) C(J−I−2, b−a−2) C(n−J+1, m−b+1) / C(n, m).
 
     The three binomials count the subsets in which points I, I+1, J−1 and J take the places a,
     a+1, b−1 and b, with the grid's factors absorbed. For each b − a, the sum over a is a matrix
@@ -185,13 +192,13 @@ def lifted_weights(R: Array, n: int) -> Array:
 
 
 def _real_binomials(x: Array, m: int) -> Array:
-    """C(x, k) at [k, x], for k < m."""
+    """The binomials C(x, k) at [k, x], for k < m and any real x."""
     k = np.arange(m - 1.0)[:, None]
     return np.vstack([np.ones_like(x), (x - k) / (k + 1)]).cumprod(axis=0)
 
 
 def binomials(n: int, m: int) -> Array:
-    """C(t, k) at [k, t], for k < m and t ≤ n, by Pascal's rule."""
+    """The binomials C(t, k) at [k, t], for k < m and t ≤ n, by Pascal's rule."""
     choose = np.zeros((m, n + 1))
     choose[0] = 1
     for k in range(1, m):

@@ -1,7 +1,9 @@
-"""The coordinates in which weights are sought: every elemental, or the GPD's smooth basis.
+"""Spaces: the coordinates in which a solver seeks the weights.
 
-In all, each coordinate is an unbiased estimator, so the solvers see the same problem: find
-coordinates that sum to one.
+`Dense` has one coordinate for each of the GPD's elementals, and suits small N. `Smooth` has a few
+hundred smooth patterns of weights, whatever N is. `Sampled` has one for each elemental of a family
+whose covariance must be simulated. In all three, each coordinate is an unbiased estimator, so the
+solvers see the same problem: find coordinates that sum to one.
 """
 
 from contextlib import AbstractContextManager
@@ -34,6 +36,7 @@ class Sampled:
 
     @property
     def size(self) -> int:
+        """The number of coordinates."""
         return self.family.count(self.n)
 
     def pattern(self, coordinates: Array) -> Pattern:
@@ -46,6 +49,8 @@ class Sampled:
 
 
 class _Exact:
+    """What the spaces with an exact covariance share: their family is the GPD."""
+
     @property
     def family(self) -> Family:
         return family_named("gpd")
@@ -53,7 +58,7 @@ class _Exact:
 
 @dataclass(frozen=True)
 class Dense(_Exact):
-    """One coordinate for each elemental that does not see the `censored` largest points."""
+    """One coordinate for each GPD elemental that does not use the `censored` largest points."""
 
     route: ClassVar[str] = "dense"
     n: int
@@ -61,6 +66,7 @@ class Dense(_Exact):
 
     @property
     def size(self) -> int:
+        """The number of coordinates."""
         return triangle.elemental_count(self.n - self.censored)
 
     def pattern(self, coordinates: Array) -> Pattern:
@@ -75,11 +81,12 @@ class Dense(_Exact):
 
 @dataclass(frozen=True)
 class Smooth(_Exact):
-    """Weights Σ α_pq f_p(I) g_q(J) for p, q < `order`. docs/smooth-basis.md has the reasons.
+    """The smooth basis: weights r_IJ = Σ α_pq f_p(I) g_q(J), for p and q below `order`.
 
     With ranks counted from the first that is not `censored`, f_p = T_p(log I)/I and
     g_q = T_q(log(J − 1)), for Chebyshev polynomials T. A `two_ended` basis takes log-odds of the
     ranks in place of logarithms, which resolves the smallest points as finely as the largest.
+    docs/methods/smooth-basis.md gives the reasons.
     """
 
     route: ClassVar[str] = "smooth"
@@ -90,23 +97,24 @@ class Smooth(_Exact):
 
     @property
     def size(self) -> int:
+        """The number of coordinates."""
         return self.order**2
 
     @property
     def detail(self) -> int:
-        """As for `Pattern`. With fewer ranks, a solver could hide variance between them."""
+        """How many ranks a variance must sum over; with fewer, a solver could exploit the gaps."""
         return 20 + 6 * self.order
 
     @property
     def rough(self) -> bool:
-        """As for `Pattern`. So few points may be known that all are near neighbours."""
+        """Whether so few points are known that all are near neighbours; see `Pattern.rough`."""
         return self.n - self.censored < 30
 
     @cached_property
     def factors(self) -> tuple[Array, Array]:
         """f_p(I) at [I, p] and g_q(J) at [J, q], for ranks 0 to n + 1; zero off the triangle."""
         rank = np.arange(1.0, self.n - self.censored - 1)
-        from_end = self.two_ended * np.log(rank[::-1])
+        from_end = np.log(rank[::-1]) if self.two_ended else 0.0
         f, g = np.zeros((2, self.n + 2, self.order))
         f[self.censored + 1 : -3] = self._chebyshev(np.log(rank) - from_end) / rank[:, None]
         g[self.censored + 3 : -1] = self._chebyshev(np.log(rank + 1) - from_end)
@@ -147,7 +155,7 @@ class Smooth(_Exact):
         return self.in_coordinates(form.reshape(self.size, self.size))
 
     def in_coordinates(self, form: Array) -> Array:
-        """A quadratic form in α, as one in the coordinates."""
+        """Convert a quadratic form in α to one in the coordinates."""
         form = self.transform @ form @ self.transform.T
         return (form + form.T) / 2
 
@@ -163,6 +171,7 @@ class Smooth(_Exact):
         return self.transform @ separable_sums(*self.spacing_factors, gaps).reshape(self.size, -1)
 
     def _chebyshev(self, u: Array) -> Array:
+        """The first `order` Chebyshev polynomials at u, with its range mapped to [−1, 1]."""
         return chebvander(2 * (u - u[0]) / (u[-1] - u[0] or 1) - 1, self.order - 1)
 
 
@@ -180,18 +189,18 @@ def suits_two_ends(xi: float) -> bool:
 
 
 def threads_in(space: Space) -> AbstractContextManager[None]:
-    """One BLAS thread, unless the space's matrices are large."""
+    """A context that holds BLAS to one thread, unless the space's matrices are large."""
     return blas_threads_for(space.n) if isinstance(space, Dense) else one_blas_thread()
 
 
 def over_triangle(f: Array, g: Array) -> Array:
-    """Σ f[I, p] g[J, q] over J ≥ I + 2."""
+    """The sums Σ f[I, p] g[J, q] over J ≥ I + 2, at [p, q]."""
     return f[:-2].T @ np.cumsum(g[:1:-1], axis=0)[::-1]
 
 
 @dataclass(frozen=True, eq=False)
 class _Separable(Pattern):
-    """r_IJ = left[I] · right[J]."""
+    """Weights from the smooth basis, held as two factors: r_IJ = left[I] · right[J]."""
 
     n: int
     left: Array

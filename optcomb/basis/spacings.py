@@ -1,7 +1,8 @@
 """Log-spacings of batches of samples, and weighted sums of them.
 
-A sample is held as the gaps between its neighbouring points. Every spacing is a sum of gaps, so
-none is ever found by subtracting close numbers.
+A sample is held as the `Gaps` between its neighbouring points. Every spacing is a sum of gaps, so
+none is ever found by subtracting close numbers. `weighted_sums` applies any weights A. The other
+sums are faster for weights or batches of a special form, and `LagSums` is a fast approximation.
 """
 
 from collections.abc import Callable, Iterator
@@ -17,7 +18,7 @@ from optcomb.support.checks import Array, Indices
 
 # Doubles in each working array, so that the two or three in use stay in a core's own cache.
 _CACHED_VALUES = 24_000
-_FEW_VALUES = 300  # in a whole batch
+_FEW_VALUES = 300  # in a whole batch, up to which `quick_sums` takes one sample at a time
 # exp() of plus or minus this is a normal double, with room for a sum of many.
 SAFE_EXPONENT = 650.0
 _LAG_WIDTH = 64  # samples at a time, at the least, so that reading the weights is worth its time
@@ -30,7 +31,7 @@ _EXACT = 1e-10  # the misfit of the conditions, which rounding leaves near 1e-14
 
 @dataclass(frozen=True)
 class Gaps:
-    """X_m − X_{m+1} for m = 1..n−1, with one column for each sample.
+    """A batch of samples as the gaps X_m − X_{m+1} for m = 1..n−1, with one column for each.
 
     If `logged`, `values` holds logarithms, as it must when the gaps exceed the range of a double.
     Simulated gaps may be in single precision, whose logarithms are several times as fast.
@@ -41,14 +42,16 @@ class Gaps:
 
     @property
     def n(self) -> int:
+        """The size of each sample."""
         return self.values.shape[0] + 1
 
     @property
     def count(self) -> int:
+        """The number of samples."""
         return self.values.shape[1]
 
     def chunks(self, width: int | None = None) -> Iterator[tuple[slice, "Gaps"]]:
-        """The batch in pieces of `width` samples, each with its place in the batch."""
+        """Yield the batch in pieces of `width` samples, each with its place in the batch."""
         width = width or max(1, _CACHED_VALUES * 8 // self.values.itemsize // self.n)
         for start in range(0, self.count, width):
             place = slice(start, start + width)
@@ -56,7 +59,7 @@ class Gaps:
 
 
 def gaps_of(descending: Array) -> Gaps:
-    """The gaps of sorted samples of shape (count, n)."""
+    """The gaps of descending samples of shape (count, n)."""
     return Gaps((descending[:, :-1] - descending[:, 1:]).T)
 
 
@@ -69,14 +72,14 @@ def log_spacings(gaps: Gaps) -> Array:
 
 
 def spacing_logs(gaps: Gaps) -> Iterator[tuple[int, Array]]:
-    """Each row's number, from zero, and its log-spacings: bottom up, in one reused array."""
+    """Yield each row's number, from zero, and its log-spacings: bottom up, in a reused array."""
     work = np.empty_like(gaps.values)
     for _, spacings in _rows(gaps):
         yield len(work) - len(spacings), _log(spacings, gaps.logged, work[: len(spacings)])
 
 
 def quick_sums(a: Array, gaps: Gaps) -> Array:
-    """`weighted_sums`, with no loop over the rows if the batch is too small to repay one."""
+    """The `weighted_sums`, with no loop over the rows if the batch is too small to repay one."""
     if gaps.logged or gaps.count * gaps.n > _FEW_VALUES:
         return weighted_sums(a, gaps)
     upper = _upper(gaps.n - 1)
@@ -110,7 +113,7 @@ def separable_sums(F: Array, G: Array, gaps: Gaps) -> Array:
 
 
 def column_sums(a: Array, gaps: Gaps) -> Array:
-    """`weighted_sums` for an A whose columns are constant, with one logarithm for many spacings."""
+    """The `weighted_sums` for an A with constant columns, with one logarithm for many spacings."""
     if gaps.logged or gaps.values.dtype == np.float32:
         return weighted_sums(a, gaps)
     sums = np.empty(gaps.count)
@@ -128,22 +131,29 @@ def column_sums(a: Array, gaps: Gaps) -> Array:
 
 @dataclass(frozen=True)
 class LagSums:
-    """For each lag of the rule, the weights on its log-spacings, as (..., n − lag)."""
+    """Weighted sums of all the log-spacings, approximated from those at a few dozen lags j − i.
+
+    If the weights are smooth, the sum along one lag is a smooth function of the lag, since it
+    averages over the sample. So `rank_rule` can sum over the lags, and the work grows as N and not
+    N². Every point is still used. Only simulated samples are summed in this way, never a user's.
+
+    `weights` holds, for each lag of the rule, the weights on its log-spacings, as (..., n − lag).
+    """
 
     weights: dict[int, Array]
 
     @classmethod
     def of(cls, n: int, along: Callable[[int], Array]) -> "LagSums":
-        """From the weights along any lag. Up to n = 65 the rule is every lag, and so exact."""
+        """Build the sums from the weights `along` any lag. Up to n = 65 they are exact."""
         lags, shares = rank_rule(n, 64 + n // 125)
         return cls({d: share * along(d) for d, share in zip(lags.tolist(), shares, strict=True)})
 
     def mixed(self, r: Array) -> "LagSums":
-        """The one sum that is this combination of these."""
+        """The single sum that combines these sums with the weights r."""
         return LagSums({lag: r @ weights for lag, weights in self.weights.items()})
 
     def __call__(self, gaps: Gaps) -> Array:
-        """The sums, as (..., samples)."""
+        """The sums for each sample, as (..., samples)."""
         add = np.logaddexp if gaps.logged else np.add
         sums = np.zeros((*next(iter(self.weights.values())).shape[:-1], gaps.count))
         for place, chunk in gaps.chunks(max(_LAG_WIDTH, _CACHED_VALUES // gaps.n)):
@@ -165,7 +175,7 @@ class LagSums:
 
 @lru_cache(maxsize=32)
 def rank_rule(n: int, count: int, censored: int = 0) -> tuple[Indices, Array]:
-    """At most `count` ranks m with positive weights, for a sum over `censored` < m < n.
+    """At most `count` ranks m and weights, to sum a smooth function over `censored` < m < n.
 
     The terms vary on the scale of the distance to the nearer end. So the rule is exact for the
     density 1/m + 1/(n − m) times polynomials in the log-odds of m, to which an angle is added for
@@ -211,11 +221,12 @@ def _column_logs(gaps: Array, factors: int) -> Array:
 
 @lru_cache(maxsize=16)
 def _upper(size: int) -> NDArray[np.bool_]:
+    """A mask of the upper triangle of a square matrix, with its diagonal."""
     return ~np.tri(size, k=-1, dtype=bool)
 
 
 def _rows(gaps: Gaps) -> Iterator[tuple[slice, Array]]:
-    """Each row's packed place and its spacings, from the bottom up, in one reused array."""
+    """Yield each row's packed place and its spacings, from the bottom up, in one reused array."""
     add = np.logaddexp if gaps.logged else np.add
     spacings = gaps.values.copy()
     rows = list(triangle.row_slices(gaps.n, triangle.SPACINGS))
@@ -225,4 +236,5 @@ def _rows(gaps: Gaps) -> Iterator[tuple[slice, Array]]:
 
 
 def _log(spacings: Array, logged: bool, out: Array) -> Array:
+    """Write the logarithms of the spacings to `out`, or copy them if they are `logged` already."""
     return np.positive(spacings, out=out) if logged else np.log(spacings, out=out)

@@ -1,7 +1,7 @@
-"""Upper triangles packed row by row.
+"""Indexing for the upper triangles R and A, which are stored as vectors packed row by row.
 
 Elementals (I, J) have J ≥ I + 2, and log-spacings (i, j) have j ≥ i + 1. That least difference is
-the triangle's `offset`.
+the triangle's `offset`, and the constants `ELEMENTALS` and `SPACINGS` name its two values.
 """
 
 import math
@@ -26,7 +26,7 @@ def spacing_count(n: int) -> int:
 
 
 def size_for(count: int, what: str) -> int:
-    """The sample size that has `count` elementals."""
+    """The sample size that has `count` elementals. An error calls them `what`."""
     n = (3 + math.isqrt(1 + 8 * count)) // 2
     if count < 1 or elemental_count(n) != count:
         n = max(n, 3)

@@ -1,14 +1,13 @@
-"""The covariance of the elementals, with a record of where it came from.
+"""The `Covariance` class, and the exact covariance of the GPD's elementals by quadrature.
 
-The covariance of the elementals by quadrature. docs/exact-covariance.md derives it.
-
-With E_m = m Z_m and k = `saturating_log` at γ = |ξ|, elemental (I, J) is
+A sample is made from independent exponentials Z_m, as in `optcomb.basis.gpd`. Let
+S_ij = Z_i + … + Z_{j−1} be the sum over the range [i, j), E_m = m Z_m, G the grid, and k the
+function `saturating_log` at γ = |ξ|. Then elemental (I, J) is
 
     ξ E_m + (G k(S))_IJ,     m = I for ξ > 0 and m = J − 1 for ξ < 0.
 
-Nearly all the work is in the second term, which ξ and −ξ share.
-
-The exact variance of `linear` at any size, from Hoeffding's formula for a U-statistic.
+Nearly all the work is in the second term, which ξ and −ξ share. docs/methods/exact-covariance.md
+has the derivation.
 """
 
 from collections.abc import Iterator, Sequence
@@ -35,16 +34,32 @@ from optcomb.support.threads import blas_threads_for
 class Covariance:
     """The covariance of the elementals at one sample size and one ξ.
 
+    `exact_covariance` and `sample_covariance` return this, and `minimum_variance` takes it.
+
     Attributes
     ----------
     matrix : ndarray, shape (p, p)
-        Read-only, in the order of `elementals`.
-    n, xi
-        The sample size and the tail parameter.
+        The covariance, read-only, in the order of `elementals`.
+    n : int
+        The sample size.
+    xi : float
+        The tail parameter.
     method : {"exact", "sample"}
-    samples, seed : int or None
-        For a sampled covariance, how many samples it took and from which seed.
+        Whether the matrix came from quadrature or from simulation.
+    samples : int or None
+        The number of simulated samples, if any.
+    seed : int or None
+        The seed of those samples.
     family : {"gpd", "gev"}
+        The family of distributions.
+
+    Examples
+    --------
+    >>> import optcomb as oc
+    >>> C = oc.exact_covariance(7, 0)
+    >>> r = oc.combination("linear", 7).weights
+    >>> C.matrix.shape, round(float(r @ C.matrix @ r), 4)  # the variance of these weights
+    ((15, 15), 0.6406)
     """
 
     matrix: Array = field(repr=False)
@@ -60,7 +75,7 @@ class Covariance:
 
 
 def as_covariance(values: Covariance | ArrayLike) -> Covariance:
-    """A user's matrix, checked for shape and symmetry. Factoring it checks the rest."""
+    """Wrap a user's matrix as a `Covariance`, after checking its shape and symmetry."""
     if isinstance(values, Covariance):
         return values
     matrix = finite_array(values, "the covariance")
@@ -82,14 +97,25 @@ def matrix_size(n: int) -> str:
 
 
 def exact_covariance(n: int, xi: float) -> Covariance:
-    """The covariance of the elementals, accurate to rounding, with no simulation.
+    """Compute the covariance of the GPD's elementals, accurate to rounding, with no simulation.
 
     Parameters
     ----------
     n : int
-        The sample size, from 3 to 100.
+        The sample size, from 3 to 100. `optimal` and `compare` do not need the whole matrix, and
+        work at larger sizes too.
     xi : float
         The tail parameter, from −50 to 50.
+
+    Returns
+    -------
+    Covariance
+        The p-by-p matrix for the p = (n-1)(n-2)/2 elementals.
+
+    See Also
+    --------
+    sample_covariance : The same matrix estimated by simulation.
+    minimum_variance : The best weights for a covariance.
 
     Examples
     --------
@@ -108,7 +134,7 @@ def exact_covariance(n: int, xi: float) -> Covariance:
 
 
 def by_magnitude(xi_values: Sequence[float]) -> list[list[float]]:
-    """The distinct values, with ξ beside −ξ: the groups that share their work."""
+    """Group the distinct values of ξ so that ξ is with −ξ, since those two share their work."""
     groups: dict[float, list[float]] = {}
     for xi in dict.fromkeys(xi_values):
         groups.setdefault(abs(xi), []).append(xi)
@@ -118,7 +144,10 @@ def by_magnitude(xi_values: Sequence[float]) -> list[list[float]]:
 def exact_covariances(
     n: int, xi_values: Sequence[float], refinement: float = 1
 ) -> Iterator[Covariance]:
-    """The covariance at each distinct ξ, in the order of `by_magnitude`."""
+    """Yield the exact covariance at each distinct ξ, in the order of `by_magnitude`.
+
+    A `refinement` above one makes the quadrature finer, which shows how far it has converged.
+    """
     I, J = triangle.pairs(n, triangle.ELEMENTALS)
     for group in by_magnitude(xi_values):
         with blas_threads_for(n):
@@ -132,9 +161,29 @@ def exact_covariances(
             yield Covariance(_plus_transpose(matrix), n, xi, "exact")
 
 
+def linear_variance(n: int, xi: float) -> float:
+    """The exact variance of ``linear`` at any size, from Hoeffding's formula for a U-statistic.
+
+    ``linear`` is the mean of the size-3 elemental over all triples of points. So its variance has
+    three unknown terms, and the variances at three small sizes determine them.
+    """
+    sizes = (3, 4, 5)
+    variances = [
+        (r := closed_form("linear", size).weights) @ exact_covariance(size, xi).matrix @ r
+        for size in sizes
+    ]
+    zeta = np.linalg.solve([_overlap_chances(size) for size in sizes], variances)
+    return float(zeta @ _overlap_chances(n))
+
+
+def _overlap_chances(n: int) -> list[float]:
+    """The chances that two random triples of n points share one, two or three of them."""
+    return [comb(3, c) * comb(n - 3, 3 - c) / comb(n, 3) for c in (1, 2, 3)]
+
+
 @dataclass(frozen=True)
 class _Ranges:
-    """Every range [i, j) of exponentials, in the order of the log-spacings. No ξ enters."""
+    """Every range [i, j), in the order of the log-spacings, with its quadrature rule."""
 
     i: Indices
     j: Indices
@@ -145,13 +194,14 @@ class _Ranges:
 
 @lru_cache(maxsize=2)
 def _ranges(n: int, refinement: float) -> _Ranges:
+    """The ranges at size n. They do not depend on ξ, so they are cached."""
     i, j = triangle.pairs(n, triangle.SPACINGS)
     rows = list(triangle.row_slices(n, triangle.SPACINGS))
     return _Ranges(i, j, rows, *range_rule(n, i, j, refinement))
 
 
 def _shared_part(n: int, gamma: float, refinement: float) -> tuple[Array, Array]:
-    """H with Cov(G k(S)) = H + Hᵀ, and Cov(G k(S), E_m) for each m."""
+    """What ξ and −ξ share: H with Cov(G k(S)) = H + Hᵀ, and Cov(G k(S), E_m) for each m."""
     ranges = _ranges(n, refinement)
     s, W = ranges.nodes, ranges.weights
     k = saturating_log(s, gamma)
@@ -213,7 +263,7 @@ def _half_covariance(
 
 
 def _laplace_transforms(ranges: _Ranges, t: Array) -> Array:
-    """E exp(−tS) = Π m/(m + t) for every range."""
+    """The Laplace transform E exp(−tS) = Π m/(m + t), for every range and every rate t."""
     m = np.arange(1, len(ranges.rows) + 1)[:, None]
     factors = m / (m + t)
     transforms = np.vstack([factors[i:].cumprod(axis=0) for i in range(len(factors))])
@@ -229,19 +279,3 @@ def _plus_transpose(matrix: Array, tile: int = 192) -> Array:
             total = matrix[rows, columns] + matrix[columns, rows].T
             matrix[rows, columns], matrix[columns, rows] = total, total.T
     return matrix
-
-
-def linear_variance(n: int, xi: float) -> float:
-    """`linear` is the mean of the size-3 elemental over all triples, so three sizes fix it."""
-    sizes = (3, 4, 5)
-    variances = [
-        (r := closed_form("linear", size).weights) @ exact_covariance(size, xi).matrix @ r
-        for size in sizes
-    ]
-    zeta = np.linalg.solve([_overlap_chances(size) for size in sizes], variances)
-    return float(zeta @ _overlap_chances(n))
-
-
-def _overlap_chances(n: int) -> list[float]:
-    """The chances that two random triples of n points share one, two or three of them."""
-    return [comb(3, c) * comb(n - 3, 3 - c) / comb(n, 3) for c in (1, 2, 3)]

@@ -1,8 +1,8 @@
-"""The quadrature rules behind the exact covariance. docs/exact-covariance.md derives them.
+"""The quadrature rules behind the exact covariance. docs/methods/exact-covariance.md derives them.
 
-A rule for summing a smooth function of the rank from a few dozen of its values.
-
-The rates of the exponential mixture for k(s), and their pairs.
+`range_rule` takes the mean of a function of a sum S of exponentials. The other rules write the
+function k(s) of `optcomb.basis.gpd.saturating_log` as a sum of terms exp(−ts), whose means are
+known exactly and multiply over independent parts of S. `Rates` arranges the pairs of those terms.
 """
 
 import math
@@ -13,7 +13,7 @@ import numpy as np
 from optcomb.basis.spacings import rank_rule as rank_rule
 from optcomb.support.checks import Array, Indices
 
-_START = -3.6  # u − exp(−u) is about −40 here
+_START = -3.6  # of the grid in `_stretched`: u − exp(−u) is about −40 here
 
 
 def _stretched(step: float, span: float) -> tuple[Array, Array]:
@@ -53,7 +53,7 @@ def exponential_sum(n: int, gamma: float, refinement: float = 1) -> tuple[Array,
 
 
 def short_exponential_sum(n: int, gamma: float, fine: bool = False) -> tuple[Array, Array]:
-    """`exponential_sum` in a third of the terms, for variances to 1e-7. Their count is odd.
+    """An `exponential_sum` with a third of the terms, an odd number, for variances to 1e-7.
 
     Rates far above n shape only the spacings of near neighbours, and less with each step. So the
     map stretches double-exponentially at that end too. The `fine` rule starts that later, for
@@ -71,7 +71,7 @@ def short_exponential_sum(n: int, gamma: float, fine: bool = False) -> tuple[Arr
 
 @dataclass(frozen=True)
 class Rates:
-    """k(s) = constant − Σ c exp(−ts), with each unordered pair of rates once, in a rectangle.
+    """The terms of k(s) = constant − Σ c exp(−ts), with each unordered pair of rates listed once.
 
     Pair [i, d] joins rate i to rate `partner[i, d]` = i + d, cyclically. As the number of rates is
     odd, d up to half of it meets every pair once, and whole rows can go to BLAS.
@@ -83,7 +83,7 @@ class Rates:
 
     @property
     def sums(self) -> Array:
-        """t + u for each pair."""
+        """The sum of the two rates of each pair."""
         return self.t[:, None] + self.t[self.partner]
 
     @property
@@ -92,11 +92,11 @@ class Rates:
         return np.where(np.arange(self.partner.shape[1]) == 0, 0.5, 1.0)
 
     def kept(self, m: Indices) -> Array:
-        """φ_t(m) = E exp(−t Z_m) at [m, t]."""
+        """The Laplace transform φ_t(m) = E exp(−t Z_m), at [m, t]."""
         return m[:, None] / (m[:, None] + self.t)
 
     def lost(self, m: Indices) -> Array:
-        """1 − φ_t(m), with no cancellation."""
+        """The complement 1 − φ_t(m), computed with no cancellation."""
         return self.t / (m[:, None] + self.t)
 
 

@@ -1,6 +1,7 @@
-"""The covariance of the elementals from training samples, as the paper estimates it.
+"""The covariance of the elementals estimated from training samples, as in McRobie (2013).
 
-The covariance of the coordinates of any space: exact, unless it is `Sampled`.
+The samples are streamed in blocks, so memory does not grow with their number. The solvers call
+`covariances_in`, which simulates only if the space has no exact covariance.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -34,7 +35,7 @@ def sample_covariance(
     rng: Rng = 0,
     jobs: int | None = None,
 ) -> Covariance:
-    """The sample covariance of the elementals over simulated samples.
+    """Estimate the covariance of the elementals from simulated samples.
 
     Samples are streamed, so memory does not grow with their number.
 
@@ -44,13 +45,30 @@ def sample_covariance(
         The sample size, from 3 to 150; for the GEV, from 4 to 2,000.
     xi : float
         The tail parameter, from −50 to 50.
-    samples : int
-        How many samples to draw; more than there are elementals.
-    family : {"gpd", "gev"}
-    rng : int, Generator or None
-        The seed.
+    samples : int, optional
+        The number of samples to draw. It must exceed the number of elementals, and about 50 times
+        that number gives weights within 2% of the least variance.
+    family : {"gpd", "gev"}, optional
+        The family of distributions.
+    rng : int, Generator or None, optional
+        The seed. None takes a fresh one.
     jobs : int, optional
-        Worker processes; −1 for every core.
+        The number of worker processes, or −1 for every core.
+
+    Returns
+    -------
+    Covariance
+        The sample covariance, with the number of samples and the seed.
+
+    See Also
+    --------
+    exact_covariance : The GPD's covariance with no simulation.
+    minimum_variance : The best weights for a covariance.
+
+    References
+    ----------
+    McRobie, A. (2013). Elemental unbiased estimators for the Generalized Pareto tail.
+    arXiv:1304.3918.
 
     Examples
     --------
@@ -73,14 +91,14 @@ def sample_covariance(
 
 
 def training_space(n: int, family: Family, xi: float = 0.0) -> Space:
-    """Where weights are trained: among all the elementals, while their covariance fits."""
+    """The space to train weights in: every elemental if that fits, or else a smooth basis."""
     if family.count(n) <= elemental_count(limits.MAX_SAMPLED_N):
         return every_elemental(family, n)
     return Smooth(n, _TRAINED_ORDER, suits_two_ends(xi))
 
 
 def sampled_space(family: Family, n: int, samples: Any = None, rng: Rng = 0) -> Sampled | None:
-    """Where a solver must train its weights, or None if the family's covariance is exact."""
+    """The space in which a solver must train, or None if the family's covariance is exact."""
     seed = as_seed(rng)
     if family.exact:
         if samples is not None:
@@ -100,7 +118,7 @@ def training_stream(space: Sampled) -> Stream:
 
 
 def check_training(n: int, samples: Any, family: Family) -> int:
-    """A number of training samples that gives a usable covariance at size n."""
+    """Return the number of training samples, if it gives a non-singular covariance at size n."""
     space = training_space(n, family)
     p, what = space.size, "smooth basis functions" if isinstance(space, Smooth) else "elementals"
     count = check_count(samples, "the number of training samples", 0, limits.MAX_SAMPLES)
@@ -112,6 +130,15 @@ def check_training(n: int, samples: Any, family: Family) -> int:
             "variance",
         )
     return count
+
+
+def covariances_in(space: Space, group: Sequence[float]) -> Iterator[Array]:
+    """Yield the covariance of a space's coordinates at each of `group`: ξ, −ξ or both."""
+    if isinstance(space, Sampled):
+        return (stream_covariance(space, training_stream(space), xi, 1) for xi in group)
+    if isinstance(space, Smooth):
+        return smooth_covariances(space, group)
+    return (C.matrix[-space.size :, -space.size :] for C in exact_covariances(space.n, group))
 
 
 def stream_covariance(space: Space, stream: Stream, xi: float, jobs: int | None) -> Array:
@@ -134,7 +161,10 @@ def stream_covariance(space: Space, stream: Stream, xi: float, jobs: int | None)
 def mean_squares(
     space: Space, stream: Stream, weights: Mapping[float, Array], jobs: int | None
 ) -> tuple[Array, Array]:
-    """The variance of each row of the weights at each ξ, in turn, and the covariance of those."""
+    """The mean squared errors of several sets of coordinates, and the covariance of those means.
+
+    `weights` maps each ξ to the rows of coordinates to score there. The results follow that order.
+    """
     tasks = (partial(_squares, space, block, weights) for block in stream)
     size = sum(map(len, weights.values()))
     means, products = np.zeros(size), np.zeros((size, size))
@@ -145,6 +175,7 @@ def mean_squares(
 
 
 def _squares(space: Space, block: Block, weights: Mapping[float, Array]) -> tuple[Array, Array]:
+    """One block's sums of squared errors, and of their products, for `mean_squares`."""
     z, rows = block.exponentials(), []
     with threads_in(space):
         for xi, r in weights.items():
@@ -155,7 +186,7 @@ def _squares(space: Space, block: Block, weights: Mapping[float, Array]) -> tupl
 
 
 def _sums(space: Space, stream: Stream, xi: float, start: int) -> tuple[Array, Array]:
-    """The sums of the coordinates' errors, and the upper triangle of their products."""
+    """The sums of the coordinates' errors over a few blocks, and of their products (upper half)."""
     p = space.size
     sums, products = np.zeros(p), np.zeros((p, p), order="F")
     with threads_in(space):
@@ -167,12 +198,3 @@ def _sums(space: Space, stream: Stream, xi: float, start: int) -> tuple[Array, A
                 sums += errors.sum(axis=1)
                 products = dsyrk(1.0, errors.T, 1.0, products, trans=True, overwrite_c=True)
     return sums, products
-
-
-def covariances_in(space: Space, group: Sequence[float]) -> Iterator[Array]:
-    """The matrix at each of `group`, which is ξ, −ξ or both."""
-    if isinstance(space, Sampled):
-        return (stream_covariance(space, training_stream(space), xi, 1) for xi in group)
-    if isinstance(space, Smooth):
-        return smooth_covariances(space, group)
-    return (C.matrix[-space.size :, -space.size :] for C in exact_covariances(space.n, group))

@@ -1,9 +1,9 @@
-"""Random numbers in blocks, each seeded by its own address.
+"""The random numbers behind every simulation, in blocks that can be drawn in any order.
 
-A block's numbers depend on the seed, its stream and its place in the stream, and never on which
-worker draws it or when.
-
-The largest values of a sample from any continuous distribution, without drawing the rest.
+A `Stream` is a sequence of `Block`s. A block's numbers depend on the seed, the stream's `Purpose`
+and the block's place in the stream, and never on which worker draws it or when. A family turns a
+block's exponentials into GPD or GEV samples. A `Parent` turns them into the largest values of a
+sample from any other continuous distribution.
 """
 
 import math
@@ -23,9 +23,13 @@ from optcomb.support.messages import InputError
 
 Rng = int | np.random.Generator | np.random.SeedSequence | None
 
+# For the table of a parent's quantiles.
+_STEP = 0.02  # in log-odds; the slope of the quantile function is then good to about 1e-4
+_RARE = 1e-3  # the chance that a sample reaches past the table
+
 
 class Purpose(IntEnum):
-    """Streams with different purposes are independent, whatever the seed."""
+    """What a stream is for. Streams with different purposes are independent, whatever the seed."""
 
     TRAINING = 0
     HELD_OUT = 1
@@ -52,13 +56,13 @@ def as_seed(rng: Any) -> int:
 
 
 def check_samples(samples: Any, name: str) -> int:
-    """Enough samples to have a variance."""
+    """Return a number of simulated samples, if it is enough to give a variance."""
     return check_count(samples, name, 2, limits.MAX_SAMPLES)
 
 
 @dataclass(frozen=True)
 class Block:
-    """`count` samples of size n."""
+    """The random numbers for `count` samples of size n. `address` tells a seed's blocks apart."""
 
     n: int
     count: int
@@ -66,12 +70,12 @@ class Block:
     address: tuple[int, ...]
 
     def generator(self, *branch: int) -> np.random.Generator:
-        """The block's generator, or an independent one for another use."""
+        """The block's own generator, or with a `branch` an independent one for another use."""
         key = self.address + branch
         return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=key))
 
     def exponentials(self) -> Array:
-        """Z_m ~ Exponential(rate m) for m = 1..n, with one column for each sample."""
+        """Draw Z_m ~ Exponential(rate m) for m = 1..n, with one column for each sample."""
         z = self.generator().standard_exponential((self.n, self.count))
         z /= np.arange(1, self.n + 1)[:, None]
         return np.maximum(z, 1e-100, out=z)  # the generator can return an exact zero
@@ -79,7 +83,7 @@ class Block:
 
 @dataclass(frozen=True)
 class Stream:
-    """`samples` samples of size n, as a sequence of blocks."""
+    """A sequence of blocks that hold `samples` samples of size n. Each `repeat` is independent."""
 
     n: int
     samples: int
@@ -103,15 +107,12 @@ class Stream:
         return (self[index] for index in range(len(self)))
 
 
-_STEP = 0.02  # in log-odds; the slope of the quantile function is then good to about 1e-4
-_RARE = 1e-3  # the chance that a sample reaches past the table
-
-
 @dataclass(frozen=True)
 class Parent:
-    """Samples of `total` values from the distribution with this inverse survival function.
+    """A source of the largest values among `total` from any distribution, without the rest.
 
-    Some of SciPy's quantiles take milliseconds each, so they are interpolated from a `table`.
+    `isf` is the distribution's inverse survival function. Some of SciPy's take milliseconds for
+    each value, so they are interpolated from a `table`.
     """
 
     isf: Any
@@ -136,7 +137,7 @@ class Parent:
 
 
 def tabulated(isf: Any, total: int, n: int) -> Parent:
-    """A parent that is ready to give the top n or fewer of `total`."""
+    """Tabulate a distribution's quantiles, as a `Parent` that can give the top n of `total`."""
     reach = math.log(total / _RARE)
     share = (n + 6 * math.sqrt(n) + 6) / total  # where the n-th largest lies, with room to spare
     last = math.log(share / (1 - share)) if share < 0.5 else reach

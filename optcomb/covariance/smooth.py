@@ -1,10 +1,14 @@
-"""The exact covariance in a smooth basis, in time linear in N. docs/smooth-basis.md derives it.
+"""The exact covariance of the smooth basis's coordinates, in time linear in N.
 
-Revealing Z_1, Z_2, … in turn splits an estimator into uncorrelated steps. Step m is
+The notation is that of `optcomb.covariance.exact` and `optcomb.covariance.quadrature`. Revealing
+the exponentials Z_1, Z_2, … in turn splits an estimator into uncorrelated steps, whose variances
+add. Step m is
 
     ξ ρ_m (E_m − 1) − Σ_t c_t Y_t (exp(−t Z_m) − φ_t),      Y_t = Σ_k x_tk(m) h_tk(m),
 
-where the random state x holds the ranges that are open at m, and h the ways in which they end.
+where ρ_m is a row or column sum of R, the random state x holds the ranges that are open at m, and h
+holds the ways in which they can end. The steps are summed at a few dozen ranks, called nodes.
+docs/methods/smooth-basis.md has the derivation.
 """
 
 from collections.abc import Iterator, Sequence
@@ -39,7 +43,10 @@ def smooth_covariances(basis: Smooth, group: Sequence[float]) -> Iterator[Array]
 
 
 def _means(F: Array, rates: Rates) -> Array:
-    """c_t (1 − φ_t) E x at [m, t, k, p], from x(m) = x(m − 1) exp(−t Z_{m−1}) + F(m)."""
+    """The state's scaled means, c_t (1 − φ_t) E x, at [m, t, k, p].
+
+    The state follows x(m) = x(m − 1) exp(−t Z_{m−1}) + F(m).
+    """
     m = np.arange(len(F) - 2)
     kept, starts = rates.kept(m)[:, :, None], F.reshape(len(F), -1)
     means = np.zeros((len(m), len(rates.t), starts.shape[1]))
@@ -51,7 +58,7 @@ def _means(F: Array, rates: Rates) -> Array:
 
 
 def _endings(G: Array, rates: Rates, ranks: Indices) -> Array:
-    """h(m) = Σ_{j>m} G(j) E exp(−t S_{m+1,j}) at [node, t, k, q]."""
+    """The endings h(m) = Σ_{j>m} G(j) E exp(−t S_{m+1,j}), at [node, t, k, q]."""
     endings = np.empty((len(ranks), len(rates.t), *G.shape[1:]))
     later, stop = np.zeros(endings.shape[1:]), len(G) - 2
     for node, m in reversed(list(enumerate(ranks.tolist()))):
@@ -65,7 +72,7 @@ def _endings(G: Array, rates: Rates, ranks: Indices) -> Array:
 def _from_means(
     means: Array, endings: Array, rates: Rates, ranks: Indices, weights: Array
 ) -> tuple[Array, Array]:
-    """What E Y adds to the covariance, and each step's covariance with its E_m."""
+    """The part of the covariance that is due to E Y, and each step's covariance with its E_m."""
     Y = (means.transpose(0, 1, 3, 2) @ endings).reshape(len(ranks), len(rates.t), -1)
     m = ranks[:, None, None]
     mixed = (weights[:, None, None] * m / (m + rates.t[:, None] + rates.t)) @ Y
@@ -76,11 +83,13 @@ def _from_means(
 def _from_scatter(
     means: Array, endings: Array, rates: Rates, ranks: Indices, weights: Array
 ) -> Array:
-    """What Cov(Y_t, Y_u) adds. The state's covariance V passes from one node to the next by
+    """The part of the covariance that is due to Cov(Y_t, Y_u).
 
-    V ← φ_{t+u} [V + (1 − φ_t)(1 − φ_u) E x_t E x_u],
+    The state's covariance V goes from one rank to the next by
 
-    many steps at a time, and is joined to the endings only at the nodes.
+        V ← φ_{t+u} [V + (1 − φ_t)(1 − φ_u) E x_t E x_u].
+
+    Many ranks are taken at a time, and V is joined to the endings only at the nodes.
     """
     count, order, partner, sums = len(rates.t), means.shape[-1], rates.partner, rates.sums
     means = means.reshape(len(means), count, 2 * order)

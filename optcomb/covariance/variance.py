@@ -1,8 +1,11 @@
-"""The exact variance of one set of weights at any N, from a few of its rows at a time.
+"""The exact variance of one set of GPD weights at any N, from a few of its rows at a time.
 
-The steps are those of `smooth`, with Y_t(m) = Σ_{i≤m} exp(−t S_im) H_t(i, m), where
-H_t(i, m) = Σ_{j>m} a_ij E exp(−t S_{m+1,j}). One pass down the rows carries the mean and covariance
-of Y for every m that is summed: all of them, or a few dozen if the weights are smooth.
+The estimator is split into the uncorrelated steps that `optcomb.covariance.smooth` describes, with
+
+    Y_t(m) = Σ_{i≤m} exp(−t S_im) H_t(i, m),      H_t(i, m) = Σ_{j>m} a_ij E exp(−t S_{m+1,j}).
+
+One pass down the rows of A carries the mean and covariance of Y at each node m. The nodes are all
+the ranks, or only a few dozen if the weights are smooth.
 """
 
 from collections.abc import Sequence
@@ -21,7 +24,7 @@ from optcomb.support.threads import one_blas_thread
 
 @one_blas_thread()
 def exact_variances(pattern: Pattern, group: Sequence[float]) -> list[float]:
-    """The variance at each of `group`, which is ξ, −ξ or both."""
+    """The variance of the pattern's estimator at each of `group`, which is ξ, −ξ or both."""
     n = pattern.n
     rates = rates_for(n, abs(group[0]), fine=pattern.rough)
     ranks, weights = rank_rule(n, pattern.detail, pattern.censored)
@@ -58,7 +61,7 @@ class _Sweep:
         self._partners = self._partners[:, : len(rates.t)]
 
     def absorb(self, top: int, A: Array) -> None:
-        """Take in the rows A[top:bottom, top:]."""
+        """Update the means and covariances with the rows A[top:bottom, top:]."""
         rows = np.arange(top + 1, top + len(A) + 1)
         first = int(np.searchsorted(self.ranks, top + 1))
         H = self._endings(top, A, first)
@@ -85,7 +88,7 @@ class _Sweep:
         return 2 * second.sum(axis=1) @ self.rates.shares, with_exponentials
 
     def _endings(self, top: int, A: Array, first: int) -> Array:
-        """c_t H_t(i, m) at [node − first, row, t], from the last node back."""
+        """The values c_t H_t(i, m) at [node − first, row, t], found from the last node back."""
         H = np.zeros((len(self.ranks) - first + 1, len(A), len(self.rates.t)))
         for node in reversed(range(first, len(self.ranks))):
             decay = self.decays[node]

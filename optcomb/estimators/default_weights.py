@@ -1,6 +1,7 @@
-"""Each family's ``minimax:-1:1`` at its `shipped_sizes`, stored because every fit starts with them.
+"""The default weights, ``minimax:-1:1``, which are stored because every fit to data needs them.
 
-To remake a table, in seconds for the GPD and about four minutes for the GEV:
+Each family's table is a JSON file beside this module. To remake one, which takes seconds for the
+GPD and about four minutes for the GEV, run
 
     python -m optcomb.estimators.default_weights gpd
 """
@@ -44,13 +45,13 @@ def default_weights(family: Family, n: int) -> Combination | None:
 
 @cache
 def stored(family: Family, n: int) -> Combination:
-    """The weights for one of the shipped sizes."""
+    """The weights from the family's table, at one of its `SHIPPED_SIZES`."""
     row = _table(family)[str(n)]
     return assemble(family.pattern(n, np.array(row["weights"])), "minimax:-1:1", row["provenance"])
 
 
 def solved(family: Family, n: int) -> Combination:
-    """The same, made afresh."""
+    """The weights that the table should hold at size n, computed afresh by the solver."""
     if space := sampled_space(family, n):
         return minimax_in(space, (-1.0, 1.0), scored=False)[0].combination
     return minimax(n, (-1, 1)).combination
@@ -58,14 +59,17 @@ def solved(family: Family, n: int) -> Combination:
 
 @cache
 def _table(family: Family) -> dict[str, Any]:
+    """The family's stored weights and their provenance, by sample size."""
     return json.loads(_path(family).read_bytes())
 
 
 def _path(family: Family) -> Path:
+    """The file that holds the family's table."""
     return Path(__file__).with_name(f"{family.name}-weights.json")
 
 
 def _remake(family: Family) -> None:
+    """Solve at every shipped size, and write the family's table."""
     lines = []
     for n in SHIPPED_SIZES[family.name]:
         weights = solved(family, n)

@@ -1,6 +1,8 @@
-"""Letting a user's file import the modules beside it, here and in the workers.
+"""Loading and calling a user's own function as an estimator.
 
-A user's own function as an estimator.
+`UserFunction` calls it safely, so that a sample on which it fails gives NaN. `load_function` reads
+it from ``FILE.py:FUNCTION`` on the command line. The rest lets that file import the modules beside
+it, both in this process and in the workers.
 """
 
 import importlib.util
@@ -24,11 +26,13 @@ _folders: list[Path] = []  # of the users' files that have been loaded
 
 @dataclass(frozen=True)
 class UserFunction:
+    """A user's function, with the label that names it in messages."""
+
     function: Callable[..., Any]
     label: str
 
     def at_once(self, x: Array) -> Array | None:
-        """The estimates from one call, or None if the function cannot give them."""
+        """The estimates from one call on the whole batch, or None if that does not work."""
         try:
             with np.errstate(all="ignore"):
                 estimates = _numbers(self.function(x.copy()))
@@ -37,7 +41,7 @@ class UserFunction:
         return estimates if estimates.shape == (len(x),) else None
 
     def one_by_one(self, x: Array) -> tuple[Array, list[Exception]]:
-        """The estimates, with NaN for each sample that raised an error, and those errors."""
+        """The estimates from one call a sample, with NaN for each error, and those errors."""
         estimates, errors = np.full(len(x), np.nan), []
         with np.errstate(all="ignore"):
             for index, sample in enumerate(x.copy()):
@@ -94,7 +98,7 @@ def load_function(reference: str) -> Callable[..., Any]:
 
 
 def search(folder: Path) -> None:
-    """Look for modules in `folder`, but last: a user's select.py must not replace Python's."""
+    """Add `folder` to the import path, but last: a user's select.py must not replace Python's."""
     if folder not in _folders:
         _folders.append(folder)
     if str(folder) not in sys.path:
@@ -102,7 +106,10 @@ def search(folder: Path) -> None:
 
 
 def refuse_clashes() -> None:
-    """Python keeps one module of each name, so a file could silently get another folder's."""
+    """Refuse two users' folders that each hold a module with a name that has been imported.
+
+    Python keeps one module of each name, so a file could otherwise silently get another folder's.
+    """
     for name, module in list(sys.modules.items()) if _folders else []:
         file = getattr(module, "__dict__", {}).get("__file__")
         if "." in name or not isinstance(file, str):
@@ -122,7 +129,7 @@ def refuse_clashes() -> None:
 
 @dataclass(frozen=True)
 class FileFunction:
-    """A function that takes its file's folder with it to a worker."""
+    """A function from a user's file, which takes that file's folder with it to a worker."""
 
     folder: Path
     function: Callable[..., Any]
@@ -142,6 +149,8 @@ class FileFunction:
 
 @dataclass(frozen=True)
 class _Searched:
+    """A folder that adds itself to the import path when it is unpickled."""
+
     folder: str
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -149,5 +158,6 @@ class _Searched:
 
 
 def _searched(folder: str) -> Path:
+    """Add the folder to the import path, and return it."""
     search(Path(folder))
     return Path(folder)

@@ -1,12 +1,13 @@
-"""The GEV's maximum likelihood, for many samples, as a search in one variable.
+"""The classical fits of the GEV, by maximum likelihood and by L-moments, for many samples at once.
 
-Scale a sample to z from 0 to 1. Each v places the distribution's endpoint, and makes
-u = log(1 + expm1(v) z)/v a Gumbel sample, of some scale 1/β. Then ξ = v/β.
+Samples are the rows of an array of shape (count, n).
 
-The likelihood is unbounded at both ends: below ξ = −1, and as ξ grows with the endpoint at the
-smallest point. So the fit is the highest local maximum.
+Maximum likelihood is reduced to a search in one variable. Scale a sample to z, from 0 to 1. Each
+value of v places the distribution's endpoint, and makes u = log(1 + expm1(v) z)/v a Gumbel sample
+of some scale 1/β. Then ξ = v/β. The likelihood is unbounded at both ends: below ξ = −1, and as ξ
+grows with the endpoint at the smallest point. So the fit is the highest local maximum.
 
-The GEV's L-moment fit, which is also that of probability-weighted moments.
+The L-moment fit is also that of probability-weighted moments (Hosking, Wallis and Wood, 1985).
 """
 
 import math
@@ -18,16 +19,18 @@ from scipy.special import exprel, gammaln
 from optcomb.estimators.gpd_classical import BOUNDARY, highest_peaks
 from optcomb.support.checks import Array, Indices
 
-_GRID = 24
+_GRID = 24  # points at which `peak` looks for a change in the sign of the slope
+
+_LOG_2, _LOG_3_2 = math.log(2), math.log(1.5)
 
 
 def mle(x: Array) -> Array:
-    """ξ alone, as in `likelihood_fit`."""
+    """The maximum likelihood estimate of ξ, from `likelihood_fit`."""
     return likelihood_fit(x)[2]
 
 
 def likelihood_fit(x: Array) -> tuple[Array, Array, Array]:
-    """The location, scale and ξ of each row of (count, n), in any order.
+    """The maximum likelihood location, scale and ξ of each sample, in any order.
 
     With no local maximum, a likelihood that rises from ξ = 0 downwards gives the fit at ξ = −1.
     One that rises upwards, as it can for a few points with a heavy tail, gives NaN.
@@ -48,13 +51,13 @@ def likelihood_fit(x: Array) -> tuple[Array, Array, Array]:
 
 
 def scaled(x: Array) -> tuple[Array, Array, Array]:
-    """z, with each sample's least value and range."""
+    """Each sample scaled to z, from 0 to 1, with its least value and its range."""
     least, width = x.min(axis=1), np.ptp(x, axis=1)
     return (x - least[:, None]) / width[:, None], least, width
 
 
 def peak(z: Array) -> Array:
-    """v at the highest local maximum; or −∞ for the fit at ξ = −1, or NaN for none."""
+    """The v of the highest local maximum; or −∞ for the fit at ξ = −1, or NaN for no fit."""
     v = np.full(len(z), np.nan)
     rows = np.flatnonzero(np.isfinite(z).all(axis=1))
     v[rows[_slope(z, np.zeros(len(rows)), rows) < 0]] = -np.inf
@@ -65,20 +68,20 @@ def peak(z: Array) -> Array:
 
 
 def search_range(z: Array) -> tuple[Array, Array]:
-    """The ends of asinh v. Beyond them the endpoint is far closer to a point than any other is."""
+    """The range of asinh v to search. Beyond it the endpoint all but touches a point."""
     depth = -np.log(z.min(axis=1, where=z > 0, initial=1))
     left = np.full(len(z), -2 * math.log(z.shape[1]) - 5)
     return np.arcsinh(left), np.arcsinh(np.minimum(2 * depth + 10, 700))
 
 
 def to_gumbel(z: Array, v: Array) -> Array:
-    """u, for one v a sample."""
+    """Transform each scaled sample z to u, which is Gumbel if that sample's v is right."""
     v = _off_zero(v, 1e-100)[:, None]
     return np.log1p(np.expm1(v) * z) / v
 
 
 def from_gumbel(u: Array, v: Array) -> Array:
-    """The z of any u."""
+    """Transform u back to the scale of z: the inverse of `to_gumbel`."""
     return u * exprel(v * u) / exprel(v)
 
 
@@ -103,12 +106,13 @@ def gumbel_mode(u: Array, beta: Array) -> Array:
 
 
 def mean_likelihood(u: Array, v: Array, beta: Array, mode: Array) -> Array:
-    """The log-likelihood of z, over n, at the `gumbel_mode`."""
+    """The log-likelihood of z divided by n, where `mode` is the `gumbel_mode` for this β."""
     mean = u.mean(axis=1)
     return np.log(beta * exprel(v)) - beta * (mean - mode) - 1 - v * mean
 
 
 def _height(z: Array, v: Array, rows: Indices) -> Array:
+    """The profile log-likelihood at v of the samples in `rows`, divided by n."""
     u = to_gumbel(z[rows], v)
     beta = gumbel_rate(u)
     return mean_likelihood(u, v, beta, gumbel_mode(u, beta))
@@ -126,14 +130,12 @@ def _slope(z: Array, v: Array, rows: Indices) -> Array:
 
 
 def _off_zero(v: Array, least: float) -> Array:
+    """Replace each v that is nearer to zero than `least`, so that it can be a divisor."""
     return np.where(np.abs(v) < least, least, v)
 
 
-_LOG_2, _LOG_3_2 = math.log(2), math.log(1.5)
-
-
 def pwm(x: Array) -> Array:
-    """ξ, which is below 1, from descending samples.
+    """The L-moment estimate of ξ, which is always below 1, from descending samples.
 
     In a random triple, the upper gap's mean over the range's is (1 + τ₃)/2, and for the GEV that is
     (3^ξ − 2^ξ)/(2^ξ − 1). Both means are sums of gaps, so nothing cancels.
@@ -144,11 +146,12 @@ def pwm(x: Array) -> Array:
 
 
 def shape_of(l_skewness: Array) -> Array:
-    """The ξ that has this τ₃."""
+    """The ξ of the GEV that has this L-skewness τ₃."""
     return _shape((1 + l_skewness) / 2)
 
 
 def _shape(share: Array) -> Array:
+    """Solve (3^ξ − 2^ξ)/(2^ξ − 1) = `share` for ξ, by a fixed-point iteration."""
     target, xi = np.log(share), np.zeros(len(share))
     for _ in range(25):  # the slope lies within 20% of the divisor for every ξ below 1
         ratio = _LOG_3_2 * exprel(xi * _LOG_3_2) / (_LOG_2 * exprel(xi * _LOG_2))
@@ -157,7 +160,7 @@ def _shape(share: Array) -> Array:
 
 
 def l_moment_fit(x: Array, xi: Array | None = None) -> tuple[Array, Array, Array]:
-    """The location, scale and ξ of each row of (count, n), in any order. ξ may be given."""
+    """The L-moment location, scale and ξ of each sample, in any order. ξ may be given."""
     x = -np.sort(-x, axis=1)
     n, xi = x.shape[1], pwm(x) if xi is None else xi
     l_scale = (x - x[:, -1:]) @ np.linspace(1, -1, n) / n

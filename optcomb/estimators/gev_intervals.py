@@ -1,7 +1,9 @@
-"""The usual intervals for a GEV return level, for comparing coverage.
+"""The usual confidence intervals for a GEV return level, to compare their coverage with ours.
 
-Samples are the rows of (count, n), in any order. The T-year level is passed with a chance of 1/T.
-Results are (count, periods), and NaN for a sample that has no fit.
+These are the parametric bootstrap and the profile likelihood. Samples are the rows of (count, n),
+in any order, and `level` is the confidence level. The T-year return level is exceeded with a
+probability of 1/T. Results have the shape (count, periods), and are NaN for a sample that has no
+fit. The variables z, u, v and β are those of `optcomb.estimators.gev_classical`.
 """
 
 from collections.abc import Callable
@@ -21,7 +23,7 @@ _BATCH_VALUES = 2**16
 
 
 def return_levels(fit: Fit, periods: Array) -> Array:
-    """The levels of fitted distributions."""
+    """The return levels of fitted distributions, as (fits, periods)."""
     return _quantiles(fit, gumbel_variate(periods))
 
 
@@ -33,7 +35,7 @@ def bootstrap_interval(
     fit: Callable[[Array], Fit] = gev_classical.likelihood_fit,
     resamples: int = RESAMPLES,
 ) -> tuple[Array, Array]:
-    """The percentiles of the levels fitted to samples from each fit, leaving out any that fail."""
+    """The parametric bootstrap's percentile interval. Resamples with no fit are left out."""
     n, fits = x.shape[1], np.array(fit(x))
     bounds = np.full((2, len(x), len(periods)), np.nan)
     fitted, step = np.flatnonzero(np.isfinite(fits[2])), max(1, _BATCH_VALUES // (n * resamples))
@@ -47,7 +49,7 @@ def bootstrap_interval(
 
 
 def profile_interval(x: Array, periods: Array, level: float) -> tuple[Array, Array]:
-    """The range of each level over the parameters, with ξ ≥ −1, that the likelihood ratio accepts.
+    """The profile likelihood interval of each return level, taken over ξ ≥ −1.
 
     The likelihood rises again without bound at very large ξ. That branch is left out, unless it
     joins the fit's own region; the upper bound is then infinite, as a rule.
@@ -64,7 +66,10 @@ def profile_interval(x: Array, periods: Array, level: float) -> tuple[Array, Arr
 
 
 def _level_range(z: Array, best: Array, drop: float, variates: Array) -> tuple[Array, Array]:
-    """The least and greatest scaled level, on a grid of v and β that closes in on the region."""
+    """The least and greatest scaled level, on a grid of v and β that closes in on the region.
+
+    The region is where the mean log-likelihood is within `drop` of its value at v = `best`.
+    """
     left, right = gev_classical.search_range(z)
     best = np.maximum(best, np.sinh(left))
     floor = np.maximum(_profile(z, best), -np.log(1 - z.mean(axis=1)) - 1) - drop  # or at ξ = −1
@@ -110,6 +115,7 @@ def _gumbel_range(u: Array, v: Array, floor: Array, variates: Array) -> Array:
 
 
 def _profile(z: Array, v: Array) -> Array:
+    """The mean log-likelihood at v, maximised over the other parameters with ξ ≥ −1."""
     u = gev_classical.to_gumbel(z, v)
     beta = _rate(u, v)
     return gev_classical.mean_likelihood(u, v, beta, gev_classical.gumbel_mode(u, beta))
@@ -121,5 +127,6 @@ def _rate(u: Array, v: Array) -> Array:
 
 
 def _quantiles(fit: Fit, variates: Array) -> Array:
+    """The values of the fitted distributions that correspond to standard Gumbel variates."""
     location, scale, xi = (parameter[:, None] for parameter in fit)
     return location + scale * variates * exprel(xi * variates)

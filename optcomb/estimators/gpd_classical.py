@@ -1,10 +1,14 @@
-"""The estimator of Pickands (1975), and its refinements by Drees (1995) and Yun (2002).
+"""The classical estimators of the GPD's ξ, for many samples at once.
 
-The unconstrained generalized Pickands estimator of Segers (2005), with c = 3/4.
+Each takes descending samples x of shape (count, n), and returns one estimate for each. In order:
 
-The estimators of Hill (1975) and Dekkers, Einmahl and de Haan (1989). Both use the location.
+- `pickands` (Pickands, 1975), and its refinements `yun` (2002), `drees` (1995) and `segers` (2005).
+- `hill` (1975) and `dekkers` (Dekkers, Einmahl and de Haan, 1989), which depend on the location.
+- `moments` and `pwm` (Hosking and Wallis, 1987).
+- `zhang_stephens` (2009) and `mle`, which use the profile likelihood in θ = ξ/σ.
 
-The moment and probability-weighted moment estimators of Hosking and Wallis (1987).
+The last four work on the excesses y over the smallest point, scaled to a maximum of one. Then θ >
+−1, and `mle` searches in u = log(1 + θ).
 """
 
 import math
@@ -17,7 +21,7 @@ from scipy.special import exprel, softmax
 
 from optcomb.support.checks import Array, Indices
 
-_SEGERS_C = 0.75
+_SEGERS_C = 0.75  # c, the ratio of the ranks at the two ends of a spacing
 BOUNDARY = -1.0  # the estimate of `mle` when the likelihood has no local maximum
 _GRID = 40  # points at which `mle` looks for a change in the sign of the slope
 
@@ -25,30 +29,31 @@ OfSamples = Callable[[Array, Indices], Array]  # at one value for each of these 
 
 
 def pickands(x: Array) -> Array:
-    """From three order statistics, spread as widely as the sample allows."""
-    return _ratio(x, x.shape[1] // 4, 2, 2)
+    """Pickands's estimate, from three order statistics spread as widely as the sample allows."""
+    return _pickands_ratio(x, x.shape[1] // 4, 2, 2)
 
 
 def yun(x: Array, u: float, v: float) -> Array:
-    """Pickands's estimator with the ratios u and v between ranks, in place of 2 and 2."""
-    return _ratio(x, _floor(x.shape[1] / (u * v)), u, v)
+    """Yun's estimate: Pickands's, with the ratios u and v between ranks in place of 2 and 2."""
+    return _pickands_ratio(x, _floor(x.shape[1] / (u * v)), u, v)
 
 
 def yun_is_defined(n: int, u: float, v: float) -> bool:
     """Whether both of Yun's spacings join different points in a sample of size n."""
-    a, b, c, d = _ranks(_floor(n / (u * v)), u, v)
+    a, b, c, d = _pickands_ranks(_floor(n / (u * v)), u, v)
     return 1 <= a < b and a < c < d
 
 
 def drees(x: Array) -> Array:
-    """A mixture of Pickands estimators at ranks that halve, weighted for a pilot value of ξ."""
+    """Drees's estimate: a mixture of Pickands's at ranks that halve, weighted for a pilot ξ."""
     ranks = [x.shape[1] // 4]
     while ranks[-1] > 1:
         ranks.append(-(-ranks[-1] // 2))
-    estimates = np.column_stack([_ratio(x, m, 2, 2) for m in ranks])
+    estimates = np.column_stack([_pickands_ratio(x, m, 2, 2) for m in ranks])
     r = np.arange(len(ranks) - 1, dtype=float)
 
     def mixture(d: Array) -> Array:
+        """The mixture of each sample's estimates that is best for its `tuning` d."""
         a = (2 - np.exp2(-d)) * geometric_sum(0.5, d, r + 1) / 2.0 ** (r + 2)
         return (a * estimates[:, :-1]).sum(axis=1) + (1 - a.sum(axis=1)) * estimates[:, -1]
 
@@ -62,52 +67,55 @@ def two_step(estimator: Callable[[Array], Array], count: int) -> Array:
 
 
 def tuning(pilot: Array) -> Array:
-    """d = |ξ + 1/2| − 1/2 as a column: the best weights are symmetric about ξ = −1/2."""
+    """The column d = |ξ + 1/2| − 1/2 for pilot values of ξ, on which the best weights depend."""
     return np.abs(pilot[:, None] + 0.5) - 0.5
 
 
 def geometric_sum(c: float, d: Array, m: Array) -> Array:
-    """(1 − c^(dm))/(1 − c^d), which passes smoothly through m at d = 0."""
+    """The sum (1 − c^(dm))/(1 − c^d), which goes smoothly through m at d = 0."""
     rate = d * math.log(c)
     return m * exprel(m * rate) / exprel(rate)
 
 
-def _ratio(x: Array, m: int, u: float, v: float) -> Array:
-    a, b, c, d = (x[:, rank - 1] for rank in _ranks(m, u, v))
+def _pickands_ratio(x: Array, m: int, u: float, v: float) -> Array:
+    """The log of the ratio of the two spacings that `_pickands_ranks` gives, over log v."""
+    a, b, c, d = (x[:, rank - 1] for rank in _pickands_ranks(m, u, v))
     return (np.log(a - b) - np.log(c - d)) / math.log(v)
 
 
-def _ranks(m: int, u: float, v: float) -> tuple[int, int, int, int]:
+def _pickands_ranks(m: int, u: float, v: float) -> tuple[int, int, int, int]:
+    """The ranks m, um, vm and uvm: the two ends of one spacing, and then of the other."""
     return m, _floor(u * m), _floor(v * m), _floor(u * v * m)
 
 
 def _floor(value: float) -> int:
+    """Round down, but not past a whole number that rounding error has just missed."""
     return math.floor(value + 1e-9)  # 1.15 × 20 is 22.999999999999996
 
 
 def segers(x: Array) -> Array:
-    """The two-step estimate, from a pilot of zero."""
+    """Segers's unconstrained generalized Pickands estimate, in two steps from a pilot of zero."""
     n = x.shape[1]
-    upper, lower = _spacings(n)
+    upper, lower = _segers_spacings(n)
     logs = np.log(x[:, upper] - x[:, lower])
-    return two_step(lambda d: (_weights(n, d) * logs).sum(axis=1), len(x))
+    return two_step(lambda d: (_segers_weights(n, d) * logs).sum(axis=1), len(x))
 
 
 def segers_A(n: int, pilot: float) -> Array:
-    """The log-spacing weights of one step, tuned for ξ = `pilot`."""
+    """The log-spacing weights of one step of Segers's estimator, tuned for ξ = `pilot`."""
     A = np.zeros((n, n))
-    A[_spacings(n)] = _weights(n, tuning(np.array([pilot])))[0]
+    A[_segers_spacings(n)] = _segers_weights(n, tuning(np.array([pilot])))[0]
     return A
 
 
-def _spacings(n: int) -> tuple[Indices, Indices]:
+def _segers_spacings(n: int) -> tuple[Indices, Indices]:
     """The ends of X_{⌊cj⌋+1} − X_{j+1}, counted from 0. As c is a binary fraction, cj is exact."""
     j = np.arange(1, n)
     return (_SEGERS_C * j).astype(np.intp), j
 
 
-def _weights(n: int, d: Array) -> Array:
-    """The increments of λ over t = 0, 1/k, …, 1, one row for each d."""
+def _segers_weights(n: int, d: Array) -> Array:
+    """The increments of Segers's function λ over t = 0, 1/(n−1), …, 1, a row for each d."""
     t = np.arange(1, n) / (n - 1)
     m = np.ceil(np.log(t) / math.log(_SEGERS_C) - 1e-9)  # t can be an exact power of c
     cumulative = (1 - _SEGERS_C ** (1 + d)) * geometric_sum(_SEGERS_C, d, m) * t
@@ -115,30 +123,31 @@ def _weights(n: int, d: Array) -> Array:
 
 
 def hill(x: Array) -> Array:
-    """The mean log-excess, which is meant for ξ > 0."""
+    """Hill's estimate: the mean log-ratio to the smallest point. It is meant for ξ > 0."""
     return _log_excesses(x).mean(axis=1)
 
 
 def dekkers(x: Array) -> Array:
-    """Hill's estimator, corrected by the second moment so that it serves any ξ."""
+    """The estimate of Dekkers et al.: Hill's, corrected by the second moment to serve any ξ."""
     logs = _log_excesses(x)
     # 1 − M1²/M2 is the variance over M2, and in that form it cannot cancel to below zero.
     return logs.mean(axis=1) + 1 - (logs**2).mean(axis=1) / (2 * logs.var(axis=1))
 
 
 def _log_excesses(x: Array) -> Array:
+    """The log of each point over the smallest, or NaN if that is not positive."""
     smallest = np.where(x[:, -1:] > 0, x[:, -1:], np.nan)
     return np.log1p((x[:, :-1] - smallest) / smallest)
 
 
 def moments(x: Array) -> Array:
-    """From the mean and variance of the excesses."""
+    """The method of moments estimate, from the mean and variance of the excesses."""
     y = scaled_excesses(x)
     return (1 - y.mean(axis=1) ** 2 / y.var(axis=1, ddof=1)) / 2
 
 
 def pwm(x: Array) -> Array:
-    """From the unbiased estimates of the first two probability-weighted moments."""
+    """The estimate from the first two probability-weighted moments, each estimated without bias."""
     y = scaled_excesses(x)
     a0, a1 = y.mean(axis=1), (y * np.linspace(1, 0, y.shape[1])).mean(axis=1)
     return 2 - a0 / (a0 - 2 * a1)
@@ -161,7 +170,10 @@ def profile_likelihood(theta: Array, xi: Array, y: Array) -> Array:
 
 
 def zhang_stephens(x: Array) -> Array:
-    """ξ at the likelihood-weighted mean of θ over a grid of prior quantiles."""
+    """Zhang and Stephens's empirical Bayes estimate, with no shrinkage added.
+
+    It is ξ at the likelihood-weighted mean of θ over a grid of the prior's quantiles.
+    """
     y = scaled_excesses(x)
     k = y.shape[1]
     size = 20 + math.isqrt(k)
@@ -172,12 +184,12 @@ def zhang_stephens(x: Array) -> Array:
 
 
 def mle(x: Array) -> Array:
-    """ξ at the highest local maximum, or `BOUNDARY` if there is none."""
+    """The estimate of ξ at the likelihood's highest local maximum, or `BOUNDARY` if it has none."""
     return fit(scaled_excesses(x))[0]
 
 
 def fit(y: Array) -> tuple[Array, Array]:
-    """ξ and θ for scaled excesses. With no local maximum both are −1: the uniform fit."""
+    """The maximum likelihood ξ and θ of scaled excesses; both −1 if there is no local maximum."""
     xi, theta = np.full(len(y), BOUNDARY), np.full(len(y), BOUNDARY)
     usable = y[:, 0] > 1e-290  # false for NaN, and where the search would overflow
     xi[~usable] = theta[~usable] = np.nan
@@ -191,7 +203,11 @@ def fit(y: Array) -> tuple[Array, Array]:
 def highest_peaks(
     slope: OfSamples, height: OfSamples, rows: Indices, grid: Array
 ) -> tuple[Indices, Array]:
-    """Those of `rows` that have a maximum within their column of `grid`, and where it is."""
+    """Find the highest local maximum of a function of one variable, for many samples at once.
+
+    `height` is the function and `slope` its derivative. `grid` has a column of points to search for
+    each of `rows`. Returns the rows that have a maximum there, and where it is.
+    """
     rows, low, high = _brackets(slope, rows, grid)
     tolerances = {"xatol": 1e-13, "xrtol": 1e-13}
     roots = elementwise.find_root(slope, (low, high), args=(rows,), tolerances=tolerances).x
@@ -228,12 +244,13 @@ def _brackets(slope: OfSamples, rows: Indices, u: Array) -> tuple[Indices, Array
 
 
 def _height(y: Array, u: Array, rows: Indices) -> Array:
+    """The profile log-likelihood at u of the samples in `rows`."""
     theta = np.expm1(u)
     return profile_likelihood(theta, profile_xi(theta, y[rows]), y[rows])
 
 
 def _slope(y: Array, u: Array, rows: Indices) -> Array:
-    """The derivative of the profile likelihood in u, over k.
+    """The derivative of the profile log-likelihood in u, divided by the number of excesses.
 
     With w the mean of θy/(1 + θy), it is (ξ − w (1 + ξ)) (1 + θ)/(θξ).
     """

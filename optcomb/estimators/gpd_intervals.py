@@ -1,15 +1,15 @@
-"""Fits to many resamples of one set of excesses, which share their logarithms.
+"""The usual confidence intervals for a GPD fit, to compare their coverage with ours.
 
-At θ = ξ/σ the likelihood is greatest at σ = mean log(1 + θy)/θ. For a resample that mean is a
-weighted one, so on a grid of θ it is one matrix product. It is smooth in v = log(1 + θ max(y)), so
-a spline carries it to a grid fine enough to read a maximum or an integral from.
+For a return level, `profile_sides` and `bootstrap_sides` say where the interval lies for each true
+level in `truths`: −1 wholly below it, 1 wholly above, and 0 around it. `y` holds ascending
+excesses, `logs` the log of the number of exceedances in each period, and `level` the confidence
+level. Both hold the exceedance rate fixed. For ξ, `likelihood_coverage` tests the Wald and profile
+intervals.
 
-The usual intervals for a return level, for comparing coverage. Both hold the rate fixed.
-
-Each function says where its interval lies for each true level: −1 wholly below it, 1 wholly above,
-and 0 around it. `y` holds ascending excesses, and `logs` the log of the exceedances in each period.
-
-Whether the likelihood's Wald and profile intervals cover a given ξ, for comparing coverage.
+The bootstrap fits many resamples at once. At θ = ξ/σ the likelihood is greatest at
+σ = mean log(1 + θy)/θ. For a resample that mean is a weighted one, so on a grid of θ it is one
+matrix product. It is smooth in v = log(1 + θ max(y)), so a spline carries it to a grid that is fine
+enough to read a maximum from.
 """
 
 import math
@@ -28,21 +28,23 @@ _COARSE, _FINE = 72, 768  # at k = 1,000 and ξ = 1, a fine step is under one st
 _V = np.sinh(np.linspace(*_RANGE, _FINE))
 THETAS = np.expm1(_V)  # for excesses of at most one
 
+RESAMPLES = 100  # for a bootstrap interval; the default of pyextremes 2
+
 
 def resample_counts(random: np.random.Generator, k: int, resamples: int) -> Array:
-    """How often each of k values is drawn, with a row for each resample."""
+    """Draw bootstrap resamples, as a row for each of how often each of k values is taken."""
     picks = random.integers(k, size=(resamples, k)) + k * np.arange(resamples)[:, None]
     return np.bincount(picks.ravel(), minlength=resamples * k).reshape(resamples, k).astype(float)
 
 
 def log_scales(y: Array, shares: Array) -> Array:
-    """log σ at each of `THETAS`, for excesses of at most one, with a row of shares for each fit."""
+    """The best log σ at each of `THETAS`, for excesses up to one weighted by rows of shares."""
     thetas, spline = _coarse()
     return np.log(shares @ np.log1p(y[:, None] * thetas) / thetas) @ spline
 
 
 def resampled_mle(y: Array, counts: Array) -> tuple[Array, Array]:
-    """ξ and σ at each resample's highest local maximum, or the uniform fit, for ascending y."""
+    """The maximum likelihood ξ and σ of each resample, or the uniform fit if there is none."""
     units, logs, likelihoods = _profiles(y, counts)
     inner = likelihoods[:, 1:-1]
     peaks = (inner > likelihoods[:, :-2]) & (inner >= likelihoods[:, 2:])
@@ -94,13 +96,12 @@ def _coarse() -> tuple[Array, Array]:
     return np.expm1(np.sinh(nodes)), spline
 
 
-RESAMPLES = 100  # the default of pyextremes 2
-
-
 def profile_sides(y: Array, logs: Array, truths: Array, level: float) -> Array:
-    """The profile likelihood's interval, taken over ξ ≥ −1, below which it is unbounded.
+    """Where the profile likelihood interval of each return level lies, against the true level.
 
-    With the level z fixed, θ = ξ/σ gives ξ = log(1 + θz)/log m, so the profile is a search in θ.
+    The profile is taken over ξ ≥ −1, below which the likelihood is unbounded. With the level z
+    fixed, and m exceedances in its period, θ = ξ/σ gives ξ = log(1 + θz)/log m. So it is a search
+    in θ.
     """
     k, sides = len(y), np.zeros(len(truths))
     (xi,), (scale,) = resampled_mle(y, np.ones((1, k)))
@@ -121,7 +122,7 @@ def profile_sides(y: Array, logs: Array, truths: Array, level: float) -> Array:
 def bootstrap_sides(
     y: Array, logs: Array, truths: Array, level: float, random: np.random.Generator
 ) -> Array:
-    """The percentile interval of the likelihood's levels, over resamples of the excesses."""
+    """Where the percentile bootstrap interval of each return level lies, against the true one."""
     xi, scale = resampled_mle(y, resample_counts(random, len(y), RESAMPLES))
     levels = scale[:, None] * logs * exprel(xi[:, None] * logs)
     lower, upper = np.quantile(levels, [(1 - level) / 2, (1 + level) / 2], axis=0)
@@ -164,6 +165,7 @@ def likelihood_at(xi: float, y: Array) -> Array:
         return profile_likelihood(np.zeros(len(y)), np.zeros(len(y)), y)
 
     def slope(scale: Array, rows: Indices) -> Array:
+        """The derivative of the mean log-likelihood in log σ."""
         return (1 + xi) * (y[rows] / (scale[:, None] + xi * y[rows])).mean(axis=1) - 1
 
     low = np.maximum(y[:, 0] / 2, -xi * (1 + 1e-12))

@@ -1,4 +1,8 @@
-"""The least variance under a unit sum, by cvxpy and Clarabel."""
+"""The weights of least variance that sum to one, by cvxpy and its solver Clarabel.
+
+This is the general-purpose alternative to the closed form in `optcomb.solver.lagrange`. It is a
+module of its own because cvxpy is slow to import.
+"""
 
 import warnings
 
@@ -15,7 +19,7 @@ _REGULARISATIONS = (1e-12, 1e-7)
 
 
 def conic(factor: Factor, nonnegative: bool) -> tuple[Array, float, Array]:
-    """The weights, the multiplier of their sum, and the relative multipliers of r ≥ 0."""
+    """The best weights, the multiplier of their sum, and the relative multipliers of r ≥ 0."""
     answer = None
     for regularisation in _REGULARISATIONS:
         answer = _attempt(factor, nonnegative, regularisation) or answer
@@ -31,7 +35,7 @@ def conic(factor: Factor, nonnegative: bool) -> tuple[Array, float, Array]:
 def _attempt(
     factor: Factor, nonnegative: bool, regularisation: float
 ) -> tuple[Array, float, Array] | None:
-    """One solve, or None if it fails.
+    """The answer of `conic` from one setting of Clarabel's regularisation, or None if it fails.
 
     Given C itself, solvers report success far from the minimum when C is ill-conditioned. Its
     factor has only the square root of that condition, and the scale puts the minimum near one.

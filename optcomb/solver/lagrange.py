@@ -1,6 +1,7 @@
-"""The Cholesky factor of a covariance that may be singular to rounding.
+"""The weights of least variance that sum to one, in closed form by a Lagrange multiplier.
 
-The least variance under a unit sum, by the paper's Lagrange multiplier.
+This is the solution of McRobie (2013), arXiv:1304.3918. The covariance C may be singular to
+rounding, so `factorise` raises its diagonal very slightly before taking the Cholesky factor.
 """
 
 from dataclasses import dataclass
@@ -24,17 +25,17 @@ class SolverError(ValueError):
 
 @dataclass(frozen=True)
 class Factor:
-    """L with L Lᵀ = C + ridge × diag(C)."""
+    """The Cholesky factor L of a covariance C, with L Lᵀ = C + ridge × diag(C)."""
 
     L: Array
     ridge: float
 
     def solve(self, b: Array) -> Array:
-        """(L Lᵀ)⁻¹ b."""
+        """Return (L Lᵀ)⁻¹ b."""
         return cho_solve((self.L, True), b, check_finite=False)
 
     def whiten(self, b: Array) -> Array:
-        """L⁻¹ b."""
+        """Return L⁻¹ b."""
         return solve_triangular(self.L, b, lower=True, check_finite=False)
 
 

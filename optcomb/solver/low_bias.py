@@ -1,12 +1,14 @@
-"""The first-order bias of elementals when the tail is not quite a GPD.
+"""The ``low-bias`` weights: unbiased for a GPD, with little bias when the tail is not quite one.
 
 Let the slope of the quantile function against T = −log(tail probability), with T = 0 at the
-sample's smallest point, be exp(ξT) (1 + ε exp(ρT)/ρ) for some ρ < 0. A spacing is the integral of
-that slope, so to first order the mean of log-spacing (i, j) moves by ε times
+sample's smallest point, be exp(ξT) (1 + ε exp(ρT)/ρ) for a second-order parameter ρ < 0. The GPD
+has ε = 0. A spacing is the integral of that slope, so to first order the mean of log-spacing (i, j)
+moves by ε times
 
-    β_ij = Π_{m=j..N−1} m/(m − ρ) × E w(S_ij) / ρ,       w(s) = exprel((ξ + ρ)s) / exprel(ξs).
+    β_ij = Π_{m=j..N−1} m/(m − ρ) × E w(S_ij) / ρ,       w(s) = exprel((ξ + ρ)s) / exprel(ξs),
 
-Weights that are exactly unbiased for a GPD, and resist first-order bias outside it.
+where S_ij is the difference in T between the two points. The weights trade that bias against
+variance.
 """
 
 import math
@@ -23,12 +25,49 @@ from optcomb.solver.relative import relative_covariances
 from optcomb.solver.routes import spaces_for
 from optcomb.support.checks import Array
 
-_RATES = 48
+DEFAULT_RHO = -1.0
+# With ρ nearer zero the bias is a change in ξ itself; further off, it is negligible.
+RHO_RANGE = (-10.0, -0.05)
+
+# The values of ξ at which the variance and the bias count, and the weight of the bias. These were
+# tuned on seven of the parents in results/parents.csv, and judged on others.
+_FOR_VARIANCE = (0.0, 0.5)
+_FOR_BIAS = (0.0, 0.5, 1.0)
+_PENALTY, _FULL_FROM_N = 45, 500  # less below this size, where noise outweighs bias
+# A small sample also counts the variance at this heavy tail, with a mass of about 8/n. Without
+# that, its weights are so poor at large ξ that the confidence interval has no upper limit.
+_HEAVY, _HEAVY_POINTS = 3.0, 8
+
+_RATES = 48  # exponentials in the fit to w(s)
 _LONGEST = 40.0  # S_ij exceeds this with a chance below 1e-13
 
 
+def low_bias(n: int, rho: float, censored: int = 0) -> Combination:
+    """The weights that minimise the mean relative variance plus a multiple of the squared bias.
+
+    The bias is counted relative to that of the weights that ignore it.
+    """
+    space = spaces_for(n, _FOR_VARIANCE, censored)[0]
+    masses = dict.fromkeys(_FOR_VARIANCE, 1 / len(_FOR_VARIANCE))
+    if n - censored < _FULL_FROM_N:
+        masses[_HEAVY] = _HEAVY_POINTS * (1 / (n - censored) - 1 / _FULL_FROM_N)
+    variance = np.zeros((space.size, space.size))
+    for xi, matrix, _ in relative_covariances(space, list(masses), 1):
+        variance += masses[xi] * matrix
+    with threads_in(space):
+        biases = np.array([first_order_bias(space, xi, rho) for xi in _FOR_BIAS])
+        biases /= np.linalg.norm(biases @ solve(variance)[0])
+        penalty = _PENALTY * math.sqrt(min(n / _FULL_FROM_N, 1))
+        r = solve(variance + penalty * biases.T @ biases)[0]
+    name = "low-bias" if rho == DEFAULT_RHO else f"low-bias:{rho:g}"
+    provenance = {"method": "low-bias", "rho": rho, "route": space.route}
+    return assemble(
+        space.pattern(r), name, provenance | ({"censored": censored} if censored else {})
+    )
+
+
 def first_order_bias(space: Dense | Smooth, xi: float, rho: float) -> Array:
-    """The bias of each of the space's coordinates, for ε = 1."""
+    """The first-order bias of each of the space's coordinates, for ε = 1."""
     n, (t, c) = space.n, _exponential_fit(xi, rho)
     m = np.arange(1, n)
     kept = m[:, None] / (m[:, None] + t)
@@ -54,38 +93,3 @@ def _exponential_fit(xi: float, rho: float) -> tuple[Array, Array]:
     s = np.append(0, np.geomspace(0.01 / fastest, _LONGEST, 10 * _RATES))
     w = exprel((xi + rho) * s) / exprel(xi * s)
     return t, np.linalg.lstsq(np.exp(-np.outer(s, t)), w, rcond=1e-13)[0]
-
-
-DEFAULT_RHO = -1.0
-# Nearer zero the bias is a change in ξ itself; further off, it is negligible.
-RHO_RANGE = (-10.0, -0.05)
-# These were tuned on seven of the parents in results/parents.csv, and judged on others.
-_FOR_VARIANCE = (0.0, 0.5)
-_FOR_BIAS = (0.0, 0.5, 1.0)
-_PENALTY, _FULL_FROM_N = 45, 500  # in a short tail, noise outweighs bias
-# Unchecked, a short tail's weights go so wrong at large ξ that its interval has no upper limit.
-_HEAVY, _HEAVY_POINTS = 3.0, 8
-
-
-def low_bias(n: int, rho: float, censored: int = 0) -> Combination:
-    """Minimise the mean relative variance, plus a multiple of the summed squared bias.
-
-    The bias is counted relative to that of the weights that ignore it.
-    """
-    space = spaces_for(n, _FOR_VARIANCE, censored)[0]
-    masses = dict.fromkeys(_FOR_VARIANCE, 1 / len(_FOR_VARIANCE))
-    if n - censored < _FULL_FROM_N:
-        masses[_HEAVY] = _HEAVY_POINTS * (1 / (n - censored) - 1 / _FULL_FROM_N)
-    variance = np.zeros((space.size, space.size))
-    for xi, matrix, _ in relative_covariances(space, list(masses), 1):
-        variance += masses[xi] * matrix
-    with threads_in(space):
-        biases = np.array([first_order_bias(space, xi, rho) for xi in _FOR_BIAS])
-        biases /= np.linalg.norm(biases @ solve(variance)[0])
-        penalty = _PENALTY * math.sqrt(min(n / _FULL_FROM_N, 1))
-        r = solve(variance + penalty * biases.T @ biases)[0]
-    name = "low-bias" if rho == DEFAULT_RHO else f"low-bias:{rho:g}"
-    provenance = {"method": "low-bias", "rho": rho, "route": space.route}
-    return assemble(
-        space.pattern(r), name, provenance | ({"censored": censored} if censored else {})
-    )

@@ -1,10 +1,10 @@
-"""The weights that minimise the largest of several quadratic forms, through the dual.
+"""`minimax`: the fixed weights with the best worst-case efficiency over a range of ξ.
 
-For masses λ ≥ 0 that sum to one, φ(λ) = min_r rᵀ(Σ λ_k C_k) r is a lower bound on
-min_r max_k rᵀC_k r, and the best such bound is exact. φ is concave and costs one Lagrange solve,
-so Newton's method climbs it in a few steps.
-
-The fixed weights with the best worst-case efficiency over a range of ξ.
+At each ξ of a grid, one over the efficiency of weights r is a quadratic form rᵀC_k r. So the
+problem is min_r max_k rᵀC_k r, and it is solved through its dual. For masses λ ≥ 0 that sum to one,
+φ(λ) = min_r rᵀ(Σ λ_k C_k) r is a lower bound, and the best such bound is exact. φ is concave and
+costs one Lagrange solve, so Newton's method climbs it in a few steps. Points are then added to the
+grid wherever the weights do worse between its points.
 """
 
 import math
@@ -40,116 +40,48 @@ from optcomb.support.checks import Array, check_xi_values
 from optcomb.support.messages import InputError
 from optcomb.support.workers import check_jobs
 
-_GAP = 1e-8
-_MAX_STEPS = 60
-_MAX_HALVINGS = 12
-
-
-@dataclass(frozen=True)
-class Saddle:
-    """Masses λ, the weights r that answer them, the bound φ(λ), each rᵀC_k r, and Σ λ_k C_k."""
-
-    masses: Array
-    r: Array
-    bound: float
-    values: Array
-    mixture: Array
-
-
-@dataclass(frozen=True)
-class _Answer:
-    masses: Array
-    mixture: Array
-    factor: Factor
-    r: Array
-    bound: float
-
-
-def saddle_point(matrices: Sequence[Array], masses: Array, nonnegative: bool) -> Saddle:
-    """Climb from `masses` until the largest form meets the bound, or rounding stops the climb."""
-    answer = _answer(matrices, masses, nonnegative)
-    for _ in range(_MAX_STEPS):
-        products = np.column_stack([dsymv(1.0, C.T, answer.r) for C in matrices])
-        saddle = Saddle(answer.masses, answer.r, answer.bound, answer.r @ products, answer.mixture)
-        if saddle.values.max() <= saddle.bound * (1 + _GAP):
-            break
-        step = _newton_target(answer, products, nonnegative) - answer.masses
-        for halvings in range(_MAX_HALVINGS):
-            trial = _answer(matrices, answer.masses + step / 2**halvings, nonnegative)
-            if trial.bound > answer.bound:
-                break
-        else:
-            break
-        answer = trial
-    return saddle
-
-
-def _answer(matrices: Sequence[Array], masses: Array, nonnegative: bool) -> _Answer:
-    masses = masses / masses.sum()
-    flat = np.zeros(matrices[0].size)
-    for k in np.flatnonzero(masses).tolist():
-        flat = daxpy(matrices[k].ravel(), flat, a=masses[k])
-    mixture = flat.reshape(matrices[0].shape)
-    factor = factorise(mixture)
-    return _Answer(masses, mixture, factor, *lagrange(factor, nonnegative))
-
-
-def _newton_target(answer: _Answer, products: Array, nonnegative: bool) -> Array:
-    """The λ ≥ 0 that maximises the quadratic model of log φ(λ) − Σλ.
-
-    φ is homogeneous, so this objective finds Σλ = 1 unaided. With U = [C_k r] and g = Uᵀr/φ, its
-    gradient is g − 1 and its Hessian −P, where P = 2 UᵀM⁻¹U/φ − ggᵀ for the mixture M.
-    """
-    g = answer.r @ products / answer.bound
-    if nonnegative:  # weights held at zero do not respond to a small step
-        free = answer.r > 0
-        whitened = factorise(answer.mixture[np.ix_(free, free)]).whiten(products[free])
-    else:
-        whitened = answer.factor.whiten(products)
-    P = 2 * whitened.T @ whitened / answer.bound - np.outer(g, g)
-    P[np.diag_indices(len(g))] *= 1 + 1e-10  # neighbouring ξ make nearly equal columns
-    model = factorise(P)
-    return nnls(model.L.T, model.whiten(P @ answer.masses + g - 1), maxiter=100 * len(g))[0]
-
-
 DEFAULT_RANGE = (-3.0, 3.0)
-_MAX_ROUNDS = 12
 
-
-@dataclass(frozen=True)
-class _Precision:
-    step: float  # of the first grid, in asinh ξ: efficiency changes fastest near zero
-    peak: float  # a relative rise between grid points that earns a new point
-    certified: float
-
-
-def _precision_in(space: Space) -> _Precision:
-    """With a sampled covariance each point is dear, and the noise is above 1e-3 anyway."""
-    if isinstance(space, Sampled):
-        return _Precision(0.23, 1e-3, 3e-3)
-    return _Precision(0.15, 2e-7, 1e-5)
+_MAX_ROUNDS = 12  # of adding points to the grid of ξ
+_MAX_STEPS = 60  # of Newton's method on one grid
+_MAX_HALVINGS = 12  # of a step that does not raise the bound
+_GAP = 1e-8  # the relative gap between the worst case and its bound at which the steps stop
 
 
 @dataclass(frozen=True)
 class Minimax:
-    """The best all-round weights, with their certificate.
+    """The result of `minimax`: the best all-round weights, with a bound that shows them to be best.
+
+    If the weights were lifted they are not the optimum, and all the figures are None.
 
     Attributes
     ----------
     combination : Combination
+        The weights.
     xi_range : tuple of float
+        The ends of the range of ξ.
     worst_efficiency : float or None
         The least efficiency of `combination` on the range.
     efficiency_bound : float or None
-        From the dual: no weights have a better worst case than this.
+        No weights have a better worst case than this. It comes from the dual problem.
     least_favourable : dict or None
         The prior on ξ, as {ξ: mass}, that gives the bound.
-    route, error
-        As for `Optimum`; `error` is that of both efficiencies.
-    worst_efficiency_se, efficiency_bound_se : float or None
-        Their standard errors, if they were simulated.
+    route : {"dense", "smooth"}
+        Whether every weight was free, or the weights were sought in the smooth basis.
+    error : float or None
+        An estimate of the relative numerical error in both efficiencies: zero for the dense
+        route, and None if they were simulated.
+    worst_efficiency_se : float or None
+        The standard error of `worst_efficiency`, if that was simulated.
+    efficiency_bound_se : float or None
+        The standard error of `efficiency_bound`, if that was simulated.
 
-    All the figures are None if the weights were lifted, as they are then not the optimum.
+    Examples
+    --------
+    >>> import optcomb as oc
+    >>> best = oc.minimax(10, xi_range=(-1, 1))
+    >>> best.efficiency_bound - best.worst_efficiency < 1e-5
+    True
     """
 
     combination: Combination
@@ -164,7 +96,7 @@ class Minimax:
 
     @property
     def lifted_from(self) -> int | None:
-        """The smaller size that was solved, if the weights were lifted."""
+        """The smaller size that was solved if the weights were then lifted, and otherwise None."""
         return self.combination.lifted_from
 
 
@@ -179,23 +111,42 @@ def minimax(
     rng: Rng = 0,
     jobs: int | None = None,
 ) -> Minimax:
-    """The fixed weights whose least efficiency over a range of ξ is greatest.
+    """Find the fixed weights whose least efficiency over a range of ξ is greatest.
+
+    The efficiency at each ξ is the least variance of any combination there, divided by the
+    variance of these weights. They are the natural choice when ξ is unknown.
 
     Parameters
     ----------
     n : int
-        The sample size. The GPD's non-negative weights are lifted from 40 to any larger size.
-    xi_range : (float, float)
-        The ends of the range.
-    nonnegative : bool
-        Allow no negative weight.
-    censored : int
-        Ignore this many of the largest points. Efficiency is then among weights that do so.
-    family : {"gpd", "gev"}
-    samples, rng
-        For the GEV, as for `optimal`. The figures are from as many held-out samples.
+        The sample size, from 3 to 10,001; for the GEV, from 4 to 2,000.
+    xi_range : (float, float), optional
+        The lower and upper ends of the range of ξ.
+    nonnegative : bool, optional
+        Allow no negative weight. Above n = 40 the GPD's weights are then lifted from that size.
+    censored : int, optional
+        For the GPD, ignore this many of the largest points. Efficiency is then measured among
+        weights that do the same.
+    family : {"gpd", "gev"}, optional
+        The family of distributions. The GEV has no exact covariance, so its weights are trained
+        on simulated samples.
+    samples : int, optional
+        For the GEV only, the number of training samples, as for `optimal`. The result's figures
+        come from as many held-out samples.
+    rng : int, Generator or None, optional
+        The seed for those samples. None takes a fresh one.
     jobs : int, optional
-        Worker processes; −1 for every core.
+        The number of worker processes, or −1 for every core.
+
+    Returns
+    -------
+    Minimax
+        The weights, with their worst efficiency and the bound on it.
+
+    See Also
+    --------
+    optimal : The best weights at one ξ.
+    best_average : The best weights on average under a prior on ξ.
 
     Examples
     --------
@@ -224,7 +175,10 @@ def minimax_in(
     jobs: int | None = None,
     scored: bool = True,
 ) -> tuple[Minimax, ErrorEstimate]:
-    """The answer in one space. Unless `scored`, a sampled space's figures are those of training."""
+    """The minimax weights in one space, with the error that is due to that space.
+
+    A sampled space's figures come from held-out samples if `scored`, and otherwise from training.
+    """
     precision = _precision_in(space)
     with threads_in(space):
         matrices, saddle, worst, error = _refine(
@@ -254,7 +208,7 @@ def minimax_in(
 
 
 def check_range(xi_range: Any) -> tuple[float, float]:
-    """The two ends of a range of ξ."""
+    """Return the two ends of a range of ξ, if they are valid and the lower is first."""
     ends = check_xi_values(xi_range)
     if len(ends) != 2 or not ends[1] - ends[0] >= 1e-6:
         raise InputError(
@@ -264,7 +218,39 @@ def check_range(xi_range: Any) -> tuple[float, float]:
     return ends[0], ends[1]
 
 
+@dataclass(frozen=True)
+class Saddle:
+    """The solution on one grid.
+
+    It holds the masses λ, the best weights r for them, the bound φ(λ), the `values` rᵀC_k r, and
+    the `mixture` Σ λ_k C_k.
+    """
+
+    masses: Array
+    r: Array
+    bound: float
+    values: Array
+    mixture: Array
+
+
+@dataclass(frozen=True)
+class _Precision:
+    """How finely the range of ξ is searched."""
+
+    step: float  # of the first grid, in asinh ξ: efficiency changes fastest near zero
+    peak: float  # a relative rise between grid points that earns a new point
+    certified: float  # the relative gap between the worst case and its bound that is accepted
+
+
+def _precision_in(space: Space) -> _Precision:
+    """The precision for a space: coarser if sampled, where the noise is above 1e-3 anyway."""
+    if isinstance(space, Sampled):
+        return _Precision(0.23, 1e-3, 3e-3)
+    return _Precision(0.15, 2e-7, 1e-5)
+
+
 def _first_grid(low: float, high: float, step: float) -> list[float]:
+    """The values of ξ to start from, evenly spaced in asinh ξ."""
     ends = math.asinh(low), math.asinh(high)
     grid = np.sinh(np.linspace(*ends, max(5, math.ceil((ends[1] - ends[0]) / step) + 1)))
     # Rounding makes a symmetric range's points exact negatives, which share their work.
@@ -274,7 +260,11 @@ def _first_grid(low: float, high: float, step: float) -> list[float]:
 def _refine(
     space: Space, new: list[float], nonnegative: bool, jobs: int | None
 ) -> tuple[dict[float, Array], Saddle, float, ErrorEstimate]:
-    """Solve on a grid, add any ξ between its points where the weights do worse, and repeat."""
+    """Solve on a grid, add any ξ between its points where the weights do worse, and repeat.
+
+    Returns the relative covariance at each ξ of the final grid, the saddle point there, the worst
+    relative variance on the whole range, and the error.
+    """
     matrices: dict[float, Array] = {}
     error = ErrorEstimate()
     masses = {new[0]: 1.0, new[len(new) // 2]: 1.0, new[-1]: 1.0}
@@ -295,3 +285,62 @@ def _refine(
             break
     worst = float(np.append(saddle.values, curve(peaks)).max())
     return matrices, saddle, worst, mixture_error(space, saddle.mixture, error)
+
+
+@dataclass(frozen=True)
+class _Answer:
+    """The best weights r for one set of masses, with the bound that they give."""
+
+    masses: Array
+    mixture: Array
+    factor: Factor
+    r: Array
+    bound: float
+
+
+def saddle_point(matrices: Sequence[Array], masses: Array, nonnegative: bool) -> Saddle:
+    """Climb φ from `masses` until the largest form meets it, or rounding stops the climb."""
+    answer = _answer(matrices, masses, nonnegative)
+    for _ in range(_MAX_STEPS):
+        products = np.column_stack([dsymv(1.0, C.T, answer.r) for C in matrices])
+        saddle = Saddle(answer.masses, answer.r, answer.bound, answer.r @ products, answer.mixture)
+        if saddle.values.max() <= saddle.bound * (1 + _GAP):
+            break
+        step = _newton_target(answer, products, nonnegative) - answer.masses
+        for halvings in range(_MAX_HALVINGS):
+            trial = _answer(matrices, answer.masses + step / 2**halvings, nonnegative)
+            if trial.bound > answer.bound:
+                break
+        else:
+            break
+        answer = trial
+    return saddle
+
+
+def _answer(matrices: Sequence[Array], masses: Array, nonnegative: bool) -> _Answer:
+    """Mix the matrices with these masses, and solve for the best weights."""
+    masses = masses / masses.sum()
+    flat = np.zeros(matrices[0].size)
+    for k in np.flatnonzero(masses).tolist():
+        flat = daxpy(matrices[k].ravel(), flat, a=masses[k])
+    mixture = flat.reshape(matrices[0].shape)
+    factor = factorise(mixture)
+    return _Answer(masses, mixture, factor, *lagrange(factor, nonnegative))
+
+
+def _newton_target(answer: _Answer, products: Array, nonnegative: bool) -> Array:
+    """The λ ≥ 0 that maximises the quadratic model of log φ(λ) − Σλ.
+
+    φ is homogeneous, so this objective finds Σλ = 1 unaided. With U = [C_k r] and g = Uᵀr/φ, its
+    gradient is g − 1 and its Hessian −P, where P = 2 UᵀM⁻¹U/φ − ggᵀ for the mixture M.
+    """
+    g = answer.r @ products / answer.bound
+    if nonnegative:  # weights held at zero do not respond to a small step
+        free = answer.r > 0
+        whitened = factorise(answer.mixture[np.ix_(free, free)]).whiten(products[free])
+    else:
+        whitened = answer.factor.whiten(products)
+    P = 2 * whitened.T @ whitened / answer.bound - np.outer(g, g)
+    P[np.diag_indices(len(g))] *= 1 + 1e-10  # neighbouring ξ make nearly equal columns
+    model = factorise(P)
+    return nnls(model.L.T, model.whiten(P @ answer.masses + g - 1), maxiter=100 * len(g))[0]

@@ -1,4 +1,8 @@
-"""The weights of least variance at one ξ."""
+"""`optimal` and `minimum_variance`: the weights of least variance at one ξ.
+
+`minimum_variance` solves for a covariance that it is given. `optimal` makes the covariance itself,
+in whichever space suits the size and the family. Every answer is checked against a lower bound.
+"""
 
 import math
 from collections.abc import Sequence
@@ -40,32 +44,44 @@ from optcomb.support.messages import InputError
 from optcomb.support.workers import check_jobs
 
 SOLVERS = ("lagrange", "cvxpy")
-_TOLERANCE = 1e-6
-_HELD_OUT = 4  # samples for each one trained on: a variance is noisier than the weights' loss
+_TOLERANCE = 1e-6  # the relative gap allowed between a solver's variance and the lower bound
+# Held-out samples for each training sample: a variance is noisier than the loss from training.
+_HELD_OUT = 4
 
 
 @dataclass(frozen=True)
 class Optimum:
-    """The weights of least variance for one covariance.
+    """The result of `optimal` or `minimum_variance`: the weights of least variance.
 
     Attributes
     ----------
     combination : Combination
+        The weights r.
     variance : float or None
-        rᵀCr, or from `optimal` for the GEV, the variance on held-out samples. None if the weights
-        were lifted, as they are then not the optimum.
+        Their variance rᵀCr under the covariance C. From `optimal` for the GEV, it is their
+        variance on held-out samples. None if the weights were lifted, as they are then not the
+        optimum.
     multiplier : float or None
-        λ in C r = λ1, which the paper uses as its estimate of the least variance.
+        The Lagrange multiplier λ in C r = λ1, which McRobie (2013) uses as the estimate of the
+        least variance.
     solver : {"lagrange", "cvxpy"}
+        The solver that was used.
     regularisation : float
-        The rounding-level fraction by which the diagonal of C was raised before solving.
+        The fraction, at the level of rounding, by which the diagonal of C was raised.
     route : {"dense", "smooth"}
-        Whether every weight was free, or they were sought in the smooth basis.
+        Whether every weight was free, or the weights were sought in the smooth basis.
     error : float or None
         An estimate of how far `variance` lies above the true minimum, relative to itself: zero
         for the dense route. None if the weights were lifted, or the covariance was not exact.
     variance_se : float or None
         The standard error of `variance`, if that was simulated.
+
+    Examples
+    --------
+    >>> import optcomb as oc
+    >>> best = oc.optimal(7, 0)
+    >>> best.combination, round(best.variance, 4), best.route
+    (<Combination 'optimal:0', n=7>, 0.5087, 'dense')
     """
 
     combination: Combination
@@ -79,23 +95,40 @@ class Optimum:
 
     @property
     def lifted_from(self) -> int | None:
-        """The smaller size that was solved, if the weights were lifted."""
+        """The smaller size that was solved if the weights were then lifted, and otherwise None."""
         return self.combination.lifted_from
 
 
 def minimum_variance(
     covariance: Covariance | ArrayLike, solver: str = "lagrange", *, nonnegative: bool = False
 ) -> Optimum:
-    """The unit-sum weights with the least variance under a covariance of the elementals.
+    """Find the weights that sum to one and have the least variance under a given covariance.
 
     Parameters
     ----------
     covariance : Covariance or array_like, shape (p, p)
-        Symmetric and positive semi-definite.
-    solver : {"lagrange", "cvxpy"}
+        The covariance of the elementals, which must be symmetric and positive semi-definite. A
+        plain array is taken to be the GPD's.
+    solver : {"lagrange", "cvxpy"}, optional
         The closed form, or Clarabel through cvxpy. Each answer is checked against a lower bound.
-    nonnegative : bool
-        Allow no negative weight. This and cvxpy work for the GPD up to n = 60.
+    nonnegative : bool, optional
+        Allow no negative weight. For the GPD, this and cvxpy work up to n = 60.
+
+    Returns
+    -------
+    Optimum
+        The weights, with their variance. For a sampled covariance that variance is biased low,
+        because the weights were fitted to the same samples.
+
+    See Also
+    --------
+    optimal : Make the covariance and solve, in one call and at any size.
+    bracket : Score trained weights on held-out samples too.
+
+    References
+    ----------
+    McRobie, A. (2013). Elemental unbiased estimators for the Generalized Pareto tail.
+    arXiv:1304.3918.
 
     Examples
     --------
@@ -128,17 +161,51 @@ def optimal(
     rng: Rng = 0,
     jobs: int | None = None,
 ) -> Optimum:
-    """The weights of least variance at one ξ.
+    """Find the combination of elementals with the least variance at one ξ.
 
-    The GPD's come from the exact covariance. Above n = 60 they are sought in a smooth basis, which
-    grows until `error` is small. Non-negative weights are lifted from that size instead; the result
-    then has `lifted_from` and no `variance`.
+    The weights are unbiased for every ξ, and most efficient at this one. The GPD's come from the
+    exact covariance. Above n = 60 they are sought in a smooth basis, which grows until the result's
+    `error` is small.
 
-    With `censored`, the weights ignore that many of the largest points, and so stay unbiased when
-    those are known only to be the largest.
+    Parameters
+    ----------
+    n : int
+        The sample size, from 3 to 10,001; for the GEV, from 4 to 2,000.
+    xi : float
+        The tail parameter at which the variance is to be least, from −50 to 50.
+    solver : {"lagrange", "cvxpy"}, optional
+        The closed form, or Clarabel through cvxpy.
+    nonnegative : bool, optional
+        Allow no negative weight. Above n = 60 the GPD's weights are then lifted from that size,
+        and the result has `lifted_from` but no `variance`.
+    censored : int, optional
+        For the GPD, ignore this many of the largest points. The weights then stay unbiased when
+        those points are known only to be the largest.
+    family : {"gpd", "gev"}, optional
+        The family of distributions. The GEV has no exact covariance, so its weights are trained
+        on simulated samples.
+    samples : int, optional
+        For the GEV only, the number of training samples: by default 32,000, falling to 8,000 at
+        large n. The weights are scored on four times as many held-out samples.
+    rng : int, Generator or None, optional
+        The seed for those samples. None takes a fresh one.
+    jobs : int, optional
+        The number of worker processes, or −1 for every core.
 
-    With ``family="gev"`` the weights are trained on `samples` samples from the seed `rng`: by
-    default 32,000, falling to 8,000 at large n. They are scored on four times as many.
+    Returns
+    -------
+    Optimum
+        The weights, with their variance.
+
+    See Also
+    --------
+    minimax : The best weights when ξ is known only to lie in a range.
+    information_bound : A bound for unbiased estimators that are not combinations.
+
+    References
+    ----------
+    McRobie, A. (2013). Elemental unbiased estimators for the Generalized Pareto tail.
+    arXiv:1304.3918.
 
     Examples
     --------
@@ -185,6 +252,7 @@ def trained_in(
 def _scored(
     best: Optimum, space: Space, stream: Stream, xi: float, jobs: int | None
 ) -> tuple[float, float]:
+    """The mean squared error of an optimum on a stream of samples, and its standard error."""
     (variance,), ((spread,),) = mean_squares(
         space, stream, {xi: best.combination.weights[None]}, jobs
     )
@@ -211,6 +279,7 @@ def optima(
     """The exact optimum at each of `group`, which is ξ, −ξ or both, in a large enough space."""
 
     def attempt(space: Space) -> tuple[list[Optimum], ErrorEstimate]:
+        """The optima in one space, with the largest of their errors."""
         results = [
             optimum_in(space, matrix, {"method": "exact", "xi": xi}, solver, nonnegative)
             for xi, matrix in zip(group, covariances_in(space, group), strict=True)
@@ -257,9 +326,10 @@ def check_solver(n: int, solver: str, nonnegative: bool, family: Family) -> None
 def least_variances(
     n: int, group: Sequence[float], censored: int = 0
 ) -> tuple[list[float], ErrorEstimate]:
-    """The least variance alone, at each of `group`."""
+    """The least variance at each of `group` (ξ, −ξ or both), without the weights."""
 
     def attempt(space: Space) -> tuple[list[float], ErrorEstimate]:
+        """The least variances in one space, with the largest of their errors."""
         with threads_in(space):
             results = [penalise(space, matrix)[1:] for matrix in covariances_in(space, group)]
         return [least for least, _ in results], reduce(or_, (error for _, error in results))
@@ -270,7 +340,7 @@ def least_variances(
 def solve(
     C: Array, solver: str = "lagrange", nonnegative: bool = False
 ) -> tuple[Array, float, float, float]:
-    """Checked weights, with their variance, the multiplier and the ridge."""
+    """The checked best weights for C, with their variance, the multiplier and the ridge."""
     factor = factorise(C)
     if solver == "cvxpy":
         from optcomb.solver.conic import conic
@@ -285,7 +355,7 @@ def solve(
 
 
 def _checked_variance(C: Array, factor: Factor, r: Array, slack: Array, solver: str) -> float:
-    """rᵀCr, computed from C itself, provided that it meets the lower bound."""
+    """The variance rᵀCr, computed from C itself. It is refused unless it meets the bound."""
     variance = float(r @ C @ r)
     floor = variance_floor(factor, slack)
     from_ridge = factor.ridge * (r**2 @ C.diagonal() + 1e-30 * C.diagonal().max())

@@ -1,6 +1,8 @@
-"""Covariances divided by their least variance, so that rᵀCr is one over the efficiency.
+"""Relative variance: the variance of some weights at ξ, divided by the least variance there.
 
-Scoring weights from a sampled covariance on samples that they were not trained on.
+It is one over the efficiency. `relative_covariances` gives the matrices C for which it is rᵀCr,
+which the all-round solvers minimise. If those matrices were simulated, the minimum flatters the
+weights, so `relative_variances` measures it again on held-out samples.
 """
 
 import math
@@ -22,7 +24,7 @@ from optcomb.support.workers import run_lazily
 def relative_covariances(
     space: Space, xi_values: Sequence[float], jobs: int | None
 ) -> Iterator[tuple[float, Array, ErrorEstimate]]:
-    """Each distinct ξ with its matrix and the error in its divisor, in no particular order."""
+    """Yield each distinct ξ, its covariance over the least variance, and the error in that."""
     groups = by_magnitude(xi_values)
     tasks = (partial(_group, space, group) for group in groups)
     for results in run_lazily(tasks, len(groups), jobs, "Covariances"):
@@ -30,6 +32,7 @@ def relative_covariances(
 
 
 def _group(space: Space, group: list[float]) -> list[tuple[float, Array, ErrorEstimate]]:
+    """The results of `relative_covariances` for ξ, −ξ or both, which share their work."""
     with threads_in(space):
         results = [penalise(space, matrix) for matrix in covariances_in(space, group)]
     pairs = zip(group, results, strict=True)
@@ -38,7 +41,7 @@ def _group(space: Space, group: list[float]) -> list[tuple[float, Array, ErrorEs
 
 @dataclass(frozen=True)
 class Relative:
-    """One set of weights' variance over the least variance at several ξ, with their covariance."""
+    """Simulated relative variances of one set of weights at several ξ, and their covariance."""
 
     values: Array
     covariance: Array
@@ -49,13 +52,13 @@ class Relative:
         return float(masses @ self.values), math.sqrt(spread)
 
     def efficiency(self, masses: Array) -> tuple[float, float]:
-        """One over that mean, and its standard error."""
+        """One over the weighted `mean`, and its standard error."""
         mean, se = self.mean(masses)
         return 1 / mean, se / mean**2
 
 
 def training_loss(space: Sampled) -> tuple[float, float]:
-    """The mean factor by which a trained optimum exceeds the least variance, and its relative sd.
+    """The mean factor by which training raises the optimum's variance, and its relative sd.
 
     Both are from normal theory.
     """
@@ -66,7 +69,11 @@ def training_loss(space: Sampled) -> tuple[float, float]:
 def relative_variances(
     space: Sampled, r: Array, optima: Mapping[float, Array], jobs: int | None
 ) -> Relative:
-    """Score `r` beside the trained optimum at each ξ. The noise that they share then cancels."""
+    """The relative variance of r at each ξ of `optima`, on held-out samples.
+
+    The trained optimum at each ξ is scored on the same samples, so the noise that they share
+    cancels.
+    """
     stream = Stream(space.n, space.samples, space.seed, Purpose.HELD_OUT)
     pairs = {xi: np.array([r, best]) for xi, best in optima.items()}
     means, covariance = mean_squares(space, stream, pairs, jobs)

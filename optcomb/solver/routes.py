@@ -1,4 +1,9 @@
-"""Which space to seek weights in, and how far its answer may lie above the true minimum."""
+"""Choosing the space to seek weights in, and estimating how far the answer is from the minimum.
+
+Small samples take the dense route, on which every weight is free and the answer is exact. Large
+ones take the smooth route, on which bases of rising order are tried until more orders gain almost
+nothing. docs/methods/smooth-basis.md explains the error estimate.
+"""
 
 import warnings
 from collections.abc import Callable, Sequence
@@ -14,9 +19,11 @@ from optcomb.support.checks import Array
 T = TypeVar("T")
 
 LARGEST_DENSE = 60  # about here the smooth basis becomes the faster
-TOLERANCE = 1e-6
-_ORDERS = (11, 15, 19, 23)
-_LOOK_BACK = 3  # orders; at the slowest, all later ones together gain about as much again
+TOLERANCE = 1e-6  # the relative error from truncating the smooth basis that is accepted
+_ORDERS = (11, 15, 19, 23)  # of the smooth bases that are tried in turn
+# The truncation error is taken to be what this many of the last orders gained. Where convergence
+# is slowest, all the later orders together gain about as much again.
+_LOOK_BACK = 3
 _QUADRATURE_ERROR = 1e-7
 # Above ξ = 3 or so, the last millionth of the variance is bought with weights in the thousands.
 # This share of `Smooth.bulk` is added to the variance, which keeps Σ|r| near one.
@@ -25,7 +32,11 @@ _PENALTY = 2e-8
 
 @dataclass(frozen=True)
 class ErrorEstimate:
-    """How far a minimum may be too high, relative to itself, and the part due to the basis."""
+    """How far a computed minimum may be too high, relative to itself.
+
+    `truncation` is the part of the `total` that a larger basis would remove. ``a | b`` is the
+    larger of two estimates.
+    """
 
     truncation: float = 0.0
     total: float = 0.0
@@ -41,14 +52,14 @@ def spaces_for(
     if n <= largest_dense:
         return [Dense(n, censored)]
     heaviest = max(xi_values)
-    orders = _ORDERS[(heaviest > 1.5) + (heaviest > 8) :]
-    return [Smooth(n, order, suits_two_ends(heaviest), censored) for order in orders]
+    skipped = 2 if heaviest > 8 else 1 if heaviest > 1.5 else 0
+    return [Smooth(n, order, suits_two_ends(heaviest), censored) for order in _ORDERS[skipped:]]
 
 
 def refine_basis(
     spaces: Sequence[Space], attempt: Callable[[Space], tuple[T, ErrorEstimate]]
 ) -> tuple[T, ErrorEstimate]:
-    """The answer in the first space that is large enough, or failing that in the last."""
+    """Call `attempt` on each space until one is large enough, and return the last answer."""
     for space in spaces:
         answer, error = attempt(space)
         if error.truncation <= TOLERANCE:
@@ -57,7 +68,7 @@ def refine_basis(
 
 
 def warn_if_unsettled(error: ErrorEstimate) -> None:
-    """Say so if even the largest basis was too small."""
+    """Warn if the minimum had not converged even in the largest basis."""
     if error.truncation > TOLERANCE:
         warnings.warn(
             f"The least variance had not settled in the largest smooth basis, and may be too high "
@@ -67,13 +78,16 @@ def warn_if_unsettled(error: ErrorEstimate) -> None:
 
 
 def add_ridge(space: Space, matrix: Array) -> Array:
-    """A covariance with its family's ridge, or the same matrix if there is none."""
+    """The covariance with its family's ridge on the diagonal, or the same matrix if it has none."""
     ridge = space.family.ridge
     return matrix + np.diag(ridge * matrix.diagonal()) if ridge else matrix
 
 
 def penalise(space: Space, matrix: Array) -> tuple[Array, float, ErrorEstimate]:
-    """The matrix to minimise in place of a covariance, the least variance, and the error."""
+    """The matrix to minimise in place of a covariance, the least variance, and the error estimate.
+
+    In the smooth basis, the matrix includes a small penalty on large weights.
+    """
     matrix = add_ridge(space, matrix)
     minima = _nested_minima(matrix)
     least = float(minima[-1])
@@ -86,7 +100,7 @@ def penalise(space: Space, matrix: Array) -> tuple[Array, float, ErrorEstimate]:
 
 
 def mixture_error(space: Space, mixture: Array, error: ErrorEstimate) -> ErrorEstimate:
-    """`error`, of the matrices that were mixed, with what the basis loses on their mixture."""
+    """Add what the basis loses on a mixture of matrices to the `error` of those matrices."""
     if not isinstance(space, Smooth):
         return error
     truncation = _truncation(space, _nested_minima(mixture))
@@ -94,7 +108,7 @@ def mixture_error(space: Space, mixture: Array, error: ErrorEstimate) -> ErrorEs
 
 
 def route_record(space: Space, error: ErrorEstimate) -> dict[str, Any]:
-    """What a combination's provenance says of its route."""
+    """The entries of a combination's provenance that say which route found it."""
     if isinstance(space, Sampled):
         return {"route": space.route, "error": None, "seed": space.seed, "samples": space.samples}
     record: dict[str, Any] = {"route": space.route, "error": error.total}
@@ -102,6 +116,7 @@ def route_record(space: Space, error: ErrorEstimate) -> dict[str, Any]:
 
 
 def _truncation(basis: Smooth, minima: Array) -> float:
+    """The fraction of the least variance that the basis's last few orders gained."""
     return float(minima[(basis.order - _LOOK_BACK) ** 2 - 1] / minima[-1] - 1)
 
 

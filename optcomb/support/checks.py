@@ -1,4 +1,7 @@
-"""Argument checks, made once at the public edge. Each returns the value in its clean form."""
+"""Checks on arguments, which each public function makes once before any work starts.
+
+Each check returns the value in a clean form, or raises a ValueError that calls it by `name`.
+"""
 
 import math
 import numbers
@@ -15,11 +18,12 @@ Indices = NDArray[np.intp]
 
 
 def shown(value: Any) -> str:
-    """Any value, short enough for a message. Python will not even print a huge integer."""
+    """Any value as text short enough for a message, even an integer too long to print."""
     if isinstance(value, int) and not isinstance(value, bool):
         if abs(value) < 10**20:
             return f"{value:,}"
-        return f"about {'-' * (value < 0)}1e{math.log10(abs(value)):.0f}"
+        sign = "-" if value < 0 else ""
+        return f"about {sign}1e{math.log10(abs(value)):.0f}"
     try:
         return reprlib.repr(value)
     except ValueError:
@@ -27,7 +31,7 @@ def shown(value: Any) -> str:
 
 
 def check_count(value: Any, name: str, low: int, high: int) -> int:
-    """A whole number from `low` to `high`."""
+    """Return the value as an integer, if it is a whole number from `low` to `high`."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise ValueError(f"{name} must be a whole number, not {shown(value)}")
     count = int(value)
@@ -39,12 +43,12 @@ def check_count(value: Any, name: str, low: int, high: int) -> int:
 
 
 def check_n(n: Any) -> int:
-    """A sample size."""
+    """Return n as an integer, if it is a valid sample size for the GPD."""
     return check_count(n, "the sample size n", 3, limits.MAX_N)
 
 
 def check_number(value: Any, name: str) -> float:
-    """One finite real number."""
+    """Return the value as a float, if it is one finite real number."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
@@ -59,7 +63,7 @@ def check_number(value: Any, name: str) -> float:
 
 
 def check_xi(xi: Any) -> float:
-    """One tail parameter."""
+    """Return ξ as a float, if it is one number within the limits."""
     value = check_number(xi, "xi")
     if abs(value) > limits.MAX_XI:
         raise ValueError(f"xi must be from {-limits.MAX_XI:g} to {limits.MAX_XI:g}, not {value:g}")
@@ -67,7 +71,7 @@ def check_xi(xi: Any) -> float:
 
 
 def check_xi_values(xi: Any) -> list[float]:
-    """One tail parameter, or a sequence of them."""
+    """Return one value of ξ, or a sequence of them, as a list of checked floats."""
     values = np.atleast_1d(real_array(xi, "xi"))
     if values.ndim != 1 or not 1 <= values.size <= limits.MAX_XI_VALUES:
         raise ValueError(
@@ -78,14 +82,14 @@ def check_xi_values(xi: Any) -> list[float]:
 
 
 def check_choice(value: Any, name: str, choices: tuple[str, ...]) -> str:
-    """One of a few words."""
+    """Return the value, if it is one of the words in `choices`."""
     if not isinstance(value, str) or value not in choices:
         raise ValueError(f"{name} must be {' or '.join(map(repr, choices))}, not {shown(value)}")
     return value
 
 
 def real_array(values: Any, name: str) -> Array:
-    """An array of doubles, with NaN where an entry is masked or None. It may share memory."""
+    """Return the values as doubles, with NaN for masked entries and None. No copy is forced."""
     try:
         raw = np.asanyarray(values)
         if raw.dtype.kind not in "iufO":
@@ -96,7 +100,7 @@ def real_array(values: Any, name: str) -> Array:
 
 
 def finite_array(values: Any, name: str) -> Array:
-    """An array of finite doubles. It may share memory."""
+    """Return the values as doubles, if they are all finite. No copy is forced."""
     array = real_array(values, name)
     if not np.isfinite(array).all():
         raise ValueError(f"{name} must be finite: remove or replace the NaN or infinite entries")

@@ -60,7 +60,7 @@ def cluster(address: str) -> Iterator[None]:
 
 @contextmanager
 def _quiet_client() -> Iterator[None]:
-    """The client logs a traceback for each thing that a lost scheduler breaks."""
+    """Silence Dask's client, which logs a traceback for each thing a lost scheduler breaks."""
     logger = logging.getLogger("distributed.client")
     level = logger.level
     logger.setLevel(logging.CRITICAL)
@@ -71,7 +71,7 @@ def _quiet_client() -> Iterator[None]:
 
 
 def from_cluster(backend: Any, tasks: Iterable[Callable[[], T]], total: int) -> Iterator[T]:
-    """The tasks' results in order, from the client of joblib's Dask `backend`."""
+    """Run the tasks through the client of joblib's Dask `backend`; yield the results in order."""
     patience = max(backend.wait_for_workers_timeout or math.inf, _PATIENCE_SECONDS)
     monitor = _Monitor(backend.client, patience)
     unsent, left, size = iter(tasks), total, 1
@@ -108,6 +108,7 @@ class _Monitor:
         self._empty_since: float | None = None
 
     def threads(self) -> int:
+        """The number of worker threads. Raises an error if there has been none for too long."""
         if time.monotonic() - self._looked < _LOOK_SECONDS:
             return self._threads
         try:
@@ -128,10 +129,12 @@ class _Monitor:
         return self._threads
 
     def wait_for_a_worker(self) -> None:
+        """Block until the cluster has a worker, or `threads` gives up."""
         while not self.threads():
             time.sleep(_LOOK_SECONDS)
 
     def lost(self) -> ValueError:
+        """The error to raise when the scheduler stops answering."""
         return InputError(
             f"lost the Dask scheduler at {self._address}, or it cancelled the work",
             "check that it is running, and try again",
@@ -139,7 +142,7 @@ class _Monitor:
 
 
 class _Batch:
-    """One parcel on its way to a worker, and its results on their way back."""
+    """One parcel of tasks on its way to a worker, and its results on their way back."""
 
     def __init__(self, backend: Any, monitor: _Monitor, parcel: bytes) -> None:
         client, self._monitor = backend.client, monitor
@@ -156,6 +159,7 @@ class _Batch:
         )
 
     def result(self) -> tuple[list[Any], float]:
+        """Wait for the tasks' results, and return them with the seconds that they took."""
         from distributed import KilledWorker
 
         while not (self._fetch.done() or _finishes(self._fetch)):
@@ -172,13 +176,16 @@ class _Batch:
             raise self._monitor.lost() from error
 
     def drop(self) -> None:
+        """Cancel the batch, whose results are no longer wanted."""
         self._fetch.cancel()
         self._future.release()
 
 
 async def _awaited(future: Any) -> Any:
+    """Wrap a Dask future in a coroutine, which asyncio can run in the client's thread."""
     return await future
 
 
 def _finishes(fetch: concurrent.futures.Future[Any]) -> bool:
+    """Wait briefly for a fetch, and return whether it has finished."""
     return bool(concurrent.futures.wait([fetch], _LOOK_SECONDS).done)

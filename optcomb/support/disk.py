@@ -16,7 +16,7 @@ PathLike = str | os.PathLike[str]
 
 
 def as_path(path: PathLike) -> Path:
-    """The path, with a leading ~ expanded."""
+    """A user's file name as a `Path`, with a leading ~ expanded."""
     if not isinstance(path, str | os.PathLike):
         raise ValueError(f"a file name is needed, not {type(path).__name__}")
     return Path(os.path.expanduser(path))
@@ -32,14 +32,14 @@ def check_size(size: int, name: str, limit: int = MAX_FILE_BYTES) -> None:
 
 
 def read_stream(stream: BinaryIO, name: str) -> bytes:
-    """All of a stream, whose length may be unknown."""
+    """Read all of a stream whose length may be unknown, unless it is over the size limit."""
     content = stream.read(MAX_FILE_BYTES + 1)
     check_size(len(content), name)
     return content
 
 
 def read_bytes(path: PathLike) -> bytes:
-    """All of a file."""
+    """Read all of a file, unless it is over the size limit."""
     source = as_path(path)
     try:
         check_size(source.stat().st_size, str(path))
@@ -50,7 +50,7 @@ def read_bytes(path: PathLike) -> bytes:
 
 
 def check_output(path: PathLike, suffixes: Collection[str] = ()) -> Path:
-    """Make sure now that `path` can be written later."""
+    """Return the path if it can be written, so that a long run does not fail at its end."""
     target = as_path(path)
     if suffixes and target.suffix.lower() not in suffixes:
         raise ValueError(f"cannot write {path}: end its name with one of {', '.join(suffixes)}")
@@ -74,7 +74,7 @@ def check_output(path: PathLike, suffixes: Collection[str] = ()) -> Path:
 
 @contextmanager
 def whole_file(path: PathLike) -> Iterator[BinaryIO]:
-    """A stream whose content replaces `path` only if the block runs to its end."""
+    """Yield a stream whose content replaces `path` only if the block runs to its end."""
     target = check_output(path).resolve()
     draft = _draft_beside(target)
     try:
@@ -108,7 +108,7 @@ def write_together(contents: Mapping[Path, bytes]) -> None:
 
 
 def _status(path: Path) -> os.stat_result | None:
-    """None if there is no such file. `Path.exists` would say the same of a loop of links."""
+    """The file's status, or None if it is absent. Unlike `Path.exists`, a loop of links raises."""
     try:
         return path.stat()
     except (FileNotFoundError, NotADirectoryError):
@@ -116,9 +116,10 @@ def _status(path: Path) -> os.stat_result | None:
 
 
 def _draft_beside(target: Path) -> Path:
-    # A rename is atomic only within one file system.
+    """A temporary name in the target's folder, as a rename is atomic only in one file system."""
     return target.with_name(f".optcomb-{uuid.uuid4().hex}.tmp")
 
 
 def _unwritable(path: PathLike, error: OSError) -> ValueError:
+    """The error to raise when the system refuses a write."""
     return InputError(f"cannot write {path}: {error.strerror or error}", "choose another place")

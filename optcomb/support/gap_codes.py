@@ -1,7 +1,8 @@
-"""Numbers such as −9999 that stand for a gap.
+"""Recognising missing-value codes, such as −9999, among the values of a record.
 
-A known code is a gap if it lies beyond every other value, and further off than a tail could
-plausibly reach. Anywhere else it is data.
+A known code counts as a gap in the record if it lies beyond every other value, and further off than
+the tail of those values could be expected to reach. Anywhere else it is data. Both the reader and
+the records use this rule.
 """
 
 import math
@@ -24,11 +25,14 @@ _CODES = frozenset([*_NINES, 32767, 32768, 65535, 2**31 - 1, 2**31])
 # CMIP's, GRIB's, two round ones, NetCDF's, and the largest single. Files print them to any length.
 _FILLS = (1e20, 9.999e20, 1e30, 1e36, 9.969209968386869e36, 3.4028235e38)
 
-_UNLIKELY = 0.01  # and few records end on a code at all, so false alarms are far rarer
+# A code is a gap if the tail would reach it with a smaller chance than this. Few records end on a
+# code at all, so false alarms are far rarer.
+_UNLIKELY = 0.01
 _TAIL = 100  # values that the tail's reach is judged from
 _ONE_SIDED = 8  # values of one sign, from which zero counts as their bound
-_XI = np.linspace(0.025, 2.475, 50)[:, None, None]  # no bounded tails, to err towards data
-_MEAN_XI = 0.5  # of an exponential prior, which matters only in a short record
+# The tails that are averaged over. None is bounded, so that a close call counts as data.
+_XI = np.linspace(0.025, 2.475, 50)[:, None, None]
+_MEAN_XI = 0.5  # of an exponential prior on them, which matters only in a short record
 
 
 def skip_gap_codes(values: Array, keep: Any = ()) -> tuple[Array, list[str]]:
@@ -56,7 +60,7 @@ def skip_gap_codes(values: Array, keep: Any = ()) -> tuple[Array, list[str]]:
 
 
 def check_keep(keep: Any) -> tuple[float, ...]:
-    """The codes that are to count as data: none, one number, or several."""
+    """Return the user's `keep`, the codes that are to count as data, as a tuple of floats."""
     if keep is None or (isinstance(keep, tuple) and not keep):
         return ()
     listed = list(keep) if isinstance(keep, set | frozenset) else keep
@@ -74,7 +78,7 @@ def is_code(value: float, keep: tuple[float, ...] = ()) -> bool:
 
 
 def _codes_at_top(values: Array, kept: tuple[float, ...], sign: int) -> tuple[list[float], float]:
-    """The codes at one end, from the outside in, and the first value that is none."""
+    """The codes at the top (or bottom, for sign −1), outermost first, and the next value in."""
     extreme, inside = (np.fmax, np.less) if sign > 0 else (np.fmin, np.greater)
     codes: list[float] = []
     end = float(extreme.reduce(values, initial=-sign * math.inf))
@@ -116,7 +120,7 @@ def _is_far(code: float, count: int, rest: Array) -> bool:
 
 
 def _chance_beyond(y: Array, reach: float) -> float:
-    """The chance that one more value, known to pass the ascending excesses y, passes `reach`.
+    """The chance that a new value exceeds `reach`, given that it exceeds the ascending excesses y.
 
     It is ∫ L S(reach) / ∫ L S(max y), for the GPD's likelihood L and survival S, over a grid of ξ
     and log σ. The largest excess is one.
@@ -130,9 +134,11 @@ def _chance_beyond(y: Array, reach: float) -> float:
 
 
 def _message(code: float, count: int) -> str:
+    """The warning that tells the user which code was skipped, and how to keep it."""
     single = abs(code) < 1e7 and float(np.float32(code)) == code
     shown = f"{code:.{6 if abs(code) > 1e19 else 7 if single else 12}g}"
+    noun = "values" if count > 1 else "value"
     return (
-        f"Skipped {count:,} value{'s' * (count > 1)} of {shown}, a code for a gap that lies far "
+        f"Skipped {count:,} {noun} of {shown}, a code for a gap that lies far "
         f"from the data. If it is real, keep it with {either('keep=', '--keep ')}{shown}."
     )

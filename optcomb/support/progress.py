@@ -1,4 +1,8 @@
-"""A hook through which long work reports progress to whoever is listening."""
+"""Reporting the progress of long work, without that work knowing how it is shown.
+
+The work passes its steps through `track`. Whoever wants to show them wraps the call in `tracking`,
+or in `showing_progress` for the usual bars. Otherwise nothing is reported.
+"""
 
 import sys
 from collections.abc import Callable, Iterable, Iterator
@@ -7,13 +11,14 @@ from contextvars import ContextVar
 from typing import Any, TypeVar
 
 T = TypeVar("T")
+# From the steps, their number and a label, to the same steps.
 Tracker = Callable[[Iterable[Any], int, str], Iterable[Any]]
 
 _tracker: ContextVar[Tracker | None] = ContextVar("tracker", default=None)
 
 
 def track(steps: Iterable[T], total: int, label: str) -> Iterable[T]:
-    """The same steps, reported as they finish."""
+    """Return the same steps, and report each to the current tracker, if any, as it finishes."""
     tracker = _tracker.get()
     return steps if tracker is None else tracker(steps, total, label)
 
@@ -30,7 +35,7 @@ def tracking(tracker: Tracker) -> Iterator[None]:
 
 @contextmanager
 def showing_progress(wanted: bool | None = None) -> Iterator[None]:
-    """Draw bars for the block: by default on a terminal, unless someone is listening already."""
+    """Draw progress bars for the block: by default only on a terminal with no tracker yet."""
     if wanted not in (None, True, False):
         raise ValueError(f"progress must be True, False or None, not {wanted!r}")
     on_terminal = sys.stderr is not None and sys.stderr.isatty()

@@ -1,9 +1,8 @@
-"""What to tell the user when workers, local or on a cluster, cannot do the work.
+"""Packing tasks to send to a cluster, and the errors for when any worker cannot run them.
 
-Tasks packed so that only the worker that runs them has to understand them.
-
-A Dask scheduler unpickles every call that it passes on. `pickle.loads(parcel)` is a call of the
-standard library on plain bytes, so the scheduler needs neither optcomb nor a user's modules.
+A Dask scheduler unpickles every call that it passes on. So `pack` turns tasks into a parcel of
+plain bytes, and the call is ``pickle.loads(parcel)``. The scheduler then needs neither optcomb nor
+a user's modules; only the worker does.
 """
 
 import pickle
@@ -18,7 +17,7 @@ from optcomb.version import __version__
 
 
 def unsendable(cause: str) -> ValueError:
-    """A task could not be pickled."""
+    """The error to raise when a task cannot be pickled."""
     return InputError(
         f"the work cannot be sent to the workers ({cause})",
         "a function of your own must not hold an open file, a lock or the like, or else must run "
@@ -27,7 +26,7 @@ def unsendable(cause: str) -> ValueError:
 
 
 def unloadable(cause: str) -> ValueError:
-    """A worker could not unpickle a task."""
+    """The error to raise when a worker cannot unpickle a task."""
     return InputError(
         f"a worker cannot load the work ({cause})",
         "every worker needs the same optcomb as here, and every module that a function of your "
@@ -36,7 +35,7 @@ def unloadable(cause: str) -> ValueError:
 
 
 def killed() -> ValueError:
-    """A worker died with a task in hand."""
+    """The error to raise when a worker dies during a task."""
     return InputError(
         "a worker process died, most often for lack of memory or from a crash in a function of "
         "your own",
@@ -57,6 +56,8 @@ def pack(tasks: Sequence[Callable[[], Any]]) -> bytes:
 
 @dataclass(frozen=True)
 class _Parcel:
+    """Pickled tasks that are run when the parcel itself is unpickled."""
+
     content: bytes
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -64,6 +65,7 @@ class _Parcel:
 
 
 def _run(version: str, content: bytes) -> tuple[list[Any], float]:
+    """Run a parcel's tasks on a worker, and return their results and the seconds that they took."""
     if version != __version__:  # another release may draw other numbers from the same seed
         raise unloadable(f"it has optcomb {__version__}, not {version}")
     try:

@@ -1,12 +1,15 @@
-"""Weighted samples that visit the extremes often.
+"""Bhattacharyya's bound on the variance of unbiased estimators of ξ that ignore location and scale.
 
-The third score is tame in theory but has a kurtosis in the thousands. A plain simulation misses the
-few samples that decide its variance, and so gives too high a bound with too small an error. Those
-samples have wide gaps above some rank and narrow ones below it, or the reverse. So most samples are
-stretched in one such way, and each is weighted by the true density over that of the whole mixture.
+The bound
+---------
+Let m(ξ) be the likelihood that is left to such an estimator T, and S_r = m⁽ʳ⁾/m its r-th score.
+Differentiating E T = ξ gives E T S_1 = 1, and E T S_r = 0 for the higher scores. So every such T
+has the same projection on the scores, and the projection's variance is the bound. We take the
+optimal combination as T, whose variance is exact, and simulate only the little that the scores
+leave of it.
 
-The scores of the likelihood that is left to an estimator which ignores location and scale.
-
+The scores
+----------
 Take the k = n − 1 excesses over the smallest point. Let z_i be the ratios of the others to the
 largest, and s = −log P(an excess is larger still), which is the largest of k standard exponentials
 whatever ξ is. With v = ξs and G(v) = Σ log(1 − z_i + z_i exp(v)), their joint log density is
@@ -14,24 +17,20 @@ whatever ξ is. With v = ξs and G(v) = Σ log(1 − z_i + z_i exp(v)), their jo
     L = (k − 1) log(s expm1(v)/v) − s − s G(v)/v − G(v) + constant.
 
 The ratios alone have the likelihood m(ξ) = ∫ exp(L) ds. Its limits do not move with ξ, and nothing
-is singular at ξ = 0. So the score S_r = m⁽ʳ⁾/m is the mean, given z, of exp(L)⁽ʳ⁾/exp(L). Each
-derivative of L is at most a polynomial in s, whatever z is, so every score has all its moments.
+is singular at ξ = 0. So S_r is the mean, given z, of exp(L)⁽ʳ⁾/exp(L). Each derivative of L is at
+most a polynomial in s, whatever z is, so every score has all its moments.
 
-Bhattacharyya's bound on every unbiased estimator of ξ that ignores location and scale.
-
-Differentiating E T = ξ gives E T S_1 = 1, and E T S_r = 0 for the higher scores. So every such T
-has the same projection on the scores, and the projection's variance is the bound. We take the
-optimum as T, whose variance is exact, and simulate only the little that the scores leave of it.
-
-`information_bounds(n, xi_values, samples=4000, rng=0, jobs=None)` serves a curve. It checks every
-argument first, and gives a list of what `information_bound` would at each ξ with those samples. All
-share their random numbers, so the curve is smooth. On the scale of `compare`'s efficiency, where
-the optimum has 1, no unbiased estimator's curve can pass 1/`efficiency`.
+Importance sampling
+-------------------
+The third score has a kurtosis in the thousands. A plain simulation misses the few samples that
+decide its variance, and so gives too high a bound with too small an error. Those samples have wide
+gaps above some rank and narrow ones below it, or the reverse. So most samples are stretched in one
+such way, and each is weighted by the true density over that of the whole mixture.
 """
 
 import math
 from dataclasses import dataclass
-from functools import partial, reduce
+from functools import cache, partial, reduce
 from typing import Any
 
 import numpy as np
@@ -48,15 +47,191 @@ from optcomb.support.limits import MAX_SAMPLES
 from optcomb.support.threads import one_blas_thread
 from optcomb.support.workers import check_jobs, run, run_lazily
 
-_PLAIN_SHARE = 0.25  # so no weight exceeds 4
+# The range in which the integrals and the standard error have been checked.
+MAX_BOUND_N = 1_000
+MAX_BOUND_XI = 3.0
+MIN_BOUND_SAMPLES = 2_000
+
+ORDER = 3  # how many scores the bound uses
+_ADDRESS = 1  # of its stream among those for comparisons, where every other is at 0
+
+# For the importance sampling.
+_PLAIN_SHARE = 0.25  # of samples that are not stretched, so no weight exceeds 4
 # How far the gaps above a rank, and those below, are moved, in standard errors of their log scale.
 # These decide only the noise, and never the mean.
 _STRETCHES = ((2.2, -4.0), (2.2, -1.0), (-3.0, 2.0), (-5.0, 0.0))
 _LEAST_WEIGHT = 1e-13  # lighter samples add nothing, and can lie beyond the scores' integral
 
+# For the integral over s.
+_NEGLECTED = 1e-18  # the chance that s lies beyond each end of the integral
+_BISECTIONS = 14  # the narrowest peak, at n = 1,000 and ξ = 3, is then several brackets wide
+_FIRST_STEPS = 16
+_HALVINGS = 10  # at most; five settle the worst of 100,000 samples
+_TOLERANCE = 1e-3  # on a halving of the step, which about squares the error
+_SERIES_BELOW = 0.1  # in |v|: rounding costs 1e-11 above this, and the series less below it
+_SERIES_TERMS = 12
+_CACHED_VALUES = 40_000  # in each working array
+# The Taylor series of expm1(v)/v.
+_EXPM1 = np.array([[1 / math.factorial(j + 1)] for j in range(_SERIES_TERMS)])
+
+
+@dataclass(frozen=True)
+class InformationBound:
+    """The result of `information_bound`. ``float()`` of it gives the bound.
+
+    No unbiased estimator of ξ that ignores location and scale has a variance below the bound.
+
+    Attributes
+    ----------
+    n : int
+        The sample size.
+    xi : float
+        The tail parameter.
+    samples : int
+        The number of simulated samples.
+    seed : int
+        The seed of those samples.
+    variance : float
+        The bound.
+    se : float
+        Its standard error from the simulation.
+    efficiency : float
+        The bound divided by the variance of ``optimal(n, xi)``. The bound need not be attainable,
+        so the optimum is at least this efficient among all such estimators.
+    efficiency_se : float
+        The standard error of `efficiency`.
+
+    Examples
+    --------
+    >>> import optcomb as oc
+    >>> bound = oc.information_bound(10, 0.0, samples=2000)
+    >>> 0.9 < bound.efficiency < 1
+    True
+    """
+
+    n: int
+    xi: float
+    samples: int
+    seed: int
+    variance: float
+    se: float
+    efficiency: float
+    efficiency_se: float
+
+    def __float__(self) -> float:
+        return self.variance
+
+
+def information_bound(
+    n: int, xi: float, *, samples: int = 8000, rng: Rng = 0, jobs: int | None = None
+) -> InformationBound:
+    """Bound the variance of every unbiased estimator of ξ that ignores location and scale.
+
+    This is Bhattacharyya's bound of the third order, for the GPD. It covers estimators of any form,
+    not only combinations of elementals. Unlike the usual bound of Cramér and Rao, it also holds at
+    ξ = −0.5 and below.
+
+    Parameters
+    ----------
+    n : int
+        The sample size, from 3 to 1,000.
+    xi : float
+        The tail parameter, from −3 to 3.
+    samples : int, optional
+        The number of samples to simulate, at least 2,000. The standard error is inversely
+        proportional to its square root.
+    rng : int, Generator or None, optional
+        The seed. None takes a fresh one.
+    jobs : int, optional
+        The number of worker processes, or −1 for every core.
+
+    Returns
+    -------
+    InformationBound
+        The bound, with the efficiency of the optimal combination against it.
+
+    References
+    ----------
+    Bhattacharyya, A. (1946). On some analogues of the amount of information and their use in
+    statistical estimation. Sankhyā 8, 1–14.
+
+    Examples
+    --------
+    >>> import optcomb as oc
+    >>> bound = oc.information_bound(20, 0.0)
+    >>> round(float(bound), 4), round(bound.se, 4), round(oc.optimal(20, 0.0).variance, 4)
+    (0.0815, 0.0001, 0.0845)
+    """
+    xi = _check_range(check_number(xi, "xi"))
+    return information_bounds(n, xi, samples=samples, rng=rng, jobs=jobs)[0]
+
+
+def information_bounds(
+    n: int, xi: Any, *, samples: int = 4000, rng: Rng = 0, jobs: int | None = None
+) -> list[InformationBound]:
+    """The `information_bound` at each of several ξ, in their order.
+
+    Every argument is checked first. All the values of ξ share their random numbers, so the curve of
+    the bound is smooth.
+    """
+    n = check_count(n, "the sample size n of the information bound", 3, MAX_BOUND_N)
+    xi_values, jobs = [_check_range(value) for value in check_xi_values(xi)], check_jobs(jobs)
+    samples = check_count(
+        samples, "the number of samples for the information bound", MIN_BOUND_SAMPLES, MAX_SAMPLES
+    )
+    stream = Stream(n, samples, as_seed(rng), Purpose.COMPARISON, _ADDRESS)
+    inner_jobs = jobs if len(xi_values) == 1 else 1
+    tasks = (partial(_bound, stream, value, inner_jobs) for value in xi_values)
+    return run(tasks, len(xi_values), jobs, "Information bounds")
+
+
+def _check_range(xi: float) -> float:
+    """Return ξ, if it is in the range where the bound has been checked."""
+    if abs(xi) > MAX_BOUND_XI + 1e-9:  # a grid's last value can be past its end by rounding
+        raise ValueError(
+            f"xi must be from {-MAX_BOUND_XI:g} to {MAX_BOUND_XI:g} for the information bound, "
+            f"not {xi:.10g}"
+        )
+    return xi
+
+
+def _bound(stream: Stream, xi: float, jobs: int | None) -> InformationBound:
+    """The bound at one ξ: the optimum's variance, less what a regression on the scores leaves."""
+    with one_blas_thread():
+        best = optimal(stream.n, xi)
+        best.combination.weights  # noqa: B018  (built once here, and not again in each task)
+    assert best.variance is not None  # only non-negative weights are lifted
+    tasks = (partial(_block_sums, best.combination, best.variance, xi, block) for block in stream)
+    moments = reduce(np.add, run_lazily(tasks, len(stream), jobs, "Simulating")) / stream.samples
+
+    second, fourth = moments[0].reshape(ORDER + 1, -1), moments[1:]
+    residual = np.append(1, -np.linalg.solve(second[1:, 1:], second[1:, 0]))
+    squared = np.kron(residual, residual)
+    # The fit is at a minimum, so to first order its own error adds nothing to that of the mean.
+    left = float(squared @ moments[0])
+    se = math.sqrt((squared @ fourth @ squared - left**2) / (stream.samples - 1))
+    figures = best.variance * (1 - left), best.variance * se, 1 - left, se
+    return InformationBound(stream.n, xi, stream.samples, stream.seed, *figures)
+
+
+def _block_sums(best: Combination, variance: float, xi: float, block: Block) -> Array:
+    """One block's weighted sums for the regression of the optimum's error on the scores.
+
+    The first row sums the products of each pair of those variables. The other rows sum the products
+    of those products, which give the standard error.
+    """
+    with one_blas_thread():
+        z, weights = weighted_exponentials(block)
+        gaps, sd = simulated_gaps(z, xi), math.sqrt(variance)
+        S = scores(gaps, xi) * sd ** np.arange(1, ORDER + 1)[:, None]
+        # S_1 is most of the error. Taking it off here saves the fourth powers from cancelling.
+        columns = np.vstack([(evaluate(best, gaps) - xi) / sd - S[0], S])
+        products = (columns[:, None] * columns * weights).reshape(len(columns) ** 2, -1)
+        return np.vstack([products.sum(axis=1), products @ products.T])
+
 
 def weighted_exponentials(block: Block) -> tuple[Array, Array]:
-    """Stand-ins for `block.exponentials()`, and their weights, which sum to about `block.count`."""
+    """Draw stretched `block.exponentials()`, and importance weights with a mean near one."""
     log_scales, shares = _mixture(block.n - 1)
     chosen = block.generator(0).choice(len(shares), block.count, p=shares)
     z = block.exponentials()
@@ -69,7 +244,7 @@ def weighted_exponentials(block: Block) -> tuple[Array, Array]:
 
 
 def _mixture(k: int) -> tuple[Array, Array]:
-    """The log of the factor on each of k gaps, a row for each component, and their chances."""
+    """The log of the stretch of each of k gaps, a row for each component, and their chances."""
     splits = sorted({2**power for power in range(k.bit_length())} | {k - 1, k})
     rows = [
         np.where(np.arange(k) < j, above / j**0.5, below / max(k - j, 1) ** 0.5)
@@ -81,20 +256,8 @@ def _mixture(k: int) -> tuple[Array, Array]:
     return np.array([np.zeros(k), *rows]), np.append(_PLAIN_SHARE, shares)
 
 
-ORDER = 3
-
-_NEGLECTED = 1e-18  # the chance that s lies beyond each end of the integral
-_BISECTIONS = 14  # the narrowest peak, at n = 1,000 and ξ = 3, is then several brackets wide
-_FIRST_STEPS = 16
-_HALVINGS = 10  # at most; five settle the worst of 100,000 samples
-_TOLERANCE = 1e-3  # on a halving of the step, which about squares the error
-_SERIES_BELOW = 0.1  # in |v|: rounding costs 1e-11 above this, and the series less below it
-_SERIES_TERMS = 12
-_CACHED_VALUES = 40_000
-
-
 def scores(gaps: Gaps, xi: float, tolerance: float = _TOLERANCE) -> Array:
-    """S_1 to S_3 at ξ, with one column for each sample."""
+    """The scores S_1 to S_3 at ξ, with one column for each sample."""
     result = np.empty((ORDER, gaps.count))
     for place, chunk in gaps.chunks(max(1, _CACHED_VALUES // gaps.n)):
         result[:, place] = _integrate(_Ratios.of(chunk), xi, tolerance)
@@ -103,7 +266,7 @@ def scores(gaps: Gaps, xi: float, tolerance: float = _TOLERANCE) -> Array:
 
 @dataclass(frozen=True)
 class _Ratios:
-    """z and 1 − z, each a sum of gaps so that neither loses digits, and G's Taylor series."""
+    """The ratios z and 1 − z, each a sum of gaps so as to lose no digits, and G's Taylor series."""
 
     z: Array
     rest: Array
@@ -111,15 +274,17 @@ class _Ratios:
 
     @classmethod
     def of(cls, gaps: Gaps) -> "_Ratios":
+        """The ratios of a batch of samples."""
         shares = gaps.values / gaps.values.sum(axis=0)
         z = np.cumsum(shares[:0:-1], axis=0)[::-1]
         powers, sums = np.ones_like(z), np.zeros((_SERIES_TERMS + 1, gaps.count))
         for row in sums[1:]:
             powers *= z
             row[:] = powers.sum(axis=0)
-        return cls(z.copy(), np.cumsum(shares[:-1], axis=0), _CUMULANTS @ sums)
+        return cls(z.copy(), np.cumsum(shares[:-1], axis=0), _cumulants() @ sums)
 
     def only(self, samples: Indices) -> "_Ratios":
+        """The ratios of some of the samples."""
         return _Ratios(self.z[:, samples], self.rest[:, samples], self.series[:, samples])
 
     def G(self, v: Array) -> Array:
@@ -141,7 +306,10 @@ class _Ratios:
 
 
 def _integrate(ratios: _Ratios, xi: float, tolerance: float) -> Array:
-    """The trapezoid rule in x, where log s = peak + width sinh(x), halved until it settles."""
+    """The scores, by the trapezoid rule in x, where log s = peak + width sinh(x).
+
+    The step is halved for each sample until its integrals settle.
+    """
     k, count = len(ratios.z) + 1, ratios.z.shape[1]
     ends = np.log([-math.log1p(-(_NEGLECTED ** (1 / k))), math.log(k / _NEGLECTED)])
     peak, width = _peak(ratios, xi, *ends)
@@ -149,6 +317,7 @@ def _integrate(ratios: _Ratios, xi: float, tolerance: float) -> Array:
     top = _log_density(ratios, xi, np.exp(peak)[None])[0, 0]
 
     def sums(samples: Indices, places: Array) -> Array:
+        """The sums of the four integrands at these fractions of each sample's range of x."""
         x = first[samples] + places[:, None] * (last - first)[samples]
         u = peak[samples] + width[samples] * np.sinh(x)
         L, L1, L2, L3 = _log_density(ratios.only(samples), xi, np.exp(u))
@@ -209,137 +378,14 @@ def _over_v(F: Array, v: Array, series: Array) -> Array:
     return result
 
 
+@cache
 def _cumulants() -> Array:
-    """Row j − 1 has κ_j/j! of a Bernoulli trial in powers of z, by κ_{j+1} = z(1 − z) κ_j′."""
+    """The Taylor coefficients of G as polynomials in z, one row for each power of v.
+
+    Row j − 1 has κ_j/j! for the cumulants of a Bernoulli trial, by κ_{j+1} = z(1 − z) κ_j′.
+    """
     rows, kappa = np.zeros((_SERIES_TERMS, _SERIES_TERMS + 1)), np.array([0.0, 1.0])
     for j, row in enumerate(rows, 1):
         row[: j + 1] = kappa / math.factorial(j)
         kappa = np.convolve([0, 1, -1], polynomial.polyder(kappa))
     return rows
-
-
-_CUMULANTS = _cumulants()
-_EXPM1 = np.array([[1 / math.factorial(j + 1)] for j in range(_SERIES_TERMS)])
-
-
-# The range in which the integrals and the standard error have been checked.
-MAX_BOUND_N = 1_000
-MAX_BOUND_XI = 3.0
-MIN_BOUND_SAMPLES = 2_000
-
-_ADDRESS = 1  # among the streams for comparisons, where every other is at 0
-
-
-@dataclass(frozen=True)
-class InformationBound:
-    """A variance that no unbiased estimator which ignores location and scale can go below.
-
-    Attributes
-    ----------
-    n, xi, samples, seed
-        The inputs.
-    variance, se : float
-        The bound, and its standard error from the simulation. `float()` gives the bound.
-    efficiency, efficiency_se : float
-        The bound over the variance of `optimal(n, xi)`, and its standard error. The bound need not
-        be attainable, so the optimum is at least this efficient.
-    """
-
-    n: int
-    xi: float
-    samples: int
-    seed: int
-    variance: float
-    se: float
-    efficiency: float
-    efficiency_se: float
-
-    def __float__(self) -> float:
-        return self.variance
-
-
-def information_bound(
-    n: int, xi: float, *, samples: int = 8000, rng: Rng = 0, jobs: int | None = None
-) -> InformationBound:
-    """A bound on the variance of every unbiased estimator of ξ that ignores location and scale.
-
-    This is Bhattacharyya's bound of the third order, for the GPD. Unlike that of Cramér and Rao,
-    it also holds at ξ = −0.5 and below.
-
-    Parameters
-    ----------
-    n : int
-        The sample size, from 3 to 1,000.
-    xi : float
-        The tail parameter, from −3 to 3.
-    samples : int
-        Samples to simulate, at least 2,000. The standard error falls as their square root.
-    rng : int, Generator or None
-        The seed.
-    jobs : int, optional
-        Worker processes; −1 for every core.
-
-    Examples
-    --------
-    >>> import optcomb as oc
-    >>> from optcomb.validator.bound import information_bound
-    >>> bound = information_bound(20, 0.0)
-    >>> round(float(bound), 4), round(bound.se, 4), round(oc.optimal(20, 0.0).variance, 4)
-    (0.0815, 0.0001, 0.0845)
-    """
-    xi = _check_range(check_number(xi, "xi"))
-    return information_bounds(n, xi, samples=samples, rng=rng, jobs=jobs)[0]
-
-
-def information_bounds(
-    n: int, xi: Any, *, samples: int = 4000, rng: Rng = 0, jobs: int | None = None
-) -> list[InformationBound]:
-    """The bound at each of several ξ, in their order."""
-    n = check_count(n, "the sample size n of the information bound", 3, MAX_BOUND_N)
-    xi_values, jobs = [_check_range(value) for value in check_xi_values(xi)], check_jobs(jobs)
-    samples = check_count(
-        samples, "the number of samples for the information bound", MIN_BOUND_SAMPLES, MAX_SAMPLES
-    )
-    stream = Stream(n, samples, as_seed(rng), Purpose.COMPARISON, _ADDRESS)
-    inner_jobs = jobs if len(xi_values) == 1 else 1
-    tasks = (partial(_bound, stream, value, inner_jobs) for value in xi_values)
-    return run(tasks, len(xi_values), jobs, "Information bounds")
-
-
-def _check_range(xi: float) -> float:
-    if abs(xi) > MAX_BOUND_XI + 1e-9:  # a grid's last value can be past its end by rounding
-        raise ValueError(
-            f"xi must be from {-MAX_BOUND_XI:g} to {MAX_BOUND_XI:g} for the information bound, "
-            f"not {xi:.10g}"
-        )
-    return xi
-
-
-def _bound(stream: Stream, xi: float, jobs: int | None) -> InformationBound:
-    with one_blas_thread():
-        best = optimal(stream.n, xi)
-        best.combination.weights  # noqa: B018  (built once here, and not again in each task)
-    assert best.variance is not None  # only non-negative weights are lifted
-    tasks = (partial(_block_sums, best.combination, best.variance, xi, block) for block in stream)
-    moments = reduce(np.add, run_lazily(tasks, len(stream), jobs, "Simulating")) / stream.samples
-
-    second, fourth = moments[0].reshape(ORDER + 1, -1), moments[1:]
-    residual = np.append(1, -np.linalg.solve(second[1:, 1:], second[1:, 0]))
-    squared = np.kron(residual, residual)
-    # The fit is at a minimum, so to first order its own error adds nothing to that of the mean.
-    left = float(squared @ moments[0])
-    se = math.sqrt((squared @ fourth @ squared - left**2) / (stream.samples - 1))
-    figures = best.variance * (1 - left), best.variance * se, 1 - left, se
-    return InformationBound(stream.n, xi, stream.samples, stream.seed, *figures)
-
-
-def _block_sums(best: Combination, variance: float, xi: float, block: Block) -> Array:
-    """Sums of the weighted products of the error and the scores, above those of their products."""
-    with one_blas_thread():
-        z, weights = weighted_exponentials(block)
-        gaps, sd = simulated_gaps(z, xi), math.sqrt(variance)
-        S = scores(gaps, xi) * sd ** np.arange(1, ORDER + 1)[:, None]
-        # S_1 is most of the error. Taking it off here saves the fourth powers from cancelling.
-        columns = np.vstack([(evaluate(best, gaps) - xi) / sd - S[0], S])
-        products = (columns[:, None] * columns * weights).reshape(len(columns) ** 2, -1)
-        return np.vstack([products.sum(axis=1), products @ products.T])

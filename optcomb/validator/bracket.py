@@ -1,4 +1,8 @@
-"""The paper's bracket on the least variance: train on one block of samples, test on another."""
+"""`bracket`: the bounds on the least variance that McRobie (2013) gets by simulation.
+
+Weights trained on one set of samples look too good on those samples, which gives a lower bound. On
+independent samples they do worse than the true optimum, which gives an upper bound.
+"""
 
 import math
 from dataclasses import dataclass, fields
@@ -21,20 +25,46 @@ from optcomb.validator.scoring import combination_scorer, score
 
 @dataclass(frozen=True)
 class Bracket:
-    """Bounds on the least variance that hold on average, and not in every run.
+    """The result of `bracket`: bounds on the least variance at one ξ.
+
+    The bounds hold on average, and not in every run. With `repeats`, both bounds and the weights
+    are means over the runs.
 
     Attributes
     ----------
-    n, xi, train, test, repeats, seed, family
-        The inputs.
-    lower, lower_se : float
-        The least variance on the training samples, which is biased low, and its standard error.
-    upper, upper_se : float
-        The variance of those weights on held-out samples, biased high, and its standard error.
+    n : int
+        The sample size.
+    xi : float
+        The tail parameter.
+    train : int
+        The number of training samples in each run.
+    test : int
+        The number of held-out samples in each run.
+    repeats : int
+        The number of independent runs.
+    seed : int
+        The seed of the samples.
+    lower : float
+        The least variance on the training samples, which is biased low.
+    lower_se : float
+        The standard error of `lower`.
+    upper : float
+        The variance of the trained weights on the held-out samples, which is biased high.
+    upper_se : float
+        The standard error of `upper`.
     combination : Combination
-        The trained weights. With `repeats`, these and both bounds are means over the repeats.
+        The trained weights.
     route : {"dense", "smooth"}
         Whether every weight was trained or, for the GPD above n = 150, a smooth basis.
+    family : {"gpd", "gev"}
+        The family of distributions.
+
+    Examples
+    --------
+    >>> import optcomb as oc
+    >>> b = oc.bracket(7, 0, train=2000, test=2000)
+    >>> b.combination, round(b.exact, 4)
+    (<Combination 'optimal:0', n=7>, 0.5087)
     """
 
     n: int
@@ -75,24 +105,44 @@ def bracket(
     rng: Rng = 0,
     jobs: int | None = None,
 ) -> Bracket:
-    """Bracket the least variance at one ξ by simulation, as the paper does.
+    """Bracket the least variance at one ξ by simulation.
+
+    The weights are trained on one set of samples. Their variance on those samples is the lower
+    bound, and their variance on an independent set is the upper bound.
 
     Parameters
     ----------
     n : int
         The sample size, from 3 to 10,001; for the GEV, from 4 to 2,000.
     xi : float
-        The tail parameter.
-    train, test : int
-        Samples to find the weights from, and independent samples to score them on. For p
-        trained weights, each bound is off by about p/train on average.
-    repeats : int
-        Independent runs to average, which shrinks the standard errors.
-    family : {"gpd", "gev"}
-    rng : int, Generator or None
-        The seed.
+        The tail parameter, from −50 to 50.
+    train : int, optional
+        The number of samples to find the weights from. With p trained weights, each bound is off
+        by a fraction of about p/train on average.
+    test : int, optional
+        The number of independent samples to score the weights on.
+    repeats : int, optional
+        The number of independent runs to average, which shrinks the standard errors.
+    family : {"gpd", "gev"}, optional
+        The family of distributions.
+    rng : int, Generator or None, optional
+        The seed. None takes a fresh one.
     jobs : int, optional
-        Worker processes; −1 for every core.
+        The number of worker processes, or −1 for every core.
+
+    Returns
+    -------
+    Bracket
+        The two bounds with their standard errors, and the trained weights.
+
+    See Also
+    --------
+    optimal : The GPD's exact least variance, with no simulation.
+
+    References
+    ----------
+    McRobie, A. (2013). Elemental unbiased estimators for the Generalized Pareto tail.
+    arXiv:1304.3918.
 
     Examples
     --------
@@ -135,13 +185,13 @@ def trained(
     solver: str = "lagrange",
     nonnegative: bool = False,
 ) -> Optimum:
-    """The first half of a bracket: the optimum on the training samples."""
+    """The optimum on the training samples, which is the first half of a bracket."""
     stream = Stream(n, check_training(n, samples, family), seed, Purpose.TRAINING)
     return trained_in(training_space(n, family, xi), stream, xi, jobs, solver, nonnegative)
 
 
 def bracket_rows(n: int, xi: Any, jobs: int | None, **options: Any) -> list[dict[str, Any]]:
-    """`bracket` at each ξ, as plain values for printing and export."""
+    """The `bracket` at each ξ, as rows of plain values for printing and export."""
     xi_values, jobs = check_xi_values(xi), check_jobs(jobs)
     inner_jobs = jobs if len(xi_values) == 1 else 1
     tasks = (partial(_row, n, value, jobs=inner_jobs, **options) for value in xi_values)
@@ -149,6 +199,7 @@ def bracket_rows(n: int, xi: Any, jobs: int | None, **options: Any) -> list[dict
 
 
 def _row(n: int, xi: float, **options: Any) -> dict[str, Any]:
+    """One bracket as a row of plain values, without its weights."""
     result = bracket(n, xi, **options)
     last = ("exact", "inverted", "route", "family")  # keys keep their places, for CSV readers
     keys = [item.name for item in fields(result) if item.name not in ("combination", *last)]
@@ -158,7 +209,7 @@ def _row(n: int, xi: float, **options: Any) -> dict[str, Any]:
 def _one_run(
     space: Space, xi: float, train: int, test: int, seed: int, repeat: int, jobs: int | None
 ) -> tuple[Array, list[float]]:
-    """The weights, then the two bounds and their squared standard errors."""
+    """Train and test once; return the weights, then the two bounds and their squared errors."""
     training = Stream(space.n, train, seed, Purpose.TRAINING, repeat)
     held_out = Stream(space.n, test, seed, Purpose.HELD_OUT, repeat)
     with threads_in(space):

@@ -1,4 +1,8 @@
-"""A user's parent distribution: checking it, naming it, and knowing its ξ."""
+"""Checking and naming a parent distribution, and finding the ξ of its upper tail.
+
+A comparison can draw each sample as the largest values of a bigger sample from any SciPy
+distribution, called the parent. That shows the estimators' bias when the tail only tends to a GPD.
+"""
 
 import math
 import warnings
@@ -38,7 +42,7 @@ _XI: dict[str, Callable[..., float]] = {
 
 
 def check_parent(distribution: Any, total: Any, xi: Any, n: int) -> tuple[Parent, float]:
-    """The parent, ready to give its top n, and its ξ."""
+    """Check a user's parent; return it as a `Parent` that can give its top n, with its ξ."""
     isf = getattr(distribution, "isf", None) or getattr(distribution, "iccdf", None)
     if isf is None or not hasattr(distribution, "pdf"):
         raise ValueError(
@@ -60,7 +64,7 @@ def check_parent(distribution: Any, total: Any, xi: Any, n: int) -> tuple[Parent
 
 
 def parent_named(text: str) -> Any:
-    """The frozen distribution that NAME:SHAPE:SHAPE… stands for."""
+    """The frozen SciPy distribution for text such as ``t:4``: a name, then its shapes."""
     from scipy import stats
 
     name, *words = text.strip().split(":")
@@ -82,12 +86,13 @@ def parent_named(text: str) -> Any:
 
 
 def parent_label(distribution: Any) -> str:
-    """The family and its shapes, as `parent_named` reads them."""
+    """The distribution's name and shapes as text, in the form that `parent_named` reads."""
     name, shapes = _family(distribution)
     return ":".join([name, *(f"{float(value):g}" for value in shapes.values())])
 
 
 def _xi_of(distribution: Any, given: Any) -> float:
+    """The parent's ξ: the one that is `given`, with a warning if it is wrong, or the known one."""
     name, shapes = _family(distribution)
     known = _XI[name](**shapes) if name in _XI else None
     if given is None:
@@ -113,6 +118,7 @@ def _xi_of(distribution: Any, given: Any) -> float:
 
 
 def _family(distribution: Any) -> tuple[str, dict[str, Any]]:
+    """The SciPy name of a distribution, and its shape parameters by name."""
     family = getattr(distribution, "dist", distribution)
     if not hasattr(family, "shapes"):  # one of SciPy's newer classes
         return type(family).__name__, {}
@@ -123,4 +129,5 @@ def _family(distribution: Any) -> tuple[str, dict[str, Any]]:
 
 
 def _shape_names(family: Any) -> list[str]:
+    """The names of a SciPy family's shape parameters, in order."""
     return (family.shapes or "").replace(",", " ").split()

@@ -1,4 +1,9 @@
-"""The least variance that efficiency is measured against, and exact variances beside it."""
+"""The reference variance: the least variance of any combination, by which efficiency is measured.
+
+There are three ways to get it. The GPD's is exact, and the exact variances of the combinations
+being compared come from the same work. The paper's method takes it from a bracket. For the GEV it
+comes from a trained optimum, scored on the same samples as the estimators.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -25,7 +30,10 @@ from optcomb.validator.scoring import ErrorSummary, Score
 
 @dataclass(frozen=True)
 class ReferenceVariance:
-    """At one ξ: the least variance, and the variances that are known exactly."""
+    """The least variance at one ξ, with its standard error relative to itself.
+
+    `variances` holds the exact variances of any combinations, by label.
+    """
 
     least: float
     relative_se: float = 0.0
@@ -34,7 +42,10 @@ class ReferenceVariance:
     optimum: ErrorSummary | None = None  # the errors that gave `least`, if on the rows' own samples
 
     def efficiency(self, errors: ErrorSummary, shared: float = 0.0) -> tuple[float, float]:
-        """An estimator's efficiency and its standard error. `shared` is as in `Score`."""
+        """An estimator's efficiency and its standard error. `shared` is as in `Score`.
+
+        If the least variance came from the same samples, the noise that they share cancels.
+        """
         if not errors.mse:
             return self.least * math.inf, self.least * math.inf * self.relative_se
         relative_se = errors.mse_se / errors.mse
@@ -52,7 +63,7 @@ def exact_references(
     jobs: int | None,
     censored: int = 0,
 ) -> dict[float, ReferenceVariance]:
-    """From the exact covariance. The least is among weights that ignore `censored` points."""
+    """The exact reference at each ξ, among weights that ignore the `censored` top points."""
     patterns = {label: pattern_of(combination) for label, combination in combinations.items()}
     groups = by_magnitude(xi_values)
     work = _dense_group if n <= LARGEST_DENSE else _smooth_group
@@ -66,9 +77,10 @@ def exact_references(
 def sampled_references(
     family: Family, n: int, xi_values: Sequence[float], samples: int, seed: int, jobs: int | None
 ) -> dict[float, ReferenceVariance]:
-    """The geometric mean of the paper's two bounds, which are off by reciprocal factors.
+    """The reference at each ξ from a bracket: the geometric mean of its two bounds.
 
-    If the samples are too few to train on, the exact minimum stands in.
+    The bounds are off by reciprocal factors. If the samples are too few to train on, the exact
+    minimum is used instead.
     """
     if samples <= training_space(n, family).size:
         return exact_references({}, n, xi_values, jobs)
@@ -89,7 +101,7 @@ def trained_optima(
 
 
 def paired_reference(space: Sampled, optimum: Score) -> ReferenceVariance:
-    """From a trained optimum's score, less what its training is expected to have cost."""
+    """The reference from a trained optimum's score, less the expected cost of its training."""
     loss, loss_sd = training_loss(space)
     return ReferenceVariance(optimum.errors.mse / loss, loss_sd, optimum=optimum.errors)
 
@@ -97,6 +109,7 @@ def paired_reference(space: Sampled, optimum: Score) -> ReferenceVariance:
 def _bracketed(
     family: Family, n: int, xi: float, samples: int, seed: int, jobs: int | None
 ) -> ReferenceVariance:
+    """The reference at one ξ from a bracket."""
     b = bracket(n, xi, samples, samples, family=family.name, rng=seed, jobs=jobs)
     relative_se = math.hypot(b.lower_se / b.lower, b.upper_se / b.upper) / 2
     return ReferenceVariance(math.sqrt(b.lower * b.upper), relative_se)
@@ -105,6 +118,7 @@ def _bracketed(
 def _dense_group(
     patterns: dict[str, Pattern], n: int, group: list[float], censored: int
 ) -> dict[float, ReferenceVariance]:
+    """The exact references at ξ, −ξ or both, from the whole covariance matrix."""
     space, references = Dense(n, censored), {}
     weights = {label: pattern.packed()[-space.size :] for label, pattern in patterns.items()}
     with threads_in(space):
@@ -117,6 +131,7 @@ def _dense_group(
 def _smooth_group(
     patterns: dict[str, Pattern], n: int, group: list[float], censored: int
 ) -> dict[float, ReferenceVariance]:
+    """The exact references at ξ, −ξ or both, at a size too large for the whole matrix."""
     least, error = least_variances(n, group, censored)
     variances = {label: exact_variances(pattern, group) for label, pattern in patterns.items()}
     return {
