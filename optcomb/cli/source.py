@@ -1,12 +1,19 @@
-"""The file and the reader's options, for every command that reads data."""
+"""The options that say how to read a file, and the calls that read it for the commands.
+
+Each `read_*` function takes the reader's options out of `choices`, the command's own options, and
+leaves the rest for the fit.
+"""
 
 import math
+import os
 import sys
+import warnings
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from optcomb.cli import options
+from optcomb.support.messages import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -15,6 +22,7 @@ _MARKS = {"point": ".", "comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t"
 
 
 def _mark(ctx: click.Context, param: click.Parameter, text: str | None) -> str | None:
+    """Turn a word such as "comma" into the delimiter or decimal mark that it names."""
     if text is None:
         return None
     mark = _MARKS.get(text.lower(), text)
@@ -30,6 +38,7 @@ def _mark(ctx: click.Context, param: click.Parameter, text: str | None) -> str |
 def _lines(
     ctx: click.Context, param: click.Parameter, text: str | None
 ) -> tuple[int | None, int | None] | None:
+    """Parse FIRST:LAST into two line numbers, either of which may be None."""
     if text is None:
         return None
     first, colon, last = (part.strip() for part in text.partition(":"))
@@ -40,7 +49,11 @@ def _lines(
 
 source = options.together(
     click.argument("file", required=False),
-    click.option("--column", metavar="NAME", help="The column's name, or its number from 1."),
+    click.option(
+        "--column",
+        metavar="NAME",
+        help="The column's name, or its number from 1; a NetCDF variable; or an agency's station.",
+    ),
 )
 reading = options.together(
     click.option(
@@ -63,20 +76,68 @@ reading = options.together(
 )
 
 
+_SUFFIXES = (".csv", ".txt", ".tsv", ".xlsx", ".nc")  # of a file that was mistyped, not a column
 _OPTIONS = "column time date_format lines sheet delimiter decimal encoding missing keep"
 
 
 def read_data(file: str | None, choices: dict[str, Any]) -> "pd.Series":
-    """Read the data, taking the reader's options out of `choices`."""
+    """Read one record, from a file or from standard input."""
     from optcomb.reader.read import read
 
     return read(_opened(file), **_taken(choices))
 
 
+def read_covariate(file: str) -> "pd.Series":
+    """Read a covariate from a file of two columns: a year or a date, and a value."""
+    import pandas as pd
+
+    from optcomb.reader.read import read_columns
+
+    columns = read_columns(file)
+    if len(columns) > 1:
+        raise InputError(
+            f"{file} has several columns of values: {', '.join(map(repr, list(columns)[:10]))}",
+            "keep only the years or dates, and the covariate",
+        )
+    (covariate,) = columns.values()
+    if isinstance(covariate, ValueError):
+        raise covariate
+    if not isinstance(covariate.index, pd.DatetimeIndex):
+        cause = covariate.attrs.get("date_error", [f"{file} has no years or dates"])[0]
+        raise InputError(cause, "give the covariate a column named year, or dates like 2011-03-01")
+    for note in covariate.attrs["warnings"]:
+        warnings.warn(note, stacklevel=2)
+    return covariate
+
+
+def read_data_and_covariate(
+    file: str | None, choices: dict[str, Any], covariate: str
+) -> tuple["pd.Series", "pd.Series"]:
+    """Read the data and a covariate, which is a file if one has that name, or else a column."""
+    from optcomb.reader.read import read_with_covariate
+
+    path = os.path.expanduser(covariate)
+    if (os.path.exists(path) and not os.path.isdir(path)) or covariate.lower().endswith(_SUFFIXES):
+        return read_data(file, choices), read_covariate(covariate)
+    return read_with_covariate(_opened(file), covariate, **_taken(choices))
+
+
+def read_grid(file: str | None, choices: dict[str, Any]) -> Any:
+    """Open a NetCDF grid lazily. For any other file, return None and leave `choices` alone."""
+    from optcomb.reader.read import read_grid as open_grid
+
+    if file is None or file == "-":
+        return None
+    grid = open_grid(file, **_taken(dict(choices)))
+    if grid is not None:
+        _taken(choices)
+    return grid
+
+
 def read_table(
     file: str | None, choices: dict[str, Any], by: str | None = None
-) -> dict[str, "pd.Series | ValueError"]:
-    """A record for each value of the column `by`, or else for each column of numbers.
+) -> dict[Any, "pd.Series | ValueError"]:
+    """Read a record for each label in the columns `by`, or else for each column of numbers.
 
     Nothing is warned of here: each record's warnings are in its `attrs`.
     """
@@ -88,6 +149,7 @@ def read_table(
 
 
 def _taken(choices: dict[str, Any]) -> dict[str, Any]:
+    """Remove the reader's options from `choices`, and return them."""
     taken = {name: choices.pop(name) for name in _OPTIONS.split() if name in choices}
     if choices.get("cap") is not None and math.isfinite(choices["cap"]):  # it is no gap code
         taken["keep"] = (*taken["keep"], choices["cap"])
@@ -95,10 +157,11 @@ def _taken(choices: dict[str, Any]) -> dict[str, Any]:
 
 
 def _opened(file: str | None) -> Any:
+    """Return the file's name, or standard input if there is none or it is "-"."""
     if file is not None and file != "-":
         return file
     if sys.stdin is None or sys.stdin.closed:
-        raise ValueError("no data: standard input is closed; name a file, or pipe the values in")
+        raise InputError("no data: standard input is closed", "name a file, or pipe the values in")
     if file is None and sys.stdin.isatty():
         raise ValueError("no data: name a file, or pipe the values to standard input")
     return sys.stdin.buffer

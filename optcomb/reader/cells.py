@@ -7,7 +7,7 @@ same), so it is enough to examine one cell of each shape.
 
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from enum import Enum, auto
 from functools import lru_cache
 from typing import Any
@@ -34,6 +34,7 @@ class Kind(Enum):
 
 
 FIGURES = (Kind.NUMBER, Kind.NEAR_NUMBER, Kind.DATE)
+YEARS = range(1600, 2301)  # in which a bare number may be taken for a year
 GAPS = (Kind.EMPTY, Kind.MISSING)
 
 _WORDS = ("na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "-nan", "nat", "null", "none")
@@ -74,6 +75,9 @@ _NEAR_NUMBER = re.compile(
     r"|[-+]?inf(?:inity)?|[-+]?∞|#[A-Z/0-9]+[!?]",
     re.IGNORECASE,
 )
+# Symbols alone, such as *** or ####, and spreadsheets' errors in any language.
+# A lone = is how a workbook shows a formula that was never computed.
+_UNREADABLE = re.compile(r"(?!=$)(?:[^\w∞]|_)+|#[¡¿]?[^\W\d][\w/]*[!?]|#N/?[DBV]|Err:\d{3}")
 _TRACE = re.compile(r"t|tr\.?|traces?|spur|ip|bdl|< ?(?:lod|loq|m?dl|rl)", re.IGNORECASE)
 _UNITS = r"[ck]?m|mm|in|inch(?:es)?|ft|cfs|cms|cumecs|kts?|mph|kmh|hpa|%|(?:°|deg ?)[cf]"
 _RATES = r"(?:[mk]?m|m\^?3|l)[/ ]?(?:s|h|d|day)"
@@ -118,6 +122,23 @@ def number(cell: str, mark: str) -> float | None:
 def is_missing(cell: str) -> bool:
     """Whether the cell is empty or holds a usual marker for no value."""
     return cell in ("", _CAPITALS) or cell.lower() in _MISSING
+
+
+def is_unreadable(cell: str) -> bool:
+    """Whether the cell is a gap of an unusual kind: only symbols, or a spreadsheet's error."""
+    return _UNREADABLE.fullmatch(cell) is not None and not is_missing(cell)
+
+
+def is_year(cell: str) -> bool:
+    """Whether the cell is a whole number that could be the year of an observation."""
+    year = cell.removesuffix(".0")
+    return len(year) == 4 and year.isdecimal() and int(year) in YEARS
+
+
+def are_a_run(years: Collection[int]) -> bool:
+    """Whether years, in any order, mostly follow each other or have one small step throughout."""
+    steps = np.diff(sorted(set(years)))
+    return len(steps) >= 2 and bool(np.median(steps) < 2 or steps.min() == steps.max() <= 10)
 
 
 def is_trace(cell: str) -> bool:

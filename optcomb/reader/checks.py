@@ -110,10 +110,20 @@ def refuse_new_order(layout: Layout, columns: list[int], comments: list[int]) ->
                 )
 
 
+def has_value(layout: Layout, columns: list[int], number: int) -> bool:
+    """Whether a line, without any # at its start, is a row with a number in one of the columns."""
+    cells = split(layout.text.line(number).lstrip("# "), layout.text.delimiter)
+    found = (kind(_cell(cells, column)) for column in columns)
+    return len(cells) == layout.pattern.fields and Kind.NUMBER in found
+
+
 def skipped_line_warnings(
-    layout: Layout, columns: list[int], comments: list[int], empty: Any
+    layout: Layout, columns: list[int], hidden: list[int], empty: Any
 ) -> Iterator[str]:
-    """Yield warnings of the lines that were left out, unless they plainly hold no data."""
+    """Yield warnings of the lines that were left out, unless they plainly hold no data.
+
+    `hidden` are the comments that have a value, and `empty` the rows with no date and no value.
+    """
     text, remedy = layout.text, f"if it is data, choose the rows with {option('lines')}"
 
     def start(number: int) -> str:
@@ -122,15 +132,15 @@ def skipped_line_warnings(
     def in_place(cells: list[str]) -> set[Kind]:
         return {kind(cells[column]) for column in columns if column < len(cells)}
 
-    def has_value(number: int) -> bool:
-        cells = split(text.line(number).lstrip("# "), text.delimiter)
-        return len(cells) == layout.pattern.fields and Kind.NUMBER in in_place(cells)
-
     def is_alike(number: int) -> bool:
         """Whether a line fits, or would with a column or two more or fewer."""
         cells, usual = text.row(number), layout.pattern.figures
         worded = kind(cells[0]) is Kind.TEXT and layout.pattern.kinds[0] is not Kind.TEXT
-        if layout.pattern.fit(number) is not Fit.NONE and has_value(number) and not worded:
+        if (
+            layout.pattern.fit(number) is not Fit.NONE
+            and has_value(layout, columns, number)
+            and not worded
+        ):
             return True
         figures = sum(kind(cell) in FIGURES for cell in cells)
         return figures >= max(usual - usual // 4, 2) and abs(len(cells) - layout.pattern.fields) < 3
@@ -150,7 +160,7 @@ def skipped_line_warnings(
                 f"{text.at(number)}: took {start(number)} as a {where}{though} "
                 f"(lines skipped: {len(numbers):,}); {remedy}"
             )
-    if hidden := [number for number in comments if has_value(number)]:
+    if hidden:
         yield (
             f"{text.at(hidden[0])}: took a row that starts with # as a comment, though it has a "
             f"value (rows like it: {len(hidden):,})"

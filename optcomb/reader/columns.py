@@ -9,11 +9,21 @@ sample of the rows.
 import datetime
 import re
 from collections.abc import Callable, Collection
-from itertools import pairwise
+from functools import partial
 
 import numpy as np
 
-from optcomb.reader.cells import Kind, folded, is_missing, kind, text_of, without_unit
+from optcomb.reader.cells import (
+    YEARS,
+    Kind,
+    are_a_run,
+    folded,
+    is_missing,
+    is_year,
+    kind,
+    text_of,
+    without_unit,
+)
 from optcomb.reader.dates import HALVES, ZONES, is_time, month_of, parts_of
 from optcomb.reader.layout import Layout, named
 from optcomb.support.messages import InputError, either, option
@@ -158,7 +168,7 @@ _TIME_WORD = re.compile(r"(?:h|he|hh|hr|hour|hora|heure|time|hhmmss|uhrzeit|zeit
 _MIDNIGHT = re.compile(r"[ T](?:0?0:00(?::00(?:\.0+)?)?|12:00(?::00)? AM)$")
 _CLOCK = re.compile(r"\d\d?:\d\d(?!.*\d{4}$)|-+:-+")
 _COMPACT = re.compile(r"^\d{6}", re.MULTILINE)
-_YEARS = range(1600, 2301)  # in which a bare number may be taken for a year
+_YEAR_NAME = re.compile(r"(?:\w+ )?(?:season|saison|winter)|(?:hydro\w+ |water )?years?|hyd ?year")
 _SHARE = 0.9  # of a column's cells that must fit, so that one faulty date is still found out
 
 
@@ -172,6 +182,13 @@ def find_roles(layout: Layout, taken: Collection[int]) -> tuple[Roles, set[int]]
     named = _like_parts(layout, free)
     dates = [c for c in free if _is_date(layout, c)]
     split = _named_parts(layout, named, free) or ({} if dates else _unnamed_parts(layout, free))
+    years = [c for c in free if c not in split.values() and holds_years(layout, c)]
+    if not dates and not split:
+        years = [c for c in years if _has_year_name(layout, c) or _is_run_of_years(layout, c)]
+        # Further along a table, such a column may be the year of something else.
+        leading = layout.pattern.columns(Kind.NUMBER)[:1]
+        dating = [c for c in years if _has_year_name(layout, c) or c in leading]
+        split = {"year": dating[0]} if dating and layout.width > 1 else {}
     roles = dict(split)
     if dates:
         date = best_dates(layout, dates)[0]
@@ -188,6 +205,7 @@ def find_roles(layout: Layout, taken: Collection[int]) -> tuple[Roles, set[int]]
     # A lone "Year" or "Month" beside a date is part of it too.
     parts = {c for c in named for role in ("year", "month", "day") if _is_part(layout, c, role)}
     parts = {c for c in parts if roles and len(layout.name(c)) > 2}
+    parts |= {c for c in years if not roles or _repeats_year(layout, c, roles)}
     return roles, {*dates, *split.values(), *roles.values(), *parts}
 
 
@@ -310,7 +328,7 @@ def _is_compact(cell: str, hinted: bool) -> bool:
 def _is_day(year: str, month: str, day: str) -> bool:
     """Whether three cells make a real date in a plausible year."""
     try:
-        return datetime.date(int(year), month_of(month) or int(month), int(day)).year in _YEARS
+        return datetime.date(int(year), month_of(month) or int(month), int(day)).year in YEARS
     except (ValueError, OverflowError):
         return False
 
@@ -326,7 +344,30 @@ def _is_within(cell: str, role: str) -> bool:
 
 def holds_years(layout: Layout, column: int) -> bool:
     """Whether a column's numbers could be years, whatever its name."""
-    return _mostly(layout, column, lambda cell: _is_day(cell, "1", "1"))
+    return any(map(is_year, layout.cells(column)[:5])) and _mostly(layout, column, is_year)
+
+
+def _has_year_name(layout: Layout, column: int) -> bool:
+    """Whether a column has a name such as Season, which means a year if it holds years."""
+    return any(map(_YEAR_NAME.fullmatch, _names(layout, column)))
+
+
+def _is_run_of_years(layout: Layout, column: int) -> bool:
+    """Whether a column's years follow each other, as measurements in that range would not."""
+    years = [int(cell[:4]) for cell in layout.cells(column) if is_year(cell)]
+    return len(years) >= 4 and are_a_run(years)
+
+
+def _repeats_year(layout: Layout, column: int, roles: Roles) -> bool:
+    """Whether a column gives each row's year again, or the year next to it, as a season may."""
+    dating = roles.get("date", roles.get("year", column))
+    years = parts_of(layout.cells(dating)).year.tolist()
+    near = [
+        abs(int(cell[:4]) - year) <= 1 or int(cell[2:4]) == year
+        for cell, year in zip(layout.cells(column), years, strict=True)
+        if is_year(cell)
+    ]
+    return sum(near) >= _SHARE * len(near)
 
 
 def is_part_name(name: str, role: str) -> bool:
@@ -378,41 +419,43 @@ def _named_parts(layout: Layout, columns: list[int], free: list[int]) -> Roles:
 
 
 def _unnamed_parts(layout: Layout, columns: list[int]) -> Roles:
-    """Three columns side by side that make dates in order, or else a first column of years."""
-    rows = layout.sample[:50]
-    if len(rows) < 4:
+    """Return the roles of three columns side by side that make dates, whatever their names."""
+    if len(layout.sample) < 4:
         return {}
     for start in sorted({*columns} & {c - 1 for c in columns} & {c - 2 for c in columns}):
         for year, day in ((start, start + 2), (start + 2, start)):
-            if not all(_is_day(row[year], row[start + 1], row[day]) for row in rows):
+            if not holds_years(layout, year):
+                continue
+            rows = [row for row in layout.sample if _is_day(row[year], row[start + 1], row[day])]
+            if len(rows) < _SHARE * len(layout.sample):
                 continue
             worded = not all(row[start + 1].isdecimal() for row in rows)
+            if not worded and not _is_calendar([(r[year], r[start + 1], r[day]) for r in rows]):
+                continue
             roles = {"year": year, "month": start + 1, "day": day}
             # The next columns are the hour and the minute only if they tell rows apart.
             for role, column in (("hour", start + 3), ("minute", start + 4)):
-                keys = {tuple(row[c] for c in roles.values()) for row in rows}
-                if len(keys) == len(rows) or column + 1 not in range(len(layout.pattern.kinds)):
+                if column not in columns or column + 1 >= len(layout.pattern.kinds):
                     break
-                if column not in columns or not all(_is_within(r[column], role) for r in rows):
+                if not _shares_dates(layout, roles):
+                    break
+                if not _mostly(layout, column, partial(_is_within, role=role)):
                     break
                 roles[role] = column
-            # Counts beside a column of years also look like this, but their years do not repeat.
-            years, days = {row[year] for row in rows}, {(row[start + 1], row[day]) for row in rows}
-            nested = 2 * len(years) <= len(rows) and len(days) > 1
-            if worded or (
-                nested and _is_sorted([[int(r[c]) for c in roles.values()] for r in rows])
-            ):
-                return roles
-    firsts = [row[0] for row in rows]
-    if layout.names or 0 not in columns or not all(_is_day(cell, "1", "1") for cell in firsts):
-        return {}
-    steps = sorted(abs(int(b) - int(a)) for a, b in pairwise(firsts))
-    regular = _is_sorted([[int(cell)] for cell in firsts]) and steps[len(steps) // 2] <= 1
-    return {"year": 0} if regular and len(layout.pattern.columns(Kind.NUMBER)) > 1 else {}
+            return roles
+    return {}
 
 
-def _is_sorted(keys: list[list[int]]) -> bool:
-    return keys[0] != keys[-1] and keys in (sorted(keys), sorted(keys, reverse=True))
+def _is_calendar(cells: list[tuple[str, str, str]]) -> bool:
+    """Whether rows of year, month and day are dates, and not small counts beside a year.
+
+    The years must repeat. The days must go past 12, or never vary, or follow each other.
+    """
+    dates = {datetime.date(*map(int, row)) for row in cells}
+    days, span = {date.day for date in dates}, (max(dates) - min(dates)).days
+    repeat = 2 * len({date.year for date in dates}) <= len(cells)
+    varied = len({(date.month, date.day) for date in dates}) > 1
+    return repeat and varied and (max(days) > 12 or len(days) == 1 or span < 2 * len(dates))
 
 
 def _time_of_day(layout: Layout, columns: list[int], roles: Roles) -> Roles:
@@ -452,14 +495,26 @@ def _time_of_day(layout: Layout, columns: list[int], roles: Roles) -> Roles:
     return {}
 
 
+def _shares_dates(layout: Layout, roles: Roles) -> bool:
+    """Whether many rows agree in all the columns that have these roles."""
+    dates = {tuple(row[c] for c in roles.values()) for row in layout.sample}
+    return _are_many(layout, len(layout.sample) - len(dates))
+
+
+def _are_many(layout: Layout, repeats: int) -> bool:
+    """Whether so many repeats in the sample mean that over a quarter of all the rows are repeats.
+
+    A sample of a long table holds few of the rows that share a date.
+    """
+    sampled = len(layout.sample) / len(layout.text.filled(layout.first, layout.last))
+    return repeats > max(len(layout.sample) * sampled / 4, 1)
+
+
 def _divides_days(layout: Layout, column: int, roles: Roles) -> bool:
-    """Whether most of the first rows share their day with the next, and differ in this column."""
-    steps = [
-        row[column] != following[column]
-        for row, following in pairwise(layout.sample[:50])
-        if all(row[c] == following[c] for c in roles.values())
-    ]
-    return 3 * sum(steps) > len(layout.sample[:50]) and sum(steps) >= _SHARE * len(steps)
+    """Whether many rows share their date with another, and differ from it in this column."""
+    dates = [tuple(row[c] for c in roles.values()) for row in layout.sample]
+    apart = len(set(zip(dates, layout.cells(column), strict=True))) - len(set(dates))
+    return _are_many(layout, apart) and apart >= _SHARE * (len(dates) - len(set(dates)))
 
 
 _PLAIN_NAME = re.compile(r"date|datum|time|date ?time|time ?stamp")
@@ -480,6 +535,19 @@ def water_year_error(layout: Layout, roles: Roles) -> InputError | None:
         f"column {listed(layout, [roles['year']])} of {layout.text.name} is a water year, which "
         f"for some months is not the calendar's",
         f"name calendar years with {option('time')}",
+    )
+
+
+def unnamed_years_warning(layout: Layout, roles: Roles) -> str | None:
+    """Warn that a column was taken for the years by its values, though its name does not say so."""
+    column = roles.get("year", -1)
+    if len(roles) != 1 or column < 0 or folded(layout.name(column)) in ("", "unnamed: 0"):
+        return None
+    if _has_year_name(layout, column) or _is_part(layout, column, "year"):
+        return None
+    return (
+        f"{layout.text.name}: took column {listed(layout, [column])} as the years; if it is not, "
+        f"give {either('time=[]', '--time none')}"
     )
 
 

@@ -9,8 +9,8 @@ fixed widths.
 """
 
 import re
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field
 from functools import cache, cached_property
 from itertools import islice, pairwise
 
@@ -21,8 +21,11 @@ from optcomb.reader.cells import (
     GAPS,
     PRIVATE_DELIMITER,
     Kind,
+    are_a_run,
     folded,
     is_trace,
+    is_unreadable,
+    is_year,
     kind,
     kinds_of,
     shape_of,
@@ -30,8 +33,9 @@ from optcomb.reader.cells import (
     without_unit,
 )
 from optcomb.reader.dates import is_date
-from optcomb.reader.pattern import Fit, Pattern
+from optcomb.reader.pattern import Fit, Pattern, find_pattern, is_rule
 from optcomb.reader.text import NEWLINE, SPACES, Text, split, text_from
+from optcomb.support.messages import InputError
 
 _UNIT = re.compile(r"[(\[].*[)\]]")
 _FIELD_FORMAT = re.compile(r"\d+[sdn]")  # USGS puts a row such as "5s 20d 14n" under the names
@@ -126,10 +130,10 @@ def find_header(
         covered = sum(bool(name) for name in names[: len(pattern.kinds)])
         # A column with no values still has its name, beside others.
         valued = numeric + pattern.columns(Kind.EMPTY) if covered > 1 else numeric
-        if all(names[c].lower() in ("", *pattern.markers) for c in valued if c < len(names)):
+        if all(_is_no_name(pattern, names[c]) for c in valued if c < len(names)):
             continue
         named = is_named(names, wanted) and (covered > 1 or len(numeric) == 1)
-        worded = _is_words(pattern, names)
+        worded = _is_words(pattern, names) or _is_years(pattern, names, rows)
         if not (named or worded or (number == above[-1] and _is_numbered(pattern, names, rows))):
             continue
         if len(names) == 1 < pattern.figures and not named:  # a title
@@ -162,15 +166,26 @@ def is_units(pattern: Pattern, number: int) -> bool:
     return several and pattern.fit(number) is Fit.NONE
 
 
-def is_rule(cells: list[str]) -> bool:
-    """Whether a row is only a drawn line. Up to three dashes mark a gap."""
-    return all(set(cell) <= set("-=_:+ ") for cell in cells) and any(len(c) > 3 for c in cells)
-
-
 def is_formats(cells: list[str]) -> bool:
     """Whether a row gives the fields' widths and types, as "5s 20d 14n" does in USGS files."""
     formats = sum(map(bool, map(_FIELD_FORMAT.fullmatch, cells)))
     return formats > max(len(cells) / 2, 1) and not {Kind.NUMBER, Kind.DATE} & {*map(kind, cells)}
+
+
+def _is_no_name(pattern: Pattern, cell: str) -> bool:
+    """Whether a cell is empty or marks a gap. One symbol, such as %, may be a name."""
+    return cell.lower() in ("", *pattern.markers) or (len(cell) > 1 and is_unreadable(cell))
+
+
+def _is_years(pattern: Pattern, names: list[str], rows: list[int]) -> bool:
+    """Whether a row's numbers are a run of years, unlike those of the `rows` of data below it."""
+
+    def is_run(cells: list[str]) -> bool:
+        figures = (cell for cell in cells if kind(cell) in FIGURES)
+        years = [int(cell[:4]) if is_year(cell) else 0 for cell in islice(figures, 1000)]
+        return all(years) and len(set(years)) == len(years) and are_a_run(years)
+
+    return bool(rows) and is_run(names) and not is_run(pattern.text.row(rows[0]))
 
 
 def _is_words(pattern: Pattern, names: list[str]) -> bool:
@@ -234,6 +249,21 @@ _ASIDE = (Fit.BLANK, Fit.COMMENT)
 _DATA = (Fit.FULL, Fit.PART)
 
 
+@dataclass(frozen=True)
+class Stated:
+    """What a file's format says about its table, and so need not be detected."""
+
+    units: Mapping[str, str] = field(default_factory=dict)  # by the column's name
+    days_in_year: int | None = None  # of a model's calendar
+    date_error: InputError | None = None  # why the file's own times cannot be used
+    # The rest is for an agency's file of annual maxima.
+    year_start: int | None = None  # the first month of its water year
+    station: str | None = None  # the name of the column of stations
+    stations: tuple[str, ...] = ()  # the number and name of each
+    codes: str | None = None  # the name of the column of the agency's codes
+    notes: tuple[str, ...] = ()  # warnings about how it was read
+
+
 @dataclass(frozen=True, eq=False)
 class Layout:
     """Where a table lies in its text, with its columns' names and a sample of its rows."""
@@ -247,6 +277,7 @@ class Layout:
     above: list[int]  # the lines skipped, other than comments and the header
     below: list[int]
     sample: list[list[str]]  # rows of the body, each as wide as the table; the first are in a run
+    stated: Stated = field(default_factory=Stated)
 
     @property
     def text(self) -> Text:
@@ -309,6 +340,8 @@ def find_layout(pattern: Pattern, first: int, last: int, wanted: str | None) -> 
         while top > 1 and (top > first or pattern.fit(top - 1) in (Fit.FULL, Fit.BLANK)):
             top -= 1
         rows = list(islice((n for n in range(top, end + 1) if pattern.fit(n) is Fit.FULL), 20))
+        if top < first and len(rows) > 1 and _is_years(pattern, text.row(rows[0]), rows[1:]):
+            top, rows = rows[1], rows[1:]
         header, headers = _find_top(pattern, 1, top, rows, wanted)[1:]
     stop = _find_bottom(pattern, end, last)
 
@@ -321,6 +354,18 @@ def find_layout(pattern: Pattern, first: int, last: int, wanted: str | None) -> 
     sample = [row + [""] * (width - len(row)) for row in sample]
     above, below = skipped(first, start - 1), skipped(stop + 1, last)
     return Layout(pattern, start, stop, header, names, headers, above, below, sample)
+
+
+def known_layout(
+    text: Text, names: list[str], stated: Stated, lines: range, markers: Collection[str]
+) -> Layout:
+    """Return the layout of a table whose format gives its names. Every line in range is a row."""
+    filled = text.filled(lines.start, lines.stop - 1)
+    first, last = (filled[0], filled[-1]) if len(filled) else (1, 0)
+    pattern = find_pattern(text, first, last, markers)
+    rows = [n for n in text.sample(first, last) if pattern.kinds and pattern.fit(n) not in _ASIDE]
+    sample = [row + [""] * (len(names) - len(row)) for row in map(text.row, rows)]
+    return Layout(pattern, first, last, 0, names, [names], [], [], sample, stated)
 
 
 def _is_core(pattern: Pattern, number: int) -> bool:
@@ -371,6 +416,8 @@ def _past_metadata(
 
 def _first_row_is_header(pattern: Pattern, rows: list[int], wanted: str | None) -> bool:
     """Whether a first row that could be data is a header, such as ",27001" or "month,2020"."""
+    if len(rows) > 1 and _is_years(pattern, pattern.text.row(rows[0]), rows[1:]):
+        return True
     if len(rows) < 2 or any(pattern.fit(n) is Fit.NONE for n in range(1, rows[0])[-1:]):
         return False
     return bool(find_header(pattern, rows[:1], rows[1:], wanted)[0])

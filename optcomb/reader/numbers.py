@@ -24,6 +24,7 @@ from optcomb.reader.cells import (
     decoded,
     is_missing,
     is_trace,
+    is_unreadable,
     kind,
     number,
     text_of,
@@ -98,6 +99,9 @@ def _converted(
         for shape, text in enumerate(texts)
         if not is_missing(text) and text_of(text).lower() not in markers
     }
+    unreadable = [shape for shape, text in present.items() if is_unreadable(text)]
+    flags[np.isin(shapes, unreadable)] = _UNREADABLE
+    present = {shape: text for shape, text in present.items() if shape not in unreadable}
     counts = np.bincount(shapes[codes])
     faults = {
         mark: [s for s, text in present.items() if text in cut or number(text, mark) is None]
@@ -219,7 +223,8 @@ def _not_a_number(layout: Layout, cell: str, mark: str, line: int) -> InputError
     return InputError(cause, f"if it marks a gap, name it with {option('missing')}")
 
 
-BELOW = "<"
+BELOW = "<"  # the flag of a trace, or of a value below a detection limit
+_UNREADABLE = "gap"  # the flag of a cell that has only symbols, or a spreadsheet's error
 _CURRENCIES = "$€£¥"
 # O and l are more likely mistyped digits. Japan's weather service sets a bracket after a space.
 _FLAG = r"[A-Z][A-Ze]|[Ee]st|EST|[A-NP-Za-kmnp-z*#†‡!?^]|\*{2,3}|(?<= )[)\]]"
@@ -293,14 +298,21 @@ def lower_traces(values: Array, below: Any) -> tuple[Array, dict[str, Any]]:
 
 
 def flag_warnings(text: Text, cells: Cells, lines: Any, values: Array, flags: Any) -> Iterator[str]:
-    """Yield warnings that count the values below a limit, and those with each flag."""
+    """Yield warnings that count the unreadable cells, the traces, and the values with each flag."""
 
     def example(rows: Any) -> str:
         row = int(np.argmax(rows))
         cell = text_of(decoded(cells[row]))
         return f"{text.at(lines[row])}: took {cell!r} as {values[row]:.15g}"
 
-    present, flagged = ~np.isnan(values), (flags != "") & (flags != BELOW)
+    present, flagged = ~np.isnan(values), ~np.isin(flags, ["", BELOW, _UNREADABLE])
+    if (unreadable := flags == _UNREADABLE).any():
+        row = int(np.argmax(unreadable))
+        yield (
+            f"{text.at(lines[row])}: took {text_of(decoded(cells[row]))[:40]!r} as a gap (cells "
+            f"like it: {unreadable.sum():,}); if it hides a value, such as one too wide for its "
+            "column, correct it"
+        )
     if (below := present & (flags == BELOW)).any():
         yield f"{example(below)}, as it was too small to measure (values like it: {below.sum():,})"
     if (present & flagged).any():

@@ -13,7 +13,16 @@ from enum import Enum, auto
 from functools import cache, cached_property
 from itertools import pairwise, zip_longest
 
-from optcomb.reader.cells import FIGURES, GAPS, PRIVATE_DELIMITER, Kind, kind, kinds_of, shape_of
+from optcomb.reader.cells import (
+    FIGURES,
+    GAPS,
+    PRIVATE_DELIMITER,
+    Kind,
+    is_unreadable,
+    kind,
+    kinds_of,
+    shape_of,
+)
 from optcomb.reader.dates import is_date
 from optcomb.reader.text import SPACES, Text, is_comment, split, stops_short
 from optcomb.support.messages import InputError, either
@@ -203,12 +212,15 @@ def find_pattern(text: Text, first: int, last: int, markers: Collection[str]) ->
     rows: list[tuple[list[Kind], int]] = []
     groups = defaultdict(list)
     latest, examples = {}, {}
+    with_symbols = set[int]()
     for line, count in lines.items():
         if not is_comment(line, text.delimiter):
             cells = split(line, text.delimiter)
             rows.append((_kinds(cells, markers), count))
             if key := outline(cells):
                 groups[key].append(rows[-1])
+                if Kind.MISSING in rows[-1][0]:
+                    with_symbols.update(c for c, cell in enumerate(cells) if is_unreadable(cell))
                 latest[key], examples[key] = len(rows), line
     if not groups:
         return Pattern(text, [], 0, 0, "", markers)
@@ -239,6 +251,8 @@ def find_pattern(text: Text, first: int, last: int, markers: Collection[str]) ->
     for column, usual in enumerate(wider):
         if kinds[column] is Kind.EMPTY and (column < best[0] or text.delimiter != SPACES):
             kinds[column] = usual
+    # Symbols are gaps among numbers. In a column with nothing else, they are flags or units.
+    kinds = [Kind.TEXT if k is Kind.EMPTY and c in with_symbols else k for c, k in enumerate(kinds)]
     return Pattern(text, kinds, best[0], figures.most_common(1)[0][0], examples[best], markers)
 
 
@@ -254,10 +268,17 @@ def _kinds(cells: list[str], markers: Collection[str]) -> list[Kind]:
     found = kinds_of(cells)
     if Kind.NEAR_NUMBER in found:
         found = [Kind.NUMBER if one is Kind.NEAR_NUMBER else one for one in found]
-    for column, cell in enumerate(cells if markers else ()):
-        if found[column] is Kind.TEXT and cell.lower() in markers:
+    for column, cell in enumerate(cells if Kind.TEXT in found else ()):
+        if found[column] is Kind.TEXT and (
+            cell.lower() in markers or (is_unreadable(cell) and not is_rule(cells))
+        ):
             found[column] = Kind.MISSING
     return found
+
+
+def is_rule(cells: list[str]) -> bool:
+    """Whether a row is only a drawn line. Up to three dashes mark a gap."""
+    return all(set(cell) <= set("-=_:+ ") for cell in cells) and any(len(c) > 3 for c in cells)
 
 
 def _usual_kinds(rows: list[tuple[list[Kind], int]]) -> list[Kind]:

@@ -1,6 +1,7 @@
 """Parse a table's values and dates, and build a Series for each record in it."""
 
 import re
+from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from optcomb.reader import checks
+from optcomb.reader.agencies import Screened, screen_peaks
 from optcomb.reader.body import Body, read_body
 from optcomb.reader.cells import Kind, codes_of, distinct, kind, text_of
 from optcomb.reader.checks import in_order, repeat_warnings
@@ -19,6 +21,7 @@ from optcomb.reader.columns import (
     find_roles,
     given_roles,
     other_dates_warning,
+    unnamed_years_warning,
     water_year_error,
 )
 from optcomb.reader.layout import Layout, is_formats, named
@@ -31,6 +34,7 @@ from optcomb.reader.numbers import (
     lower_traces,
 )
 from optcomb.reader.times import Instants, WideColumns, read_instants, written
+from optcomb.support.checks import Array
 from optcomb.support.gap_codes import skip_gap_codes
 from optcomb.support.messages import InputError, option
 
@@ -117,44 +121,112 @@ class Table:
 
     def series(self, column: int, numbers: Numbers, rows: Any = slice(None)) -> pd.Series:
         """Return one record, made of some rows of a column's `numbers`."""
-        layout, instants, undated = self.layout, self.instants, self.undated[rows]
-        values, skipped = skip_gap_codes(numbers.values[rows], self.options.keep)
+        return self.record(column, numbers, rows)[0]
+
+    def record(self, column: int, numbers: Numbers, rows: Any) -> tuple[pd.Series, Any]:
+        """Return one record, and the rows of the body that are in it.
+
+        Every other row of `rows` is counted in ``attrs["rows"]``, under the reason why it is not.
+        """
+        layout, instants, stated = self.layout, self.instants, self.layout.stated
+        values, lines = numbers.values[rows], self.body.lines[rows]
+        left_out, notes = Counter[str](), [*self._notes]
+        if isinstance(rows, slice):
+            left_out["commented out"] = len(self._commented) * (
+                len(self.columns) if self.wide else 1
+            )
+        attrs: dict[str, Any] = {
+            "lines": (int(lines.min()), int(lines.max())),
+            "rows_read": len(lines) + left_out.total(),
+        }
+        if stated.year_start:
+            peaks = self._screened(column, values, rows, stated.year_start)
+            left_out.update(peaks.reasons[peaks.reasons != ""])
+            rows = np.arange(len(self.undated))[rows][peaks.reasons == ""]
+            values = peaks.values[peaks.reasons == ""]
+            attrs |= peaks.attrs
+            notes += peaks.notes
+        values, gap_code_notes = skip_gap_codes(values, self.options.keep)
         problem = instants.date_error if instants else None
-        if undated.any() or self.wide:
-            rows, valued = np.arange(len(self.undated))[rows], undated & ~np.isnan(values)
-            if self.wide and 2 < valued.sum() < len(rows) / 20 and not np.ptp(values[valued]):
-                # One value pads the days that months lack.
-                valued &= self._undated_lines[0][rows // len(self.columns)]
-            problem = self._undated_problem(rows[valued]) if valued.any() else problem
-            # A row with neither a date nor a value is no part of a record.
-            kept = np.flatnonzero(~undated | valued | undated.all())
-            if instants and self.wide and not problem:
-                kept = kept[np.argsort(instants.times[rows[kept]], kind="stable")]
+        if not instants and self.options.time is None:
+            problem = stated.date_error
+        if self.undated[rows].any() or self.wide:
+            rows = np.arange(len(self.undated))[rows]
+            kept, problem = self._dated_rows(rows, values, problem)
+            left_out["no such date" if self.wide else "no date and no value"] = len(rows) - len(
+                kept
+            )
             rows, values = rows[kept], values[kept]
-        lines, notes, attrs = self.body.lines[rows], [*self._notes], dict[str, Any]()
+
+        lines = self.body.lines[rows]
         notes += checks.trace_warnings(layout, column)
         if not self.wide:
             notes += checks.stray_value_warnings(layout, column, lines, values)
         if numbers.flags is not None:
             flags, cells = numbers.flags[rows], self.body.columns[column][rows]
-            values, attrs = lower_traces(values, flags == BELOW)
+            values, traces = lower_traces(values, flags == BELOW)
+            attrs |= traces
             notes += flag_warnings(layout.text, cells, lines, values, flags)
         by_day = bool({"date", "day", "ordinal"} & set(self.roles)) and not (problem and self.wide)
         keys = self._keys(rows, problem)
-        notes += [*skipped, *repeat_warnings(layout, column, lines, values, keys, by_day)]
+        notes += [*gap_code_notes, *repeat_warnings(layout, column, lines, values, keys, by_day)]
         index = None
         if problem:
             attrs.update(date_problem=str(problem), date_error=(problem.cause, problem.remedy))
             notes.append(f"The dates were not used, as {problem}")
-        elif instants and not undated.all():
+        elif instants and not self.undated[rows].all():
             index = self._index if isinstance(rows, slice) else self._index[rows]
             notes += instants.notes
-            attrs |= {"days_in_year": instants.days_in_year} if instants.days_in_year else {}
+            if days_in_year := stated.days_in_year or instants.days_in_year:
+                attrs["days_in_year"] = days_in_year
         name = "" if self.wide else layout.name(column)
+        if name in stated.units:
+            attrs["units"] = stated.units[name]
         series = pd.Series(values, index, name=name or None, copy=False)
-        span = int(lines.min()), int(lines.max())
-        series.attrs.update(attrs, lines=span, keep=self.options.keep, warnings=tuple(notes))
-        return series
+        counts = {reason: count for reason, count in left_out.items() if count}
+        series.attrs.update(attrs, rows=counts, keep=self.options.keep, warnings=tuple(notes))
+        return series, rows
+
+    def _dated_rows(
+        self, rows: Any, values: Array, problem: InputError | None
+    ) -> tuple[Any, InputError | None]:
+        """Return the places in `rows` that belong to the record, and any problem with its dates.
+
+        A row with neither a date nor a value does not belong. A wide table's cells are put in
+        order of time.
+        """
+        undated = self.undated[rows]
+        valued = undated & ~np.isnan(values)
+        if self.wide and 2 < valued.sum() < len(rows) / 20 and not np.ptp(values[valued]):
+            # One value pads the days that months lack.
+            valued &= self._undated_lines[0][rows // len(self.columns)]
+        problem = self._undated_problem(rows[valued]) if valued.any() else problem
+        kept = np.flatnonzero(~undated | valued | undated.all())
+        if self.instants and self.wide and not problem:
+            kept = kept[np.argsort(self.instants.times[rows[kept]], kind="stable")]
+        return kept, problem
+
+    def _screened(self, column: int, values: Array, rows: Any, year_start: int) -> Screened:
+        """Apply an agency's codes to some rows of its file."""
+        layout, codes = self.layout, self.layout.stated.codes
+        times = (
+            self.instants.times[rows] if self.instants else np.full(len(values), "NaT", "M8[us]")
+        )
+        cells = self.body.columns[layout.names.index(codes)][rows] if codes else None
+        return screen_peaks(
+            layout.text.name,
+            layout.name(column),
+            values,
+            times,
+            cells,
+            year_start,
+            self.options.missing,
+        )
+
+    @cached_property
+    def _commented(self) -> list[int]:
+        """The lines of the body that are commented out, and have a value."""
+        return [n for n in self.body.comments if checks.has_value(self.layout, self.columns, n)]
 
     @cached_property
     def undated(self) -> Any:
@@ -196,7 +268,8 @@ class Table:
         lines = self.body.lines[:: len(self.columns) if self.wide else 1]
         empty = [] if undated.all() else lines[undated & ~filled]
         return [
-            *checks.skipped_line_warnings(self.layout, self.columns, self.body.comments, empty),
+            *checks.skipped_line_warnings(self.layout, self.columns, self._commented, empty),
+            *self.layout.stated.notes,
             *(checks.name_warnings(self.layout) if self.options.column is None else ()),
             *([self.wide.note(self.layout)] if self.wide else ()),
         ]
@@ -236,6 +309,8 @@ def parse_table(
 ) -> Table:
     """Parse the columns of values, of labels and of dates."""
     texts = {*roles.values(), *labels}
+    if layout.stated.codes:
+        texts.add(layout.names.index(layout.stated.codes))
     marks = {c: evident_mark(layout, c, options.decimal) for c in values if c not in texts}
     plain = {} if wide else {column: mark for column, mark in marks.items() if mark}
     body = read_body(layout, {*values, *texts}, plain)
@@ -249,10 +324,13 @@ def parse_table(
         ]
         rows = checks.later_headings(layout, body.lines, np.flatnonzero(np.isin(codes, odd)))
         body = body.without(rows)
-    if not roles:
+    if not roles and not wide:
         return Table(layout, options, body, roles, None, values)
     date_error = water_year_error(layout, roles) if options.time is None else None
-    rival = other_dates_warning(layout, roles, values) if options.time is None else None
+    guesses = []
+    if options.time is None:
+        guesses.append(other_dates_warning(layout, roles, values))
+        guesses.append(None if wide else unnamed_years_warning(layout, roles))
     if wide:
         body, roles = wide.stacked(body, roles)
     instants = read_instants(layout.text, body, roles, options.date_format)
@@ -261,7 +339,7 @@ def parse_table(
         cells[[row for row in rows if not re.search(rb"\d", cells[row])]] = b""
     if layout.names and not wide and any(body.columns[c].dtype.kind == "S" for c in values):
         body, instants = _without_repeated_headers(layout, body, instants)
-    notes = (*instants.notes, *filter(None, [rival]))
+    notes = (*instants.notes, *filter(None, guesses))
     instants = replace(instants, date_error=instants.date_error or date_error, notes=notes)
     return Table(layout, options, body, roles, instants, values, wide)
 

@@ -44,7 +44,7 @@ def load(source: Any) -> tuple[bytes | str, str]:
         if is_path:
             with as_path(source).open("rb") as stream:
                 size = os.fstat(stream.fileno()).st_size
-                _check_bytes(size, name)
+                check_bytes(size, name)
                 content = _read_all(stream, name, rewinds=size > 0)
         else:
             content = _read_all(source, name, rewinds=False)
@@ -65,7 +65,7 @@ def check_lines(count: int, name: str) -> None:
         )
 
 
-def _check_bytes(size: int, name: str) -> None:
+def check_bytes(size: int, name: str) -> None:
     """Refuse content that is larger than the limit."""
     if size > limits.MAX_DATA_BYTES:
         raise InputError(
@@ -84,7 +84,7 @@ def _read_all(stream: IO[Any], name: str, rewinds: bool) -> Any:
         parts, size = [], 0
         while part := stream.read(_CHUNK):
             parts.append(part)
-            _check_bytes(size := size + len(part), name)
+            check_bytes(size := size + len(part), name)
         return parts[0][:0].join(parts) if parts else b""
     content = stream.read(_READ_AT_ONCE)
     if len(content) < _READ_AT_ONCE:
@@ -92,7 +92,7 @@ def _read_all(stream: IO[Any], name: str, rewinds: bool) -> Any:
     size, lines = len(content), content.count(b"\n")
     del content
     while part := stream.read(_CHUNK):
-        _check_bytes(size := size + len(part), name)
+        check_bytes(size := size + len(part), name)
         check_lines(lines := lines + part.count(b"\n"), name)
     stream.seek(0)
     return stream.read(size)
@@ -110,7 +110,7 @@ def _unpacked(content: bytes, name: str) -> bytes:
                 member = _only_file(archive, name)
                 if member.header_offset < 0:
                     raise zipfile.BadZipFile("some bytes are lost")
-                _check_bytes(member.file_size, f"{name}, unpacked,")
+                check_bytes(member.file_size, f"{name}, unpacked,")
                 with archive.open(member) as inner:
                     return _read_all(inner, f"{name}, unpacked,", rewinds=True)
     except DAMAGE as error:
@@ -147,14 +147,10 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _NOT_TEXT = (
-    (b"\xd0\xcf\x11\xe0", "an old .xls or a password-protected workbook"),
     (b"\x1f\x8b", "compressed twice"),
     (b"\xfd7zXZ", "compressed with xz"),
     (b"BZh91AY", "compressed with bzip2"),
-    (b"CDF\x01", "a NetCDF file"),
-    (b"\x89HDF", "a NetCDF or HDF file"),
     (b"%PDF", "a PDF"),
-    (b"PAR1", "a Parquet file"),
 )
 
 

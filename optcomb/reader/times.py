@@ -2,8 +2,8 @@
 
 `read_instants` combines the parts that `dates.py` parses. It settles what only the whole column can
 show: the order of day and month, the century, the time zone and a climate model's calendar.
-`WideColumns` describes a wide table, which has a column for each month, day or hour, so that the
-columns' names give part of each date.
+`WideColumns` describes a wide table, which has a column for each year, month, day or hour, so that
+the columns' names give part of each date.
 """
 
 import datetime
@@ -22,9 +22,12 @@ from optcomb.reader.body import Body
 from optcomb.reader.cells import (
     Cells,
     Kind,
+    are_a_run,
     decoded,
     distinct,
+    folded,
     is_missing,
+    is_year,
     number,
     text_of,
     without_unit,
@@ -253,7 +256,7 @@ def _settle_order(parts: Parts) -> list[str]:
 
     def cover(order: str) -> float:
         year, month, day = orders[order]
-        year = 2000 + (year - year[0] + 50) % 100 if short else year
+        year = 2000 + (year - year.min() + 50) % 100 if short else year
         return _regular_share(days_of(year, month, day)[0] * np.int64(DAY) + parts.time[rows])
 
     covers = {order: cover(order) if len(orders) > 1 else 1.0 for order in orders}
@@ -273,13 +276,22 @@ def _regular_share(times: Any) -> float:
 
 
 def _add_centuries(parts: Parts) -> None:
-    """Take the latest century that is not in the future, and let a sorted record cross others."""
+    """Give two-digit years their century, so that the last is not after next year.
+
+    A record with one wide gap among the hundred years starts after that gap, in whatever order its
+    rows are. Otherwise only a sorted record can show that it goes back over a century.
+    """
     rows = parts.short & parts.readable
     years = parts.year[rows].astype(int)
     latest = datetime.date.today().year + 1
     full = latest - (latest - years) % 100
     steps = (np.diff(years) + 50) % 100 - 50
-    if len(steps) and np.abs(steps).max() <= 10 and (steps.min() >= 0 or steps.max() <= 0):
+    known = np.unique(years)
+    starts = known[np.diff(known, prepend=known[-1:] - 100) > 10]
+    if len(starts) == 1:
+        run = (years - starts[0]) % 100
+        full = run + (full[run.argmax()] - run.max())
+    elif len(steps) and np.abs(steps).max() <= 10 and (steps.min() >= 0 or steps.max() <= 0):
         run = np.append(0, np.cumsum(steps))
         full = run + (full[run.argmax()] - run.max())
     parts.year[rows] = full
@@ -295,13 +307,16 @@ def _has_360_days(parts: Parts) -> bool:
 
 
 def _skips_leap_days(parts: Parts) -> bool:
-    """Whether the rows go from 28 February to March in leap years, and miss no other day."""
-    february = np.flatnonzero(parts.month[:-1] == 2)
-    ends = february[(parts.day[february] == 28) & (parts.month[february + 1] == 3)]
-    leaps = np.count_nonzero(days_of(parts.year[ends], 2, 29)[1])
-    if not leaps or 29 in parts.day[february]:
+    """Whether the dates lack 29 February in leap years, and lack no other day."""
+    february = parts.readable & (parts.month == 2)
+    if not february.any() or 29 in parts.day[february]:
         return False
-    return leaps == np.count_nonzero(np.diff(parts.time[parts.readable]) > DAY)
+    times = np.unique(parts.time[parts.readable])
+    before = np.flatnonzero(np.diff(times) > DAY)
+    leap_years = np.unique(parts.year[february & (parts.day == 28)])
+    leap_days, real = days_of(leap_years, 2, 29)
+    skipped = np.isin(times[before] // DAY + 1, leap_days[real])
+    return bool(len(before) and skipped.all() and (np.diff(times)[before] <= 2 * DAY).all())
 
 
 def _is_daily(clock_times: Any) -> bool:
@@ -335,20 +350,25 @@ class WideColumns:
     labels: dict[int, str]
     by_season: bool = False  # whether the column before names both of a row's years
 
-    def row_roles(self, layout: Layout, roles: Roles) -> Roles:
-        """Return the roles that date the rows, or {} unless they give just the rest of the date."""
+    def row_roles(self, layout: Layout, roles: Roles) -> Roles | None:
+        """Return the roles that date the rows, or None unless they give the rest of the date."""
         before = min(self.labels) - 1
+        if self.part == "year":  # each row is a record, unless the rows are days or months
+            timed = any(
+                is_part_name(folded(layout.name(0)), p) for p in ("month", "ordinal", "day")
+            )
+            return None if roles or timed else {}
         if self.by_season:
             return {"year": before}
         if self.part == "month" and not roles:  # beside months, years need no name
-            return {"year": before} if before >= 0 and holds_years(layout, before) else {}
+            return {"year": before} if before >= 0 and holds_years(layout, before) else None
         if self.part == "month" and "ordinal" in roles:  # "day" was taken for that of the year
             roles = {"day" if role == "ordinal" else role: c for role, c in roles.items()}
         if self.part == "day" and "date" in roles:
             parts = parts_of(layout.cells(roles["date"]))
             if np.mean((parts.day == 1) & (parts.detail > 1)) < 0.9:
-                return {}
-        return roles if set(roles) in _ROWS_GIVE[self.part] else {}
+                return None
+        return roles if set(roles) in _ROWS_GIVE[self.part] else None
 
     def stacked(self, body: Body, roles: Roles) -> tuple[Body, Roles]:
         """Return the body with a row for each cell, and its roles. One column has the values."""
@@ -375,14 +395,15 @@ class WideColumns:
     def note(self, layout: Layout) -> str:
         """Return the warning that says how the table was read."""
         first, last = (layout.name(end(self.labels)) for end in (min, max))
-        note = f"{layout.text.name}: took the columns {first!r} to {last!r} as one record"
+        meaning = "the years of each row" if self.part == "year" else "one record"
+        note = f"{layout.text.name}: took the columns {first!r} to {last!r} as {meaning}"
         if self.crosses_years and not self.by_season:
             note += ", and each row's year as that of its January"
         return note
 
 
 def find_wide_columns(layout: Layout) -> WideColumns | None:
-    """Return the one set of numeric columns named for months, days or hours, or None."""
+    """Return the one set of numeric columns named for years, months, days or hours."""
     sets: dict[tuple[str, str, str], dict[int, str]] = defaultdict(dict)
     names = [_ORDINAL.sub("", without_unit(name)).rstrip(".") for name in layout.names]
     for start in [c for c, name in enumerate(names) if name in ("j", "i")]:
@@ -420,6 +441,8 @@ def _part(written_as: str, stem: str, labels: list[str]) -> str | None:
     numbers = [int(label[:9]) for label in labels]
     if written_as == "month":
         return "month" if _in_turn(numbers) or sorted(numbers) == [*range(1, 13)] else None
+    if all(map(is_year, labels)) and are_a_run(numbers):
+        return "year" if stem in ("", "x") or is_part_name(stem, "year") else None
     for part, counts in _COUNTS.items():
         named = part == "day" or not stem or is_part_name(stem, part)
         if named and sorted(numbers) in map(list, counts):

@@ -8,9 +8,13 @@ and distant columns are moved nearer.
 
 import datetime
 import io
+import os
 import re
+import tempfile
+import threading
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from functools import lru_cache, partial
 from typing import Any
 
@@ -22,6 +26,9 @@ from optcomb.support import limits
 from optcomb.support.disk import check_size
 from optcomb.support.messages import InputError
 
+XLS = b"\xd0\xcf\x11\xe0"  # the start of an .xls file, or of a workbook with a password
+_STDERR_LOCK = threading.Lock()
+_DATE_OR_TIME = datetime.date | datetime.time
 _INERT = str.maketrans(dict.fromkeys(f"\n\r\0{PRIVATE_DELIMITER}{SURE_POINT}", " "))
 _CHUNK = 2**22
 _MOST_CELLS = limits.MAX_DATA_BYTES // 32  # calamine's bytes for a cell, filled or not
@@ -40,13 +47,17 @@ Patches = dict[str, Callable[[bytes], bytes]]  # for each part of the archive th
 
 def read_sheets(content: bytes, name: str, wanted: str | None = None) -> dict[str, Text]:
     """Return the text of each worksheet, or of the `wanted` one, by its title."""
-    try:
-        archive = zipfile.ZipFile(io.BytesIO(content))
-        unpacked = sum(part.file_size for part in archive.infolist())
-        check_size(unpacked, f"{name}, unpacked,", limits.MAX_WORKBOOK_BYTES)
-        patches, negative = _find_patches(archive, name)
+    with _refusing_damage(name):
+        archive, patches = None, Patches()
+        if content.startswith(XLS):  # which is not compressed, and has at most 2²⁴ cells a sheet
+            check_size(len(content), name, limits.MAX_WORKBOOK_BYTES)
+        else:
+            archive = zipfile.ZipFile(io.BytesIO(content))
+            unpacked = sum(part.file_size for part in archive.infolist())
+            check_size(unpacked, f"{name}, unpacked,", limits.MAX_WORKBOOK_BYTES)
+            patches, negative = _find_patches(archive, name)
         book = CalamineWorkbook.from_filelike(
-            _copy(archive, patches) if patches else io.BytesIO(content)
+            _copy(archive, patches) if archive and patches else io.BytesIO(content)
         )
         known = [one.name for one in book.sheets_metadata if one.typ == SheetTypeEnum.WorkSheet]
         titles = [title for title in known if wanted is None or folded(title) == folded(wanted)]
@@ -56,16 +67,64 @@ def read_sheets(content: bytes, name: str, wanted: str | None = None) -> dict[st
         sheets = {}
         for title in titles:
             columns = _columns(book, title)
-            if negative and any(datetime.time in map(type, column) for column in columns):
+            if archive and any(_may_have_early_dates(column, negative) for column in columns):
                 columns = _with_early_dates(columns, archive, patches, title)
             lines = map(PRIVATE_DELIMITER.join, zip(*_texts(columns), strict=True))
             text = ("\n".join(lines) + "\n").encode(errors="replace")
             sheets[title] = text_from(text, f"{name}, sheet {text_of(title)!r}", is_sheet=True)
         return sheets
-    except (*DAMAGE, CalamineError) as error:
-        raise InputError(
-            f"{name} is not a readable .xlsx workbook ({error})", "save it again"
-        ) from None
+
+
+@contextmanager
+def _refusing_damage(name: str) -> Iterator[None]:
+    """Turn every failure of calamine into a refusal of one line.
+
+    Some cells make it panic, which raises an exception that has no importable class, after
+    printing to the process's standard error. That stream is held back until the block ends.
+    """
+    printed = bytearray()
+    try:
+        with _holding_stderr(printed):
+            yield
+    except BaseException as error:
+        if isinstance(error, OverflowError) or type(error).__name__ == "PanicException":
+            printed.clear()
+            raise InputError(
+                f"{name} is damaged, or has a date or a duration out of range "
+                f"({text_of(str(error))[:100]})",
+                "correct that cell, or save the sheet as CSV",
+            ) from None
+        if isinstance(error, (*DAMAGE, CalamineError)):
+            raise InputError(
+                f"{name} is not a readable workbook ({text_of(str(error))[:100]})",
+                "save it again, without a password",
+            ) from None
+        raise
+    finally:
+        if printed:
+            os.write(2, printed)
+
+
+@contextmanager
+def _holding_stderr(printed: bytearray) -> Iterator[None]:
+    """Add to `printed` what the process writes to standard error, if that can be redirected."""
+    with _STDERR_LOCK, ExitStack() as undo:
+        with suppress(OSError):  # the stream is closed, or there is no temporary folder
+            original = os.dup(2)
+            undo.callback(os.close, original)
+            held = undo.enter_context(tempfile.TemporaryFile(buffering=0))
+            undo.callback(lambda: printed.extend(held.read()))
+            undo.callback(held.seek, 0)
+            undo.callback(os.dup2, original, 2)
+            os.dup2(held.fileno(), 2)
+        yield
+
+
+def _may_have_early_dates(column: Sequence[Any], negative: bool) -> bool:
+    """Whether a column's times of day may be dates, on or before the spreadsheet's day zero."""
+    if datetime.time not in map(type, column):
+        return False
+    return negative or any(isinstance(c, datetime.date) and c not in _DAY_ONE for c in column)
 
 
 def _find_patches(archive: zipfile.ZipFile, name: str) -> tuple[Patches, bool]:
@@ -160,15 +219,24 @@ def _with_early_dates(
     late = re.search(rb"date1904=.(?:1|true)", settings)
     zero = datetime.datetime(1904, 1, 1) if late else datetime.datetime(1899, 12, 30)
     counts = _columns(CalamineWorkbook.from_filelike(_copy(archive, patches, "styles.xml")), title)
-    return [
-        [
-            zero + datetime.timedelta(seconds=round(count * 86_400))
-            if isinstance(cell, datetime.time) and -690_000 < count < 0
-            else cell
-            for cell, count in zip(*pair, strict=True)
-        ]
-        for pair in zip(columns, counts, strict=True)
-    ]
+    restored = []
+    for column, days in zip(columns, counts, strict=True):
+        dated = [d for c, d in zip(column, days, strict=True) if isinstance(c, _DATE_OR_TIME)]
+        dated = [day for day in dated if isinstance(day, int | float)]
+        # Day 0 is a date only among the days next to it. Excel counts a 29 February 1900 as day
+        # 60, so a column that has that day was counted without it, from day zero.
+        end = 61 if 60 in map(int, dated) else 1 if any(d < 0 or 2 <= d < 60 for d in dated) else 0
+        restored.append(
+            [
+                zero + datetime.timedelta(seconds=round(day * 86_400))
+                if isinstance(cell, _DATE_OR_TIME)
+                and isinstance(day, int | float)
+                and -690_000 < day < end
+                else cell
+                for cell, day in zip(column, days, strict=True)
+            ]
+        )
+    return restored
 
 
 def _texts(columns: list[Any]) -> Iterator[Iterator[str]]:

@@ -132,7 +132,7 @@ LAYOUTS = {
     "nrfa maxima": (
         "[STATION NUMBER]\n39001\n[END]\n[AM Details]\nYear Type,Water Year,Oct\n[End]\n"
         "[AM Rejected]\n1882,1882\n[END]\n[AM Values]",
-        "{t:%d %b %Y},{v:9.3f},   -9.999", "[END]", 2, PEAKS, [TITLE],
+        "{t:%d %b %Y},{v:9.3f},   -9.999", "[END]", 2, PEAKS, [],
     ),
     "yahoo": (
         "Date,Open,Close,Volume", "{t.month}/{t.day}/{t.year},1.5,{v},20110301", "", "Close",
@@ -194,7 +194,7 @@ def test_layouts(name):
     rows = []
     for i, (t, v) in enumerate(zip(dates, VALUES, strict=True)):
         cells = {"odd": 2 * i + 3, "small": 1 + i % 7, "comma": str(v).replace(".", ",")}
-        cells |= {"flag": ("", "6,C", "2", "5,7")[i % 4], "late": " 99.00" * (i > 30)}
+        cells |= {"flag": ("", "2,R", "2", "9,Bd")[i % 4], "late": " 99.00" * (i > 30)}
         rows.append(row.format(t=t, v=v, i=i, **cells))
     series = quietly(io.StringIO("\n".join(filter(None, [above, *rows, below]))), column)
     notes = series.attrs["warnings"]

@@ -124,7 +124,7 @@ def test_a_wide_table_may_end_in_its_means_and_extremes():
     assert "took 'Mittel' as a footer" in series.attrs["warnings"][0]
 
 
-@pytest.mark.parametrize("pad", ["x", "***"])
+@pytest.mark.parametrize("pad", ["x", "none!"])
 def test_any_mark_may_pad_a_month_but_not_a_real_day(pad):
     frame = pivoted(RAIN, {"year": "%Y", "month": "%m"}, "day")
     same(table(frame.to_csv(na_rep=pad)), RAIN)

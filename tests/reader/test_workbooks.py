@@ -69,7 +69,6 @@ def test_dates_around_and_before_day_zero(start, epoch):
         ('<c r="B3"><f>B2&lt;1</f><v/></c>', "row 3: the formula =B2<1 has no saved result"),
         ('<c s="0" r="B3" t="n"><f>B2</f></c>', "row 3: the formula =B2 has no"),
         ('<c r="B3"><f t="shared" si="0"/><v></v></c>', "row 3: the formula = has no"),
-        ('<c r="B3" t="e"><f>1/0</f><v>#DIV/0!</v></c>', "row 3: '#DIV/0!' is not a number"),
         ('<c r="B3" t="b"><v>1</v></c>', "row 3: 'True' is not a number"),
         ('<c r="B3"><f>B2+6</f><v>7</v></c>', [1, 7, 3]),
         ('<c r="B3" t="str"><f>""</f><v></v></c>', [1, 3]),
@@ -99,3 +98,62 @@ def test_far_cells_do_not_fill_the_memory():
     assert read(opened(saved(rows, {"XFD1": "a note"}))).sum() == 2500**2 / 2
     with pytest.raises(ValueError, match=r"more than the limit .* row 1,048,576"):
         read(opened(saved([list(range(50))], {"A1048576": 1})))
+
+
+@pytest.mark.parametrize("style", [str, prefixed])
+def test_an_error_is_a_gap_and_is_counted(style):
+    cell = '<c r="B3" t="e"><f>1/0</f><v>#DIV/0!</v></c>'
+    content = saved([["site", "q"], ["a", 1], ["b", 2], ["c", 3]])
+    source = edited(content, lambda xml: style(re.sub('<c r="B3".*?</c>', cell, xml)))
+    with pytest.warns(UserWarning, match=r"row 3: took '#DIV/0!' as a gap \(cells like it: 1\)"):
+        assert read(source).fillna(-1).tolist() == [1, -1, 3]
+
+
+@pytest.mark.parametrize(("first", "last"), [(-40, 100), (0, 100), (-40, 30)])
+def test_serial_days_run_through_day_zero(first, last):
+    rows = [["date", "q"], *([day, day % 7 + 0.5] for day in range(first, last))]
+    index = read(opened(saved(rows, formats={"A": "yyyy-mm-dd"}))).index
+    assert index[-first] == pd.Timestamp("1899-12-30")
+    assert index.is_monotonic_increasing
+    assert index.is_unique
+    if last > 61:
+        assert (index[-1] - index[0]).days == last - first - 1
+
+
+def test_a_stray_zero_among_dates_is_reported_and_not_taken_as_1899():
+    rows = [["date", "q"], *([day, 1.5] for day in (40000, 40001, 0, 40003, 40004))]
+    with pytest.warns(UserWarning, match="dates were not used"):
+        assert (
+            "row 4" in read(opened(saved(rows, formats={"A": "yyyy-mm-dd"}))).attrs["date_error"][0]
+        )
+
+
+@pytest.mark.parametrize(("value", "form"), [(1e12, "[h]:mm"), (-1e20, "yyyy-mm-dd")])
+def test_a_time_out_of_range_gives_one_line_that_names_the_file(value, form, tmp_path, capfd):
+    rows = [["t", "q"], [1, 1.5], [value, 2.5], [3, 3.5]]
+    (file := tmp_path / "huge.xlsx").write_bytes(saved(rows, formats={"A": form}).getvalue())
+    try:
+        messages = read(file, "q").attrs["warnings"]  # some releases of calamine give a number
+    except ValueError as error:
+        messages = [str(error)]
+    assert all("huge.xlsx" in message and "\n" not in message for message in messages)
+    assert capfd.readouterr().err == ""
+
+
+def test_an_xls_workbook():
+    xlwt = pytest.importorskip("xlwt")
+    book, days = xlwt.Workbook(), pd.date_range("2011-03-01", periods=20)
+    book.add_sheet("notes").write(0, 0, "Made-up flows")
+    sheet, as_date = book.add_sheet("flows"), xlwt.easyxf(num_format_str="DD/MM/YYYY")
+    sheet.write(0, 0, "date")
+    sheet.write(0, 1, "flow")
+    for row, day in enumerate(days, start=1):
+        sheet.write(row, 0, day.to_pydatetime(), as_date)
+        sheet.write(row, 1, row + 0.125)
+    book.save(content := io.BytesIO())
+    flow = read(opened(content))
+    assert (flow.index.tolist(), flow.tolist()) == (list(days), [i + 0.125 for i in range(1, 21)])
+    with pytest.raises(ValueError, match="has no sheet 'other'"):
+        read(opened(content), sheet="other")
+    with pytest.raises(ValueError, match="the file is"):
+        read(io.BytesIO(content.getvalue()[:700]))
