@@ -7,7 +7,7 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import optcomb as oc
-from optcomb.basis import patterns as lifting
+from optcomb.basis import patterns
 
 
 def test_the_papers_matrices_at_seven():
@@ -111,13 +111,13 @@ def test_a_lift_to_ten_thousand():
 
 
 def test_lifting_holds_blas_to_one_thread(monkeypatch):
-    seen, binomials = [], lifting.binomials
+    seen, binomials = [], patterns.binomials
 
     def spy(*arguments):
         seen.extend(p["num_threads"] for p in threadpool_info() if p["user_api"] == "blas")
         return binomials(*arguments)
 
-    monkeypatch.setattr(lifting, "binomials", spy)
+    monkeypatch.setattr(patterns, "binomials", spy)
     with threadpool_limits(2):
         assert oc.combination("equal", 5).lift(200).weights.sum() == pytest.approx(1)
     assert set(seen) == {1}

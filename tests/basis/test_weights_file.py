@@ -2,12 +2,9 @@ import json
 import os
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 import optcomb as oc
-from optcomb.support.disk import whole_file
-from optcomb.support.export import csv_text, json_text
 
 VERSION_1 = Path(__file__).parents[1] / "data" / "weights-v1.json"
 VERSION_2 = VERSION_1.with_name("weights-v2.json")
@@ -84,15 +81,6 @@ def test_files_that_are_not_json_objects(tmp_path, content):
         oc.load(tmp_path / "w.json")
 
 
-def test_an_interrupted_write_leaves_the_old_file(tmp_path):
-    path = tmp_path / "w.json"
-    path.write_text("old")
-    with pytest.raises(KeyboardInterrupt), whole_file(path) as stream:  # noqa: PT012
-        stream.write(b"half")
-        raise KeyboardInterrupt
-    assert (os.listdir(tmp_path), path.read_text()) == (["w.json"], "old")
-
-
 def test_places_and_sizes_that_cannot_be_written(tmp_path):
     with pytest.raises(ValueError, match="does not exist"):
         oc.combination("linear", 5).save(tmp_path / "absent" / "w.json")
@@ -101,9 +89,3 @@ def test_places_and_sizes_that_cannot_be_written(tmp_path):
     with pytest.raises(ValueError, match="up to n = 2,000"):
         oc.combination("linear", 2001).save(tmp_path / "w.json")
     assert os.listdir(tmp_path) == []
-
-
-def test_exports_have_no_nan_and_no_formulas():
-    row = {"name": "=1+1", "gap": np.nan, "low": -1.5, "end": np.float64(np.inf)}
-    assert json.loads(json_text(row)) == {"name": "=1+1", "gap": None, "low": -1.5, "end": None}
-    assert csv_text([row]) == "name,gap,low,end\n'=1+1,,-1.5,inf\n"

@@ -11,7 +11,7 @@ from click.testing import CliRunner
 
 import optcomb as oc
 from optcomb.cli import cli
-from optcomb.estimators import functions as neighbours
+from optcomb.estimators import functions
 
 SMALL = ["--n", "5", "--xi", "0,1", "--samples", "50", "--json"]
 
@@ -20,7 +20,7 @@ SMALL = ["--n", "5", "--xi", "0,1", "--samples", "50", "--json"]
 def scratch(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", [*sys.path])
-    monkeypatch.setattr(neighbours, "_folders", [])
+    monkeypatch.setattr(functions, "_folders", [])
     yield
     sys.modules.pop("helper", None)
 

@@ -17,8 +17,7 @@ from distributed import Client
 
 import optcomb as oc
 from optcomb.cli import cli
-from optcomb.support import cluster
-from optcomb.support import tasks as parcels
+from optcomb.support import cluster, tasks
 from optcomb.support.workers import run, run_lazily
 
 SERVE = """
@@ -135,7 +134,7 @@ def test_a_function_that_the_worker_cannot_import(scheduler, client, tmp_path, m
 
 def test_a_worker_with_another_release_or_none(scheduler, client, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(parcels, "__version__", "0.1")
+        patch.setattr(tasks, "__version__", "0.1")
         assert_refused(command(scheduler, "pwm"), f"optcomb {oc.__version__}, not 0.1")
     client.run(exec, "import sys; sys.modules['optcomb.support.tasks'] = None")
     try:

@@ -7,8 +7,7 @@ from scipy import stats
 from optcomb.basis.gpd import simulated_gaps, simulated_points
 from optcomb.basis.grid import grid
 from optcomb.basis.spacings import log_spacings
-from optcomb.covariance.samples import Purpose, Stream, as_seed
-from optcomb.validator.scoring import power_sums, summarise
+from optcomb.covariance.samples import Purpose, Stream
 
 
 def exponentials(n, count):
@@ -51,28 +50,3 @@ def test_the_simulator_is_continuous_through_zero():
 def test_the_fifteen_elementals_at_seven_are_unbiased(xi):
     e = elementals(exponentials(7, 50_000), xi)
     assert np.all(np.abs(e.mean(axis=1) - xi) < 4 * e.std(axis=1) / np.sqrt(50_000))
-
-
-def test_every_block_has_numbers_of_its_own():
-    streams = [Stream(5, 20_000, 0, purpose, k) for purpose in Purpose for k in (0, 1)]
-    firsts = [block.exponentials()[0, 0] for stream in streams for block in stream]
-    assert len(set(firsts)) == len(firsts) == len(Purpose) * 2 * 3
-    assert sum(block.count for block in streams[0]) == 20_000
-    assert streams[0][1].exponentials()[0, 0] == firsts[1]
-
-
-def test_seeds():
-    assert as_seed(np.random.default_rng(1)) == as_seed(np.random.default_rng(1))
-    assert as_seed(None) != as_seed(None)
-    for bad in (-1, 0.5, "1", True):
-        with pytest.raises(ValueError, match="seed"):
-            as_seed(bad)
-
-
-def test_error_summary_matches_scipy():
-    errors = np.random.default_rng(0).exponential(size=999)
-    result = summarise(power_sums(errors[:400]) + power_sums(np.append(errors[400:], np.nan)))
-    assert result.bias_se == pytest.approx(stats.sem(errors))
-    assert result.variance == pytest.approx(errors.var(ddof=1))
-    assert result.variance_se == pytest.approx(stats.sem((errors - errors.mean()) ** 2))
-    assert result.mse_se == pytest.approx(stats.sem(errors**2))

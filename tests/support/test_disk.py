@@ -1,4 +1,4 @@
-"""`reproduce` writes its folder as any other output is written."""
+"""Files are written whole or not at all, and so is the folder that `reproduce` writes."""
 
 import errno
 import os
@@ -8,6 +8,7 @@ import pytest
 
 from optcomb.reproduction import reproduce
 from optcomb.reproduction.context import Claim, Section
+from optcomb.support.disk import whole_file
 
 
 @pytest.fixture(autouse=True)
@@ -57,3 +58,12 @@ def test_a_disk_that_fills_at_the_last_file_changes_nothing(folder, monkeypatch)
         "b.csv": "old",
     }
     assert sorted(os.listdir(folder.parent)) == ["elsewhere.csv", "results"]
+
+
+def test_an_interrupted_write_leaves_the_old_file(tmp_path):
+    path = tmp_path / "w.json"
+    path.write_text("old")
+    with pytest.raises(KeyboardInterrupt), whole_file(path) as stream:  # noqa: PT012
+        stream.write(b"half")
+        raise KeyboardInterrupt
+    assert (os.listdir(tmp_path), path.read_text()) == (["w.json"], "old")

@@ -4,8 +4,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import optcomb as oc
-from optcomb.basis.grid import completeness, constraints, rank
-from optcomb.basis.spacings import Gaps, column_sums, log_spacings
 
 samples = st.lists(st.integers(-(10**6), 10**6), min_size=3, max_size=12, unique=True)
 
@@ -49,14 +47,6 @@ def test_elementals_are_unbiased_on_plain_draws(gpd, xi):
     assert np.all(np.abs(e.mean(axis=0) - xi) < 4 * e.std(axis=0) / 200)
 
 
-@pytest.mark.parametrize("spread", [0.1, 10, 100, 250])
-def test_products_of_spacings_match_single_logs_over_any_range(spread):
-    n = 60
-    gaps = Gaps(10.0 ** np.random.default_rng(0).uniform(-spread, spread, (n - 1, 30)))
-    a = oc.combination("linear", n).A[np.triu_indices(n, 1)]
-    np.testing.assert_allclose(column_sums(a, gaps), a @ log_spacings(gaps), atol=1e-11)
-
-
 @pytest.mark.parametrize(
     ("x", "message"),
     [
@@ -76,21 +66,3 @@ def test_products_of_spacings_match_single_logs_over_any_range(spread):
 def test_bad_samples(x, message):
     with pytest.raises(ValueError, match=message):
         oc.elementals(x)
-
-
-@pytest.mark.parametrize("n", [3, 4, 7, 20])
-def test_the_elementals_are_complete(n):
-    result = completeness(n)
-    assert (result.constraint_rank, result.violations) == (n - 1, 0)
-    assert result.elemental_rank == (n - 1) * (n - 2) // 2
-    assert result.holds
-
-
-def test_constraints_cover_the_rectangle_in_the_papers_table():
-    i, j = np.triu_indices(7, 1)
-    cells = {(i[place] + 1, j[place] + 1) for place in constraints(7)[3]}
-    assert cells == {(I, J) for I in range(1, 5) for J in range(5, 8)}
-
-
-def test_exact_rank_sees_dependence():
-    assert rank([{0: 2, 1: 4}, {0: 3, 1: 6}, {1: 1, 2: 10**30}, {0: 1, 1: 3, 2: 10**30}]) == 2

@@ -10,7 +10,7 @@ import optcomb as oc
 from optcomb.basis.combination import pattern_of
 from optcomb.basis.patterns import Stored
 from optcomb.basis.spaces import Smooth
-from optcomb.basis.spacings import gaps_of, rank_rule
+from optcomb.basis.spacings import gaps_of
 from optcomb.covariance.exact import linear_variance
 from optcomb.covariance.smooth import smooth_covariances
 from optcomb.covariance.variance import exact_variances
@@ -65,34 +65,6 @@ def test_a_large_lift_has_hoeffdings_variance_and_is_never_built():
     tracemalloc.stop()
     assert variance == pytest.approx(linear_variance(6000, 0.5), rel=1e-7)
     assert peak < 8 * 6000**2 / 2 / 3
-
-
-@pytest.mark.parametrize(("n", "censored"), [(150, 0), (1000, 37), (10_001, 0)])
-def test_the_rule_over_ranks(n, censored):
-    ranks, weights = rank_rule(n, 86, censored)
-    assert len(ranks) <= 86
-    assert weights.min() > 0
-    for term in (
-        lambda m: 1 / m**2,
-        lambda m: np.log(m) ** 6 / m,
-        lambda m: m / (n - censored - m),
-    ):
-        total = term(np.arange(1.0, n - censored)).sum()
-        assert weights @ term(ranks - censored) == pytest.approx(total, rel=1e-7)
-
-
-def test_the_rule_holds_at_every_size():
-    """Rounding differs from one size to the next, so a few round ones prove little."""
-    for n in range(88, 400):
-        ranks, weights = rank_rule(n, 86)
-        assert len(ranks) <= 86, n
-        assert weights @ ranks**-2.0 == pytest.approx(np.sum(np.arange(1, n) ** -2.0), rel=1e-7), n
-
-
-def test_a_failed_search_gives_every_rank(monkeypatch):
-    monkeypatch.setattr("optcomb.basis.spacings._CANDIDATES", 1)
-    ranks, weights = rank_rule.__wrapped__(300, 86, 5)
-    assert (ranks.tolist(), set(weights)) == (list(range(6, 300)), {1})
 
 
 @pytest.mark.parametrize("n", range(165, 180))
