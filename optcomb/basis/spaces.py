@@ -15,7 +15,7 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 
 from optcomb.basis import triangle
-from optcomb.basis.family import Family, family_named
+from optcomb.basis.family import GPD, Family
 from optcomb.basis.grid import grid
 from optcomb.basis.patterns import Pattern, Stored, on_triangle
 from optcomb.basis.spacings import Gaps, log_spacings, separable_sums
@@ -48,19 +48,12 @@ class Sampled:
         return self.family.simulated_elementals(gaps)
 
 
-class _Exact:
-    """What the spaces with an exact covariance share: their family is the GPD."""
-
-    @property
-    def family(self) -> Family:
-        return family_named("gpd")
-
-
 @dataclass(frozen=True)
-class Dense(_Exact):
+class Dense:
     """One coordinate for each GPD elemental that does not use the `censored` largest points."""
 
     route: ClassVar[str] = "dense"
+    family: ClassVar[Family] = GPD()
     n: int
     censored: int = 0
 
@@ -80,7 +73,7 @@ class Dense(_Exact):
 
 
 @dataclass(frozen=True)
-class Smooth(_Exact):
+class Smooth:
     """The smooth basis: weights r_IJ = Σ α_pq f_p(I) g_q(J), for p and q below `order`.
 
     With ranks counted from the first that is not `censored`, f_p = T_p(log I)/I and
@@ -90,6 +83,7 @@ class Smooth(_Exact):
     """
 
     route: ClassVar[str] = "smooth"
+    family: ClassVar[Family] = GPD()
     n: int
     order: int
     two_ended: bool = False

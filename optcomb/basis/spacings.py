@@ -24,7 +24,7 @@ SAFE_EXPONENT = 650.0
 _LAG_WIDTH = 64  # samples at a time, at the least, so that reading the weights is worth its time
 
 # For `rank_rule`.
-_BODY = 3  # the weight of the angle in the variable below, which spaces nodes out over the body
+_BODY = 3  # the weight of the angle in its variable u, which spreads nodes over the middle ranks
 _CANDIDATES = 8  # for each node: more would slow the search, and find no better rule
 _EXACT = 1e-10  # the misfit of the conditions, which rounding leaves near 1e-14
 

@@ -7,8 +7,8 @@ Each takes descending samples x of shape (count, n), and returns one estimate fo
 - `moments` and `pwm` (Hosking and Wallis, 1987).
 - `zhang_stephens` (2009) and `mle`, which use the profile likelihood in θ = ξ/σ.
 
-The last four work on the excesses y over the smallest point, scaled to a maximum of one. Then θ >
-−1, and `mle` searches in u = log(1 + θ).
+The last four work on the excesses y over the smallest point, scaled to a maximum of one. Then
+θ > −1, and `mle` searches in u = log(1 + θ).
 """
 
 import math
@@ -25,7 +25,8 @@ _SEGERS_C = 0.75  # c, the ratio of the ranks at the two ends of a spacing
 BOUNDARY = -1.0  # the estimate of `mle` when the likelihood has no local maximum
 _GRID = 40  # points at which `mle` looks for a change in the sign of the slope
 
-OfSamples = Callable[[Array, Indices], Array]  # at one value for each of these samples
+# A function of one variable, evaluated at one value for each of the samples with these indices.
+OfSamples = Callable[[Array, Indices], Array]
 
 
 def pickands(x: Array) -> Array:

@@ -181,27 +181,27 @@ def minimax_in(
     """
     precision = _precision_in(space)
     with threads_in(space):
-        matrices, saddle, worst, error = _refine(
+        matrices, dual, worst, error = _refine(
             space, _first_grid(*ends, precision.step), nonnegative, jobs
         )
     grid = sorted(matrices)
-    if worst > saddle.bound * (1 + precision.certified):
+    if worst > dual.bound * (1 + precision.certified):
         raise SolverError(
             f"minimax reached a worst efficiency of {1 / worst:.6f}, short of its bound "
-            f"{1 / saddle.bound:.6f}; try a narrower range"
+            f"{1 / dual.bound:.6f}; try a narrower range"
         )
     name = "minimax" if ends == DEFAULT_RANGE else "minimax:{:g}:{:g}".format(*ends)
     provenance = {"method": "minimax", "xi_range": list(ends), "nonnegative": bool(nonnegative)}
-    combination = assemble(space.pattern(saddle.r), name, provenance | route_record(space, error))
-    prior = {xi: mass for xi, mass in zip(grid, saddle.masses.tolist(), strict=True) if mass > 0}
-    bound = 1 / min(saddle.bound, worst)
+    combination = assemble(space.pattern(dual.r), name, provenance | route_record(space, error))
+    prior = {xi: mass for xi, mass in zip(grid, dual.masses.tolist(), strict=True) if mass > 0}
+    bound = 1 / min(dual.bound, worst)
     best = Minimax(combination, ends, 1 / worst, bound, prior, space.route, error.total)
     if not (scored and isinstance(space, Sampled)):
         return best, error
     optima = {xi: solve(matrices[xi])[0] for xi in grid}
-    held_out = relative_variances(space, saddle.r, optima, jobs)
+    held_out = relative_variances(space, dual.r, optima, jobs)
     least, least_se = held_out.efficiency(np.eye(len(grid))[held_out.values.argmax()])
-    bound, bound_se = held_out.efficiency(saddle.masses)
+    bound, bound_se = held_out.efficiency(dual.masses)
     return Minimax(
         combination, ends, least, bound, prior, space.route, None, least_se, bound_se
     ), error
@@ -219,18 +219,14 @@ def check_range(xi_range: Any) -> tuple[float, float]:
 
 
 @dataclass(frozen=True)
-class Saddle:
-    """The solution on one grid.
-
-    It holds the masses λ, the best weights r for them, the bound φ(λ), the `values` rᵀC_k r, and
-    the `mixture` Σ λ_k C_k.
-    """
+class _Dual:
+    """Masses λ, their mixture Σ λ_k C_k and its factor, its best weights r, and the bound φ(λ)."""
 
     masses: Array
+    mixture: Array
+    factor: Factor
     r: Array
     bound: float
-    values: Array
-    mixture: Array
 
 
 @dataclass(frozen=True)
@@ -259,11 +255,11 @@ def _first_grid(low: float, high: float, step: float) -> list[float]:
 
 def _refine(
     space: Space, new: list[float], nonnegative: bool, jobs: int | None
-) -> tuple[dict[float, Array], Saddle, float, ErrorEstimate]:
+) -> tuple[dict[float, Array], _Dual, float, ErrorEstimate]:
     """Solve on a grid, add any ξ between its points where the weights do worse, and repeat.
 
-    Returns the relative covariance at each ξ of the final grid, the saddle point there, the worst
-    relative variance on the whole range, and the error.
+    Returns the relative covariance at each ξ of the final grid, the dual's solution there, the
+    worst relative variance on the whole range, and the error.
     """
     matrices: dict[float, Array] = {}
     error = ErrorEstimate()
@@ -274,50 +270,39 @@ def _refine(
             error |= own_error
         grid = sorted(matrices)
         start = np.array([masses.get(xi, 0.0) for xi in grid])
-        saddle = saddle_point([matrices[xi] for xi in grid], start, nonnegative)
-        masses = dict(zip(grid, saddle.masses, strict=True))
+        dual, values = _climb([matrices[xi] for xi in grid], start, nonnegative)
+        masses = dict(zip(grid, dual.masses, strict=True))
 
-        curve = CubicSpline(np.arcsinh(grid), saddle.values)
+        curve = CubicSpline(np.arcsinh(grid), values)
         turns = curve.derivative().roots(extrapolate=False)
-        peaks = turns[curve(turns) > saddle.values.max() * (1 + _precision_in(space).peak)]
+        peaks = turns[curve(turns) > values.max() * (1 + _precision_in(space).peak)]
         new = np.sinh(peaks).tolist()
         if not new:
             break
-    worst = float(np.append(saddle.values, curve(peaks)).max())
-    return matrices, saddle, worst, mixture_error(space, saddle.mixture, error)
+    worst = float(np.append(values, curve(peaks)).max())
+    return matrices, dual, worst, mixture_error(space, dual.mixture, error)
 
 
-@dataclass(frozen=True)
-class _Answer:
-    """The best weights r for one set of masses, with the bound that they give."""
-
-    masses: Array
-    mixture: Array
-    factor: Factor
-    r: Array
-    bound: float
-
-
-def saddle_point(matrices: Sequence[Array], masses: Array, nonnegative: bool) -> Saddle:
-    """Climb φ from `masses` until the largest form meets it, or rounding stops the climb."""
-    answer = _answer(matrices, masses, nonnegative)
+def _climb(matrices: Sequence[Array], masses: Array, nonnegative: bool) -> tuple[_Dual, Array]:
+    """Climb φ from `masses` until the largest rᵀC_k r meets it, and return those values too."""
+    trial = _dual_at(matrices, masses, nonnegative)
     for _ in range(_MAX_STEPS):
-        products = np.column_stack([dsymv(1.0, C.T, answer.r) for C in matrices])
-        saddle = Saddle(answer.masses, answer.r, answer.bound, answer.r @ products, answer.mixture)
-        if saddle.values.max() <= saddle.bound * (1 + _GAP):
+        dual = trial
+        products = np.column_stack([dsymv(1.0, C.T, dual.r) for C in matrices])
+        values = dual.r @ products
+        if values.max() <= dual.bound * (1 + _GAP):
             break
-        step = _newton_target(answer, products, nonnegative) - answer.masses
+        step = _newton_target(dual, products, nonnegative) - dual.masses
         for halvings in range(_MAX_HALVINGS):
-            trial = _answer(matrices, answer.masses + step / 2**halvings, nonnegative)
-            if trial.bound > answer.bound:
+            trial = _dual_at(matrices, dual.masses + step / 2**halvings, nonnegative)
+            if trial.bound > dual.bound:
                 break
-        else:
+        else:  # rounding has stopped the climb
             break
-        answer = trial
-    return saddle
+    return dual, values
 
 
-def _answer(matrices: Sequence[Array], masses: Array, nonnegative: bool) -> _Answer:
+def _dual_at(matrices: Sequence[Array], masses: Array, nonnegative: bool) -> _Dual:
     """Mix the matrices with these masses, and solve for the best weights."""
     masses = masses / masses.sum()
     flat = np.zeros(matrices[0].size)
@@ -325,22 +310,22 @@ def _answer(matrices: Sequence[Array], masses: Array, nonnegative: bool) -> _Ans
         flat = daxpy(matrices[k].ravel(), flat, a=masses[k])
     mixture = flat.reshape(matrices[0].shape)
     factor = factorise(mixture)
-    return _Answer(masses, mixture, factor, *lagrange(factor, nonnegative))
+    return _Dual(masses, mixture, factor, *lagrange(factor, nonnegative))
 
 
-def _newton_target(answer: _Answer, products: Array, nonnegative: bool) -> Array:
+def _newton_target(dual: _Dual, products: Array, nonnegative: bool) -> Array:
     """The λ ≥ 0 that maximises the quadratic model of log φ(λ) − Σλ.
 
     φ is homogeneous, so this objective finds Σλ = 1 unaided. With U = [C_k r] and g = Uᵀr/φ, its
     gradient is g − 1 and its Hessian −P, where P = 2 UᵀM⁻¹U/φ − ggᵀ for the mixture M.
     """
-    g = answer.r @ products / answer.bound
+    g = dual.r @ products / dual.bound
     if nonnegative:  # weights held at zero do not respond to a small step
-        free = answer.r > 0
-        whitened = factorise(answer.mixture[np.ix_(free, free)]).whiten(products[free])
+        free = dual.r > 0
+        whitened = factorise(dual.mixture[np.ix_(free, free)]).whiten(products[free])
     else:
-        whitened = answer.factor.whiten(products)
-    P = 2 * whitened.T @ whitened / answer.bound - np.outer(g, g)
+        whitened = dual.factor.whiten(products)
+    P = 2 * whitened.T @ whitened / dual.bound - np.outer(g, g)
     P[np.diag_indices(len(g))] *= 1 + 1e-10  # neighbouring ξ make nearly equal columns
     model = factorise(P)
-    return nnls(model.L.T, model.whiten(P @ answer.masses + g - 1), maxiter=100 * len(g))[0]
+    return nnls(model.L.T, model.whiten(P @ dual.masses + g - 1), maxiter=100 * len(g))[0]

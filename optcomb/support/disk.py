@@ -31,22 +31,17 @@ def check_size(size: int, name: str, limit: int = MAX_FILE_BYTES) -> None:
         )
 
 
-def read_stream(stream: BinaryIO, name: str) -> bytes:
-    """Read all of a stream whose length may be unknown, unless it is over the size limit."""
-    content = stream.read(MAX_FILE_BYTES + 1)
-    check_size(len(content), name)
-    return content
-
-
 def read_bytes(path: PathLike) -> bytes:
     """Read all of a file, unless it is over the size limit."""
     source = as_path(path)
     try:
         check_size(source.stat().st_size, str(path))
         with source.open("rb") as stream:
-            return read_stream(stream, str(path))
+            content = stream.read(MAX_FILE_BYTES + 1)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}", "check the path") from None
+    check_size(len(content), str(path))  # again, as a pipe's length is not known beforehand
+    return content
 
 
 def check_output(path: PathLike, suffixes: Collection[str] = ()) -> Path:

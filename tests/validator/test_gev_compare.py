@@ -104,7 +104,7 @@ def test_commands_that_are_refused(words, message):
 def test_gev_weights_are_drawn_as_A():
     c = oc.combination("minimax:-1:1", 8, family="gev")
     ax = oc.plot_weights(c, ax=Figure().subplots())
-    assert ax.get_title() == "A of minimax:-1:1, GEV, N = 8"
+    assert ax.get_title() == "Weights A: minimax:-1:1, GEV, N = 8"
     np.testing.assert_array_equal(ax.images[0].get_array().filled(0), c.A)
     with pytest.raises(ValueError, match="no matrix R"):
         oc.plot_weights(c, "R")
