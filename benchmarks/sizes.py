@@ -8,7 +8,7 @@ import numpy as np
 
 import optcomb as oc
 from benchmarks.timing import Result, cold, faster, peak_megabytes, race, within
-from optcomb.covariance.quadrature import rank_rule
+from optcomb.basis.spacings import rank_rule
 
 
 def _optimal(n: int) -> None:

@@ -8,11 +8,12 @@ from .covariance.sampled import sample_covariance as sample_covariance
 from .estimators.build import combination as combination
 from .estimators.build import estimator as estimator
 from .inference.estimate import estimate as estimate
-from .inference.many.apart import estimate_many as estimate_many
-from .inference.many.pool import Region as Region
-from .inference.many.pool import pool as pool
+from .inference.estimate import fit as fit
+from .inference.estimate import stability as stability
+from .inference.many import estimate_many as estimate_many
+from .inference.pool import Region as Region
+from .inference.pool import pool as pool
 from .inference.result import Estimate as Estimate
-from .inference.stability import stability as stability
 from .plots.curves import plot_efficiency as plot_efficiency
 from .plots.diagnostics import plot_diagnostics as plot_diagnostics
 from .plots.fit import plot_fit as plot_fit

@@ -102,8 +102,6 @@ def _choices(fit: "Estimate", automatic_separation: bool) -> list[str]:
     ]
     if fit.threshold is None:
         lines.append("The T-year level has a chance of 1/T of being passed in each year.")
-    if len(fit.thresholds) > 1:
-        lines.append(f"The levels and intervals pool the thresholds {_thresholds(fit)}.")
     if fit.separation is not None:
         gap = separation_words(fit.separation) + " (automatic)" * automatic_separation
         lines.append(
@@ -114,13 +112,6 @@ def _choices(fit: "Estimate", automatic_separation: bool) -> list[str]:
     return lines + (
         [f"The prior on xi has {prior_words(fit.prior)}."] if fit.prior is not None else []
     )
-
-
-def _thresholds(fit: "Estimate") -> str:
-    """To as few digits as show where each lies in the tail."""
-    size, spread = max(map(abs, fit.thresholds)), abs(fit.thresholds[-1] - fit.thresholds[0])
-    digits = 4 + math.ceil(math.log10(size / spread)) if spread else 10
-    return "; ".join(plain_number(value, min(digits, 15)) for value in fit.thresholds)
 
 
 def prior_words(prior: Any) -> str:
@@ -156,7 +147,6 @@ def _facts(fit: "Estimate", automatic_separation: bool) -> dict[str, str]:
         and plain_number(fit.threshold)
         + chosen * fit.automatic_threshold
         + " (lower tail)" * fit.lower_tail,
-        "thresholds pooled": len(fit.thresholds) > 1 and _thresholds(fit),
         "separation": fit.separation is not None
         and separation_words(fit.separation) + chosen * automatic_separation,
         "fitted": f"a {fit.family.upper()}, to {fitted_values(fit)}",

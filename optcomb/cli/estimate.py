@@ -90,7 +90,7 @@ def stability(
     FILE is read as for estimate.
     """
     outputs = check_outputs(as_json, out, plot, [file or "-", choices["combination"]])
-    from optcomb.inference.stability import stability
+    from optcomb.inference.estimate import stability
 
     with session(scheduler):
         table = stability(read_data(file, choices), top, rng=seed, **choices)

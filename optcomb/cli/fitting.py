@@ -23,6 +23,8 @@ def _threshold(ctx: click.Context, param: click.Parameter, text: str | None) -> 
 def _prior(ctx: click.Context, param: click.Parameter, text: str | None) -> Any:
     if text is None:
         return None
+    if text.strip().isalpha():
+        return text
     try:
         mean, sd = map(float, text.replace("−", "-").split(","))
     except ValueError:
@@ -100,7 +102,7 @@ several = options.together(
 
 def separation_words(separation: Any) -> str:
     """A duration as it is typed, or a number of rows."""
-    from optcomb.records.separation import as_text
+    from optcomb.records.declustering import as_text
 
     if isinstance(separation, int):
         return f"{separation:,} row" + "s" * (separation != 1)
@@ -125,17 +127,19 @@ def draw_diagnostics(fit: Any, path: Path | None) -> None:
 
 def with_hint(fit: Any, data: Any) -> Any:
     """The fit, with any hint among its warnings."""
+    if fit.family == "gev":
+        return fit
     return replace(fit, warnings=(*fit.warnings, *hints(data, fit.observations, fit.years)))
 
 
 def hints(data: Any, observations: int, years: float | None) -> tuple[str, ...]:
     """Give a word on the GEV, if the rows are yearly and the user named no family."""
     from optcomb.records.column import as_column
-    from optcomb.records.history import History
+    from optcomb.records.record import Record
 
     source = click.get_current_context().get_parameter_source("family")
     few = years and observations < 2 * years
-    if source != ParameterSource.DEFAULT or not few or not History(as_column(data, False)).yearly:
+    if source != ParameterSource.DEFAULT or not few or not Record(as_column(data, False)).yearly:
         return ()
     hint = "There is one row a year. If each is its year's extreme, give --family gev."
     warnings.warn(hint, stacklevel=1)

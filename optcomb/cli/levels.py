@@ -67,31 +67,34 @@ def levels(
     several = many.wanted(by, all_columns, outputs, choices)
     if several and values:
         raise ValueError("--values is for one record; leave it out, or choose one with --column")
-    from optcomb.inference.estimate import estimate
-    from optcomb.inference.families.lookup import family_named
-    from optcomb.inference.levels import check_periods, check_probabilities
-    from optcomb.records.separation import Separations
+    from optcomb.inference import estimate
+    from optcomb.inference.levels import questions
 
-    for numbers, check in ((periods, check_periods), (probabilities, check_probabilities)):
+    for numbers, kind in ((periods, "period"), (probabilities, "probability")):
         if numbers:
-            check(numbers)
-    timed = family_named(choices["family"]).timed
-    if timed and choices["threshold"] is None and choices["top"] is None:
-        choices["threshold"] = "auto"
+            questions(kind, numbers)
+    if not options.given("family") and not probabilities:
+        choices["family"] = None
     automatic_separation = fitting.is_automatic(choices["separation"])
     if choices["separation"] is None and not probabilities:
-        choices["separation"], automatic_separation = Separations.FOR_LEVELS, True
+        choices["separation"], automatic_separation = estimate.DEFAULT, True
+    if not options.given("prior"):
+        choices["prior"] = estimate.DEFAULT
     if several:
         choices["periods"] = periods or (None if probabilities else (10, 100))
         choices["probabilities"] = probabilities
-        many.report(file, by, outputs, scheduler, details, rng=seed, **choices)
+        many.report(file, by, outputs, scheduler, details, choose=True, rng=seed, **choices)
         return
 
     with session(scheduler):
         data = read_data(file, choices)
-        if timed and choices["years"] is None and (periods or values or not probabilities):
+        if (
+            choices["family"] != "gev"
+            and choices["years"] is None
+            and (periods or values or not probabilities)
+        ):
             _check_dates(data)
-        fit = fitting.with_hint(estimate(data, rng=seed, **choices), data)
+        fit = fitting.with_hint(estimate.fit(data, rng=seed, **choices), data)
         figures = _figures(fit, periods, probabilities, values)
         rows = figures["levels"] + figures["quantiles"] + figures["periods"]
         blank = dict.fromkeys(key for row in rows for key in row)
@@ -108,18 +111,21 @@ def levels(
 
 def _figures(fit: Any, periods: Any, probabilities: Any, values: Any) -> dict[str, Any]:
     """The fit with the tables that were asked for, having warned of what is amiss in them."""
-    from optcomb.inference import tables
-    from optcomb.inference.result import summary
+    from optcomb.inference.levels import questions, shortest_period, table_rows, table_warnings
+    from optcomb.inference.result import source_of, summary
 
+    source = source_of(fit)
     if not (periods or probabilities):
-        shortest = tables.shortest_period(fit)
+        shortest = shortest_period(source)
         periods = [period for period in _PERIODS if period >= shortest] or _PERIODS[-1]
     found = {
-        "levels": tables.level_rows(fit, periods) if periods else [],
-        "quantiles": tables.quantile_rows(fit, probabilities) if probabilities else [],
-        "periods": tables.period_rows(fit, values) if values else [],
+        "levels": table_rows(source, questions("period", periods)) if periods else [],
+        "quantiles": table_rows(source, questions("probability", probabilities))
+        if probabilities
+        else [],
+        "periods": table_rows(source, questions("value", values)) if values else [],
     }
-    cautions = tables.table_cautions(fit, [row for rows in found.values() for row in rows])
+    cautions = table_warnings(source, [row for rows in found.values() for row in rows])
     for message in cautions:
         warnings.warn(message, stacklevel=1)
     return summary(fit) | {"warnings": (*fit.warnings, *cautions)} | found
@@ -127,11 +133,11 @@ def _figures(fit: Any, periods: Any, probabilities: Any, values: Any) -> dict[st
 
 def _check_dates(data: Any) -> None:
     """Refuse a record of unknown length before any work, and before any other complaint."""
-    from optcomb.inference.tables import no_years
+    from optcomb.inference.levels import no_years
     from optcomb.records.calendar import calendar_of
     from optcomb.records.column import as_column
 
-    if isinstance(reason := calendar_of(as_column(data, False)), str):
+    if isinstance(reason := calendar_of(as_column(data, False)), ValueError):
         raise no_years(reason)
 
 

@@ -32,6 +32,7 @@ def report(
     scheduler: str | None,
     details: bool,
     pool: bool,
+    choose: bool = False,
     **choices: Any,
 ) -> None:
     """Fit each record, and print and save the table. It is an error only if every one fails."""
@@ -39,6 +40,12 @@ def report(
 
     with session(scheduler):
         records = read_table(file, choices, by)
+        if choose:
+            from optcomb.inference.estimate import with_choices
+
+            if pool and choices["prior"] == "default":
+                choices["prior"] = None
+            choices = with_choices(choices, records.values())
         region = oc.pool(records, **choices) if pool else None
         table = region.sites if region else oc.estimate_many(records, **choices)
         if table["xi"].isna().all():
@@ -68,7 +75,7 @@ def report(
 
 def _rows(table: Any, family: str, prior: Any) -> list[dict[str, Any]]:
     from optcomb.inference.prior import described
-    from optcomb.records.separation import as_text
+    from optcomb.records.declustering import as_text
 
     shared = {"family": family, "prior": None if prior is None else described(prior)}
     return [

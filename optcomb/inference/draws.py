@@ -1,140 +1,207 @@
-"""Plausible values of ξ, one from each of the samples simulated for its interval.
+"""Parameter draws: the equally plausible distributions behind every return level's interval.
 
-A sample's ξ* is the ξ at which it would give the observed estimate. A family then finds the other
-parameters to match. This is a generalised pivot, and results/ has its coverage.
+Each sample that was simulated for the confidence interval gives one draw. Its ξ* is the ξ at which
+that sample would give the observed estimate, and `gpd` or `gev` then finds the other parameters to
+match the data. This is a generalised pivot; docs/methods/return-levels.md has the details.
+
+Arrays here have a row for each record and a column for each draw.
 """
 
-import math
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
-from typing import Any
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from optcomb.inference.interval import LAST_NODE, ErrorTable, node_below, xi_at
+from optcomb.inference.interval import LAST_NODE, ErrorTable, nodes_below, xi_at
+from optcomb.inference.numerics import HUGE, LARGEST_LOG, nonzero, spread_evenly
 from optcomb.support.checks import Array, Indices
 
-HUGE = 1e300  # stands for infinity where quantiles are interpolated
-LARGEST_LOG = 600.0  # so that its exponential is a double
+_LEAST_XI = 1e-8  # too little to matter, and enough for log(1 + ξz)/ξ to keep eight digits
 _STEEPEST = 20.0  # of dξ*/d(estimate), which is about one; a flat curve must not swamp the rest
-_STEPS = np.linspace(0, 1, 16), np.linspace(0, 1, 128)  # of v, for a scale to three or four digits
-_EVEN, _KNEE = np.linspace(0, 1, 1024), 10.0
+_THINNINGS = (8, 4, 2)
+_NOISE = 0.005  # in the probability at a limit, if the draws were random; even ones have less
+_BEYOND_LIMIT = 25  # draws that are kept beyond each limit of an interval, at the least
+_WINDOWS = 10  # a ξ from elsewhere is paired with a sample among the nearest tenth
+_COARSE_GRID, _DRAWS_PER_POINT = 12, 20  # of `stretches`, which then has about three digits
 
 
 @dataclass(frozen=True)
-class Shapes:
-    """ξ* for each draw, and how fast it moves with the observed estimate."""
+class ParameterDraws(ABC):
+    """Equally plausible distributions of one event. What a record's draws share has one column."""
 
-    values: Array
-    rates: Array
+    location: Array
+    scale: Array
+    shape: Array
+    count: Array  # the expected number of events in the record
+    share: Array  # the chance that one observation is an event
+
+    def __getitem__(self, rows: Indices) -> Self:
+        if len(rows) == len(self.shape):
+            return self
+        parts = self.location, self.scale, self.shape, self.count, self.share
+        return type(self)(*(part[rows] for part in parts))
+
+    def picked(self, columns: Indices) -> Self:
+        """Return some of each record's draws, which may repeat."""
+        names = [name for name in self.__dataclass_fields__ if getattr(self, name).shape[1] > 1]
+        parts = {name: np.take_along_axis(getattr(self, name), columns, 1) for name in names}
+        return replace(self, **parts)
+
+    @abstractmethod
+    def levels(self, events: Array) -> Array:
+        """Return the level that one in so many events exceeds, under each draw."""
+
+    @abstractmethod
+    def survival(self, values: Array) -> Array:
+        """Return the chance that an event exceeds its record's value, under each draw."""
+
+    def from_variates(self, variates: Array) -> Array:
+        """Return location + σ (exp(ξy) − 1)/ξ at each reduced variate y."""
+        with np.errstate(over="ignore"):
+            levels = np.expm1(self._shape * variates)
+            levels *= self._reach
+        levels += self.location
+        return levels
+
+    def variates(self, values: Array) -> Array:
+        """Return the reduced variate y of each value, which is infinite outside the support."""
+        with np.errstate(all="ignore"):
+            stretch = (values - self.location) / self._reach
+            stretch += 1
+            np.log(stretch.clip(0, HUGE, out=stretch), out=stretch)
+        stretch /= self._shape
+        return stretch
 
     @cached_property
-    def likely(self) -> Indices:
-        """Draws, in order of ξ*, that are distributed as the likelihood of the estimate is.
+    def _shape(self) -> Array:
+        return nonzero(self.shape, _LEAST_XI)
+
+    @cached_property
+    def _reach(self) -> Array:
+        with np.errstate(over="ignore"):
+            return self.scale / self._shape
+
+
+def thinning_for(table: ErrorTable, n: int, level: float) -> int:
+    """Return how many of the table's samples one draw may stand for.
+
+    It is fewer for a small sample, whose limits move the furthest for a given error in probability.
+    """
+    chance = (1 - level) / 2
+    fewest = max(_BEYOND_LIMIT / chance, chance * (1 - chance) / _NOISE**2)
+    most = min(table.draws / fewest + 1e-9, n / 4)
+    return next((k for k in _THINNINGS if k <= most and table.draws % k == 0), 1)
+
+
+def shape_draws(
+    table: ErrorTable, estimates: Array, n: int, samples: Indices
+) -> tuple[Array, Array]:
+    """Return ξ*, and dξ*/d(estimate), for estimates that lie between the same two nodes.
+
+    A sample's estimate is taken as straight in ξ between the table's nodes, and ξ* is where it
+    first meets the observed one.
+    """
+    estimates, first = estimates[:, None], int(nodes_below(estimates[0]))
+    last, curves = first, [table.curve(first, n)[samples]]
+    rising = curves[0] < estimates
+    falling, ends = ~rising, rising + np.int16(first)  # the node that ends each draw's stretch
+    while rising.any() and last < LAST_NODE:
+        curves.append(table.curve(last := last + 1, n)[samples])
+        rising &= curves[-1] < estimates
+        ends += rising
+    while falling.any() and first > -LAST_NODE:
+        curves.insert(0, table.curve(first := first - 1, n)[samples])
+        falling &= curves[0] >= estimates
+        ends -= falling
+
+    # ξ* against the estimate is a line up to each node, and is level beyond the outer ones.
+    xi = np.array([[xi_at(node)] for node in range(first, last + 1)])
+    rates = np.zeros((len(xi) + 1, len(samples)))
+    with np.errstate(divide="ignore", invalid="ignore"):  # a level stretch is never crossed
+        rates[1:-1] = np.diff(xi, axis=0) / np.diff(curves, axis=0)
+        intercepts = np.vstack([np.full(len(samples), xi[0]), xi - curves * rates[1:]])
+    places = (ends - first).astype(np.intp) * len(samples) + np.arange(len(samples))
+    rates = rates.take(places)
+    return intercepts.take(places) + estimates * rates, rates
+
+
+class Samples:
+    """Which of a table's samples serve as the draws, for estimates between two of its nodes.
+
+    A few draws are nearly as accurate as all, if they are spread evenly over the two things that
+    matter: ξ*, and the `pivot`, the summary of a sample that sets its draw's scale.
+    """
+
+    def __init__(self, table: ErrorTable, n: int, node: int, pivot: Array, thinning: int) -> None:
+        self._middle = (xi_at(node) + xi_at(node + 1)) / 2
+        every = np.arange(table.draws)
+        (self._shapes,), (self._rates,) = shape_draws(table, np.full(1, self._middle), n, every)
+        self._order, self._pivot, self._thinning = np.argsort(self._shapes), pivot, thinning
+
+    @cached_property
+    def thinned(self) -> Indices:
+        """One sample from each run of neighbours in ξ*."""
+        if self._thinning == 1:
+            return np.arange(len(self._order))
+        runs = self._by_pivot(self._order.reshape(-1, self._thinning))
+        ranks = spread_evenly(len(runs), 2) * self._thinning
+        return runs[np.arange(len(runs)), ranks.astype(np.intp)]
+
+    def near(self, shapes: Array, estimates: Array) -> Indices:
+        """Return a sample for each of these values of ξ, whose own ξ* is near it.
+
+        It is one of the nearest tenth. The very nearest would be the same sample for all of a
+        narrow prior's values, and the uncertainty of the scale would be lost.
+        """
+        windows, middles, rates = self._windows
+        middles = middles + (estimates[:, None] - self._middle) * rates
+        edges = np.maximum.accumulate((middles[:, 1:] + middles[:, :-1]) / 2, axis=1)
+        nearest = np.array([e.searchsorted(row) for e, row in zip(edges, shapes, strict=True)])
+        ranks = spread_evenly(shapes.shape[1], 2) * windows.shape[1]
+        return windows[nearest, ranks.astype(np.intp)]
+
+    @cached_property
+    def _windows(self) -> tuple[Indices, Array, Array]:
+        """Overlapping tenths of the samples, with the median ξ* of each and how fast it moves.
 
         The chance that a sample gives the estimate is in proportion to dξ*/d(estimate), so each is
         repeated that often. Without that, the scale that goes with a given ξ is too small by
         about one part in the number of values.
         """
-        order = np.argsort(self.values)
-        so_far = np.cumsum(self.rates[order].clip(1 / _STEEPEST, _STEEPEST))
-        return np.repeat(
-            order, np.diff(np.rint(so_far * (len(order) / so_far[-1])), prepend=0).astype(int)
-        )
+        rates, count = self._rates.clip(1 / _STEEPEST, _STEEPEST), len(self._order)
+        so_far = np.cumsum(rates[self._order])
+        repeats = np.diff(np.rint(so_far * (count / so_far[-1])), prepend=0).astype(int)
+        width = count // _WINDOWS
+        windows = sliding_window_view(np.repeat(self._order, repeats), width)[:: width // 2]
+        middles = self._shapes[windows[:, width // 2]]
+        return self._by_pivot(windows), middles, np.median(rates[windows], axis=1)
 
-    def nearest(self, shapes: Array) -> Indices:
-        """For each of `shapes`, a likely draw whose own ξ* is near it.
-
-        It is one of the nearest tenth. The very nearest would be the same draw for all of a narrow
-        prior's values, and the doubt about the scale would be lost.
-        """
-        count, width = len(self.values), len(self.values) // 10
-        firsts = (self.values[self.likely].searchsorted(shapes) - width // 2).clip(0, count - width)
-        return self.likely[firsts + _offsets(len(shapes), width)]
+    def _by_pivot(self, groups: Indices) -> Indices:
+        return np.take_along_axis(groups, np.argsort(self._pivot[groups], axis=1), 1)
 
 
-@lru_cache(maxsize=8)
-def _offsets(count: int, width: int) -> Indices:
-    return (np.arange(count) * 2**0.5 % 1 * width).astype(np.intp)
-
-
-def draw_shapes(table: ErrorTable, estimate: float, n: int) -> Shapes:
-    """Where each draw's curve of estimate against ξ first meets the observed estimate."""
-
-    def below(node: int) -> Any:
-        return table.errors(node) < (estimate - xi_at(node)) / table.factor(node, n)
-
-    first = last = node_below(estimate)
-    rising = below(last)
-    falling, ends = ~rising, rising + np.int16(last)  # the node that ends each draw's stretch
-    while rising.any() and last < LAST_NODE:
-        rising &= below(last := last + 1)
-        ends += rising
-    while falling.any() and first > -LAST_NODE:
-        falling &= ~below(first := first - 1)
-        ends -= falling
-    intercepts, rates = _lines(table, n, first, last)
-    places = (ends - first).astype(np.intp) * table.draws + np.arange(table.draws)
-    rates = rates.take(places)
-    return Shapes(intercepts.take(places) + estimate * rates, rates)
-
-
-@lru_cache(maxsize=32)  # about 1 MB each
-def _lines(table: ErrorTable, n: int, first: int, last: int) -> tuple[Array, Array]:
-    """ξ* against the estimate, up to each node and past the last. Beyond the nodes it is level."""
-    xi = np.array([[xi_at(node)] for node in range(first, last + 1)])
-    curves = np.array([table.curve(node, n) for node in range(first, last + 1)])
-    rates = np.zeros((len(xi) + 1, table.draws))
-    with np.errstate(divide="ignore", invalid="ignore"):  # a level stretch is never crossed
-        rates[1:-1] = np.diff(xi, axis=0) / np.diff(curves, axis=0)
-        return np.vstack([np.full(table.draws, xi[0]), xi - curves * rates[1:]]), rates
-
-
-def stretched(z: Array, weights: Array, targets: Array) -> tuple[Array, Array, Array]:
-    """A grid of v whose g(v) = v + Σ w log(1 + expm1(v) z) spans the targets; g; and those logs.
+def stretches(z: Array, weights: Array, targets: Array) -> tuple[Array, Array, Array]:
+    """Return a grid of v whose g(v) = v + Σ w log(1 + expm1(v) z) spans the targets; g; and Σ log.
 
     For 0 ≤ z < 1, v is the log of how much the distribution stretches from the least point to the
     greatest, so every v gives a support that covers the data. The ratio g/v is at least one, and
     moves smoothly even through zero. So one interpolation of that ratio serves all the draws.
     """
-    least, most = float(targets.min()), float(targets.max())
-    low, high = (math.asinh(min(max(end, 0.01), LARGEST_LOG)) for end in (-least, most))
-    low = -low
-    for steps in _STEPS:  # a first look, to find the part of the range that is used
-        v = np.sinh(low + (high - low) * steps)
-        v[v == 0] = 1e-100
-        logs = np.log1p(np.maximum(np.expm1(v)[:, None] * z, -1 + 1e-16))
-        g = v + np.einsum("ij,j->i", logs, weights)
-        first, last = g.searchsorted((least, most)).tolist()
-        low = math.asinh(v[min(max(first - 1, 0), len(v) - 2)])
-        high = math.asinh(v[min(max(last, 1), len(v) - 1)])
-    return v, g, logs
-
-
-def interpolated(targets: Array, g: Array, *curves: Array) -> list[Array]:
-    """`np.interp` of each curve, by way of an even grid, as a search for each target is slow.
-
-    The grid is even in t/(c + |t|), which is as fine near zero however far a few targets lie.
-    """
-    squeezed = targets / (_KNEE + np.abs(targets))
-    least, width = squeezed.min(), max(np.ptp(squeezed), 1e-12)
-    even = (least + width * _EVEN).clip(max=1 - 1e-16)
-    even = _KNEE * even / (1 - np.abs(even))
-    squeezed -= least
-    squeezed *= (len(_EVEN) - 1.000001) / width
-    cells = squeezed.astype(np.intp)
-    squeezed -= cells
-    tables = (np.interp(even, g, curve) for curve in curves)
-    return [table.take(cells) + squeezed * np.diff(table).take(cells) for table in tables]
-
-
-def hazard(z: Array, xi: float | Array) -> Array:
-    """log(1 + ξz)/ξ, which is infinite past the support's end. A GPD's survival is exp(−hazard)."""
-    xi = nonzero(xi)
-    with np.errstate(divide="ignore", over="ignore"):
-        return np.log1p(np.maximum(xi * z, -1)) / xi
-
-
-def nonzero(xi: float | Array) -> Array:
-    """ξ, moved off zero by too little to matter, so that it can divide."""
-    return np.where(np.abs(xi) < 1e-100, 1e-100, xi)
+    least, most = targets.min(axis=1, keepdims=True), targets.max(axis=1, keepdims=True)
+    low, high = (
+        -np.arcsinh((-least).clip(0.01, LARGEST_LOG)),
+        np.arcsinh(most.clip(0.01, LARGEST_LOG)),
+    )
+    for count in (_COARSE_GRID, targets.shape[1] // _DRAWS_PER_POINT):  # first find the used part
+        grid = low + (high - low) * (np.arange(count) / (count - 1))
+        v = nonzero(np.sinh(grid))
+        logs = np.expm1(v)[:, :, None] * z[:, None, :]
+        np.log1p(np.maximum(logs, -1 + 1e-16, out=logs), out=logs)
+        g = v + np.einsum("rij,j->ri", logs, weights)
+        first = ((g < least).sum(axis=1, keepdims=True) - 1).clip(0, count - 2)
+        last = (g < most).sum(axis=1, keepdims=True).clip(1, count - 1)
+        low, high = np.take_along_axis(grid, first, 1), np.take_along_axis(grid, last, 1)
+    return v, g, np.einsum("rij->ri", logs)

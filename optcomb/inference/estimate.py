@@ -1,14 +1,158 @@
-"""ξ from a user's own data, with an interval."""
+"""The public functions that fit one record: `fit`, `estimate` and `stability`."""
 
 import warnings
-from typing import Any
+from collections import Counter
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from optcomb.covariance.samples import Rng
-from optcomb.inference.families.lookup import family_named
-from optcomb.inference.fitter import fit_cases, prepare
-from optcomb.inference.method import DEFAULT_WEIGHTS, Method
-from optcomb.inference.request import Request
+from optcomb.inference.fitting import Options, fit_batch, prepare
+from optcomb.inference.interval import DEFAULT_WEIGHTS
+from optcomb.inference.method import Method
 from optcomb.inference.result import Estimate
+from optcomb.records.declustering import AUTO, IF_READINGS, Separation, check_separation
+from optcomb.records.extremes import Selection, gpd_options
+from optcomb.records.peaks import check_tail_options, common_separation
+from optcomb.records.record import Record
+from optcomb.support.messages import InputError
+from optcomb.support.progress import track
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+DEFAULT = IF_READINGS  # for an option of `fit` that depends on the record
+_STABILITY_COLUMNS = (
+    *("exceedances", "threshold", "xi", "lower", "upper", "level", "se", "scale"),
+    *("ties", "resolution", "warnings", "p_value"),
+)
+_ROWS, _FEWEST, _MOST = 20, 10, 1000  # of a stability table, and the range of their exceedances
+
+
+def fit(
+    data: Any,
+    threshold: float | str | None = None,
+    *,
+    family: str | None = None,
+    top: int | None = None,
+    separation: Any = DEFAULT,
+    years: float | None = None,
+    cap: float | None = None,
+    year_start: int = 1,
+    min_coverage: float | None = None,
+    prior: Any = DEFAULT,
+    lower_tail: bool = False,
+    combination: Any = DEFAULT_WEIGHTS,
+    level: float = 0.95,
+    resolution: float | None = None,
+    keep: Any = (),
+    rng: Rng = 0,
+    jobs: int | None = None,
+) -> Estimate:
+    """Fit a record for its return levels, choosing whatever you do not give.
+
+    This is what ``optcomb levels`` does. The result's attributes report each choice.
+
+    ===================================  ======  ===========  ====================================
+    the data                             family  prior        also
+    ===================================  ======  ===========  ====================================
+    dated readings                       GPD     ``"broad"``  automatic threshold and declustering
+    about one value a year               GEV     ``"broad"``
+    a list of events, or undated values  GPD     none         automatic threshold
+    ===================================  ======  ===========  ====================================
+
+    Parameters
+    ----------
+    data : Series, DataArray, array or list
+        The whole record, with its dates if it has any.
+    threshold, family, top : optional
+        As for `estimate`. If you give any of these, no prior is chosen for you.
+    separation : str, timedelta, int or None, optional
+        The run length for declustering. By default it is ``"auto"`` for dated readings.
+    prior : str, distribution or None, optional
+        The prior on ξ. The name that suits the record, ``"rain"``, ``"flow"``, ``"heat"`` or
+        ``"wind"``, gives a narrower interval than ``"broad"``. A lower tail gets none by default.
+    years, cap, year_start, min_coverage
+        As for `estimate`.
+    lower_tail, combination, level, resolution, keep, rng, jobs
+        As for `estimate`.
+
+    Returns
+    -------
+    Estimate
+        With a prior its ξ is not unbiased, and `Estimate.without_prior` has the fit without it.
+
+    See Also
+    --------
+    estimate : The same fit with no choices made for you, which is unbiased.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from scipy import stats
+    >>> import optcomb as oc
+    >>> years = pd.RangeIndex(1991, 2021, name="year")
+    >>> floods = pd.Series(stats.gumbel_r.rvs(100, 30, size=30, random_state=1), years)
+    >>> fit = oc.fit(floods)
+    >>> fit.family, fit.prior
+    ('gev', 'broad')
+    >>> fit.return_levels(100)["upper"][0] < fit.without_prior.return_levels(100)["upper"][0]
+    np.True_
+    """
+    given = {name: value for name, value in locals().items() if name != "data"}
+    record = Selection.checked("gpd", cap=cap, lower_tail=lower_tail, keep=keep).record(data)
+    return _fit_record(record, Options.checked(**_with_choices(given, _kind(record))))
+
+
+def with_choices(given: dict[str, Any], records: Iterable[Any]) -> dict[str, Any]:
+    """Return the arguments of `fit` as those of `estimate_many`, to suit most of these records."""
+    selection, kinds = Selection.checked("gpd", keep=given.get("keep", ())), Counter[str]()
+    for data in records:
+        with suppress(ValueError):  # the fit will give the reason
+            kinds[_kind(selection.record(data))] += 1
+    return _with_choices(given, max(sorted(kinds), key=kinds.__getitem__, default="events"))
+
+
+def _kind(record: Record) -> str:
+    """Return what a record's rows are: "yearly" values, "readings" or "events"."""
+    if record.calendar and record.yearly and np.median(np.diff(record.calendar.months)) <= 18:
+        return "yearly"
+    return "readings" if record.may_cluster else "events"
+
+
+def _with_choices(given: dict[str, Any], kind: str) -> dict[str, Any]:
+    """Return the arguments of `fit` as those of `estimate`, for a record of this kind."""
+    chosen = {"separation": DEFAULT, "prior": DEFAULT} | given
+    threshold, top, family = (chosen.get(name) for name in ("threshold", "top", "family"))
+    stated = threshold is not None or top is not None or family is not None
+    if family is None:
+        family = "gev" if kind == "yearly" and _suits_the_gev(chosen) else "gpd"
+    annual = str(family).lower() == "gev"
+    if not annual and threshold is None and top is None:
+        threshold = AUTO
+    if _is_default(chosen["prior"]):
+        usual = kind == "readings" or annual
+        chosen["prior"] = "broad" if usual and not stated and not chosen.get("lower_tail") else None
+    return chosen | {"family": family, "threshold": threshold}
+
+
+def _is_default(value: Any) -> bool:
+    return isinstance(value, str) and value == DEFAULT
+
+
+def _suits_the_gev(given: dict[str, Any]) -> bool:
+    """Return whether none of the options, and not the weights either, belong to the GPD."""
+    threshold, top, years, cap = (given.get(name) for name in ("threshold", "top", "years", "cap"))
+    if gpd_options(threshold, top, check_separation(given["separation"]), years, cap):
+        return False
+    try:
+        Method.checked("gev", given.get("combination", DEFAULT_WEIGHTS), 0.95, 0, None)
+    except ValueError:
+        return False
+    return True
 
 
 def estimate(
@@ -21,6 +165,7 @@ def estimate(
     years: float | None = None,
     cap: float | None = None,
     year_start: int = 1,
+    min_coverage: float | None = None,
     prior: Any = None,
     lower_tail: bool = False,
     combination: Any = DEFAULT_WEIGHTS,
@@ -30,50 +175,69 @@ def estimate(
     rng: Rng = 0,
     jobs: int | None = None,
 ) -> Estimate:
-    """Estimate ξ without bias, with an interval that holds at any sample size.
+    """Estimate ξ without bias, with a confidence interval that holds at any sample size.
 
-    The exceedances must be independent and follow a GPD; give a time series a `separation`, or
-    fit its yearly extremes with ``family="gev"``.
+    The exceedances must be independent and follow a GPD. So decluster a time series with
+    `separation`, or fit its annual maxima with ``family="gev"``.
 
     Parameters
     ----------
-    data : list, array, masked array or Series
-        NaN, None, masked values and gap codes are skipped and counted. Dates in the index give the
-        record's length.
+    data : Series, DataArray, array or list
+        The record. NaN, None, masked values and codes for gaps are skipped and counted. Its dates,
+        if it has any, give its length.
     threshold : float or "auto", optional
-        Use the values strictly above this. With "auto", the levels pool a ladder of thresholds.
+        Use the values strictly above this. ``"auto"`` takes three events a year from declustered
+        readings, and the top min(n/5, 3√n) of any other n values.
     family : {"gpd", "gev"}
-        The GEV is fitted to each year's extreme, or to values that are such already. It takes no
-        `threshold`, `top`, `separation`, `years` or `cap`.
+        The GPD is fitted to peaks over a threshold. The GEV is fitted to annual maxima, or to
+        values that are maxima already; it takes no `threshold`, `top`, `separation`, `years` or
+        `cap`.
     top : int, optional
         Use this many of the largest values, with the next as the threshold. With neither
         `threshold` nor `top`, the smallest value is the threshold.
     separation : str, timedelta or int, optional
-        Use only each event's peak. Events are more than this apart: a duration such as "5D", a
-        number of rows, or "auto".
+        Decluster, and use only each event's peak. Events are more than this run length apart: a
+        duration such as ``"5D"``, a number of rows, or ``"auto"``.
     years : float, optional
         The record's length, for data with no dates or in place of theirs.
     cap : float, optional
         A limit on what was recorded, such as a policy's. Values at it are taken as censored.
     year_start : int
-        For the GEV, the month in which a year begins, such as 10 for water years.
-    prior : continuous SciPy distribution, optional
-        What is known of ξ beforehand, such as ``stats.norm(0.1, 0.12)``. The estimate, its interval
-        and every level follow it, so the estimate is then no longer unbiased.
+        The month in which a year begins, such as 10 for water years.
+    min_coverage : float, optional
+        The share of a year that must be observed for its maximum to count, with each day weighted
+        by how often the record's extremes fall near it. The default is 0.8.
+    prior : str or continuous SciPy distribution, optional
+        What is known of ξ beforehand: ``"rain"``, ``"flow"``, ``"heat"``, ``"wind"``, ``"broad"``,
+        ``"gumbel"`` for ξ = 0, or a distribution such as ``stats.norm(0.1, 0.12)``. The estimate,
+        its interval and every level follow it, so the estimate is then no longer unbiased.
     lower_tail : bool
         Use the smallest values, or those strictly below `threshold`.
     combination : str, path or Combination
-        The weights, which are lifted to the tail's size where need be.
+        The weights, which are lifted to the sample's size where need be.
     level : float
-        The level of every interval, up to 0.999.
+        The confidence level of every interval, up to 0.999.
     resolution : float, optional
         The step that the data were rounded to. It is detected by default.
     keep : float or sequence of float
-        Gap codes, such as 999, that are real values.
+        Codes for gaps, such as 999, that are real values.
     rng : int, Generator or None
-        The seed of the simulations. Given the threshold, the estimate does not depend on it.
+        The seed of the simulations behind the intervals.
     jobs : int, optional
         Worker processes; −1 for every core.
+
+    Returns
+    -------
+    Estimate
+        ξ with its interval, the fitted distribution, and methods for return levels.
+
+    See Also
+    --------
+    fit : The same, with the threshold, the declustering and a prior chosen for you.
+
+    References
+    ----------
+    McRobie (2013), arXiv:1304.3918.
 
     Examples
     --------
@@ -82,11 +246,114 @@ def estimate(
     >>> fit.exceedances, fit.lower < fit.xi < fit.upper
     (9, True)
     """
-    method = Method.checked(family_named(family), combination, level, rng, jobs, prior)
-    request = Request.checked(threshold, top, separation, resolution, years, cap, year_start)
-    method = method.suited(request)
-    history = request.history(data, lower_tail, keep)
-    (fit,) = fit_cases([prepare(history, request, method)], method)
-    for message in fit.warnings[len(history.column.reader_warnings) :]:
+    options = Options.checked(**{name: value for name, value in locals().items() if name != "data"})
+    return _fit_record(options.selection.record(data), options)
+
+
+def _fit_record(record: Record, options: Options) -> Estimate:
+    """Fit a batch of one, and give the warnings that the reader has not given already."""
+    (result,) = fit_batch([prepare(record, options)], options)
+    for message in result.warnings[len(record.column.reader_warnings) :]:
+        warnings.warn(message, stacklevel=3)
+    return result
+
+
+def stability(
+    data: Any,
+    top: Any = None,
+    *,
+    separation: Any = None,
+    cap: float | None = None,
+    lower_tail: bool = False,
+    combination: Any = DEFAULT_WEIGHTS,
+    level: float = 0.95,
+    resolution: float | None = None,
+    keep: Any = (),
+    rng: Rng = 0,
+    jobs: int | None = None,
+) -> "pd.DataFrame":
+    """Estimate ξ over a range of thresholds, for a threshold stability plot.
+
+    Parameters
+    ----------
+    data : Series, DataArray, array or list
+        The record.
+    top : sequence of int, optional
+        The numbers of exceedances. By default there are up to 20, evenly spaced in the logarithm
+        from 10 to 1,000, or as near to that as the data and the weights allow.
+    separation, cap, lower_tail, combination, level, resolution, keep, rng, jobs
+        As for `estimate`.
+
+    Returns
+    -------
+    DataFrame
+        One row for each number, with the same figures as ``estimate(data, top=number)``. Its
+        ``attrs`` hold the ``separation``, which is the same for every row, and the ``choice`` of
+        ``threshold="auto"``: its threshold and exceedances, or None if the data are too few.
+
+    Examples
+    --------
+    >>> import optcomb as oc
+    >>> oc.stability([100, 47, 29, 19, 13, 8, 5, 3, 2, 1], top=[5, 8]).threshold.tolist()
+    [8.0, 2.0]
+    """
+    given = {name: value for name, value in locals().items() if name not in ("data", "top")}
+    import pandas as pd
+
+    options = Options.checked(**given)
+    record = options.selection.record(data)
+    column, separation = record.column, common_separation(record, options.selection.separation)
+
+    def having(**changes: Any) -> Options:
+        selection = replace(options.selection, separation=separation, **changes)
+        return replace(options, selection=selection)
+
+    if top is None:
+        counts = _default_counts(record, separation, options.method.fewest)
+    elif not (counts := [check_tail_options(None, count)[1] for count in np.ravel(top).tolist()]):
+        raise InputError("top is empty", "give at least one number of exceedances")
+    prepared = sorted((prepare(record, having(top=k)) for k in counts), key=_is_shortened)
+    samples = {extremes.tail.exceedances: extremes for extremes in prepared}
+    rows = []
+    for count in track(sorted(samples), len(samples), "Estimating"):
+        (result,) = fit_batch([samples[count]], options)
+        row = {key: getattr(result, key) for key in _STABILITY_COLUMNS}
+        rows.append(row | {"warnings": list(result.warnings)})
+
+    for message in column.warnings:
         warnings.warn(message, stacklevel=2)
-    return fit
+    shared = len(column.reader_warnings + column.warnings)
+    if flagged := [row for row in rows if row["warnings"][shared:]]:
+        warnings.warn(
+            f"{len(flagged)} of the {len(rows)} rows carry a warning. At "
+            f"{flagged[0]['exceedances']} exceedances: {flagged[0]['warnings'][shared]}",
+            stacklevel=2,
+        )
+    table = pd.DataFrame(rows).astype({"resolution": float, "p_value": float})
+    table.attrs.update(column=column.name, separation=separation, choice=None)
+    with suppress(ValueError):  # too few to choose from
+        tail = prepare(record, having(automatic=True)).tail
+        threshold = column.sign * tail.threshold + 0.0
+        table.attrs["choice"] = {"threshold": threshold, "exceedances": tail.exceedances}
+    return table
+
+
+def _is_shortened(extremes: Any) -> bool:
+    return extremes.tail.shortened
+
+
+def _default_counts(record: Record, separation: Separation | None, fewest: int) -> list[int | None]:
+    """Return the numbers of exceedances. None stands for the whole of a very short record."""
+    distinct = record.distinct
+    most = min(distinct.size - int(distinct.counts[-1]), _MOST)
+    if separation is not None:
+        most = min(int(record.event_counts(separation, _MOST + 1)[1][-1]) - 1, most)
+    # A tail must reach past the values that tie for the extreme, and well past a cap's.
+    tied = int(distinct.counts[0])
+    tied = min(2 * tied + _FEWEST, most - 1) if record.capped else tied
+    fewest = max(min(_FEWEST, most // 3), 2, tied + 1, fewest)
+    if fewest <= most:
+        return np.unique(np.geomspace(fewest, most, _ROWS).round().astype(int)).tolist()
+    if separation is not None:
+        return [max(most, 2)]
+    return [None if distinct.size <= _MOST else _MOST]

@@ -1,49 +1,72 @@
-"""Opening an `Estimate` that version 1.1 pickled.
+"""Opening an `Estimate` that an earlier version pickled.
 
-Such a pickle names classes that have since moved or changed. They load as bags of attributes,
-from which the estimate's origin is built again.
+Such a pickle names classes that no longer exist. `support.old_names` sends those names here, where
+they load as plain `Attributes`, and the estimate's `Source` is built again from them.
+
+Versions 1.1 and 1.2 pooled the levels of several automatic thresholds. Such an estimate keeps its
+fields, and now gives the levels of the one threshold that its ξ and distribution describe.
 """
 
-import sys
-from types import ModuleType
 from typing import Any
 
 import numpy as np
 
-from optcomb.inference.evidence import Evidence
-from optcomb.inference.families.lookup import family_named
-from optcomb.inference.families.protocol import Ladder
-from optcomb.inference.method import Method
-from optcomb.inference.origin import Origin
-
-_MOVED = {"result": ("Basis",), "weights": ("Evidence", "Method"), "draws": ("Draws",)}
-_RESAMPLES = 100  # of which an automatic threshold's candidates each won a share
+from optcomb.inference import draws
+from optcomb.inference.method import Method, estimates_of
+from optcomb.inference.parameters import Source, apply_prior
+from optcomb.inference.prior import check_prior
+from optcomb.support.messages import InputError, option
 
 
-class _Bag:
-    """Any of the old classes."""
+class Attributes:
+    """An object of any of the old classes."""
 
 
-def answer_to_old_names() -> None:
-    """Pickle finds `Estimate` first, so it is enough that its module calls this."""
-    for module, names in _MOVED.items():
-        path = f"optcomb.inference.{module}"
-        vars(sys.modules.setdefault(path, ModuleType(path))).update(dict.fromkeys(names, _Bag))
+vars(draws).update(Draws=Attributes, Shapes=Attributes)  # that module is still there to be asked
+
+
+def __getattr__(name: str) -> type[Attributes]:
+    if not name[:1].isupper():
+        raise AttributeError(name)
+    return Attributes
 
 
 def migrated(state: dict[str, Any]) -> dict[str, Any]:
-    """The attributes of an estimate of any version, as they are now."""
-    if "thresholds" not in state:
-        state = state | {"thresholds": (state["threshold"],)}
-    if (basis := state.pop("_basis", None)) is None:
+    """Return the attributes of an estimate of any version, as they are now."""
+    sign = -1 if state["lower_tail"] else 1
+    state.setdefault("thresholds", (state["threshold"],))
+    if (old := state.pop("_basis", None)) is not None:  # version 1.1
+        taken, notes = old.evidence, (old.doubt,) if old.doubt else ()
+        index, rows = old.labels, np.arange(len(old.peaks))
+        state["thresholds"] = tuple(sign * tail.threshold + 0.0 for tail in taken.tails)
+    elif (old := state.pop("_origin", None)) is not None:  # version 1.2
+        taken, notes, index, rows = old.evidence.ladder, old.notes, old.index, old.rows
+    else:
         return state
-    old, sign = basis.evidence, -1 if state["lower_tail"] else 1
-    wins = [round(share * _RESAMPLES) for share in old.shares] if len(old.tails) > 1 else [1]
-    tails = tuple(tail for tail, count in zip(old.tails, wins, strict=True) for _ in range(count))
-    ladder = Ladder(tails, old.size, old.fixed_count, old.tails[:1])
-    evidence = Evidence(Method(family_named("gpd"), **vars(old.method)), ladder)
-    rows, notes = np.arange(len(basis.peaks)), (basis.doubt,) if basis.doubt else ()
-    return state | {
-        "thresholds": tuple(sign * tail.threshold + 0.0 for tail in old.tails),
-        "_origin": Origin(evidence, basis.labels, rows, basis.peaks, basis.undated, notes),
-    }
+
+    weights, prior = state["combination"], check_prior(state.get("prior"))
+    method = Method(weights.family, weights, state["level"], state["seed"], None, prior)
+    tail = next(tail for tail in taken.tails if tail.n == weights.n)
+    centre = float(estimates_of([tail], weights)[0])
+    source = Source(
+        method,
+        weights,
+        tail,
+        state["xi"] if prior is None else centre,
+        centre,
+        sign,
+        taken.size,
+        taken.fixed_count and not state["automatic_threshold"],
+        state["years"],
+        declustered=state["separation"] is not None,
+        never_negative=state["smallest"] >= 0,
+        index=index,
+        rows=rows,
+        peaks=old.peaks,
+        undated=InputError("the data have no usable dates", f"fit again with {option('years')}"),
+        level_warnings=notes,
+        every_draw=True,  # so that it answers as it did
+    )
+    if prior:
+        apply_prior([source])
+    return state | {"_source": source}

@@ -1,4 +1,4 @@
-"""A prior on ξ, and what is believed once the data's own plausible values are multiplied by it."""
+"""Priors on ξ, and the posterior: their product with the density of the data's own draws of ξ."""
 
 import copyreg
 from dataclasses import dataclass
@@ -6,34 +6,60 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, stdtrit
 
 from optcomb.support import limits
 from optcomb.support.checks import Array, is_discrete, shown
-from optcomb.support.messages import either
+from optcomb.support.messages import InputError, either
+
+# The centre and scale of each named prior, as `python -m benchmarks.priors` measures them on long
+# daily records. Each is Student's t, so that a record with a very different tail can overrule it.
+NAMED = {
+    "rain": (0.07, 0.06),
+    "flow": (0.04, 0.12),
+    "heat": (-0.24, 0.06),
+    "wind": (-0.06, 0.06),
+    "broad": (0.0, 0.14),
+    "gumbel": (0.0, 0.0),
+}
+FREEDOM = 4  # degrees of it, of that t distribution
 
 _SCORES = np.linspace(-7, 7, 281)  # normal scores, at whose quantiles a density is resolved
-_KNOTS = np.linspace(-2.5, 2.5, 11)  # those that 8,000 draws give well: 50 lie beyond each end
+_KNOTS = np.linspace(-2.5, 2.5, 11)  # those that 8,000 samples give well: 50 lie beyond each end
 _NARROWEST = 1e-13  # of a prior's middle, for doubles to resolve it
 
 
 @dataclass(frozen=True, eq=False)
 class Prior:
-    """A continuous SciPy distribution, and its quantiles at `_SCORES`."""
+    """A name or a SciPy distribution, as the user gave it, and its quantiles at `_SCORES`."""
 
-    distribution: Any
+    given: Any
     nodes: Array
+
+    @property
+    def name(self) -> str | None:
+        """The name, if it is a named prior."""
+        return self.given if isinstance(self.given, str) else None
+
+    def log_density(self, xi: Array) -> Array:
+        """Return the log of the density, up to a constant."""
+        if self.name is None:
+            return self.given.logpdf(xi)
+        centre, scale = NAMED[self.name]
+        return -(FREEDOM + 1) / 2 * np.log1p(((xi - centre) / scale) ** 2 / FREEDOM)
 
 
 def check_prior(prior: Any) -> Prior | None:
-    """None, or a continuous distribution of SciPy's old or new kind."""
+    """Check a name, or a continuous distribution of SciPy's old or new kind. None stays None."""
     if prior is None:
         return None
+    if isinstance(prior, str):
+        return _named(prior)
     example = either("scipy.stats.norm(0.1, 0.12)", "--prior 0.1,0.12")
     quantile = getattr(prior, "ppf", None) or getattr(prior, "icdf", None)
     if quantile is None:
         raise ValueError(
-            f"the prior must be a continuous SciPy distribution, such as {example}, "
+            f"the prior must be a name or a continuous SciPy distribution, such as {example}, "
             f"not {shown(prior)}"
         )
     try:
@@ -62,8 +88,21 @@ def check_prior(prior: Any) -> Prior | None:
     return Prior(prior, nodes.clip(-1e8, 1e8))
 
 
+def _named(text: str) -> Prior | None:
+    """Return the prior of this name, in any case."""
+    if (name := text.strip().lower()) == "none":
+        return None
+    if name not in NAMED:
+        own = either("None or a SciPy distribution", "none or MEAN,SD, as in 0.1,0.12")
+        raise InputError(
+            f"there is no prior named {shown(text)}", f"give {', '.join(NAMED)}, {own}"
+        )
+    centre, scale = NAMED[name]
+    return Prior(name, centre - scale * np.sign(_SCORES) * stdtrit(FREEDOM, ndtr(-abs(_SCORES))))
+
+
 def _is_template(prior: Any) -> bool:
-    """Whether it is such as `stats.norm` itself, which would pass for N(0, 1)."""
+    """Return whether it is such as `stats.norm` itself, which would pass for N(0, 1)."""
     from scipy import stats
 
     return getattr(stats, str(getattr(prior, "name", "")), None) is prior
@@ -81,10 +120,13 @@ def _keep_normals_whole() -> None:
         copyreg.pickle(stats.Normal, object.__reduce__)
 
 
-def described(distribution: Any) -> dict[str, float]:
-    """The mean and standard deviation of a prior."""
-    deviation = getattr(distribution, "std", None) or distribution.standard_deviation
-    return {"mean": float(distribution.mean()), "sd": float(deviation())}
+def described(prior: Any) -> dict[str, Any]:
+    """Return a prior's mean and standard deviation, and its name if it has one."""
+    if isinstance(prior, str):
+        centre, scale = NAMED[prior]
+        return {"mean": centre, "sd": scale * (FREEDOM / (FREEDOM - 2)) ** 0.5, "name": prior}
+    deviation = getattr(prior, "std", None) or prior.standard_deviation
+    return {"mean": float(prior.mean()), "sd": float(deviation())}
 
 
 class Posterior:
@@ -96,7 +138,7 @@ class Posterior:
     """
 
     def __init__(self, shapes: Array, prior: Prior) -> None:
-        knots = np.quantile(shapes, ndtr(_KNOTS))
+        knots = np.interp(ndtr(_KNOTS) * len(shapes) - 0.5, np.arange(len(shapes)), np.sort(shapes))
         knots += 1e-12 * np.abs(knots).max() * _KNOTS  # unbounded weights give equal ones
         far = 1e4  # scores; beyond the knots, the line is that through the outer three
         ends = knots[[0, -1]] + (knots[[0, -1]] - knots[[2, -3]]) / (_KNOTS[2] - _KNOTS[0]) * far
@@ -114,20 +156,22 @@ class Posterior:
         slopes = np.diff(self._scores) / np.diff(self._knots)
         slopes = slopes[self._knots[1:-1].searchsorted(middles)]
         with np.errstate(all="ignore"):
-            logs = self._prior.distribution.logpdf(middles) + np.log(slopes * np.diff(grid))
+            logs = self._prior.log_density(middles) + np.log(slopes * np.diff(grid))
         logs = np.where(np.isfinite(logs), logs, -np.inf) - self._score(middles) ** 2 / 2
         masses = np.cumsum(np.append(0, np.exp(logs - logs.max())))
         return masses / masses[-1], grid
 
     def quantiles(self, count: int) -> Array:
-        """Ascending values of ξ, each standing for an equal share."""
+        """Return ascending values of ξ, each standing for an equal share."""
+        if np.ptp(self._prior.nodes) == 0:  # ξ is fixed
+            return np.full(count, self._prior.nodes[0])
         return np.interp((np.arange(count) + 0.5) / count, *self._chances)
 
     @property
     def share_below(self) -> float:
         """The chance that the data's ξ* is below a ξ from the prior: uniform, if they agree."""
         masses = np.exp(-(_SCORES**2) / 2)
-        return float(ndtr(self._score(self._prior.nodes)) @ masses / masses.sum())
+        return float((ndtr(self._score(self._prior.nodes)) * masses).sum() / masses.sum())
 
     def _score(self, xi: Array) -> Array:
         return np.interp(xi, self._knots, self._scores)

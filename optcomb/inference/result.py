@@ -1,80 +1,103 @@
-"""An estimate, and the levels that follow from it."""
+"""`Estimate`, the result of a fit, and the tables of levels that follow from it."""
 
 import warnings
-from dataclasses import InitVar, dataclass, field, fields
+from dataclasses import InitVar, dataclass, field, fields, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from optcomb.basis.combination import Combination
-from optcomb.inference.families.lookup import family_named
-from optcomb.inference.old_pickles import answer_to_old_names, migrated
-from optcomb.inference.origin import Origin, origin_of
+from optcomb.inference import old_pickles
+from optcomb.inference.levels import Question, questions, table_rows, table_warnings
+from optcomb.inference.parameters import FIGURES, SOLUTIONS, Source, point_estimates
 from optcomb.inference.prior import described
-from optcomb.inference.tables import Rows, level_rows, period_rows, quantile_rows, table_cautions
-from optcomb.records.separation import as_text
+from optcomb.inference.warning_signs import interval_warnings
+from optcomb.records.declustering import as_text
 from optcomb.support.checks import Array
-from optcomb.support.messages import plain_number
+from optcomb.support.messages import InputError, plain_number
 
 if TYPE_CHECKING:
     import pandas as pd
 
-answer_to_old_names()
+Basis = old_pickles.Attributes  # which a pickle of version 1.1 looks for here
 
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """An estimate of ξ, and what went into it.
+    """An estimate of ξ with the fitted distribution, as `fit` and `estimate` return it.
 
     Attributes
     ----------
-    xi, lower, upper, level : float
-        The estimate and its interval.
+    xi : float
+        The estimate. With a prior it is the posterior median, and is not unbiased.
+    lower, upper, level : float
+        The confidence interval for ξ, and its confidence level. With a prior it is a credible
+        interval.
     se : float
-        The estimator's standard deviation if ξ equals the estimate.
+        The estimator's standard deviation if ξ equals the estimate, or the posterior's.
     scale, location : float
-        Of `distribution`. For rounded data, `location` is the edge of a rounding cell.
+        Of `distribution`. For a GPD of rounded data, `location` is the edge of a rounding cell.
     family : str
-        ``"gpd"`` or ``"gev"``. For the GEV, the yearly extremes take the place of the exceedances.
+        ``"gpd"`` for peaks over a threshold, or ``"gev"`` for annual maxima. For the GEV, the
+        maxima take the place of the exceedances in what follows.
     threshold : float or None
-        As given or chosen, or the first value that is not an exceedance. The GEV has none.
-    exceedances, missing, ties : int
-        Values or events beyond the threshold; gaps skipped; values that repeat another in the tail.
+        As given or chosen, or else the first value that is not an exceedance. The GEV has none.
+    thresholds : tuple of float
+        The `threshold` alone, or nothing for the GEV.
+    automatic_threshold : bool
+        Whether the threshold was chosen for you.
+    exceedances : int
+        The number of values, or of events, beyond the threshold.
+    values : ndarray
+        The exceedances as recorded, the most extreme first.
+    separation : Timedelta, int or None
+        The run length used in declustering: a duration, or a number of rows.
+    years, rate : float or None
+        The record's length, and the exceedances a year. They are None with neither dates nor
+        `years`.
+    years_from : str or None
+        How the years were counted: ``"observed"`` time, the ``"span"`` of rows that are events,
+        ``"stated"``, or the number of ``"maxima"``.
+    prior : str, distribution or None
+        The prior on ξ, as it was given or chosen.
+    p_value : float or None
+        Of the Anderson–Darling test of the fit without a prior. It needs 5 exceedances.
+    trend_p_value : float or None
+        Of the test for a trend in the events' times and sizes. It needs dates.
+    warnings : tuple of str
+        Reasons not to trust the result.
+    ties : int
+        How many exceedances repeat another.
     resolution : float or None
         The rounding step used, or None if the data show none.
+    cap : float or None
+        The cap, as given.
+    censored : int
+        How many of the exceedances reach the cap.
     lower_tail : bool
         If true, `location` and `distribution` describe minus the data.
-    column : str or None
-        The name that came with the data.
     combination : Combination
         The weights used, of size `exceedances` + 1 for the GPD.
     seed : int
-        Of the interval's simulation.
-    warnings : tuple of str
-        Reasons not to trust the result.
-    values : ndarray
-        The exceedances as recorded, the most extreme first.
-    years, rate : float or None
-        The record's length, and the exceedances a year; None with neither dates nor `years`.
-    years_from : str or None
-        ``"observed"`` time, the ``"span"`` of rows that are events, ``"stated"``, or the
-        number of ``"maxima"``.
-    separation : Timedelta, int or None
-        The one used: a duration, or a number of rows.
-    p_value : float or None
-        Of the Anderson–Darling test of the fit; None below 5 exceedances.
-    automatic_threshold : bool
-        If true, every interval pools the `thresholds`.
-    observations, smallest, largest, lines, first_date, last_date
-        What was read: the number of values, their range, the file's first and last line, and the
-        first and last value's Timestamp. The last three may be None.
-    cap, censored
-        The cap as given, or None; and how many of the exceedances reach it.
-    prior : distribution or None
-        As given. With one, `xi` and `se` are the median and standard deviation of what is then
-        believed of ξ, and the estimate is not unbiased.
-    trend_p_value : float or None
-        Of the test for a trend in the events' times and sizes; None without dates.
-    thresholds : tuple of float
-        Those whose draws the levels pool, starting with `threshold`.
+        Of the simulations behind the intervals.
+    column : str or None
+        The name that came with the data.
+    observations, missing : int
+        The numbers of values and of gaps in the record.
+    rows : dict
+        What became of the rows that were read: a count for each outcome, such as ``"used"``.
+    smallest, largest : float
+        The range of the record.
+    first_date, last_date : Timestamp or None
+        The dates of its first and last values.
+    lines : tuple of int or None
+        The first and last line of the table, if it was read from a file.
+
+    Examples
+    --------
+    >>> import optcomb as oc
+    >>> fit = oc.estimate([100, 47, 29, 19, 13, 8, 5, 3, 2, 1])
+    >>> fit.family, fit.threshold, fit.exceedances
+    ('gpd', 1.0, 9)
     """
 
     xi: float
@@ -113,101 +136,154 @@ class Estimate:
     prior: Any = None
     trend_p_value: float | None = None
     thresholds: tuple[float, ...] = ()
-    _origin: InitVar[Origin | None] = None  # no field, so that `asdict` and `repr` leave it out
+    rows: dict[str, int] | None = None
+    _source: InitVar[Source | None] = None  # no field, so that `asdict` and `repr` leave it out
 
-    def __post_init__(self, _origin: Origin | None) -> None:
-        vars(self)["_origin"] = _origin
+    def __post_init__(self, _source: Source | None) -> None:
+        vars(self)["_source"] = _source
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(migrated(state))
+        vars(self).update(old_pickles.migrated(state))
 
     @property
     def distribution(self) -> Any:
-        """The frozen SciPy `genpareto`, or `genextreme` with c = −ξ. It covers the `values`."""
-        return family_named(self.family).distribution(self.xi, self.location, self.scale)
+        """The fitted distribution: SciPy's `genpareto`, or `genextreme` with c = −ξ."""
+        return SOLUTIONS[self.family].distribution(self.xi, self.location, self.scale)
 
     @property
     def peaks(self) -> "pd.Series":
-        """The exceedances in order of time, each at its date or row."""
+        """The exceedances as observed, in order of time, each at its date or row."""
         import pandas as pd
 
-        origin = origin_of(self)
-        labels = origin.rows if origin.index is None else origin.index[origin.rows]
-        return pd.Series(origin.peaks, labels, name=self.column, copy=True)
+        source = source_of(self)
+        labels = source.rows if source.index is None else source.index[source.rows]
+        return pd.Series(source.peaks, labels, name=self.column, copy=True)
+
+    @cached_property
+    def without_prior(self) -> "Estimate | None":
+        """The estimate from the same events with no prior, or None if this one has no prior."""
+        if self.prior is None:
+            return None
+        source = source_of(self)
+        kept = [text for text in self.warnings if text not in source.prior_warnings]
+        method = replace(source.method, prior=None)
+        source = replace(source, method=method, shapes=None, prior_warnings=())
+        figures = dict(zip(FIGURES, point_estimates([source])[:, 0].tolist(), strict=True))
+        kept += interval_warnings(figures["lower"], figures["upper"])
+        return replace(self, **figures, prior=None, warnings=tuple(kept), _source=source)
 
     def return_levels(self, periods: Any) -> "pd.DataFrame":
-        """The level that is passed once in each period of years, on average.
+        """Return the level that is exceeded once in each period, on average.
 
-        For the GEV, it is the level that a year passes with a chance of one over the period.
+        For the GEV, it is the level that a year exceeds with a chance of one over the period.
+
+        Parameters
+        ----------
+        periods : float or sequence of float
+            Return periods, in years. The record needs dates, or a length given as `years`.
 
         Returns
         -------
         DataFrame
-            ``period``, ``return_level``, its interval from ``lower`` to ``upper``, and
-            ``predictive``: the level that is passed that often once the doubt is counted in.
+            ``period``; ``return_level``, the median over the parameter draws; its interval from
+            ``lower`` to ``upper``; and ``predictive``, the level that is exceeded that often once
+            the uncertainty of the fit is allowed for.
+
+        Examples
+        --------
+        >>> import optcomb as oc
+        >>> floods = [100, 47, 29, 19, 13, 8, 5, 3, 2, 1]
+        >>> fit = oc.estimate(floods, threshold=0, years=20, prior="flow")
+        >>> (row,) = fit.return_levels(50).itertuples()
+        >>> row.lower < row.return_level < row.predictive < row.upper
+        True
+        """
+        return self._table(questions("period", periods))
+
+    def return_periods(self, values: Any) -> "pd.DataFrame":
+        """Return the mean time in years between the events that exceed each value.
+
+        Parameters
+        ----------
+        values : float or sequence of float
+            Values beyond the threshold, such as the peak of a flood that happened.
+
+        Returns
+        -------
+        DataFrame
+            ``value``, ``period``, and its interval from ``lower`` to ``upper``. A period is
+            infinite past the end of a bounded tail.
 
         Examples
         --------
         >>> import optcomb as oc
         >>> fit = oc.estimate([100, 47, 29, 19, 13, 8, 5, 3, 2, 1], threshold=0, years=20)
-        >>> (row,) = fit.return_levels(50).itertuples()
-        >>> row.lower < row.return_level < row.predictive < row.upper
+        >>> (row,) = fit.return_periods(50).itertuples()
+        >>> row.lower < 20 < row.upper
         True
         """
-        return self._table(level_rows(self, periods))
-
-    def return_periods(self, values: Any) -> "pd.DataFrame":
-        """The mean years between events that pass each value: infinite past a bounded tail's end.
-
-        Returns
-        -------
-        DataFrame
-            ``value``, ``period``, and its interval from ``lower`` to ``upper``.
-        """
-        return self._table(period_rows(self, values))
+        return self._table(questions("value", values))
 
     def quantiles(self, probabilities: Any) -> "pd.DataFrame":
-        """The value that one observation stays below with each probability.
+        """Return the value that one observation stays below, with each probability.
 
-        For the GEV, an observation is a year's extreme.
+        This needs no dates, but cannot follow declustering. For the GEV, an observation is a
+        year's extreme.
+
+        Parameters
+        ----------
+        probabilities : float or sequence of float
+            Near one, or near zero for a lower tail.
 
         Returns
         -------
         DataFrame
             ``probability``, ``quantile``, ``lower``, ``upper`` and ``predictive``.
-        """
-        return self._table(quantile_rows(self, probabilities))
 
-    def _table(self, rows: Rows) -> "pd.DataFrame":
+        Examples
+        --------
+        >>> import optcomb as oc
+        >>> fit = oc.estimate([100, 47, 29, 19, 13, 8, 5, 3, 2, 1])
+        >>> (row,) = fit.quantiles(0.7).itertuples()
+        >>> row.lower < row.quantile < row.upper
+        True
+        """
+        return self._table(questions("probability", probabilities))
+
+    def _table(self, asked: list[Question]) -> "pd.DataFrame":
+        """Return the answers as a table, having warned of what is amiss in them."""
         import pandas as pd
 
-        for message in table_cautions(self, rows):
+        rows = table_rows(source := source_of(self), asked)
+        for message in table_warnings(source, rows):
             warnings.warn(message, stacklevel=3)
         return pd.DataFrame(rows)
 
 
+def source_of(fit: Estimate) -> Source:
+    """Return what the fit was made from."""
+    if (source := vars(fit).get("_source")) is None:
+        raise InputError("this Estimate does not hold its data", "make it with optcomb.estimate")
+    return source
+
+
 def summary(fit: Estimate) -> dict[str, Any]:
-    """The estimate as plain values, for printing and export."""
+    """Return the estimate as plain values, for printing and export."""
     weights = fit.combination
     plain: dict[str, Any] = {}
     for item in fields(fit):  # the keys keep their places, for those who read a CSV by position
         more = {"n": weights.n, "lifted_from": weights.lifted_from}
         plain |= {item.name: getattr(fit, item.name)} if item.repr else more
-    dates = {key: _iso(plain[key]) for key in ("first_date", "last_date")}
+    for key in ("first_date", "last_date"):
+        plain[key] = plain[key] and plain[key].isoformat().removesuffix("T00:00:00")
     plain["prior"] = None if fit.prior is None else described(fit.prior)
-    return plain | dates | {"combination": weights.name, "separation": as_text(fit.separation)}
+    return plain | {"combination": weights.name, "separation": as_text(fit.separation)}
 
 
 def fitted_values(fit: Estimate, digits: int = 10) -> str:
-    """What was fitted, in a few words."""
+    """Return what was fitted, in a few words."""
     if fit.threshold is None:
-        return f"{fit.exceedances:,} yearly {'minima' if fit.lower_tail else 'maxima'}"
+        return f"{fit.exceedances:,} annual {'minima' if fit.lower_tail else 'maxima'}"
     kind = "values" if fit.separation is None else "events"
     side = "below" if fit.lower_tail else "above"
     return f"{fit.exceedances:,} {kind} {side} {plain_number(fit.threshold, digits)}"
-
-
-def _iso(date: Any) -> str | None:
-    if date is None:
-        return None
-    return date.isoformat().removesuffix("T00:00:00")

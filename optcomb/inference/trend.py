@@ -4,13 +4,11 @@ Each gives a score that is standard normal if the record is stationary. The two 
 the sum of their squares is χ².
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy.special import chdtrc
 
-from optcomb.inference.ranks import mean_ranks
-from optcomb.records.history import History
+from optcomb.inference.numerics import mean_ranks
+from optcomb.records.record import Record
 from optcomb.records.timeline import DAY, YEAR_DAYS
 from optcomb.support.checks import Array, Indices
 from optcomb.support.messages import plain_number
@@ -20,41 +18,38 @@ _FEWEST_YEARS = 8  # from which the yearly counts show their own dispersion
 _WARNED = 0.01
 
 
-@dataclass(frozen=True)
-class Trend:
-    """The chance of so strong a trend in a stationary record, and the caution if that is small."""
+def trend_test(
+    record: Record, places: Indices, timed: bool
+) -> tuple[float | None, tuple[str, ...]]:
+    """Return the p-value for a trend in the events at these places, and a warning if it is small.
 
-    p_value: float | None = None
-    cautions: tuple[str, ...] = ()
-
-
-def trend_of(history: History, places: Indices, timed: bool) -> Trend:
-    """The test of the events at these places. Unless they are `timed`, one comes in every year."""
-    if history.ticks is None or history.calendar is None:
-        return Trend()
-    years = (history.ticks - history.ticks[0]) / _YEAR
-    sizes, spans = history.values[places], history.calendar.durations
+    Unless the events are `timed`, one comes in every year, and only their sizes are tested.
+    """
+    if record.ticks is None or record.calendar is None:
+        return None, ()
+    years = (record.ticks - record.ticks[0]) / _YEAR
+    sizes, spans = record.values[places], record.calendar.durations
     if timed and spans is not None:
-        times, score = _against_observed_time(history, years, spans, places)
+        times, score = _against_observed_time(record, years, spans, places)
     else:
         times = years[places] - years[-1] / 2
         score = times.sum() / (years[-1] * (len(times) / 12) ** 0.5) if timed else None
     scores = [value for value in (score, _rank_score(times, sizes)) if value is not None]
     p_value = float(chdtrc(len(scores), np.square(scores).sum())) if scores else 1.0
     if p_value >= _WARNED:
-        return Trend(p_value)
-    return Trend(p_value, (_caution(history, years, places, p_value, score is not None),))
+        return p_value, ()
+    return p_value, (_warning(record, years, places, p_value, score is not None),)
 
 
 def _against_observed_time(
-    history: History, years: Array, spans: Array, places: Indices
+    record: Record, years: Array, spans: Array, places: Indices
 ) -> tuple[Array, float | None]:
-    """Each event's time less the mean observed time of its month, and the score of their sum.
+    """Return each event's time less the mean observed time of its month, and their sum's score.
 
     Comparing within months keeps a wet season that was missed early on from looking like a trend.
     """
-    assert history.months is not None
-    months = history.months - 1
+    assert record.months is not None
+    months = record.months - 1
     chances = spans / np.bincount(months, spans, 12)[months]  # of each row, within its month
     times = years - np.bincount(months, chances * years, 12)[months]
     expected = chances * np.bincount(months[places], minlength=12)[months]
@@ -69,7 +64,7 @@ def _against_observed_time(
 
 
 def _dispersion(year: Indices, surplus: Array, variances: Array, times: Array) -> float:
-    """How much more the yearly counts vary about their trend than independent events would.
+    """Return how much more the yearly counts vary about their trend than by chance.
 
     Events come in runs and in wet years, which would otherwise pass for a trend.
     """
@@ -81,28 +76,28 @@ def _dispersion(year: Indices, surplus: Array, variances: Array, times: Array) -
 
 
 def _rank_score(times: Array, sizes: Array) -> float | None:
-    """The correlation of the times with the sizes' ranks, times √(k − 1)."""
+    """Return the correlation of the times with the sizes' ranks, times √(k − 1)."""
     ranks = mean_ranks(sizes) - (len(sizes) + 1) / 2
     times = times - times.mean()
     spread = float(times @ times) * float(ranks @ ranks)
     return float(times @ ranks) * ((len(sizes) - 1) / spread) ** 0.5 if spread > 0 else None
 
 
-def _caution(history: History, years: Array, places: Indices, p_value: float, timed: bool) -> str:
-    """The trend's size, as the median slope between extremes that are half of them apart."""
-    times, sizes, what = years[places], history.values[places], "the events"
+def _warning(record: Record, years: Array, places: Indices, p_value: float, timed: bool) -> str:
+    """Return the warning, with the median slope between extremes half the record apart."""
+    times, sizes, what = years[places], record.values[places], "the events"
     starts = np.flatnonzero(np.diff(_whole(years), prepend=-1))
     if len(starts) >= _FEWEST_YEARS:  # as the events' own sizes are cut off at the threshold
-        times, sizes = years[starts].round(), np.maximum.reduceat(history.values, starts)
+        times, sizes = years[starts].round(), np.maximum.reduceat(record.values, starts)
         what = "the yearly extremes"
-    half, sizes = len(times) // 2, history.record.sign * sizes
+    half, sizes = len(times) // 2, record.distinct.sign * sizes
     apart = times[-half:] - times[:half]
     slope = np.median((sizes[-half:] - sizes[:half])[apart > 0] / apart[apart > 0])
     unit, length = ("a decade", 10) if years[-1] > 10 else ("a year", 1)
     size = f"{what} {'rise' if slope >= 0 else 'fall'} by about "
     size += f"{plain_number(abs(slope) * length, 2)} {unit}"
-    if timed and history.calendar:
-        spans = history.calendar.durations
+    if timed and record.calendar:
+        spans = record.calendar.durations
         observed = years if spans is None else np.cumsum(spans)
         late = int(np.count_nonzero(observed[places] > observed[-1] / 2))
         size = f"{late:,} of the {len(places):,} events come in its second half, and {size}"
@@ -113,5 +108,5 @@ def _caution(history: History, years: Array, places: Indices, p_value: float, ti
 
 
 def _whole(years: Array) -> Indices:
-    """With a few days' grace, so that yearly rows fall one in each."""
+    """Return whole years, with a few days' grace so that yearly rows fall one in each."""
     return (years + 0.01).astype(np.intp)

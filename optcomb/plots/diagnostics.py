@@ -9,7 +9,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from scipy.special import betaincinv, exprel
 
-from optcomb.inference.draws import hazard
+from optcomb.inference.numerics import hazard
 from optcomb.inference.result import Estimate
 from optcomb.plots.fit import check_fit, fit_title
 from optcomb.plots.style import COLOURS, finish, new_row, styled

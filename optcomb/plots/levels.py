@@ -3,8 +3,8 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from optcomb.inference.result import Estimate
-from optcomb.inference.tables import level_rows, record_years
+from optcomb.inference.levels import questions, shortest_period, table_rows
+from optcomb.inference.result import Estimate, source_of
 from optcomb.plots.fit import check_fit, fit_title
 from optcomb.plots.style import COLOURS, finish, plain_log_ticks, styled
 from optcomb.support.checks import Array
@@ -29,10 +29,12 @@ def plot_return_levels(
     'return period (years)'
     """
     check_fit(fit)
-    count, years = fit.exceedances, record_years(fit)
-    end = level_rows(fit, max(100, 5 * years) if longest is None else longest)[0]["period"]
+    count, source = fit.exceedances, source_of(fit)
+    years = count * shortest_period(source)
+    asked = questions("period", max(100, 5 * years) if longest is None else longest)
+    end = table_rows(source, asked)[0]["period"]
     start = years / count * (1 if fit.thresholds else (count + 1) / count)
-    rows = level_rows(fit, np.geomspace(start, end, 50))
+    rows = table_rows(source, questions("period", np.geomspace(start, end, 50)))
     periods, middle, lower, upper, predictive = np.array([list(row.values()) for row in rows]).T
 
     shown = np.concatenate([middle[np.isfinite(middle)], fit.values])

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from optcomb.inference.many.pool import Region
+from optcomb.inference.pool import Region
 from optcomb.plots.style import COLOURS, XI_LABEL, finish, styled
 
 _MOST_NAMED = 40  # sites whose names fit along the axis

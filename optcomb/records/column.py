@@ -10,7 +10,7 @@ import numpy as np
 from optcomb.records.timeline import timeline_of
 from optcomb.support.checks import Array, real_array
 from optcomb.support.gap_codes import check_keep, skip_gap_codes
-from optcomb.support.messages import option
+from optcomb.support.messages import InputError, option
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class Column:
     name: str | None
     index: Any  # a pandas index, or None
     lines: tuple[int, int] | None  # of the file
-    date_problem: str | None  # why the file's dates could not be read
+    date_problem: InputError | None  # why the file's dates could not be read
     keep: tuple[float, ...]
     warnings: tuple[str, ...]  # new ones
     reader_warnings: tuple[str, ...]  # which the user has had already
@@ -58,7 +58,7 @@ def as_column(data: Any, lower_tail: Any, keep: Any = ()) -> Column:
         None if cell.name is None else str(cell.name),
         cell.index,
         notes.get("lines"),
-        notes.get("date_problem"),
+        _date_problem(notes),
         keep,
         tuple(messages),
         tuple(notes.get("warnings", ())),
@@ -106,6 +106,14 @@ def _check_shape(shape: tuple[int, ...]) -> None:
             f"the data must be one column of values, not of shape {shape}; "
             "estimate_many takes several"
         )
+
+
+def _date_problem(notes: Mapping[str, Any]) -> InputError | None:
+    """Return why the reader could not use a file's dates, if it could not."""
+    if "date_error" in notes:
+        return InputError(*notes["date_error"])
+    text = notes.get("date_problem")
+    return InputError(text, f"mend them, or give {option('years')}") if text else None
 
 
 def _detection_limit(values: Array, notes: Mapping[str, Any], sign: int) -> float | None:

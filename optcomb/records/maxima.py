@@ -8,10 +8,10 @@ import numpy as np
 
 from optcomb.records.calendar import Calendar
 from optcomb.records.column import as_column
-from optcomb.records.history import History
-from optcomb.records.record import Record, record_of
+from optcomb.records.record import Record
 from optcomb.records.seasons import MONTH_NAMES
 from optcomb.records.tail import whole_sample
+from optcomb.records.ties import Distinct, distinct_of
 from optcomb.records.timeline import timeline_of
 from optcomb.support.checks import Array, Indices, check_count
 from optcomb.support.messages import option
@@ -34,7 +34,7 @@ class Maxima:
     recorded: Array  # descending, as they were given
     ties: int
     resolution: float | None
-    record: Record
+    distinct: Distinct
     places: Indices  # in the history, in order of time
     years: Indices | None  # of each place. Rows that are maxima already may repeat one
     left_out: tuple[int, ...]  # years between the first and the last that were too little observed
@@ -79,14 +79,14 @@ def maxima(
     import pandas as pd
 
     year_start, column = check_year_start(year_start), as_column(data, lower_tail, keep)
-    history = History(column)
-    found = _checked_extremes(history, year_start, 1)
-    for message in column.warnings + history.cautions + found.warnings:
+    record = Record(column)
+    found = _checked_extremes(record, year_start, 1)
+    for message in column.warnings + record.cautions + found.warnings:
         warnings.warn(message, stacklevel=2)
-    labels = history.labels(found.places)
+    labels = record.labels(found.places)
     if isinstance(labels, pd.DatetimeIndex):
         labels = pd.DatetimeIndex(labels, freq=None)
-    series = pd.Series(column.sign * history.values[found.places], labels, name=column.name)
+    series = pd.Series(column.sign * record.values[found.places], labels, name=column.name)
     series.attrs.update(keep=column.keep, left_out=found.left_out)
     if column.days_in_year:
         series.attrs["days_in_year"] = column.days_in_year
@@ -98,38 +98,40 @@ def check_year_start(year_start: Any) -> int:
     return check_count(year_start, "the month in which a year starts", 1, 12)
 
 
-def select_maxima(history: History, year_start: int, resolution: float | None) -> Maxima:
+def select_maxima(record: Record, year_start: int, resolution: float | None) -> Maxima:
     """The maxima as a sample of distinct points."""
-    found, record = _checked_extremes(history, year_start, FEWEST), history.record
+    found, distinct = _checked_extremes(record, year_start, FEWEST), record.distinct
     count = len(found.places)
     if count > MOST:
-        if history.undated:
-            cause = history.undated.partition("; ")[0]
+        if record.undated:
+            cause = record.undated.cause
             raise ValueError(
                 f"{cause}, so all {count:,} values count as yearly maxima, where the limit is "
                 f"{MOST:,}; give their dates, so that each year's extreme can be taken"
             )
         raise ValueError(f"{count:,} maxima are more than the limit of {MOST:,}; take fewer years")
-    if count < len(history.values):
-        record = record_of(replace(history.column, values=history.values[found.places], missing=0))
-    if len(record.values) < 2:
-        value = record.sign * record.values[0] + 0.0
+    if count < len(record.values):
+        distinct = distinct_of(
+            replace(record.column, values=record.values[found.places], missing=0)
+        )
+    if len(distinct.values) < 2:
+        value = distinct.sign * distinct.values[0] + 0.0
         raise ValueError(
             f"the maxima are constant: all {count:,} equal {value:.10g}, which says nothing of "
             "their shape; check that this is the right column and tail"
         )
-    if history.undetected(float(record.values[-1])):
+    if record.undetected(float(distinct.values[-1])):
         raise ValueError(
             "some years' maxima are traces or under the detection limit, so their size is unknown; "
             f"fit the values above the limit, with {option('family', 'gpd')}"
         )
-    points, resolution = whole_sample(record, resolution)
+    points, resolution = whole_sample(distinct, resolution)
     return Maxima(
         points,
-        np.repeat(record.values, record.counts),
-        count - len(record.values),
+        np.repeat(distinct.values, distinct.counts),
+        count - len(distinct.values),
         resolution,
-        record,
+        distinct,
         found.places,
         found.years,
         found.left_out,
@@ -137,42 +139,42 @@ def select_maxima(history: History, year_start: int, resolution: float | None) -
     )
 
 
-def year_extremes(history: History, year_start: int) -> tuple[Indices, Array] | None:
+def year_extremes(record: Record, year_start: int) -> tuple[Indices, Array] | None:
     """The well observed years, ascending and distinct, and the extreme of each; None if undated."""
-    found = _extremes(history, year_start)
+    found = _extremes(record, year_start)
     if found.years is None:
         return None
-    values = history.values[found.places]
+    values = record.values[found.places]
     best = _greatest_of_each(found.years, values)
     return found.years[best], values[best]
 
 
-def _checked_extremes(history: History, year_start: int, fewest: int) -> _Extremes:
-    if history.undated and year_start != 1:
-        raise history.needs_dates(option("year_start"), "leave it out")
-    found = _extremes(history, year_start)
+def _checked_extremes(record: Record, year_start: int, fewest: int) -> _Extremes:
+    if record.undated and year_start != 1:
+        raise record.needs_dates(option("year_start"), "leave it out")
+    found = _extremes(record, year_start)
     if found.refusal:
         raise ValueError(found.refusal)
     if (count := len(found.places)) < fewest:
         why = f", as {_too_little(found.left_out)}" if found.left_out else ""
         remedy = "give more years"
-        if history.calendar and not history.yearly:
+        if record.calendar and not record.yearly:
             remedy = f"fit the peaks over a threshold, with {option('family', 'gpd')}"
         raise ValueError(f"too few maxima: {count} of the {fewest} needed{why}; {remedy}")
     return found
 
 
-def _extremes(history: History, year_start: int) -> _Extremes:
-    calendar = history.calendar
+def _extremes(record: Record, year_start: int) -> _Extremes:
+    calendar = record.calendar
     if calendar is None:
         doubt = "Without their dates, all the values are taken as yearly maxima."
-        unread = history.column.date_problem or timeline_of(history.column.index)
-        return _Extremes(np.arange(len(history.values)), None, warnings=(doubt,) * bool(unread))
+        unread = record.column.date_problem or timeline_of(record.column.index)
+        return _Extremes(np.arange(len(record.values)), None, warnings=(doubt,) * bool(unread))
     years = calendar.year_of(year_start)
     if calendar.yearly:
         return _Extremes(np.arange(len(years)), years, warnings=_yearly_doubts(calendar, years))
 
-    places, every = _greatest_of_each(years, history.values), np.arange(years[0], years[-1] + 1)
+    places, every = _greatest_of_each(years, record.values), np.arange(years[0], years[-1] + 1)
     if calendar.coverage:
         short = calendar.coverage.shares(every, year_start) < _WATCHED
     else:

@@ -11,7 +11,6 @@ from scipy.stats import genpareto
 from optcomb.basis.gpd import simulated_points
 from optcomb.covariance.samples import Purpose, Stream
 from optcomb.inference.estimate import estimate
-from optcomb.inference.tables import quantile_rows
 from optcomb.reproduction.context import Context, Section, markdown_table
 from optcomb.support.workers import run
 
@@ -58,7 +57,7 @@ def _rows(
         with warnings.catch_warnings(action="ignore", category=UserWarning):
             for sample in np.minimum(x[np.argsort((x >= cap).sum(axis=1))], cap):  # by their table
                 fit = estimate(sample, 0, cap=cap, rng=context.seed, jobs=1)
-                (row,) = quantile_rows(fit, _PROBABILITY)
+                (row,) = fit.quantiles(_PROBABILITY).to_dict("records")
                 sides = (
                     fit.upper < xi,
                     fit.lower > xi,

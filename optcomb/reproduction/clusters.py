@@ -9,9 +9,6 @@ from scipy.special import log_ndtr
 
 from optcomb.covariance.samples import Block, Purpose
 from optcomb.inference.estimate import estimate
-from optcomb.inference.levels import middle_and_ends
-from optcomb.inference.origin import origin_of
-from optcomb.inference.tables import record_years
 from optcomb.reproduction.context import Context, Section, markdown_table
 from optcomb.reproduction.trials import Random, simulated_records
 from optcomb.support.checks import Array
@@ -63,12 +60,8 @@ def _rows(case: str, random: Random, seed: int) -> list[dict[str, Any]]:
     series, rows = pd.Series(_gpd_level(_log_chances(case, random)), _DAYS), []
     for separation in ("auto", "none"):
         fit = estimate(series, top=_TOP, separation=separation, rng=seed, jobs=1)
-        draws, days = origin_of(fit).evidence.draws, getattr(fit.separation, "days", 0)
-        for period in _PERIODS:
-            levels = draws.levels(draws.count * period / record_years(fit))
-            _, lower, upper = middle_and_ends(levels, fit.level)
-            row = {"case": case, "separation": separation, "period": period, "days": days}
-            rows.append(row | {"lower": lower, "upper": upper})
+        row = {"case": case, "separation": separation, "days": getattr(fit.separation, "days", 0)}
+        rows += [row | found for found in fit.return_levels(_PERIODS).to_dict("records")]
     return rows
 
 

@@ -1,5 +1,6 @@
 """How often the GEV's intervals for a level miss, and its predictive level is passed."""
 
+import warnings
 from functools import partial
 from typing import Any
 
@@ -9,12 +10,7 @@ from scipy.stats import genextreme
 
 from optcomb.covariance.samples import Block, Purpose
 from optcomb.estimators.gev_intervals import bootstrap_interval, profile_interval
-from optcomb.inference.evidence import Evidence
-from optcomb.inference.families.gev.family import FAMILY as GEV
-from optcomb.inference.families.protocol import Ladder
-from optcomb.inference.levels import level_row
-from optcomb.inference.method import DEFAULT_WEIGHTS, Method
-from optcomb.records.tail import Tail
+from optcomb.inference.many import estimate_many
 from optcomb.reproduction.context import Context, Section, markdown_table, percent_range
 from optcomb.support.checks import Array
 from optcomb.support.threads import one_blas_thread
@@ -93,10 +89,7 @@ def _rows(n: int, xi: float, trials: int, context: Context) -> list[dict[str, An
 
 def _ours(x: Array, seed: int) -> Array:
     """The lower limits, upper limits and predictive levels, each as (samples, periods)."""
-    method, found = Method(GEV, DEFAULT_WEIGHTS, _LEVEL, seed, 1), []
-    for points in x:
-        tail = Tail(points, points, points[-1], points[-1], points, 0, None)
-        draws = Evidence(method, Ladder((tail,), len(points))).draws
-        rows = (level_row(draws, period, _LEVEL, 1) for period in _PERIODS[:, None])
-        found.append([[row["lower"], row["upper"], row["predictive"]] for row in rows])
-    return np.moveaxis(np.array(found), 2, 0)
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        table = estimate_many(x, family="gev", periods=_PERIODS, rng=seed, progress=False)
+    keys = ("lower", "upper", "predictive")
+    return np.array([table[[f"{key}_{period:g}" for period in _PERIODS]] for key in keys])

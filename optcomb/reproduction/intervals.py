@@ -12,10 +12,9 @@ from optcomb.covariance.samples import Purpose, Stream
 from optcomb.estimators.build import build_combination
 from optcomb.estimators.gpd_intervals import likelihood_coverage
 from optcomb.estimators.names import identify_for_tail
-from optcomb.inference.interval import ErrorTable, simulated_weights
-from optcomb.inference.method import DEFAULT_WEIGHTS
-from optcomb.records.record import as_record
+from optcomb.inference.interval import DEFAULT_WEIGHTS, ErrorTable, simulated_weights
 from optcomb.records.tail import select_tail
+from optcomb.records.ties import as_distinct
 from optcomb.reproduction.context import Context, Section, markdown_table
 from optcomb.support.checks import Array
 from optcomb.support.workers import run
@@ -86,8 +85,7 @@ class _Trials:
 
     def covered(self, estimates: Array, xi: float) -> tuple[float, float]:
         """The share of intervals that cover ξ, and their median width."""
-        intervals = (self._table.interval(value, self.weights.n) for value in estimates)
-        lower, upper = np.array([(i.lower, i.upper) for i in intervals]).T
+        lower, upper, _ = self._table.intervals(estimates, self.weights.n)
         return float(np.mean((lower <= xi) & (xi <= upper))), float(np.median(upper - lower))
 
 
@@ -129,5 +127,5 @@ def _tails(samples: Array) -> Iterator[tuple[int, Array]]:
     """What `estimate` makes of each sample with a threshold of zero, unless it is constant."""
     for index, sample in enumerate(samples):
         if sample[0] > sample[-1]:
-            record = as_record(sample, False, keep=sample[[0, -1]])  # a far 99 is real here
+            record = as_distinct(sample, False, keep=sample[[0, -1]])  # a far 99 is real here
             yield index, select_tail(record, 0.0, None, None).points

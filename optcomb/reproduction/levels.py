@@ -1,5 +1,6 @@
 """How often the intervals for a return level miss, and the predictive level is passed."""
 
+import warnings
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
@@ -15,13 +16,8 @@ from optcomb.estimators.gpd_intervals import (
     profile_sides,
     resampled_mle,
 )
-from optcomb.inference.draws import hazard
-from optcomb.inference.evidence import Evidence
-from optcomb.inference.families.gpd.family import FAMILY as GPD
-from optcomb.inference.families.protocol import Draws, Ladder
-from optcomb.inference.levels import level_row
-from optcomb.inference.method import DEFAULT_WEIGHTS, Method
-from optcomb.records.tail import Tail
+from optcomb.inference.many import estimate_many
+from optcomb.inference.numerics import hazard
 from optcomb.reproduction.context import Context, Section, markdown_table, percent_range
 from optcomb.support.checks import Array
 from optcomb.support.threads import one_blas_thread
@@ -112,14 +108,12 @@ def _random(context: Context, *address: int) -> np.random.Generator:
     return Block(0, 0, context.seed, (Purpose.RECORDS, *address)).generator()
 
 
-def _fitted(hazards: Array, xi: float, seed: int) -> Iterator[tuple[Array, Draws]]:
-    """The ascending excesses and the draws, for each row of standard exponentials."""
+def _fitted(hazards: Array, xi: float, seed: int, **asked: Any) -> Iterator[tuple[Array, Any]]:
+    """The ascending excesses and the row of their fit, for each row of standard exponentials."""
     excesses = np.sort(hazards * exprel(xi * hazards))
-    points = np.pad(excesses[:, ::-1], ((0, 0), (0, 1)))
-    tails = [Tail(row, row[:-1], 0.0, 0.0, row[:-1], 0, None) for row in points]
-    method = Method(GPD, DEFAULT_WEIGHTS, _LEVEL, seed, 1)
-    for y, tail in zip(excesses, tails, strict=True):
-        yield y, Evidence(method, Ladder((tail,), len(y))).draws
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        table = estimate_many(excesses, 0, years=1, rng=seed, progress=False, **asked)
+    return zip(excesses, table.to_dict("records"), strict=True)
 
 
 def _sides(count: int, records: dict[int, int], context: Context) -> list[tuple[Any, ...]]:
@@ -134,10 +128,13 @@ def _sides(count: int, records: dict[int, int], context: Context) -> list[tuple[
             truths = np.log(k * reached) * exprel(xi * np.log(k * reached))
             sides: dict[str, list[Array]] = {method: [] for method in _METHODS}
             with one_blas_thread():
-                for place, (y, draws) in enumerate(_fitted(hazards, xi, context.seed)):
-                    levels = draws.levels(draws.count * reached[:, None])
-                    below = np.mean(levels < truths[:, None], axis=1) - 0.5
-                    sides["optcomb"].append(-np.sign(below) * (np.abs(below) > _LEVEL / 2))
+                for place, (y, row) in enumerate(
+                    _fitted(hazards, xi, context.seed, periods=reached)
+                ):
+                    lower, upper = (
+                        [row[f"{end}_{t:g}"] for t in reached] for end in ("lower", "upper")
+                    )
+                    sides["optcomb"].append(1.0 * (truths < lower) - (truths > upper))
                     if place % _RIVAL_EVERY == first:
                         sides["profile"].append(profile_sides(y, logs, truths, _LEVEL))
                         sides["bootstrap"].append(bootstrap_sides(y, logs, truths, _LEVEL, random))
@@ -153,12 +150,10 @@ def _passes(k: int, xi: float, trials: int, context: Context) -> dict[str, Any]:
     hazards = _random(context, 2, k).standard_exponential((trials, k))
     levels, log = [], np.log(_RARITY)
     with one_blas_thread():
-        for y, draws in _fitted(hazards, xi, context.seed):
-            exceedances = np.full(len(draws.shape), float(_RARITY))
+        for y, row in _fitted(hazards, xi, context.seed, probabilities=1 - 1 / _RARITY):
             (shape,), (scale,) = resampled_mle(y, np.ones((1, k)))
-            row = level_row(draws, exceedances, _LEVEL, 1)
             usual = scale * log * exprel(shape * log)
-            levels.append((row["predictive"], row["estimate"], usual))
+            levels.append((row["predictive_0.99"], row["quantile_0.99"], usual))
     ratios = _RARITY * np.exp(-hazard(np.array(levels), xi))
     means = dict(zip(("predictive", "median", "likelihood"), ratios.mean(axis=0), strict=True))
     return {"k": k, "xi": xi, "trials": trials, **means, "se": ratios[:, 0].std() / trials**0.5}

@@ -8,7 +8,7 @@ from optcomb.plots.curves import N_LABEL, plot_efficiency, size_axis
 from optcomb.plots.style import finish, line_style
 from optcomb.reproduction.context import Context, Section, markdown_table, shown
 from optcomb.validator.bracket import bracket
-from optcomb.validator.reference import exact_yardsticks
+from optcomb.validator.reference import exact_references
 
 _XI_VALUES = [3.0, 1.0, 0.5, 0.0, -0.25, -0.5, -1.0, -3.0]
 
@@ -21,7 +21,7 @@ def least_variance(context: Context) -> Section:
         {"n": n, "xi": xi, "n_variance": n * least.least, "error": least.error.total}
         | {"cramer_rao": (1 + xi) ** 2 if xi > -0.5 else np.nan}
         for n in sizes
-        for xi, least in exact_yardsticks({}, n, _XI_VALUES, context.jobs).items()
+        for xi, least in exact_references({}, n, _XI_VALUES, context.jobs).items()
     )
     table["ratio"] = table["n_variance"] / table["cramer_rao"].fillna(table["xi"] ** 2)
     context.save(name, table)

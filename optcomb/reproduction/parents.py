@@ -11,8 +11,8 @@ from optcomb.basis.combination import evaluate
 from optcomb.basis.spacings import gaps_of
 from optcomb.covariance.samples import Purpose, Stream
 from optcomb.estimators.build import estimator
-from optcomb.inference.families.gpd.family import FAMILY as GPD
-from optcomb.inference.method import DEFAULT_WEIGHTS, Method
+from optcomb.inference.interval import DEFAULT_WEIGHTS
+from optcomb.inference.method import Method
 from optcomb.plots.curves import N_LABEL, size_axis
 from optcomb.plots.style import finish, line_style
 from optcomb.reproduction.context import Context, Section, markdown_table, shown
@@ -77,7 +77,10 @@ def other_parents(context: Context) -> Section:
 @one_blas_thread()
 def _rows(n: int, parents: tuple[str, ...], context: Context) -> list[dict[str, Any]]:
     stream, rows = Stream(n, context.samples(3000), context.seed, Purpose.COMPARISON), []
-    ours = {label: Method(GPD, name, 0.95, context.seed, 1).at(n) for label, name in _OURS.items()}
+    ours = {}
+    for label, name in _OURS.items():
+        method = Method("gpd", name, 0.95, context.seed, 1)
+        ours[label] = method.weights(n), method.table(method.weights(n))
     for name in parents:
         parent, xi = check_parent(parent_named(name), _TOTAL, None, n)
         x = np.vstack([parent.top(block, block.exponentials()) for block in stream])
@@ -86,8 +89,8 @@ def _rows(n: int, parents: tuple[str, ...], context: Context) -> list[dict[str, 
             if label in ours:
                 weights, table = ours[label]
                 estimates = evaluate(weights, gaps_of(x))
-                intervals = (table.interval(value, n) for value in estimates)
-                coverage = float(np.mean([i.lower <= xi <= i.upper for i in intervals]))
+                lower, upper, _ = table.intervals(estimates, n)
+                coverage = float(np.mean((lower <= xi) & (xi <= upper)))
             else:
                 estimates = estimator(label, n)(x)
             errors = summarise(power_sums(estimates - xi))

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import stats
 
 from optcomb.covariance.samples import Block, Purpose
-from optcomb.inference.many.apart import estimate_many
+from optcomb.inference.many import estimate_many
 from optcomb.reproduction.context import Context, Section, markdown_table
 from optcomb.support.workers import run
 

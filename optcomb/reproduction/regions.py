@@ -15,8 +15,7 @@ from optcomb.covariance.samples import Block, Purpose
 from optcomb.estimators import gev_classical
 from optcomb.estimators.build import estimator
 from optcomb.inference.estimate import estimate
-from optcomb.inference.many.pool import pool
-from optcomb.inference.tables import level_row
+from optcomb.inference.pool import pool
 from optcomb.reproduction.context import Context, Section, markdown_table, percent_range
 from optcomb.reproduction.trials import Random
 from optcomb.support.checks import Array
@@ -130,7 +129,7 @@ def _trial(sites: int, storms: str, spread: float, random: Random, seed: int) ->
     options: dict[str, Any] = {"family": "gev", "rng": seed, "jobs": 1}
     region = pool(pd.DataFrame(x, _YEARS), periods=_PERIOD, progress=False, **options)
     lower, upper = (region.sites[f"{end}_{_PERIOD}"].to_numpy() for end in ("lower", "upper"))
-    alone = level_row(estimate(x[:, 0], **options), _PERIOD)
+    alone = estimate(x[:, 0], **options).return_levels(_PERIOD).iloc[0]
     return {
         "ours": region.xi,
         "moments": float(gev_classical.shape_of(stats.lmoment(x, order=3).mean(keepdims=True))[0]),

@@ -8,7 +8,6 @@ import pandas as pd
 from scipy import integrate, stats
 
 from optcomb.inference.estimate import estimate
-from optcomb.inference.tables import quantile_rows
 from optcomb.reproduction.context import Context, Section, markdown_table
 from optcomb.reproduction.trials import Random, simulated_records
 from optcomb.support.checks import Array
@@ -103,7 +102,12 @@ def _threshold_rows(case: str, random: Random, seed: int) -> list[dict[str, Any]
         ("ladder", ladder),
         ("alone", estimate(x, ladder.threshold, rng=seed, jobs=1)),
     ):
-        found = zip(_RARITIES, quantiles(chances), quantile_rows(fit, 1 - chances), strict=True)
+        found = zip(
+            _RARITIES,
+            quantiles(chances),
+            fit.quantiles(1 - chances).to_dict("records"),
+            strict=True,
+        )
         for rarity, truth, row in found:
             rows.append(
                 {"case": case, "rarity": rarity, "fit": name}

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
 
-from optcomb.inference.trend import trend_of
+from optcomb.inference.trend import trend_test as test_for_a_trend
 from optcomb.records.column import as_column
-from optcomb.records.history import History
-from optcomb.records.selection import select
+from optcomb.records.peaks import select_peaks
+from optcomb.records.record import Record
 from optcomb.reproduction.context import Context, Section, markdown_table
 from optcomb.reproduction.trials import Random, simulated_records
 
@@ -62,7 +62,9 @@ def _rows(case: str, random: Random, seed: int) -> list[dict[str, Any]]:
     rows = []
     for growth in _GROWTHS:
         series = pd.Series(values * np.linspace(1, growth, len(values)), _DAYS)
-        history = History(as_column(series, False))
-        places = select(history, None, _TOP, pd.Timedelta("3D"), None).places
-        rows.append({"case": case, "growth": growth, "p": trend_of(history, places, True).p_value})
+        history = Record(as_column(series, False))
+        places = select_peaks(history, None, _TOP, pd.Timedelta("3D"), None).places
+        rows.append(
+            {"case": case, "growth": growth, "p": test_for_a_trend(history, places, True)[0]}
+        )
     return rows

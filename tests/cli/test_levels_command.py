@@ -85,7 +85,7 @@ def test_digits_follow_the_interval(figures, expected):
 def test_levels_chooses_a_threshold_if_given_none(flow, gpd):
     np.savetxt("few.csv", x := gpd(0.1, 24))
     found = run("levels few.csv --years 30 --combination linear --json")
-    assert found["threshold"] == oc.estimate(x, "auto", combination="linear").threshold
+    assert found["threshold"] == oc.estimate(x, "auto", years=30, combination="linear").threshold
     assert (found["automatic_threshold"], found["separation"]) == (True, None)
 
 
@@ -123,7 +123,6 @@ def test_several_records(flow, words):
         ("levels events.csv", "too few values to choose a threshold"),
         ("levels dated.csv --threshold high", "a number or auto"),
         ("levels dated.csv --pool", "--pool needs several records"),
-        ("levels wide.csv --all-columns --pool", "give --top or --threshold"),
         ("levels dated.csv --family gev --top 5", "--top is for the GPD only"),
         ("levels dated.csv --prior 0.1", "write MEAN,SD"),
         ("levels dated.csv --prior 0.1,0", "above zero, as in --prior"),
@@ -180,14 +179,6 @@ def test_yearly_rows_of_several_records_get_the_hint_and_details(flow, gpd):
     words = "levels yearly.csv --all-columns --family gev --periods 1000"
     assert "\nb: A period of 1,000" not in run(words)
     assert "\nb: A period of 1,000" in run(words + " --details")
-
-
-def test_pooled_thresholds_are_short_but_distinct(flow, gpd):
-    np.savetxt("long.txt", 1e6 + gpd(0.1, 40))
-    (line,) = [s for s in run("levels long.txt --years 40").splitlines() if "thresholds" in s]
-    shown = line.rpartition("thresholds ")[2].rstrip(".").replace(",", "").split("; ")
-    thresholds = run("levels long.txt --years 40 --json")["thresholds"]
-    assert list(map(float, shown)) == pytest.approx(thresholds, abs=1e-3, rel=0)
 
 
 def test_a_quantile_of_the_gev_says_what_it_is_of(flow):

@@ -9,10 +9,8 @@ from scipy import optimize, stats
 
 import optcomb as oc
 from optcomb.cli import cli
-from optcomb.estimators.gpd_intervals import resampled_zhang_stephens
-from optcomb.inference.families.gpd.family import FAMILY as GPD
-from optcomb.inference.families.gpd.scale import fit_scales
-from optcomb.inference.interval import node_below, shared_table
+from optcomb.inference.gpd import fit_scales, misfits
+from optcomb.inference.interval import nodes_below, shared_table
 from optcomb.records.tail import Tail
 
 
@@ -73,18 +71,6 @@ def test_the_scale_recovers_exact_quantiles():
     y = stats.genpareto.ppf(np.arange(1, 25) / 30, 0.5, scale=2.5)
     (scale,), _ = fit_scales(np.diff([y], prepend=0), np.zeros(1), np.full(1, 0.5), beyond=5)
     assert scale == pytest.approx(2.5, rel=1e-6)
-
-
-def test_resamples_are_fitted_near_the_censored_likelihoods_maximum(gpd):
-    y, cap = capped(np.sort(gpd(0.4, 800)), 160)
-
-    def cost(p):
-        known = stats.genpareto.logpdf(y[:-160], p[0], scale=p[1]).sum()
-        return -known - 160 * stats.genpareto.logsf(cap, p[0], scale=p[1])
-
-    expected = optimize.minimize(cost, [0.4, 1], method="Nelder-Mead").x
-    found = np.ravel(resampled_zhang_stephens(y, np.ones((1, 800)), 160))
-    np.testing.assert_allclose(found, expected, atol=0.02)
 
 
 def test_rounded_dated_claims_with_a_cap_of_nines(gpd, tmp_path):
@@ -151,19 +137,19 @@ def test_a_censored_sample_at_its_expected_hazards_fits_as_a_whole_one_does():
     def misfit(count, censored):
         y = np.cumsum(1 / np.arange(count + censored, censored, -1))[::-1]
         tail = Tail(np.append(y, 0), y, 0, 0, y, 0, None, censored=censored)
-        return GPD.misfits([tail], np.zeros(1), (np.zeros(1), np.ones(1)))
+        return misfits([tail], np.zeros(1), np.zeros(1), np.ones(1))
 
     assert misfit(20, 30) == pytest.approx(misfit(20, 0))
 
 
-def test_a_stand_in_is_scaled_by_the_exact_ratio():
+def test_a_proxy_is_scaled_by_the_exact_ratio():
     """In a bounded tail the variance falls faster than 1/N."""
     weights = oc.optimal(600, -1).combination
     table = shared_table(weights, 0.95, 0, None)
     (sd,) = oc.compare([weights], 600, -1)["sd"]
     assert table.weights.n == 100
-    assert table.interval(-1, 600).se == pytest.approx(sd, rel=0.02)
-    assert table.factor(node_below(-1), 600) != pytest.approx((100 / 600) ** 0.5, rel=0.03)
+    assert table.intervals(np.array([-1.0]), 600)[2, 0] == pytest.approx(sd, rel=0.02)
+    assert table.factor(nodes_below(-1), 600) != pytest.approx((100 / 600) ** 0.5, rel=0.03)
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")

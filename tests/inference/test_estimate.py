@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import optcomb as oc
-from optcomb.inference.families.gpd.scale import fit_scales
+from optcomb.inference.gpd import fit_scales
 
 
 def test_the_threshold_is_the_samples_smallest_point(gpd):

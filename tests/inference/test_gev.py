@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,8 +7,9 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 import optcomb as oc
-from optcomb.inference.families.gev import pivot
-from optcomb.inference.origin import origin_of
+from optcomb.inference.gev import _summaries
+from optcomb.inference.parameters import draws_of
+from optcomb.inference.result import source_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -32,9 +35,9 @@ def test_the_fit_makes_the_datas_l_moments_a_gumbels(xi):
 
 def test_each_draw_gives_the_data_its_own_samples_l_moments():
     x = gev(0.1, 15)
-    evidence = origin_of(oc.estimate(x, family="gev")).evidence
-    draws, (spreads, means) = evidence.draws, pivot._summaries(evidence.parts[0].table)
-    y = variates(x[:, None], draws.shape[:50], draws.location[:50], draws.scale[:50])
+    source = replace(source_of(oc.estimate(x, family="gev")), every_draw=True)
+    draws, (spreads, means) = draws_of(source), _summaries(source.table, 0)
+    y = variates(x[:, None], draws.shape[0, :50], draws.location[0, :50], draws.scale[0, :50])
     np.testing.assert_allclose(stats.lmoment(y, [1, 2]), [means[:50], spreads[:50] / 15], atol=2e-3)
 
 
@@ -54,9 +57,9 @@ def test_rounded_maxima_are_tested_at_the_stated_rate():
     assert p.mean() == pytest.approx(0.5, abs=3 * (12 * 600) ** -0.5)
 
 
-def test_a_year_passes_the_level_with_a_chance_of_one_over_the_period():
+def test_a_year_exceeds_the_level_with_a_chance_of_one_over_the_period():
     fit = oc.estimate(gev(0.1, 15), family="gev")
-    draws, levels = origin_of(fit).evidence.draws, fit.return_levels([1.5, 100])
+    draws, levels = draws_of(source_of(fit)), fit.return_levels([1.5, 100])
     for row in levels.itertuples():
         chances = stats.genextreme.sf(row.predictive, -draws.shape, draws.location, draws.scale)
         assert chances.mean() * row.period == pytest.approx(1, rel=1e-5)
@@ -87,10 +90,10 @@ def test_readings_give_each_water_years_extreme():
     assert 0 < fit.trend_p_value < 1
     assert len(oc.plot_diagnostics(fit).axes) == 2
     for plot in (oc.plot_fit, oc.plot_return_levels):
-        assert "15 yearly maxima" in plot(fit, Figure().subplots()).get_title()
+        assert "15 annual maxima" in plot(fit, Figure().subplots()).get_title()
 
 
-def test_cautions():
+def test_warnings():
     x = gev(0, 15)
     for data, message in [
         (np.append(x, 50 + x), "A GEV fits these extremes poorly"),

@@ -3,8 +3,8 @@ import pytest
 from scipy import optimize, stats
 
 import optcomb as oc
-from optcomb.inference.families.gpd.scale import fit_scales
 from optcomb.inference.goodness import anderson_darling
+from optcomb.inference.gpd import fit_scales
 
 
 def test_the_statistic_is_scipys(gpd):

@@ -8,8 +8,8 @@ from optcomb.inference.interval import ErrorTable, simulated_weights, xi_at
 
 
 def share_covered(table, estimates, n, xi):
-    intervals = [table.interval(value, n) for value in estimates]
-    return np.mean([interval.lower <= xi <= interval.upper for interval in intervals])
+    lower, upper, _ = table.intervals(estimates, n)
+    return np.mean((lower <= xi) & (xi <= upper))
 
 
 @pytest.mark.parametrize(("n", "level"), [(3, 0.95), (5, 0.95), (20, 0.95), (10, 0.5), (200, 0.95)])
@@ -33,8 +33,9 @@ def test_each_bound_puts_the_estimate_at_its_quantile(gpd):
 def test_an_interval_does_not_depend_on_those_before_it():
     weights = oc.combination("linear", 6)
     used, fresh = (ErrorTable(weights, 0.95, 0, None) for _ in range(2))
-    used.interval(3.0, 6)
-    assert used.interval(0.1, 6) == fresh.interval(0.1, 6)
+    used.intervals(np.array([3.0]), 6)
+    in_a_batch = used.intervals(np.array([-2, 0.1, 0.2]), 6)[:, 1]
+    assert in_a_batch.tolist() == fresh.intervals(np.array([0.1]), 6)[:, 0].tolist()
 
 
 def test_a_bound_may_lie_past_the_range_of_the_covariances():

@@ -10,13 +10,11 @@ from scipy import optimize, stats
 import optcomb as oc
 from optcomb.basis.gpd import simulated_points
 from optcomb.estimators.gpd_intervals import profile_sides
-from optcomb.inference import draws
-from optcomb.inference.families.gpd.draws import scales_by_total
-from optcomb.inference.families.gpd.family import FAMILY as GPD
-from optcomb.inference.families.protocol import Ladder, Part
+from optcomb.inference import parameters
+from optcomb.inference.draws import shape_draws
+from optcomb.inference.gpd import scales_by_total
 from optcomb.inference.interval import ErrorTable
-from optcomb.inference.origin import origin_of
-from optcomb.records.tail import Tail
+from optcomb.inference.result import source_of
 
 
 @pytest.fixture
@@ -34,21 +32,22 @@ def floods(gpd):
 
 
 def draws_of(fit):
-    return origin_of(fit).evidence.draws
+    return parameters.draws_of(source_of(fit))
 
 
 def test_each_draws_sample_gives_the_estimate_at_its_own_xi():
     table = ErrorTable(oc.combination("linear", 11), 0.95, 0, None)
-    shapes, z = draws.draw_shapes(table, 0.2, 11).values, table.exponentials(40)
+    (shapes,), _ = shape_draws(table, np.array([0.2]), 11, np.arange(40))
+    z = table.exponentials(40)
     again = [table.weights(simulated_points(z[:, [i]], shapes[i]))[0] for i in range(40)]
     np.testing.assert_allclose(again, 0.2, atol=0.01)
 
 
 @pytest.mark.parametrize("k", [3, 30, 1000])
 def test_each_scale_solves_its_equation_and_covers_the_data(gpd, k):
-    y, random = gpd(0.1, k), np.random.default_rng(0)
-    shapes, totals = 0.1 + 2 * random.normal(size=200) / k**0.5, random.gamma(k, size=200)
-    scales = scales_by_total(y, shapes, totals)
+    y, random = np.sort(gpd(0.1, k))[::-1], np.random.default_rng(0)
+    shapes, totals = 0.1 + 2 * random.normal(size=1000) / k**0.5, random.gamma(k, size=1000)
+    (scales,) = scales_by_total(y[None], shapes[None], totals)
     ends = 1 + shapes * y.max() / scales
     assert np.all(ends > -1e-15)
     clear = ends > 1e-9
@@ -60,31 +59,21 @@ def test_the_draws_agree_with_the_interval_for_xi_and_with_the_count(fit):
     found = draws_of(fit)
     shares = [np.mean(found.shape < fit.lower), np.mean(found.shape > fit.upper)]
     np.testing.assert_allclose(shares, 0.025, atol=0.006)
-    assert stats.kstest(found.count, stats.gamma(10.5).cdf).pvalue > 1e-3
-    assert stats.kstest(found.share, stats.beta(11, 40).cdf).pvalue > 1e-3
+    assert stats.kstest(found.count[0], stats.gamma(10.5).cdf).pvalue > 1e-3
+    assert stats.kstest(found.share[0], stats.beta(11, 40).cdf).pvalue > 1e-3
     by_top = draws_of(oc.estimate(np.append(fit.values, 50), top=10))
-    assert stats.kstest(by_top.count, stats.gamma(11).cdf).pvalue > 1e-3
+    assert stats.kstest(by_top.count[0], stats.gamma(11).cdf).pvalue > 1e-3
 
 
 @pytest.mark.parametrize(("k", "xi"), [(10, 0.5), (10, -0.3), (200, -0.8)])
 def test_the_true_level_falls_evenly_among_the_drawn_ones(gpd, k, xi):
     # With the threshold as the (k + 1)-th value, the expected count is Gamma(k + 1).
-    trials, weights = 500, oc.combination("linear", k + 1)
-    table = ErrorTable(oc.combination("linear", min(k + 1, 100)), 0.95, 0, None)
-    points = np.pad(np.sort(gpd(xi, trials, k))[:, ::-1], ((0, 0), (0, 1)))
+    trials, x = 500, np.pad(gpd(xi, 500, k), ((0, 0), (0, 1)))
     counts, periods = np.random.default_rng(1).gamma(k + 1, size=trials), np.array([[0.5], [20]])
     ranks = []
-    for row, estimate, count in zip(points, weights(points), counts, strict=True):
-        tail, some = Tail(row, row[:-1], 0, 0, row[:-1], 0, None), slice(0, 1000)
-        part = Part(
-            tail,
-            table,
-            estimate,
-            draws.draw_shapes(table, estimate, k + 1).values[some],
-            some,
-            some,
-        )
-        found = GPD.draws(Ladder((tail,), 1000, True), [part])
+    for row, count in zip(x, counts, strict=True):
+        with warnings.catch_warnings(action="ignore"):
+            found = draws_of(oc.estimate(row, combination="linear"))
         truths = stats.genpareto.isf(1 / (count * periods), xi)
         ranks.append(np.mean(found.levels(found.count * periods) < truths, axis=1))
     for column in np.transpose(ranks):
@@ -94,7 +83,7 @@ def test_the_true_level_falls_evenly_among_the_drawn_ones(gpd, k, xi):
             assert share == pytest.approx(0.1, abs=3 * (0.1 * 0.9) ** 0.5 * noise)
 
 
-def test_the_predictive_level_is_passed_once_a_period_over_the_draws(fit):
+def test_the_predictive_level_is_exceeded_once_a_period_over_the_draws(fit):
     found = draws_of(fit)
     for row in fit.return_levels([2, 100]).itertuples():
         chances = stats.genpareto.sf(row.predictive, found.shape, 50, found.scale)
@@ -195,7 +184,7 @@ def test_rows_that_are_events_use_their_span_and_say_so(fit):
 def test_the_readers_notes_are_kept_without_a_second_warning(fit):
     series = pd.Series(fit.values)
     series.attrs.update(
-        warnings=("Said once.",), lines=(2, 11), date_problem="3/4 is ambiguous; give years"
+        warnings=("Said once.",), lines=(2, 11), date_error=("3/4 is ambiguous", "give years")
     )
     with warnings.catch_warnings(action="error"):
         read = oc.estimate(series, 50)
@@ -248,3 +237,22 @@ def test_the_rival_profile_interval_ends_where_scipys_likelihood_says(gpd):
     upper = optimize.brentq(excess, scale * np.expm1(xi * log) / xi, 1e4)
     sides = profile_sides(y, np.full(3, log), np.array([0.98 * upper, 1.02 * upper, 1]), 0.95)
     assert sides.tolist() == [0, -1, 1]
+
+
+@pytest.mark.parametrize("prior", [None, "flow"])
+@pytest.mark.parametrize("family", ["gpd", "gev"])
+def test_a_thinned_limit_has_its_probability_among_all_the_draws(gpd, family, prior):
+    x = gpd(0.1, 12, 40)
+    options = {"years": 15} if family == "gpd" else {}
+    errors = []
+    for row in x:
+        with warnings.catch_warnings(action="ignore"):
+            fit = oc.estimate(row, family=family, prior=prior, **options)
+            limits = fit.return_levels([2, 100])[["lower", "upper"]].to_numpy()
+        source = dataclasses.replace(source_of(fit), every_draw=True)
+        if prior:
+            parameters.apply_prior([source])
+        every = parameters.draws_of(source)
+        levels = every.levels(every.count * np.array([[2], [100]]) / fit.years)
+        errors.append(np.mean(levels[:, None] < limits[..., None], axis=2) - [0.025, 0.975])
+    assert np.sqrt(np.mean(np.square(errors))) < 0.004  # 1,000 random draws would give 0.005

@@ -7,7 +7,7 @@ from scipy import stats
 from scipy.special import exprel
 
 import optcomb as oc
-from optcomb.inference.many.region import Model
+from optcomb.inference.region import Model
 from optcomb.reproduction.regions import gumbel_values
 from optcomb.support import limits
 
@@ -120,6 +120,12 @@ def test_many_short_tails_pool_without_bias(gpd):
     assert region.spread < 0.15
 
 
+def test_automatic_thresholds_pool_without_bias(gpd):
+    region = oc.pool(gpd(0.2, 400, 60), "auto")
+    assert region.sites["exceedances"].eq(12).all()
+    assert region.xi == pytest.approx(0.2, abs=3 * region.sites["own_xi"].sem())
+
+
 def test_a_stranger_is_named_and_stays():
     table = sites(0, 12)
     assert oc.pool(table, family="gev").warnings == ()
@@ -134,7 +140,6 @@ def test_a_stranger_is_named_and_stays():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"threshold": "auto"}, "automatic threshold cannot be pooled"),
         ({"prior": stats.norm(0, 1)}, "prior= cannot be pooled"),
         ({"cap": 99}, "cap= cannot be pooled"),
         ({"top": 40}, "only 0 of the 3 could be fitted; for s0: top must be"),

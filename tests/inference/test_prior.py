@@ -6,8 +6,9 @@ import pytest
 from scipy import stats
 
 import optcomb as oc
-from optcomb.inference.origin import origin_of
+from optcomb.inference.parameters import draws_of
 from optcomb.inference.prior import Posterior, check_prior
+from optcomb.inference.result import source_of
 
 
 @pytest.mark.parametrize(("mean", "sd"), [(0.1, 0.12), (0.1, 1e-6), (0, 30), (1.5, 0.1)])
@@ -36,11 +37,11 @@ def test_everything_follows_the_prior(gpd):
     assert (many.xi, many.scale, many.upper_100) == pytest.approx((fit.xi, fit.scale, row.upper))
 
 
-def test_a_very_narrow_prior_leaves_the_exact_doubt_about_the_scale(gpd):
+def test_a_very_narrow_prior_leaves_the_exact_uncertainty_of_the_scale(gpd):
     """At ξ = 0 the scale is Σy over a Gamma(k)."""
     x = gpd(0, 20)
     fit = oc.estimate(x, 0, prior=stats.Normal(mu=0, sigma=1e-9))
-    scales = np.quantile(origin_of(fit).evidence.draws.scale, [0.05, 0.5, 0.95])
+    scales = np.quantile(draws_of(source_of(fit)).scale, [0.05, 0.5, 0.95])
     np.testing.assert_allclose(scales, x.sum() / stats.gamma.isf([0.05, 0.5, 0.95], 20), rtol=0.06)
 
 
@@ -98,3 +99,47 @@ def test_a_distribution_without_its_parameters_is_no_prior():
 def test_a_very_wide_prior_changes_next_to_nothing(gpd):
     alone, fit = (oc.estimate(gpd(0.2, 19), 0, prior=given) for given in (None, stats.norm(0, 40)))
     assert (fit.lower, fit.upper) == pytest.approx((alone.lower, alone.upper), abs=0.03)
+
+
+@pytest.mark.parametrize(
+    ("name", "centre", "scale"),
+    [("rain", 0.07, 0.06), ("flow", 0.04, 0.12), ("Heat", -0.24, 0.06), ("broad", 0, 0.14)],
+)
+def test_a_named_prior_is_students_t(gpd, name, centre, scale):
+    named, stated = (
+        oc.estimate(gpd(0, 19), 0, years=20, prior=prior)
+        for prior in (name, stats.t(4, centre, scale))
+    )
+    assert named.prior == name.lower()
+    assert (named.xi, named.lower, named.upper) == pytest.approx(
+        (stated.xi, stated.lower, stated.upper), abs=1e-6
+    )
+    np.testing.assert_allclose(named.return_levels(100), stated.return_levels(100), rtol=1e-5)
+
+
+def test_the_gumbel_prior_gives_the_exponentials_exact_interval(gpd):
+    x = gpd(0, 19)
+    fit = oc.estimate(x, 0, prior="gumbel")
+    assert (fit.xi, fit.lower, fit.upper, fit.se) == (0, 0, 0, 0)
+    scales = np.quantile(draws_of(source_of(fit)).scale, [0.05, 0.5, 0.95])
+    np.testing.assert_allclose(scales, x.sum() / stats.gamma.isf([0.05, 0.5, 0.95], 19), rtol=0.06)
+    with pytest.warns(UserWarning, match="contradict the prior 'gumbel'"):
+        oc.estimate(gpd(0.8, 99, seed=2), 0, prior="gumbel")
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_without_its_prior_a_fit_is_the_unbiased_one(gpd):
+    x = gpd(0.8, 99, seed=2)
+    fit, alone = (oc.estimate(x, 0, years=30, prior=prior) for prior in ("heat", "none"))
+    assert any("contradict" in text for text in fit.warnings)
+    for key in ("xi", "lower", "upper", "se", "scale", "p_value", "warnings", "prior"):
+        assert getattr(fit.without_prior, key) == getattr(alone, key)
+    assert fit.without_prior.return_levels(100).equals(alone.return_levels(100))
+    assert alone.without_prior is None
+
+
+def test_a_name_must_be_known_and_for_an_upper_tail():
+    with pytest.raises(ValueError, match="no prior named 'snow'; give rain, flow, heat"):
+        oc.estimate([1, 2, 4, 9], prior="snow")
+    with pytest.raises(ValueError, match="'heat' describes upper tails only"):
+        oc.fit([1, 2, 4, 9], prior="heat", lower_tail=True)

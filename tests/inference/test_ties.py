@@ -5,14 +5,14 @@ import pytest
 
 import optcomb as oc
 from optcomb.inference.interval import ErrorTable
-from optcomb.records.record import as_record
 from optcomb.records.tail import select_tail
+from optcomb.records.ties import as_distinct
 
 weights = functools.cache(functools.partial(oc.combination, "minimax:-1:1@40"))
 
 
 def tail(x, threshold=None, top=None, resolution=None):
-    return select_tail(as_record(x, False), threshold, top, resolution)
+    return select_tail(as_distinct(x, False), threshold, top, resolution)
 
 
 def estimate(x, *arguments, **options):
@@ -27,8 +27,8 @@ def test_rounding_barely_moves_the_estimate_or_its_coverage(gpd, xi):
     rounded = weights(n)([tail(np.ceil(row / step) * step, 0).points for row in y])
     assert abs(np.mean(rounded - weights(n)(np.pad(y, ((0, 0), (0, 1)))))) < 0.02
     table = ErrorTable(weights(n), 0.95, 0, None)
-    intervals = [table.interval(value, n) for value in rounded]
-    assert np.mean([i.lower <= xi <= i.upper for i in intervals]) > 0.93
+    lower, upper, _ = table.intervals(rounded, n)
+    assert np.mean((lower <= xi) & (xi <= upper)) > 0.93
 
 
 @pytest.mark.parametrize("rounder", [np.round, np.floor])

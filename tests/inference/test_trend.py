@@ -4,21 +4,21 @@ import pytest
 from scipy import stats
 
 import optcomb as oc
-from optcomb.inference.trend import trend_of
+from optcomb.inference.trend import trend_test
 from optcomb.records.column import as_column
-from optcomb.records.history import History
+from optcomb.records.record import Record
 
 
 def p_value(series, top):
-    history = History(as_column(series, False))
-    return trend_of(history, np.sort(np.argsort(history.values)[-top:]), True).p_value
+    history = Record(as_column(series, False))
+    return trend_test(history, np.sort(np.argsort(history.values)[-top:]), True)[0]
 
 
 def test_sizes_alone_give_spearmans_test(gpd):
     series = pd.Series(
         gpd(0, 40) + np.arange(40) / 30, pd.date_range("1981", periods=40, freq="YS")
     )
-    found = trend_of(History(as_column(series, False)), np.arange(40), False).p_value
+    found = trend_test(Record(as_column(series, False)), np.arange(40), False)[0]
     score = stats.spearmanr(np.arange(40), series).statistic * 39**0.5
     assert found == pytest.approx(2 * stats.norm.sf(abs(score)), rel=1e-3)
 

@@ -1,6 +1,7 @@
 import ast
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -8,12 +9,14 @@ import pytest
 import optcomb as oc
 
 PACKAGE = Path(oc.__file__).parent
-GROUND = ["runtime", "storage"]
-METHOD = ["basis", "simulation", "covariance", "solver", "validator", "estimators"]
-METHOD += ["families", "study"]
-LAYERS = [*GROUND, *METHOD, "records", "inference", "plots", "reproduction", "cli"]
-APART = {"records": METHOD, "inference": ["study"]}  # earlier, and still out of reach
-PROTOCOL = "optcomb.basis.family"  # for every layer of the method, as it imports none
+MODULES = {
+    ".".join(file.relative_to(PACKAGE.parent).with_suffix("").parts): file
+    for file in PACKAGE.rglob("*.py")
+}
+METHOD = ["basis", "covariance", "solver", "estimators", "validator"]
+LAYERS = ["support", *METHOD, "reader", "records", "inference", "plots", "reproduction", "cli"]
+# These are earlier, and still out of reach.
+APART = {"reader": METHOD, "records": [*METHOD, "reader"], "inference": ["validator", "reader"]}
 
 
 def modules_loaded_by(code):
@@ -23,16 +26,21 @@ def modules_loaded_by(code):
     ).stdout.split()
 
 
-def layers_imported_by(file):
+def modules_imported_by(file):
+    """Every module of ours that the file imports, inside functions and for type checking too."""
     names = []
     for node in ast.walk(ast.parse(file.read_text())):
         if isinstance(node, ast.Import):
             names += [alias.name for alias in node.names]
         elif isinstance(node, ast.ImportFrom):
             assert node.level == 0, file
-            names += [f"{node.module}.{alias.name}" for alias in node.names]
-    names = [name for name in names if not name.startswith(PROTOCOL)]
-    return {name.split(".")[1] for name in names if name.startswith("optcomb.")}
+            whole = [f"{node.module}.{alias.name}" for alias in node.names]
+            names += [name if name in MODULES else node.module for name in whole]
+    return {name for name in names if name.startswith("optcomb.")}
+
+
+def layers_imported_by(file):
+    return {name.split(".")[1] for name in modules_imported_by(file)}
 
 
 def test_every_folder_is_a_layer():
@@ -46,9 +54,10 @@ def test_imports_point_to_earlier_layers_and_the_wings_stay_apart(layer):
         assert not layers_imported_by(file) & barred, file
 
 
-def test_the_family_protocol_loads_no_layer():
-    loaded = modules_loaded_by(f"import {PROTOCOL}")
-    assert {name.split(".")[1] for name in loaded if "optcomb." in name} & {*LAYERS} == {"families"}
+def test_no_import_cycle_even_a_hidden_one():
+    TopologicalSorter({name: modules_imported_by(file) for name, file in MODULES.items()}).prepare()
+    dynamic = [name for name, file in MODULES.items() if "import_module(" in file.read_text()]
+    assert set(dynamic) <= {"optcomb.support.old_names"}
 
 
 def test_heavy_libraries_load_only_when_needed():
@@ -58,10 +67,12 @@ def test_heavy_libraries_load_only_when_needed():
 
 
 def test_the_public_names_are_these_and_stay():
-    promised = """BestAverage Bracket Combination Covariance Estimate InformationBound Minimax
+    promised = """BestAverage Bracket Combination Covariance Estimate InformationBound LeastMse
+        Minimax
         Optimum Region best_average bracket combination compare elementals estimate estimate_many
-        estimator exact_covariance information_bound load maxima minimax minimum_variance optimal
-        peaks plot_diagnostics plot_efficiency plot_fit plot_region plot_return_levels
+        estimator exact_covariance fit frontier information_bound least_mse
+        load maxima minimax minimum_variance optimal
+        peaks plot_diagnostics plot_efficiency plot_fit plot_frontier plot_region plot_return_levels
         plot_stability plot_weights pool read sample_covariance stability"""
     assert oc.__all__ == promised.split()
     assert all(getattr(oc, name).__name__ == name for name in oc.__all__)

@@ -9,8 +9,8 @@ import xarray as xr
 import optcomb as oc
 from optcomb.records.calendar import calendar_of
 from optcomb.records.column import as_column
-from optcomb.records.history import History
 from optcomb.records.maxima import maxima
+from optcomb.records.record import Record
 
 DAYS = pd.date_range("1814-03-01", periods=2000)
 RANDOM = np.random.default_rng(0)
@@ -95,17 +95,17 @@ def test_many_absent_rows_raise_a_doubt():
 
 
 def test_the_reason_for_having_no_timeline():
-    assert calendar(pd.RangeIndex(9)).startswith("the data have no dates; give years=")
-    assert calendar(DAYS[:9].insert(3, pd.NaT)).startswith("1 of the values has no date; ")
-    assert calendar(DAYS[:1].repeat(9)).startswith("all the values have the same date; ")
+    assert str(calendar(pd.RangeIndex(9))).startswith("the data have no dates; give years=")
+    assert str(calendar(DAYS[:9].insert(3, pd.NaT))).startswith("1 of the values has no date; ")
+    assert str(calendar(DAYS[:1].repeat(9))).startswith("all the values have the same date; ")
 
 
 def test_each_place_has_its_time_and_month():
     index = pd.to_datetime(["1970-03-01", "1970-01-02", "1970-02-01", "1970-01-01"])
-    history = History(as_column(pd.Series([1, 2, np.nan, 4], index), False))
+    history = Record(as_column(pd.Series([1, 2, np.nan, 4], index), False))
     assert (history.ticks / 86_400e6).tolist() == [0, 1, 59]
     assert history.months.tolist() == [1, 1, 3]
-    assert History(as_column([1, 2, 4], False)).ticks is None
+    assert Record(as_column([1, 2, 4], False)).ticks is None
 
 
 def marked(index, kept, blank):
@@ -168,7 +168,7 @@ def test_office_hours_written_in_utc(zone, years):
 def test_two_summers_are_two_years(blank):
     index = pd.date_range("2001", "2002-12-31")
     summers = pd.Series(np.arange(730) % 50.0, index).where(index.month.isin([6, 7, 8]))
-    found = History(as_column(summers if blank else summers.dropna(), False)).calendar
+    found = Record(as_column(summers if blank else summers.dropna(), False)).calendar
     assert (found.years, found.coverage.season) == (pytest.approx(2), "June to August")
 
 
@@ -250,7 +250,7 @@ def test_uneven_readings_are_told_from_events_by_their_values():
         (noise, False),
         (noise + times / 300, False),
     ]:
-        history = History(as_column(pd.Series(values, index), False))
+        history = Record(as_column(pd.Series(values, index), False))
         assert (history.may_cluster, history.calendar.years_from) == (readings, "span")
 
 
@@ -275,7 +275,7 @@ def test_a_data_array_brings_its_dates(name, length):
     fit = oc.estimate(array.expand_dims("x"), top=20, separation="1D")
     assert (fit.years, fit.column) == (pytest.approx(8, abs=2e-4), "pr")
     assert (fit.first_date, fit.last_date) == (time[0], time[-1])
-    assert History(as_column(array, False)).months.tolist() == time.month.tolist()
+    assert Record(as_column(array, False)).months.tolist() == time.month.tolist()
     assert maxima(array).tolist() == array.groupby("time.year").max().values.tolist()
     assert len(oc.peaks(array, -1, separation="1D")) == 1
 
@@ -284,7 +284,7 @@ def test_a_file_of_360_days_counts_days_as_it_did():
     years = pd.date_range("2001", periods=4, freq="YS").repeat(360)
     series = pd.Series(1.0, years + pd.to_timedelta(np.arange(1440) % 360 * 365 // 360, "D"))
     series.attrs["days_in_year"] = 360
-    history = History(as_column(series, False))
+    history = Record(as_column(series, False))
     assert history.calendar.years == pytest.approx(4)
     assert history.months.tolist() == (np.arange(1440) % 360 // 30 + 1).tolist()
     assert len(oc.peaks(series, 0, separation="1D")) == 1
@@ -293,7 +293,7 @@ def test_a_file_of_360_days_counts_days_as_it_did():
 def test_a_file_without_leap_days():
     series = pd.Series(1.0, DECADE[DECADE.strftime("%m%d") != "0229"])
     series.attrs["days_in_year"] = 365
-    history = History(as_column(series, False))
+    history = Record(as_column(series, False))
     assert history.calendar.years == pytest.approx(10)
     assert history.months.tolist() == series.index.month.tolist()
     assert len(oc.peaks(series, 0, separation="1D")) == 1

@@ -11,10 +11,10 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from optcomb.records import tiles
+from optcomb.records import collection as tiles
 from optcomb.records.collection import is_empty, split
 from optcomb.records.column import as_column
-from optcomb.records.history import History
+from optcomb.records.record import Record
 
 TIME = pd.date_range("1961", periods=12, freq="YS")
 GRID = xr.DataArray(
@@ -77,7 +77,7 @@ def test_which_dimension_is_time():
     assert split(GRID.transpose("lat", "time", "lon")).index.names == ["lat", "lon"]
     assert split(GRID.rename(time="t")).dim == "t"
     yearly = split(GRID.groupby("time.year").max())
-    assert History(gathered(yearly)[0]).calendar.first == TIME[0]
+    assert Record(gathered(yearly)[0]).calendar.first == TIME[0]
     bare = GRID.drop_vars("time").rename(time="step")
     assert split(bare, "step").length == 12
     assert split(GRID.stack(site=("lat", "lon"))).index.equals(split(GRID).index)
@@ -96,7 +96,7 @@ def test_which_dimension_is_time():
 def test_a_models_dates_come_along():
     time = xr.date_range("2001", periods=720, calendar="360_day", use_cftime=True)
     grid = xr.DataArray(np.random.default_rng(0).random((720, 3)), {"time": time}, ("time", "x"))
-    assert [History(column).calendar.years for column in gathered(split(grid))] == [2, 2, 2]
+    assert [Record(column).calendar.years for column in gathered(split(grid))] == [2, 2, 2]
 
 
 def test_a_tables_columns_keep_their_names_dates_and_notes():

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import optcomb as oc
-from optcomb.records.separation import as_text, check_separation, extremal_index
+from optcomb.records.declustering import as_text, check_separation, extremal_index
 
 NOTEBOOKS = Path(__file__).parents[2] / "notebooks"
 VALUES = st.lists(st.one_of(st.integers(0, 30), st.none()), min_size=3, max_size=60).filter(any)

@@ -4,8 +4,8 @@ import pytest
 
 import optcomb as oc
 from optcomb.records.column import as_column
-from optcomb.records.history import History
 from optcomb.records.maxima import select_maxima
+from optcomb.records.record import Record
 from optcomb.support.gap_codes import skip_gap_codes
 from optcomb.support.messages import speaking
 
@@ -101,7 +101,7 @@ def test_estimate_counts_a_code_as_missing_and_leaves_the_data_alone():
 
 
 def cautions(values, lower_tail=False, keep=()):
-    return History(as_column(values, lower_tail, keep)).cautions
+    return Record(as_column(values, lower_tail, keep)).cautions
 
 
 def test_a_lone_negative_value_may_be_a_code():
@@ -132,4 +132,4 @@ def test_values_under_a_detection_limit_are_in_no_tail(limit):
         with pytest.raises(ValueError, match="reaches down among"):
             oc.estimate(series, **options)
     with pytest.raises(ValueError, match="maxima are traces or under the detection limit"):
-        select_maxima(History(as_column(series, False)), 1, None)
+        select_maxima(Record(as_column(series, False)), 1, None)

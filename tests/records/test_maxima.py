@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 from optcomb.records.column import as_column
-from optcomb.records.history import History
 from optcomb.records.maxima import maxima, select_maxima, year_extremes
+from optcomb.records.record import Record
 
 DAYS = pd.date_range("1990-01-01", "2009-12-31")
 FLOW = pd.Series(np.random.default_rng(0).gumbel(50, 10, len(DAYS)), DAYS, name="flow")
@@ -12,7 +12,7 @@ PEAKS = np.random.default_rng(1).gumbel(300, 80, 40)
 
 
 def history(data, lower_tail=False):
-    return History(as_column(data, lower_tail))
+    return Record(as_column(data, lower_tail))
 
 
 def select(data, year_start=1, resolution=None):

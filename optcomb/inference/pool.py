@@ -13,23 +13,19 @@ from scipy import stats
 from scipy.special import ndtri
 
 from optcomb.covariance.samples import Block, Purpose, Rng
-from optcomb.inference.families.lookup import family_named
-from optcomb.inference.fitter import Case
-from optcomb.inference.interval import ErrorTable, node_below, xi_at
-from optcomb.inference.levels import middle_and_ends
-from optcomb.inference.many.job import Job, Row
-from optcomb.inference.many.region import FEWEST_YEARS, Model, error_correlation
-from optcomb.inference.many.table import batch_size, label, over_records, tabulate, warn_of_rows
-from optcomb.inference.method import DEFAULT_WEIGHTS, Method
-from optcomb.inference.origin import origin_of
-from optcomb.inference.ranks import mean_ranks
-from optcomb.inference.request import Request
-from optcomb.inference.result import Estimate
+from optcomb.inference.interval import DEFAULT_WEIGHTS, ErrorTable, nodes_below, xi_at
+from optcomb.inference.many import Job, Row, batch_size, label, over_records, tabulate, warn_of_rows
+from optcomb.inference.method import Method
+from optcomb.inference.numerics import mean_ranks, median_and_limits
+from optcomb.inference.parameters import FIGURES, point_estimates
+from optcomb.inference.region import FEWEST_YEARS, Model, error_correlation
+from optcomb.inference.result import Estimate, source_of
 from optcomb.records.collection import Batch, split
 from optcomb.records.maxima import year_extremes
+from optcomb.records.record import Record
 from optcomb.support import limits
 from optcomb.support.checks import Array, Indices
-from optcomb.support.messages import option
+from optcomb.support.messages import InputError, option
 from optcomb.support.progress import showing_progress
 from optcomb.support.workers import run_lazily
 
@@ -83,7 +79,7 @@ class _Site:
 
 def pool(
     records: Any,
-    threshold: float | None = None,
+    threshold: float | str | None = None,
     *,
     family: str = "gpd",
     top: int | None = None,
@@ -93,6 +89,7 @@ def pool(
     periods: Any = None,
     probabilities: Any = None,
     year_start: int = 1,
+    min_coverage: float | None = None,
     prior: None = None,
     lower_tail: bool = False,
     combination: Any = DEFAULT_WEIGHTS,
@@ -106,7 +103,7 @@ def pool(
 ) -> Region:
     """Pool the ξ of similar sites. Each keeps its own location and scale.
 
-    The parameters are those of `estimate_many`. An automatic threshold, a cap and a prior are
+    The parameters are those of `estimate_many`. A cap and a prior are
     refused, as each biases the estimates, and a bias does not average out.
 
     Examples
@@ -120,17 +117,21 @@ def pool(
     >>> region.lower < 0 < region.upper
     True
     """
-    method = Method.checked(family_named(family), combination, level, rng, jobs, prior)
-    request = Request.checked(threshold, top, separation, resolution, years, cap, year_start)
-    job = Job.checked(method, request, lower_tail, keep, periods, probabilities)
-    _check_poolable(method, request)
+    job = Job.checked(locals())
+    method = job.options.method
+    if method.prior or cap is not None:
+        raise InputError(
+            f"{option('prior' if method.prior else 'cap')} cannot be pooled, as it biases each "
+            "site's xi, and a bias does not average out",
+            "leave it out, or fit the sites apart",
+        )
     collection = split(records, dim)
     if (count := len(index := collection.index)) > limits.MAX_SITES:
         raise ValueError(
             f"{count:,} sites are more than the limit of {limits.MAX_SITES:,}; pool them in regions"
         )
     with showing_progress(progress):
-        found = dict(over_records(partial(_sites, job), collection, method.jobs))
+        found = dict(over_records(partial(_sites, job), collection, jobs))
         sites = [site for _, site in sorted(found.items()) if isinstance(site, _Site)]
         failed = {place: error for place, error in found.items() if isinstance(error, str)}
         _check_enough(sites, failed, index)
@@ -141,29 +142,15 @@ def pool(
             own = (*site.fit.warnings, f"This site {text}")
             sites[place] = replace(site, fit=replace(site.fit, warnings=own))
         errors = ((place, {"error": error}) for place, error in failed.items())
-        rows = chain(errors, _pooled(job, model, sites, method.jobs))
+        rows = chain(errors, _pooled(job, model, sites, jobs))
         table = tabulate(collection, rows, job, _OWN)
     for message in notes:
         warnings.warn(message, stacklevel=2)
     warn_of_rows(table)
-    _, lower, upper = middle_and_ends(model.means, method.level).tolist()
+    _, lower, upper = median_and_limits(np.sort(model.means), method.level).tolist()
     new = stats.norm(model.xi, float(np.sqrt(model.means.var() + np.mean(model.spreads**2))))
     figures = method.level, float(np.median(model.spreads)), model.correlation
-    return Region(model.xi, lower, upper, *figures, method.family.name, tuple(notes), new, table)
-
-
-def _check_poolable(method: Method, request: Request) -> None:
-    if request.automatic:
-        raise ValueError(
-            "an automatic threshold cannot be pooled, as choosing it biases each site's xi; give "
-            f"{option('top')} or {option('threshold')}, or {option('family', 'gev')} for each "
-            "year's extreme"
-        )
-    if method.prior or request.cap is not None:
-        raise ValueError(
-            f"{option('prior' if method.prior else 'cap')} cannot be pooled, as it biases each "
-            "site's xi, and a bias does not average out; leave it out, or fit the sites apart"
-        )
+    return Region(model.xi, lower, upper, *figures, method.family, tuple(notes), new, table)
 
 
 def _check_enough(sites: list[_Site], failed: dict[int, str], index: pd.Index) -> None:
@@ -177,14 +164,15 @@ def _check_enough(sites: list[_Site], failed: dict[int, str], index: pd.Index) -
 
 def _sites(job: Job, batch: Batch) -> list[tuple[int, _Site | str]]:
     """Each site alone, or the reason that it cannot be fitted."""
-    positions, records = batch()
     with job.working():
-        outcomes = ((int(positions[place]), found) for place, found in job.fits(records))
-        return [(i, found if isinstance(found, str) else _site(i, *found)) for i, found in outcomes]
+        found, failed = job.fits(batch)
+    year_start = job.options.selection.year_start
+    return [*failed.items(), *((i, _site(i, *pair, year_start)) for i, pair in found.items())]
 
 
-def _site(position: int, case: Case, fit: Estimate) -> _Site:
-    extremes = year_extremes(case.history, case.request.year_start)
+def _site(position: int, record: Record, fit: Estimate, year_start: int) -> _Site:
+    """Return a site, with the normal scores of its annual maxima if it has enough of them."""
+    extremes = year_extremes(record, year_start)
     if extremes is None or len(extremes[0]) < FEWEST_YEARS:
         return _Site(position, fit, None, None)
     years, values = extremes
@@ -227,7 +215,7 @@ def _stratified_normals(random: np.random.Generator, count: int) -> Array:
 
 
 def _table(method: Method, n: int) -> ErrorTable:
-    return method.at(n)[1]
+    return method.table(method.weights(n))
 
 
 def _strangers(model: Model, sites: list[_Site], method: Method) -> Iterator[tuple[int, str]]:
@@ -237,7 +225,7 @@ def _strangers(model: Model, sites: list[_Site], method: Method) -> Iterator[tup
     named: list[int] = []
     for place in furthest[: min(_MOST_NAMED, len(sites) - _FEWEST_SITES)]:
         others, fit = model.without([*named, place]), sites[place].fit
-        n, node = fit.combination.n, node_below(model.xi)
+        n, node = fit.combination.n, int(nodes_below(model.xi))
         errors = _table(method, n).curve(node, n) - xi_at(node)
         errors *= model.errors[place] / errors.std()
         if 2 * len(sites) * others.chance_beyond(fit.xi, errors) < _STRANGE:
@@ -265,21 +253,24 @@ def _size(pair: tuple[_Site, float]) -> int:
 
 
 def _rows(job: Job, model: Model, pairs: Sequence[tuple[_Site, float]]) -> list[tuple[int, Row]]:
-    rows, family = [], job.method.family
+    """Return the position and the pooled row of each site, given its estimate's standard error."""
+    rows = []
     with job.working():
         for _, group in groupby(pairs, _size):
-            found, tails = [], []
+            sites, sources = [], []
             for site, error in group:
-                own, shapes = site.fit, model.site(site.fit.xi, error)
-                evidence = replace(origin_of(own).evidence)  # a copy, whose draws are not kept
-                row = job.row(own, evidence.given(shapes) if job.questions else None)
-                xi, lower, upper = middle_and_ends(shapes, own.level, ascending=True).tolist()
-                row |= dict(zip(_OWN, (own.xi, own.lower, own.upper), strict=True))
-                row |= {"xi": xi, "lower": lower, "upper": upper, "se": float(shapes.std())}
-                found.append((site.position, row))
-                tails.append(evidence.ladder.tails[0])
-            fits = family.fit(tails, np.array([row["xi"] for _, row in found]))
-            for (_, row), location, scale in zip(found, *fits, strict=True):
-                row |= {"location": location + 0.0, "scale": scale}
-            rows += found
+                source = source_of(site.fit)
+                shapes = model.site(site.fit.xi, error)
+                shapes = shapes.reshape(-1, source.thinning).mean(axis=1)
+                sites.append(site)
+                sources.append(replace(source, shapes=shapes))
+            fits = [
+                replace(site.fit, **dict(zip(FIGURES, figures, strict=True)), _source=source)
+                for site, source, figures in zip(
+                    sites, sources, point_estimates(sources).T.tolist(), strict=True
+                )
+            ]
+            for site, row in zip(sites, job.rows(fits), strict=True):
+                own = site.fit.xi, site.fit.lower, site.fit.upper
+                rows.append((site.position, row | dict(zip(_OWN, own, strict=True))))
     return rows

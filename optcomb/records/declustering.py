@@ -1,7 +1,6 @@
 """How far apart two exceedances must be to belong to different events."""
 
 import datetime
-import enum
 import numbers
 import re
 from fractions import Fraction
@@ -13,6 +12,11 @@ from optcomb.records.timeline import DAY, Ticks
 from optcomb.support.checks import Indices, check_count, shown
 
 AUTO = "auto"
+# Stands for `AUTO` if the rows are dated readings. Other rows are events already, and get none.
+IF_READINGS = "default"
+# The longest automatic run length. The extremal index takes a wet season for one event, and a
+# longer run length would merge distinct floods.
+LONGEST_AUTOMATIC = 5 * DAY
 Separation = int | datetime.timedelta  # a number of rows, or a duration
 _TICK = datetime.timedelta(microseconds=1)
 _UNITS = {"D": DAY, "h": DAY // 24, "min": 60_000_000, "s": 1_000_000, "ms": 1000, "us": 1}
@@ -36,24 +40,16 @@ _ISO = re.compile("P(?:#W)?(?:#D)?(?:T(?:#H)?(?:#M)?(?:#S)?)?".replace("#", _NUM
 _ISO_UNITS = ("w", "d", "h", "min", "s")
 
 
-class Separations(enum.Enum):
-    """Defaults that depend on the record."""
-
-    # `AUTO` for dated readings, and none for other rows, which are events already or cannot be told
-    # from them.
-    FOR_LEVELS = enum.auto()
-
-
-def check_separation(separation: Any) -> Separation | Separations | str | None:
-    """None, `AUTO`, a default, a number of rows, or a duration as a pandas Timedelta."""
+def check_separation(separation: Any) -> Separation | str | None:
+    """None, `AUTO`, `IF_READINGS`, a number of rows, or a duration as a pandas Timedelta."""
     if isinstance(separation, str):
         word = separation.strip().lower()
-        if word in (AUTO, "none"):
+        if word in (AUTO, IF_READINGS, "none"):
             return None if word == "none" else word
         if re.fullmatch(r"[+-]?[0-9]{1,18}", word):
             separation = int(word)
-    if separation is None or isinstance(separation, Separations):
-        return separation
+    if separation is None:
+        return None
     if isinstance(separation, numbers.Integral) and not isinstance(separation, np.timedelta64):
         return check_count(separation, "the separation in rows", 0, 10**12)
     import pandas as pd

@@ -1,1 +1,0 @@
-"""The Generalized Extreme Value distribution, for each year's extreme."""

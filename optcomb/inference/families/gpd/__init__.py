@@ -1,1 +1,0 @@
-"""The Generalized Pareto distribution, for the values beyond a threshold."""

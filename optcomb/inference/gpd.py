@@ -1,0 +1,278 @@
+"""The GPD's scale and rate that go with a ξ: for the point estimate, and for each draw.
+
+The point estimate's scale maximises the product of probability spacings. Unlike the likelihood,
+that has an interior maximum for every ξ, since the spacing above the largest excess vanishes as
+the support's end comes down to it.
+
+A draw's sample is k standard exponentials E. Given its ξ*, its σ* is the scale at which the
+excesses y have the same total hazard: Σ log(1 + ξ* y/σ*) = ξ* ΣE.
+
+`gev` has the same public functions. All of them take tails with equal counts.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from scipy.special import betainc, betaincinv, exprel, gammainc, gammaincinv
+
+from optcomb.basis.gpd import log_gaps
+from optcomb.covariance.samples import Block, Purpose
+from optcomb.inference.draws import ParameterDraws, stretches
+from optcomb.inference.goodness import anderson_darling, cell_ends, completed, scatter
+from optcomb.inference.interval import ErrorTable, same_share
+from optcomb.inference.numerics import (
+    LARGEST_LOG,
+    falling_roots,
+    hazard,
+    interpolate_rows,
+    nonzero,
+    spread_evenly,
+)
+from optcomb.records.tail import Tail
+from optcomb.support.checks import Array, Indices
+
+_GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples spread a share evenly through the draws
+_FURTHEST = 3.0  # scales below the threshold, so that no draw outweighs the rest by extrapolating
+
+
+@dataclass(frozen=True)
+class GpdDraws(ParameterDraws):
+    """Draws of a GPD. Below its threshold, each continues as an exponential distribution."""
+
+    def levels(self, events: Array) -> Array:
+        """Return u + σ (m^ξ − 1)/ξ for m events."""
+        logs = np.log(events)
+        levels = self.from_variates(logs)
+        if logs.min() < 0:
+            levels = np.where(logs < 0, self.location + self.scale * logs, levels)
+        return levels
+
+    def survival(self, values: Array) -> Array:
+        variates = self.variates(values)
+        if np.any(values < self.location):
+            with np.errstate(over="ignore"):
+                below = np.maximum((values - self.location) / self.scale, -_FURTHEST)
+            variates = np.where(below < 0, below, variates)
+        return np.exp(np.negative(variates, out=variates), out=variates)
+
+
+def distribution(xi: float, location: float, scale: float) -> Any:
+    """Return the frozen SciPy distribution."""
+    from scipy.stats import genpareto
+
+    return genpareto(xi, loc=location, scale=scale)
+
+
+def fit(tails: Sequence[Tail], shapes: Array) -> tuple[Array, Array]:
+    """Return the location and scale of each tail, whose support covers its recorded values.
+
+    The cap counts as the largest excess, which all but one of the capped values exceed.
+    """
+    batches: dict[int, dict[int, Array]] = defaultdict(dict)
+    for place, tail in enumerate(tails):
+        cap = [tail.cap - tail.location] if tail.censored else []
+        y = np.concatenate([[0.0], tail.excesses[::-1], cap])
+        steps = y[1:] - y[:-1]
+        steps = steps[steps > 0]  # subtracting the threshold can merge close values
+        batches[len(steps)][place] = np.concatenate([steps, [max(_reach(tail) - y[-1], 0)]])
+    scales, beyond = np.empty(len(tails)), max(tails[0].censored - 1, 0)
+    for batch in batches.values():
+        places, rows = list(batch), np.array(list(batch.values()))
+        scales[places] = fit_scales(rows[:, :-1], rows[:, -1], shapes[places], beyond)[0]
+    return np.array([tail.location for tail in tails]), scales
+
+
+def fit_scales(steps: Array, room: Array, xi: Array, beyond: int = 0) -> tuple[Array, Array]:
+    """Return each sample's scale, and the hazard of each of its steps under that fit.
+
+    A row of `steps` holds the gaps between a sample's ascending excesses, from zero. Its support
+    must reach `room` past the last, which a further `beyond` values are known to exceed. With the
+    margin m = σ − max(−ξ, 0) × reach, a step's hazard is h = log(1 + |ξ| step/(m + base))/|ξ|, and
+    at the maximum Σ (survivors − 1/(exp(h) − 1)) dh/dm = 0.
+    """
+    k, unit = steps.shape[1], steps.sum(axis=1) + room
+    steps, size = steps / unit[:, None], np.maximum(np.abs(xi), 1e-100)[:, None]
+    below, above = np.zeros_like(steps), np.zeros_like(steps)
+    below[:, 1:] = np.cumsum(steps[:, :-1], axis=1)
+    above[:, :-1] = np.cumsum(steps[:, :0:-1], axis=1)[:, ::-1]
+    base = size * np.where(xi[:, None] > 0, below, above + (room / unit)[:, None])
+    survivors, scaled = np.arange(k, 0.0, -1) + beyond, size * steps
+
+    def balance(log_margin: Array, rows: Indices) -> Array:
+        """Return the log of the ratio of that sum's two parts, nearly straight in log m."""
+        these = slice(None) if len(rows) == len(xi) else rows
+        margin = np.exp(log_margin)[:, None]
+        local = margin + base[these]
+        ratios = scaled[these] / local
+        slopes = ratios / (1 + ratios) * (margin / local)
+        hazards = np.clip(np.log1p(ratios) / size[these], 1e-300, 100)
+        return np.log((slopes * survivors).sum(axis=1) / (slopes / np.expm1(hazards)).sum(axis=1))
+
+    least = np.maximum(-xi, 0)
+    low = np.log(np.where(xi >= 0, steps[:, 0].clip(1e-250) / 2e4, least.clip(1e-3) * 1e-10))
+    # The first guess puts one point at its usual hazard: the middle one, or a bounded tail's last.
+    middle, last = -np.log1p(-np.array([(k + 1) // 2, k]) / (k + beyond + 1))
+    median = (below[:, (k - 1) // 2] + steps[:, (k - 1) // 2]).clip(1e-300)
+    by_median = np.log(median / middle) - np.log(exprel(np.minimum(xi * middle, 600)))
+    by_last = -np.log(last * exprel(np.minimum(least * last, 600)))
+    margin = np.exp(falling_roots(balance, np.where(xi < 0, by_last, by_median), low, 10.0, 1e-5))
+    return unit * (least + margin), np.log1p(scaled / (margin[:, None] + base)) / size
+
+
+def _reach(tail: Tail) -> float:
+    """Return the largest recorded excess, with room for rounding when the location is added."""
+    largest = tail.cap if tail.censored else tail.recorded[0]
+    return float(largest - tail.location + 4 * math.ulp(max(abs(largest), abs(tail.location))))
+
+
+def towards_cap(tail: Tail) -> Tail:
+    """Return the tail as its draws take it, with the largest known value halfway to the cap.
+
+    The samples have a fixed number censored, and know nothing of the empty stretch below a cap.
+    Without this, a level's interval is too low about three times as often as too high.
+    """
+    return replace(tail, points=np.append((tail.points[0] + tail.cap) / 2, tail.points[1:]))
+
+
+def pivot(table: ErrorTable, n: int, unknown: int, xi: float) -> Array:
+    """Return the summary of each of the table's samples that sets most draws' scale, near ξ."""
+    totals, maxima = _totals_and_maxima(table, n - 1, unknown)
+    return maxima if _bounded_shares(np.array(xi), n - 1, table) > 0.5 else totals
+
+
+def draws(
+    tails: Sequence[Tail],
+    table: ErrorTable,
+    shapes: Array,
+    samples: Indices,
+    centres: Array,
+    counted: Sequence[tuple[int, bool]],
+) -> GpdDraws:
+    """Return the draws that have these values of ξ, from these of the table's samples.
+
+    `centres` has the middle of each tail's ξ. `counted` has the number of observations that each
+    was taken from, and whether its count was fixed. The censored exceedances count at the largest
+    of those that are known.
+    """
+    k, censored = tails[0].exceedances, tails[0].censored
+    points = np.array([tail.points for tail in tails])
+    points = np.pad(points, ((0, 0), (censored, 0)), "edge") if censored else points
+    excesses = points[:, :-1] - points[:, -1:]
+    totals, maxima = (values[samples] for values in _totals_and_maxima(table, k, censored))
+    scales = scales_by_total(excesses, shapes, totals)
+
+    shares = _bounded_shares(centres, k, table)
+    if shares.any():
+        these = np.nonzero(np.arange(shapes.shape[1]) * _GOLDEN % 1 < shares[:, None])
+        maxima = np.broadcast_to(maxima, shapes.shape)[these]
+        scales[these] = excesses[these[0], 0] / (maxima * _exprel(shapes[these] * maxima))
+    seed, kept = table.stream.seed, shapes.shape[1]
+    rates = np.array([_rates(seed, table.draws, kept, k, *each) for each in counted])
+    scales = np.maximum(scales, 1e-300, out=scales)
+    return GpdDraws(points[:, -1:], scales, shapes, rates[:, 0], rates[:, 1])
+
+
+def scales_by_total(excesses: Array, shapes: Array, totals: Array) -> Array:
+    """Return σ* = ξ*/θ*, where θ* solves Σ log(1 + θy) = ξ* ΣE, for rows of descending excesses."""
+    unit, targets = excesses[:, :1], shapes * totals
+    v, g, _ = stretches(excesses[:, 1:] / unit, np.ones(excesses.shape[1] - 1), targets)
+    ratios = interpolate_rows(targets, g, g / v)  # with v = log(1 + θ max(y))
+    return unit * ratios / (totals * _exprel(targets / ratios))
+
+
+def _bounded_shares(estimates: Array, k: int, table: ErrorTable) -> Array:
+    """Return the share of the draws whose σ* matches the largest excess's hazard, not the total.
+
+    A sharply bounded tail's largest value says more of its scale: at ξ = −0.8 and k = 200, the
+    total alone puts a 95% interval too high 6% of the time. The place and width of the change
+    are from simulation: a sharp one misses up to 6% on one side, and a gradual one is too wide.
+    The low-bias weights are noisy on a bounded tail, and need the change sooner as k grows.
+    """
+    if table.weights.provenance["method"] == "low-bias":
+        middle, width = np.interp(k, (60, 450), (-0.35, -0.05)), 0.4
+    else:
+        middle, width = (np.interp(k, (200, 450), ends) for ends in ((-0.35, -0.5), (0.3, 0.2)))
+    return (0.5 + (middle - estimates) / width).clip(0, 1)
+
+
+def _exprel(logs: Array) -> Array:
+    """Return expm1(v)/v, in a third of the time of SciPy's `exprel`."""
+    logs = nonzero(np.minimum(logs, LARGEST_LOG))
+    return np.expm1(logs) / logs
+
+
+@lru_cache(maxsize=32)
+def _totals_and_maxima(table: ErrorTable, k: int, censored: int) -> tuple[Array, Array]:
+    """Return ΣE and max E of each sample, or their quantiles if k is more than was simulated.
+
+    Both leave out the `censored` largest spacings of the E.
+    """
+    simulated = table.weights.n - 1
+    if k == simulated:
+        z = table.exponentials(table.draws)[censored:-1]
+        return (np.arange(censored + 1, k + 1)[:, None] * z).sum(axis=0), z.sum(axis=0)
+    hidden = same_share(censored, k + 1, simulated + 1)
+    totals, maxima = _totals_and_maxima(table, simulated, hidden)
+    totals = gammaincinv(k - censored, gammainc(simulated - hidden, totals))
+    chances = betainc(hidden + 1, simulated - hidden, np.exp(-maxima))
+    return totals, -np.log(betaincinv(censored + 1, k - censored, chances))
+
+
+@lru_cache(maxsize=64)
+def _rates(seed: int, samples: int, kept: int, k: int, size: int, fixed: bool) -> Array:
+    """Return draws of the expected count of events, and of their share of the observations.
+
+    The count is Gamma(k + ½) for a given threshold, and Gamma(k + 1) if the threshold is the
+    (k + 1)-th value. The share is Beta(k + 1, size − k).
+    """
+    random = Block(k, samples, seed, (Purpose.RATE,)).generator()
+    count, half, rest = (random.standard_gamma(a, samples) for a in (k + 0.5, 0.5, size - k))
+    rates = np.array([count + half if fixed else count, (count + half) / (count + half + rest)])
+    if kept == samples:
+        return rates
+    return np.sort(rates)[:, (spread_evenly(kept, 3) * samples).astype(np.intp)]
+
+
+def misfits(tails: Sequence[Tail], shapes: Array, locations: Array, scales: Array) -> Array:
+    """Return the Anderson–Darling statistic of each tail under its fit."""
+    z = (np.array([tail.points[-2::-1] for tail in tails]) - locations[:, None]) / scales[:, None]
+    hazards = np.minimum(hazard(z, shapes[:, None]), 100)  # one may lie at the very end
+    return _misfit(hazards, tails[0].censored)
+
+
+def simulated_misfits(z: Array, xi: float, shapes: Array, unknown: int) -> Array:
+    """Return that statistic for the samples that the exponentials z give, each under its fit."""
+    steps = np.exp(log_gaps(z[:-1], xi)[unknown:][::-1].T, order="C")
+    hazards = fit_scales(steps, np.zeros(len(steps)), shapes, unknown)[1]
+    return _misfit(np.cumsum(hazards, axis=1), unknown)
+
+
+def scattered(tail: Tail, xi: float, scale: float, seed: int) -> Tail:
+    """Return a rounded tail with each value at random in its cell, and starting at zero."""
+    start = tail.points[-1]
+    ends = cell_ends(tail, start)
+    hazards = np.minimum(hazard((ends - tail.location) / scale, xi), 100)
+    # How far the log of the density falls across each cell; one that crosses the end stays whole.
+    falls = np.clip((1 + xi) * (hazards[1] - hazards[0]), 1e-9, 1)
+    points = np.append(scatter(ends - start, falls, tail.resolution or 0.0, seed), 0)
+    if not np.all(points[:-1] > points[1:]):  # a cell too narrow for a double to divide
+        return tail
+    cap = max(tail.cap - start, points[0])
+    return Tail(
+        points, points[:-1], 0.0, 0.0, points[:-1], 0, None, censored=tail.censored, cap=cap
+    )
+
+
+def _misfit(hazards: Array, censored: int) -> Array:
+    """Return A² of fitted hazards, scaled to the mean of one that they should have.
+
+    A bounded tail's end is known far better than its ξ, ever more so as k grows. Unscaled, that
+    error in ξ would count as misfit, and a null distribution made at k = 99 would not serve 1,000.
+    """
+    hazards = completed(hazards, censored)
+    return anderson_darling(hazards / hazards.mean(axis=-1, keepdims=True))

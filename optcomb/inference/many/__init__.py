@@ -1,1 +1,0 @@
-"""Many records: fitted apart, or pooled as a region."""
