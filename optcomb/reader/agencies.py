@@ -10,11 +10,12 @@ import re
 from collections import Counter
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field, replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
-from optcomb.reader.cells import PRIVATE_DELIMITER, Cells, distinct, folded
+from optcomb.reader.cells import PRIVATE_DELIMITER, Cells, distinct, folded, is_year
 from optcomb.reader.dates import month_of, parts_of
 from optcomb.reader.layout import Stated, is_formats
 from optcomb.reader.text import Text, split, text_from
@@ -30,8 +31,7 @@ _USGS_UNITS = {"peak_va": "ft3/s", "gage_ht": "ft", "ag_gage_ht": "ft"}
 # A WATSTORE card has its type in column 1, and its station in 2-16. A card of type 3 (an annual
 # peak) or 4 (a lesser peak) then has the date in 17-24, the discharge in 25-31, its codes in
 # 32-43, and the gauge height in 44-51. A month or day that is not known is blank.
-_STATION_FIELD = r"(?=[\w ]{15}\d) *\w+ *(?<=^.{16})"
-_PEAK_CARD = re.compile(rf"^[34]{_STATION_FIELD}[12]\d{{3}}[ \d]{{4}}[-. \d]{{7}}[\w, ]{{12}}")
+_PEAK_CARD = re.compile(r"[34].{15}[12]\d{3}[ \d]{4}[-. \d]{7}[^.\t]{12}")
 _TITLE_CARD = re.compile(r"[ZHNY] *\d{5,15}\b")
 _CODE = re.compile(r"rejected|lesser|B[dm]?|[0-9A-Z]")
 _NRFA_VALUES = re.compile(rb"^\s*\[AM Values\]", re.IGNORECASE | re.MULTILINE)
@@ -98,7 +98,7 @@ class PeakFile:
 
 def find_peak_file(text: Text) -> PeakFile | None:
     """Return the text as a table if it has the signature of an agency's format, or else None."""
-    for reader in (_usgs_table, _nrfa, _atlas14, _watstore):
+    for reader in (usgs_table, _nrfa, _atlas14, _watstore):
         if found := reader(text):
             return found
     return None
@@ -111,9 +111,12 @@ def _lines(text: Text) -> Iterator[tuple[int, str]]:
             yield line_number, line
 
 
-def _usgs_table(text: Text) -> PeakFile | None:
-    """Read a USGS table of peaks, known by its columns peak_dt and peak_va, with any delimiter."""
-    if text.content.find(b"peak_va", 0, _PREAMBLE_BYTES) < 0:
+def usgs_table(text: Text, given: list[str] | None = None) -> PeakFile | None:
+    """Read a USGS table of peaks, known by its columns peak_dt and peak_va, with any delimiter.
+
+    The columns' names are `given` for a sheet that has no header among its lines.
+    """
+    if given is None and text.content.find(b"peak_va", 0, _PREAMBLE_BYTES) < 0:
         return None
     lines = _lines(text)
     headers = (
@@ -123,11 +126,12 @@ def _usgs_table(text: Text) -> PeakFile | None:
         for delimiter in (PRIVATE_DELIMITER, *"\t,;|")
         if {"peak_dt", "peak_va"} <= {*(names := split(line, delimiter))}
     )
-    names, delimiter = next(headers, ([], ""))
-    if not names:
+    names, delimiter = next(headers, ([], "")) if given is None else (given, PRIVATE_DELIMITER)
+    if not {"peak_dt", "peak_va"} <= {*names}:
         return None
     station, codes = (name if name in names else None for name in ("site_no", "peak_cd"))
     stated = Stated(_USGS_UNITS, year_start=_OCTOBER, station=station, codes=codes)
+    since: dict[int, int] = {}
     file, date = PeakFile(names, "peak_va", stated, rewritten=False), names.index("peak_dt")
     for line_number, line in lines:
         cells = split(line, delimiter)
@@ -145,6 +149,9 @@ def _usgs_table(text: Text) -> PeakFile | None:
         if partial := re.fullmatch(r"(\d{4})(?:-(\d\d))?-*", cells[date]):
             cells[date] = _iso_date(partial[1], partial[2], None)
         file.rows[line_number] = [cell.replace('"', "") for cell in cells]
+        if "year_last_pk" in names and is_year(year := cells[names.index("year_last_pk")]):
+            since[line_number] = int(year[:4])
+    file.stated = replace(stated, highest_since=since)
     sites = re.findall(rb"(?m)^# +USGS (\d+) +(.+)", text.content[:_PREAMBLE_BYTES])
     file.titles = {site.decode(): title.decode(errors="replace").strip() for site, title in sites}
     return file
@@ -153,7 +160,8 @@ def _usgs_table(text: Text) -> PeakFile | None:
 def _watstore(text: Text) -> PeakFile | None:
     """Read WATSTORE cards, in which a discharge touches both its date and its codes."""
     head = text.content[:_HEAD_BYTES].decode(errors="replace").split("\n")[:-1]
-    years = [line[:20] for line in head if _PEAK_CARD.match(line.ljust(43)) and line[0] == "3"]
+    cards = [line for line in head if _PEAK_CARD.match(line.ljust(43)) and line[0] == "3"]
+    years = [card[:20] for card in cards if re.fullmatch(r"[-\w.]+", card[1:16].strip())]
     if not years:
         return None
     # Without title cards, most lines must be cards, each for a different year.
@@ -308,13 +316,15 @@ def screen_peaks(
     values: Array,
     times: Any,
     codes: Cells | None,
+    since: list[int | None],
     year_start: int,
     markers: Collection[str],
 ) -> Screened:
     """Decide which of one station's peaks are the annual maxima of its systematic record.
 
-    `name` is the file's, and `column` is the name of the `values`. A peak is a gap if one of its
-    codes is among the user's `markers`, as "code6", or if it is a negative flow or depth.
+    `name` is the file's, and `column` is the name of the `values`. `since` has the year since which
+    each peak is the highest, if that is stated. A peak is a gap if one of its codes is among the
+    user's `markers`, as "code6", or if it is a negative flow or depth.
     """
     values, reasons, notes = values.copy(), np.full(len(values), "", object), []
     which, texts = distinct(codes) if codes is not None else (np.zeros(len(values), int), [""])
@@ -363,7 +373,10 @@ def screen_peaks(
     if (known := historic & dated & ~np.isnan(values)).any():
         floods = sorted(zip(years[known].tolist(), values[known].tolist(), strict=True))
         attrs["historic"] = {"values": [v for _, v in floods], "years": [y for y, _ in floods]}
-        notes.append(f"{name}: {_historic_warning(floods, gauged.tolist())}")
+        earliest = min(
+            [*years[historic & dated].tolist(), *filter(None, compress(since, historic))]
+        )
+        notes.append(f"{name}: {_historic_warning(floods, earliest, gauged.tolist())}")
     if (unknown := historic & ~known).any():
         notes.append(
             f"{name}: left out {_peaks(unknown.sum(), 'historic ')} with no value or no date "
@@ -372,14 +385,14 @@ def screen_peaks(
     return Screened(values, reasons, attrs, notes)
 
 
-def _historic_warning(floods: list[tuple[int, float]], gauged: list[int]) -> str:
+def _historic_warning(floods: list[tuple[int, float]], earliest: int, gauged: list[int]) -> str:
     """Name the historic floods, given as (water year, value), and the options that would use them.
 
-    The historic period runs from the earliest flood to the start of the gauged record. If a flood
-    is later than that, the period also has the ungauged years up to it.
+    The historic period runs from the `earliest` historic information to the start of the gauged
+    record. If a flood is later than that, the period also has the ungauged years up to it.
     """
     last = max(floods[-1][0], min(gauged, default=0) - 1)
-    first = min([floods[0][0], *gauged])
+    first = min([earliest, *gauged])
     span = max(len({*range(first, last + 1)} - {*gauged}), len(floods))
     values, above = [f"{value:.10g}" for _, value in floods], f"{min(v for _, v in floods):.10g}"
     shown = ", ".join(f"{value:.10g} in {year}" for year, value in floods)
@@ -389,7 +402,7 @@ def _historic_warning(floods: list[tuple[int, float]], gauged: list[int]) -> str
     )
     return (
         f"left out {_peaks(len(floods), 'historic ')} ({shown}); if no other flood reached {above} "
-        f"in those {span} ungauged years, give {how}"
+        f"in the {span} ungauged years from {first}, give {how}"
     )
 
 

@@ -173,12 +173,16 @@ def netcdf_sheet(
 def _as_text(values: Any) -> list[str]:
     """Return an array's values as the cells of a sheet."""
     if values.dtype.kind in "fiu":
-        cells = values.astype(str).tolist()
-        return [cell.removesuffix(".0").replace(".", SURE_POINT) for cell in cells]
-    cells = (
+        # NumPy writes a single-precision 0.1 as 0.1, where Python would give all its digits.
+        numbers = values.astype(str).tolist() if values.itemsize < 8 else map(repr, values.tolist())
+        text = "\n".join([*numbers, ""]).replace(".0\n", "\n").replace(".", SURE_POINT)
+        return text.split("\n")[:-1]
+    cells = [
         v.decode(errors="replace") if isinstance(v, bytes) else str(v) for v in values.tolist()
-    )
-    return [re.sub(_UNSAFE, " ", cell) for cell in cells]
+    ]
+    if re.search(_UNSAFE, "".join(cells)):
+        return [re.sub(_UNSAFE, " ", cell) for cell in cells]
+    return cells
 
 
 def open_grid(path: Path, name: str, column: str | None, time: Sequence[str] | None) -> Any:

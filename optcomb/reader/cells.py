@@ -35,6 +35,7 @@ class Kind(Enum):
 
 FIGURES = (Kind.NUMBER, Kind.NEAR_NUMBER, Kind.DATE)
 YEARS = range(1600, 2301)  # in which a bare number may be taken for a year
+_YEAR_CELLS = frozenset(map(str, YEARS))
 GAPS = (Kind.EMPTY, Kind.MISSING)
 
 _WORDS = ("na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "-nan", "nat", "null", "none")
@@ -131,8 +132,7 @@ def is_unreadable(cell: str) -> bool:
 
 def is_year(cell: str) -> bool:
     """Whether the cell is a whole number that could be the year of an observation."""
-    year = cell.removesuffix(".0")
-    return len(year) == 4 and year.isdecimal() and int(year) in YEARS
+    return cell.removesuffix(".0") in _YEAR_CELLS
 
 
 def are_a_run(years: Collection[int]) -> bool:

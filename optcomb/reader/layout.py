@@ -261,6 +261,7 @@ class Stated:
     station: str | None = None  # the name of the column of stations
     stations: tuple[str, ...] = ()  # the number and name of each
     codes: str | None = None  # the name of the column of the agency's codes
+    highest_since: Mapping[int, int] = field(default_factory=dict)  # a year, by the peak's line
     notes: tuple[str, ...] = ()  # warnings about how it was read
 
 

@@ -12,7 +12,7 @@ from typing import IO, Any
 import numpy as np
 import pandas as pd
 
-from optcomb.reader.agencies import PeakFile, find_peak_file
+from optcomb.reader.agencies import PeakFile, find_peak_file, usgs_table
 from optcomb.reader.arrays import NETCDF, PARQUET, netcdf_sheet, open_grid, parquet_sheet
 from optcomb.reader.body import read_body
 from optcomb.reader.cells import decoded, distinct, groups_of, number, text_of
@@ -381,7 +381,10 @@ def open_table(source: Any, options: Options, also: Sequence[str] = ()) -> tuple
             text, names, stated = netcdf_sheet(content, name, options.column, options.time, also)
             if options.column is not None and options.column.isdecimal():
                 options = replace(options, column=None)  # which counted variables, and chose one
-        layout = known_layout(text, names, stated, _line_range(text, options), options.missing)
+        if file := usgs_table(text, names):
+            layout, options = _agency_layout(file, text, options)
+        else:
+            layout = known_layout(text, names, stated, _line_range(text, options), options.missing)
     if not layout.sample and (options.first or options.last):
         raise InputError(
             f"{layout.text.name} has no numbers within {option('lines')}",

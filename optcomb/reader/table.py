@@ -130,18 +130,18 @@ class Table:
         """
         layout, instants, stated = self.layout, self.instants, self.layout.stated
         values, lines = numbers.values[rows], self.body.lines[rows]
-        left_out, notes = Counter[str](), [*self._notes]
+        left_out, notes = dict[str, int](), [*self._notes]
         if isinstance(rows, slice):
             left_out["commented out"] = len(self._commented) * (
                 len(self.columns) if self.wide else 1
             )
         attrs: dict[str, Any] = {
-            "lines": (int(lines.min()), int(lines.max())),
-            "rows_read": len(lines) + left_out.total(),
+            "lines": (int(lines[0]), int(lines[-1])),
+            "rows_read": len(lines) + sum(left_out.values()),
         }
         if stated.year_start:
             peaks = self._screened(column, values, rows, stated.year_start)
-            left_out.update(peaks.reasons[peaks.reasons != ""])
+            left_out |= Counter(peaks.reasons[peaks.reasons != ""])
             rows = np.arange(len(self.undated))[rows][peaks.reasons == ""]
             values = peaks.values[peaks.reasons == ""]
             attrs |= peaks.attrs
@@ -208,17 +208,19 @@ class Table:
 
     def _screened(self, column: int, values: Array, rows: Any, year_start: int) -> Screened:
         """Apply an agency's codes to some rows of its file."""
-        layout, codes = self.layout, self.layout.stated.codes
+        layout, stated = self.layout, self.layout.stated
         times = (
             self.instants.times[rows] if self.instants else np.full(len(values), "NaT", "M8[us]")
         )
-        cells = self.body.columns[layout.names.index(codes)][rows] if codes else None
+        codes = self.body.columns[layout.names.index(stated.codes)][rows] if stated.codes else None
+        since = [stated.highest_since.get(line) for line in self.body.lines[rows].tolist()]
         return screen_peaks(
             layout.text.name,
             layout.name(column),
             values,
             times,
-            cells,
+            codes,
+            since,
             year_start,
             self.options.missing,
         )

@@ -101,10 +101,23 @@ def test_historic_peaks_are_left_out_with_the_options_that_would_use_them(usgs):
     assert series.tolist() == FLOWS
     assert series.attrs["rows"] == {"historic peak": 3}
     assert series.attrs["historic"] == {"values": [7000, 6100], "years": [1913, 1936]}
-    assert "--historic 7000,6100 --historic-years 68 --historic-above 6100" in said(series)
+    assert "--historic 7000,6100 --historic-years 97 --historic-above 6100" in said(series)
     assert "1 historic peak with no value" in said(series)
     with speaking(command_line=False):
-        assert "historic=oc.Historic([7000, 6100], years=68, above=6100)" in said(opened(text))
+        assert "historic=oc.Historic([7000, 6100], years=97, above=6100)" in said(opened(text))
+
+
+@pytest.mark.parametrize("saved", ["to_csv", "to_excel", "to_parquet"])
+def test_a_usgs_table_keeps_its_codes_when_pandas_saves_it(saved):
+    if saved == "to_parquet":
+        pytest.importorskip("pyarrow")
+    text = rdb({"00000001": [("1936-03-18", 7000, "7"), *PEAKS]}).replace("\n5s", "\n#")
+    table = pd.read_csv(io.StringIO(text), sep="\t", comment="#")
+    table.loc[0, "year_last_pk"] = 1900
+    getattr(table, saved)(content := io.BytesIO())
+    series = read(io.BytesIO(content.getvalue()))
+    assert series.tolist() == FLOWS
+    assert "--historic 7000 --historic-years 81 " in said(series)
 
 
 def test_a_historic_peak_after_the_gauge_closed_counts_the_ungauged_years(usgs):
