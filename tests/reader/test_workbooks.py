@@ -136,6 +136,7 @@ def test_a_time_out_of_range_gives_one_line_that_names_the_file(value, form, tmp
         messages = read(file, "q").attrs["warnings"]  # some releases of calamine give a number
     except ValueError as error:
         messages = [str(error)]
+    assert messages
     assert all("huge.xlsx" in message and "\n" not in message for message in messages)
     assert capfd.readouterr().err == ""
 
