@@ -1,12 +1,14 @@
 """`Combination`, a set of weights on the elementals that sum to one, and `load`, which reads one.
 
-The functions after `load` are for the rest of the package. They build combinations from weights
-that a solver computed, and apply them to samples that have been checked already.
+`BiasedCombination` is the kind that `least_mse` makes. The functions after `load` are for the rest
+of the package. They build combinations from weights that a solver computed, and apply them to
+samples that have been checked already.
 """
 
 import copy
 import warnings
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NoReturn
 
@@ -14,6 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from optcomb.basis import triangle, weights_file
+from optcomb.basis.bands import Pairs, single_precision
 from optcomb.basis.family import Family, Summation, family_named
 from optcomb.basis.grid import elemental_weights, spacing_weights
 from optcomb.basis.patterns import Pattern, Stored
@@ -21,12 +24,13 @@ from optcomb.basis.samples import sorted_samples
 from optcomb.basis.spacings import Gaps, gaps_of
 from optcomb.basis.triangle import ELEMENTALS, SPACINGS
 from optcomb.support import limits
-from optcomb.support.checks import Array, check_n, finite_array, shown
+from optcomb.support.checks import Array, Indices, check_n, finite_array, shown
 from optcomb.support.disk import PathLike
 from optcomb.support.messages import InputError
 
 _TOLERANCE = 1e-9  # on the sums that unbiased weights must have
 _LARGEST = 1e100  # so that no sum, estimate or variance can overflow
+_SINGLE_PRECISION_UP_TO = 5_000  # Σ|a|; the error in a simulated estimate is then below 0.001
 
 
 class Combination:
@@ -35,6 +39,9 @@ class Combination:
     Each elemental is an unbiased estimator of ξ, so any weighted sum of them whose weights sum to
     one is unbiased too. Call the combination on a sample to get its estimate. A combination is
     immutable, and equals any other with the same size, family and weights.
+
+    The combinations of `least_mse` are the exception: they are biased, and have only `A` and
+    `offset`. The attribute `unbiased` tells the two kinds apart.
 
     Parameters
     ----------
@@ -157,13 +164,23 @@ class Combination:
 
     @property
     def family(self) -> str:
-        """The family for which the combination is unbiased: "gpd" or "gev"."""
+        """The family that the combination was made for: "gpd" or "gev"."""
         return self._pattern.family
 
     @property
     def name(self) -> str:
         """The label in tables and plots."""
         return self._name
+
+    @property
+    def unbiased(self) -> bool:
+        """Whether the estimate is unbiased at every ξ. Only least-MSE weights are not."""
+        return True
+
+    @property
+    def offset(self) -> float:
+        """The constant that is added to the weighted log-spacings; zero if they are unbiased."""
+        return 0.0
 
     @property
     def weights(self) -> Array:
@@ -312,8 +329,14 @@ class Combination:
     def _summation(self) -> Summation:
         return self._family.summation(self._weights, self._n)
 
+    def _estimates(self, gaps: Gaps, simulated: bool) -> Array:
+        """The estimates from a checked batch, by a quicker approximation if it is `simulated`."""
+        if simulated and (lag_sums := self._family.lag_sums(gaps.n)):
+            return lag_sums.mixed(self._weights)(gaps)
+        return self._summation(self._a, gaps)
+
     def __eq__(self, other: object) -> bool:
-        if not isinstance(other, Combination):
+        if not isinstance(other, Combination) or not other.unbiased:
             return NotImplemented
         same_shape = self._n == other._n and self.family == other.family
         return same_shape and np.array_equal(self._weights, other._weights)
@@ -342,13 +365,127 @@ class Combination:
                 vars(self)["_pattern"] = _stored(state["_weights"])
 
 
+class BiasedCombination(Combination):
+    """The estimator offset + Σ a log(X_I − X_J), whose weights a sum to zero.
+
+    It ignores location and scale, but is no combination of elementals. So it has no `weights` or
+    `R`, and whatever needs those refuses it. `spacings` holds the arrays I, J and a, sorted by I
+    and then J, and is not checked here.
+    """
+
+    _family_name: str
+    _pairs: Pairs
+    _pair_weights: Array
+    _offset: float
+
+    def __init__(
+        self,
+        family: str,
+        n: int,
+        spacings: tuple[Indices, Indices, Array],
+        offset: float,
+        name: str,
+        provenance: Mapping[str, Any],
+    ) -> None:
+        I, J, a = spacings
+        vars(self).update(_state(_NoElementals(n, name), name, dict(provenance), None))
+        vars(self).update(_family_name=family, _offset=float(offset))
+        vars(self).update(_pairs=Pairs(I, J), _pair_weights=_frozen(a))
+
+    @property
+    def family(self) -> str:
+        return self._family_name
+
+    @property
+    def unbiased(self) -> bool:
+        return False
+
+    @property
+    def offset(self) -> float:
+        return self._offset
+
+    @property
+    def R(self) -> Array:
+        """Refused, since biased weights have no elementals."""
+        return self._pattern.rows(0, self._n)
+
+    @property
+    def A(self) -> Array:
+        """The weights on the log-spacings, as for any combination. Most are zero at a large n."""
+        matrix = np.zeros((self._n, self._n))
+        matrix[self._pairs.I - 1, self._pairs.J - 1] = self._pair_weights
+        return _frozen(matrix)
+
+    def lift(self, n: int) -> Combination:
+        """Refuse any other size, at which the trade of bias for variance would be wrong."""
+        if self._family.check_n(n) != self._n:
+            raise InputError(
+                f"the weights {self._name!r} are biased, and suit only samples of {self._n:,} "
+                f"points, not {n:,}",
+                "solve them at that size, or use the name least-mse:LO:HI, which does so",
+            )
+        return self
+
+    def save(self, path: PathLike) -> None:
+        """Write the weights to a JSON file in format version 3, which `load` reads."""
+        columns = self._pairs.I.tolist(), self._pairs.J.tolist(), self._pair_weights.tolist()
+        record = weights_file.WeightsRecord(
+            *(self._n, self._name, [], self._provenance, self.family),
+            spacings=[list(entry) for entry in zip(*columns, strict=True)],
+            offset=self._offset,
+        )
+        weights_file.write_weights(path, record)
+
+    def _estimates(self, gaps: Gaps, simulated: bool) -> Array:
+        merged = self._pairs.merged(gaps)
+        if simulated and np.abs(self._pair_weights).sum() < _SINGLE_PRECISION_UP_TO:
+            merged = single_precision(merged)
+        return self._offset + self._pairs.weighted_sums(self._pair_weights, merged)
+
+    @cached_property
+    def _identity(self) -> tuple[Any, ...]:
+        """All that makes two biased combinations the same estimator."""
+        arrays = self._pairs.I, self._pairs.J, self._pair_weights
+        return self._family_name, self._n, self._offset, *(array.tobytes() for array in arrays)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, BiasedCombination) and self._identity == other._identity
+
+    def __hash__(self) -> int:
+        return hash(self._identity)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        spacings = self._pairs.I, self._pairs.J, self._pair_weights
+        labels = self._name, self._provenance
+        return BiasedCombination, (self._family_name, self._n, spacings, self._offset, *labels)
+
+
+@dataclass(frozen=True, eq=False)
+class _NoElementals(Pattern):
+    """The pattern of biased weights, which refuses whoever asks for weights on the elementals."""
+
+    n: int
+    name: str
+
+    def rows(self, top: int, bottom: int) -> Array:
+        raise InputError(
+            f"the weights {self.name!r} are biased, so they have no matrix R and no weights on the "
+            "elementals",
+            "use their A and offset, or unbiased weights such as minimax",
+        )
+
+    def packed(self) -> Array:
+        return self.rows(0, self.n)
+
+
 def load(path: PathLike) -> Combination:
     """Read the weights that `Combination.save` or ``optcomb weights --out`` wrote.
 
     Parameters
     ----------
     path : str or path-like
-        A weights file from this release or any earlier one.
+        A weights file from this release or any earlier one. It can also be a CSV file: one that
+        ``optcomb weights --out`` wrote, or one that holds the n-by-n matrix R.
 
     Returns
     -------
@@ -372,6 +509,8 @@ def load(path: PathLike) -> Combination:
     """
     record = weights_file.read_weights(path)
     try:
+        if record.spacings is not None:
+            return _load_biased(record)
         combination = Combination(record.weights, family=record.family, n=record.n)
     except ValueError as error:
         cause = error.cause if isinstance(error, InputError) else str(error)
@@ -426,15 +565,29 @@ def pattern_of(combination: Combination) -> Pattern:
 
 def evaluate(combination: Combination, gaps: Gaps) -> Array:
     """The combination's estimate from each sample of a batch that has been checked already."""
-    return combination._summation(combination._a, gaps)
+    return combination._estimates(gaps, simulated=False)
 
 
 def evaluate_simulated(combination: Combination, gaps: Gaps) -> Array:
     """The estimates from simulated samples, where an error far below the noise is allowed."""
-    lag_sums = combination._family.lag_sums(gaps.n)
-    if lag_sums is None:
-        return evaluate(combination, gaps)
-    return lag_sums.mixed(combination.weights)(gaps)
+    return combination._estimates(gaps, simulated=True)
+
+
+def _load_biased(record: weights_file.WeightsRecord) -> BiasedCombination:
+    """Check the log-spacing weights that a file holds, and make them a combination."""
+    family = family_named(record.family)
+    n, table = family.check_n(record.n), _check_values(record.spacings or [], "the spacings")
+    if table.ndim != 2 or table.shape[1] != 3:
+        raise ValueError("the spacings must be a list of [I, J, weight]")
+    I, J, a = table[np.lexsort((table[:, 1], table[:, 0]))].T
+    weights_file.check_pairs(I, J, n)
+    if abs(a.sum()) > _TOLERANCE * np.abs(a).sum():
+        raise ValueError(f"the weights on the log-spacings must sum to zero, not {a.sum():.6g}")
+    if "lifted_from" in record.provenance:
+        raise ValueError("biased weights cannot have been lifted")
+    offset = float(_check_values(record.offset, "the offset"))
+    spacings = I.astype(np.intp), J.astype(np.intp), a.copy()
+    return BiasedCombination(family.name, n, spacings, offset, record.name, record.provenance)
 
 
 def _state(

@@ -12,7 +12,7 @@ from optcomb.cli.compare import compare, efficiency, reproduce
 from optcomb.cli.estimate import estimate, stability
 from optcomb.cli.levels import levels
 from optcomb.cli.session import Refusal, reserved_output
-from optcomb.cli.weights import bracket, weights
+from optcomb.cli.weights import bracket, frontier, weights
 from optcomb.support.messages import speaking
 from optcomb.version import __version__
 
@@ -54,7 +54,17 @@ def _interrupted(error: BaseException | None) -> bool:
 @click.group(
     "optcomb",
     cls=_Commands,
-    commands=[weights, compare, efficiency, bracket, estimate, levels, stability, reproduce],
+    commands=[
+        weights,
+        compare,
+        efficiency,
+        frontier,
+        bracket,
+        estimate,
+        levels,
+        stability,
+        reproduce,
+    ],
     context_settings={"help_option_names": ["-h", "--help"], "show_default": True},
 )
 @click.version_option(__version__)

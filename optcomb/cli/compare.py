@@ -19,11 +19,13 @@ _NAMES = """\b
 Each NAME is one of
   equal, top-row, quadratic, linear, optimal:XI, minimax, minimax:LO:HI, u-pickands:M,
   low-bias, low-bias:RHO, with @M after it to make the weights at size M and lift them;
+  least-mse:LO:HI, which is biased;
   segers, pickands, drees, yun, yun:U:V, hill, dekkers, moments, pwm, mle,
   zhang-stephens, adaptive;
-  a weights file, or FILE.py:FUNCTION for a function of your own.
+  a weights file (.json or .csv), or FILE.py:FUNCTION for a function of your own.
 The default is the paper's five combinations and minimax. The GEV has optimal:XI, minimax,
-minimax:LO:HI, pwm and mle; its default is minimax:-1:1, optimal:0, pwm and mle."""
+minimax:LO:HI, least-mse:LO:HI, pwm and mle;
+its default is minimax:-1:1, optimal:0, pwm and mle."""
 
 _shared = options.together(
     options.family,
@@ -115,8 +117,7 @@ def _run(
     **choices: Any,
 ) -> None:
     """Run a comparison, save and draw it, and print the table that `tabulate` makes of it."""
-    from optcomb.basis.family import family_named
-    from optcomb.estimators.functions import load_function
+    from optcomb.estimators.names import DEFAULT_CURVES
     from optcomb.validator.compare import compare, compare_with_bound
     from optcomb.validator.parents import parent_named
 
@@ -126,8 +127,7 @@ def _run(
             choices["xi"] = None
     with session(scheduler):
         estimators = [
-            load_function(name) if ".py:" in name or name.endswith(".py") else name
-            for name in names or family_named(choices["family"]).curves
+            options.estimator(name) for name in names or DEFAULT_CURVES[choices["family"]]
         ]
         table = (compare_with_bound if bound else compare)(estimators, rng=seed, **choices)
         rows: Rows = table.to_dict("records")

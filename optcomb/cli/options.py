@@ -51,6 +51,24 @@ def whole_numbers(ctx: click.Context, param: click.Parameter, text: str | None) 
     return None if values is None else [int(value) for value in values]
 
 
+def ends(ctx: click.Context, param: click.Parameter, text: str) -> tuple[float, float]:
+    """Parse an option's value as the two ends of a range, written LO:HI or LO,HI."""
+    try:
+        low, high = map(float, text.replace("−", "-").replace(",", ":").split(":"))
+    except ValueError:
+        raise click.BadParameter(f"cannot read {text!r}; write LO:HI, as in -0.5:0.5.") from None
+    return low, high
+
+
+def estimator(word: str | None) -> Any:
+    """Return the user's function if the word is FILE.py:FUNCTION, and otherwise the word itself."""
+    if word is None or not (".py:" in word or word.endswith(".py")):
+        return word
+    from optcomb.estimators.functions import load_function
+
+    return load_function(word)
+
+
 def together(*decorators: Decorator) -> Decorator:
     """Combine several options into one decorator. --help lists them in this order."""
 

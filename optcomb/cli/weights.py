@@ -1,14 +1,13 @@
-"""The commands that solve for weights: `weights` and `bracket`."""
+"""The commands that solve for weights: `weights`, `frontier` and `bracket`."""
 
-from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from optcomb.cli import options
-from optcomb.cli.output import cell, check_outputs, print_facts, print_json, print_table
+from optcomb.cli.output import cell, check_outputs, print_facts, print_json, print_table, printable
 from optcomb.cli.session import session
-from optcomb.support.messages import family_lead
+from optcomb.support.messages import InputError, family_lead
 
 if TYPE_CHECKING:
     from optcomb.basis.combination import Combination
@@ -20,12 +19,27 @@ _FORMATS = {
     "error": ".1g",
     "route": "",
     "censored": "d",
+    "against": "",
+    "worst_bias": ".4g",
+}
+_LABELS = {
+    "trained_ratio": "worst MSE ratio, trained",
+    "worst_ratio": "worst MSE ratio, held out",
 }
 _QUIET_AT_ZERO = ("error", "censored")
 _VARIANCE_NOTES = {
     "exact": "exact",
     "sample": "simulated",
     "training": "on the training samples, so biased low",
+}
+_FRONTIER_FORMATS = {
+    "estimator": "",
+    "max_bias": "g",
+    "worst_bias": ".4f",
+    "trained_ratio": ".3f",
+    "worst_ratio": ".3f",
+    "worst_ratio_se": ".3f",
+    "rmse_ratio": ".3f",
 }
 _BRACKET_FORMATS = {
     "xi": "g",
@@ -35,6 +49,13 @@ _BRACKET_FORMATS = {
     "upper": "#.5g",
     "upper_se": "#.2g",
 }
+
+_against = click.option(
+    "--against",
+    metavar="NAME",
+    help="The rival whose MSE is the reference: any NAME that compare takes.  "
+    "[default: the unbiased optimum]",
+)
 
 
 @click.command()
@@ -54,7 +75,22 @@ _BRACKET_FORMATS = {
 )
 @click.option("--nonnegative", is_flag=True, help="Allow no negative weight.")
 @click.option("--censored", type=int, default=0, metavar="R", help="Ignore the R largest points.")
-@options.samples
+@click.option(
+    "--least-mse",
+    metavar="LO:HI",
+    help="Allow bias, and minimise the worst ratio of MSE for xi from LO to HI.",
+)
+@_against
+@click.option(
+    "--max-bias", type=float, metavar="B", help="For --least-mse: the most bias to allow."
+)
+@click.option(
+    "--samples",
+    type=int,
+    default=8000,
+    show_default="8000, or 32000 for --least-mse",
+    help="Samples for each simulation.",
+)
 @options.outputs("the weights", "R and A")
 @options.label
 @options.simulation
@@ -62,6 +98,8 @@ def weights(
     name: str | None,
     n: int | None,
     family: str,
+    least_mse: str | None,
+    against: str | None,
     as_json: bool,
     out: str | None,
     plot: str | None,
@@ -71,14 +109,19 @@ def weights(
 ) -> None:
     """Find the optimal weights for a given xi, or show named ones.
 
-    NAME is optimal (the default), optimal:XI, minimax, minimax:LO:HI, average, equal, top-row,
-    quadratic, linear, u-pickands:M, low-bias, low-bias:RHO or a weights file. NAME@M makes the
-    weights at size M, and lifts them. The GEV has optimal, minimax and average.
+    NAME is optimal (the default), optimal:XI, minimax, minimax:LO:HI, least-mse:LO:HI, average,
+    equal, top-row, quadratic, linear, u-pickands:M, low-bias, low-bias:RHO or a weights file.
+    NAME@M makes the weights at size M, and lifts them. The GEV has optimal, minimax, least-mse and
+    average.
     """
-    outputs = check_outputs(as_json, out, plot, [name] if name else [])
+    if least_mse is not None:
+        if name is not None:
+            raise InputError(f"--least-mse makes its own weights, not {name}", "leave one out")
+        name = f"least-mse:{least_mse}"
+    outputs = check_outputs(as_json, out, plot, filter(None, (name, against)))
     from optcomb.basis.combination import load
     from optcomb.basis.family import family_named
-    from optcomb.basis.weights_file import check_writable_size
+    from optcomb.basis.weights_file import check_writable_size, table_rows
     from optcomb.estimators.names import names_a_file
     from optcomb.validator.design import Request, design
 
@@ -86,15 +129,19 @@ def weights(
     if n is None:
         n = saved.n if saved else 20
     chosen = family_named(saved.family if saved and not options.given("family") else family)
-    matrices = "RA" if "R" in chosen.extras else "A"
     if as_json or out or plot:
         check_writable_size(n)
     with session(scheduler):
-        combination, figures = design(Request(name, n, chosen, options.given("samples"), **choices))
+        choices |= {
+            "samples_given": options.given("samples"),
+            "against": options.estimator(against),
+        }
+        combination, figures = design(Request(name, n, chosen, **choices))
+        matrices = "RA" if "R" in chosen.extras and combination.unbiased else "A"
         if outputs.out and outputs.suffix == ".json":
             combination.save(outputs.out)
         else:
-            outputs.save(None, _rows(combination, matrices))
+            outputs.save(None, table_rows(combination, with_R="R" in matrices))
         if outputs.plot:
             from optcomb.plots.style import figure_file
             from optcomb.plots.weights import plot_weights
@@ -108,21 +155,14 @@ def weights(
         print_json(
             {"name": combination.name, "n": n, "lifted_from": combination.lifted_from}
             | figures
-            | {key: getattr(combination, key) for key in ("provenance", "weights")}
+            | {"provenance": combination.provenance}
+            | {"weights": combination.weights if combination.unbiased else None}
             | {key: getattr(combination, key) if key in matrices else None for key in "RA"}
-            | {"family": combination.family}
+            | {key: getattr(combination, key) for key in ("family", "unbiased", "offset")}
         )
     else:
         _show(combination, figures, matrices[0])
     outputs.announce()
-
-
-def _rows(combination: "Combination", matrices: str) -> Iterator[dict[str, Any]]:
-    """Yield a row for each pair (I, J), with its entry in each of `matrices`."""
-    for I in range(1, combination.n):
-        row = {key: getattr(combination, key)[I - 1].tolist() for key in matrices}
-        for J in range(I + 1, combination.n + 1):
-            yield {"I": I, "J": J, "R": None} | {key: row[key][J - 1] for key in matrices}
 
 
 def _show(combination: "Combination", figures: dict[str, Any], matrix: str) -> None:
@@ -131,20 +171,26 @@ def _show(combination: "Combination", figures: dict[str, Any], matrix: str) -> N
     from optcomb.basis.triangle import ELEMENTALS, SPACINGS
 
     n, lead = combination.n, family_lead(combination.family)
-    count = family_of(combination).count(n)
-    facts = {"weights": lead + combination.name, "n": f"{n} ({count:,} elementals)"}
+    facts = {"weights": lead + combination.name}
+    if combination.unbiased:
+        facts["n"] = f"{n} ({family_of(combination).count(n):,} elementals)"
+    else:
+        facts["n"] = str(n)
+        facts["estimate"] = f"{combination.offset:.6g} + the sum of A log(X_I - X_J); it is biased"
+    if figures.get("verdict"):
+        click.echo(_verdict(figures) + "\n")
     if combination.lifted_from:
         facts["lifted from"] = f"n = {combination.lifted_from}, so not the optimum at this size"
     for key, value in figures.items():
         hidden = key.endswith(("_se", "_method")) or (key in _QUIET_AT_ZERO and not value)
-        if value is None or hidden:
+        if value is None or hidden or key in ("verdict", "xi_range"):
             continue
         if se := figures.get(f"{key}_se"):
             text = f"{value:#.4g} ± {se:#.2g}"
         else:
             text = cell(value, _FORMATS.get(key, ".8g"))
         note = f" ({_VARIANCE_NOTES[figures['variance_method']]})" if key == "variance" else ""
-        facts[key.replace("_", " ")] = text + note
+        facts[_LABELS.get(key, key.replace("_", " "))] = text + note
     print_facts(facts)
     if n > _LARGEST_PRINTED:
         click.echo(f"\n{matrix} is too large to print; use --out, --json or --plot.")
@@ -158,6 +204,97 @@ def _show(combination: "Combination", figures: dict[str, Any], matrix: str) -> N
         for I, row in enumerate(getattr(combination, matrix)[:-offset], start=1)
     ]
     print_table(rows, dict.fromkeys(rows[0], "s"))
+
+
+def _verdict(figures: dict[str, Any]) -> str:
+    """Say in words whether least-MSE weights beat their reference."""
+    rival = printable(figures["against"])
+    span = "the whole range of xi from {:g} to {:g}".format(*figures["xi_range"])
+    if figures["verdict"] == "beaten":
+        return f"These weights beat {rival} over {span}."
+    if figures["verdict"] == "undecided":
+        return (
+            f"The samples cannot tell whether these weights beat {rival} over {span}; "
+            "more --samples may decide it."
+        )
+    text = f"These weights do not beat {rival} over {span}."
+    if figures["trained_ratio"] - 2 * figures["trained_ratio_se"] > 1:
+        limited = "" if figures["max_bias"] is None else " with so little bias"
+        text += f" No weights in this basis do{limited}, as even the trained ratio exceeds 1."
+    return text
+
+
+@click.command()
+@options.n
+@click.option(
+    "--xi-range",
+    "--xi",
+    default="-0.5:0.5",
+    callback=options.ends,
+    metavar="LO:HI",
+    help="The range of xi.",
+)
+@click.option(
+    "--max-bias",
+    callback=options.numbers,
+    metavar="LIMITS",
+    help="Limits on the bias, as in 0.01,0.05,inf.  [default: no limit, and five below it]",
+)
+@_against
+@click.option(
+    "--mark",
+    "marks",
+    multiple=True,
+    metavar="NAME",
+    help="An estimator to mark; repeat it for more.  [default: minimax and the classical ones]",
+)
+@options.family
+@click.option("--samples", type=int, default=32_000, help="Samples to train on, and to hold out.")
+@options.outputs("the table", "the frontier", default_plot="frontier.png")
+@options.label
+@options.simulation
+def frontier(
+    against: str | None,
+    marks: tuple[str, ...],
+    as_json: bool,
+    out: str | None,
+    plot: str,
+    label: str | None,
+    seed: int,
+    scheduler: str | None,
+    **choices: Any,
+) -> None:
+    """Show how much RMSE each allowance of bias buys.
+
+    For each limit on the bias, this finds the weights whose worst ratio of mean squared error (MSE)
+    over the range of xi is least, as weights --least-mse does.
+    """
+    outputs = check_outputs(as_json, out, plot, filter(None, (against, *marks)))
+    from optcomb.plots.frontier import plot_frontier
+    from optcomb.plots.style import figure_file
+    from optcomb.validator.least_mse import frontier
+
+    with session(scheduler):
+        others = [options.estimator(name) for name in marks] or None
+        table = frontier(against=options.estimator(against), marks=others, rng=seed, **choices)
+        rows = table.to_dict("records") + table.attrs["marks"]
+        outputs.save(rows, rows, _FRONTIER_FORMATS)
+        if outputs.plot:
+            with figure_file(outputs.plot) as (ax,):
+                plot_frontier(table, ax)
+                if label is not None:
+                    ax.set_ylabel(label)
+    if as_json:
+        print_json(rows)
+    else:
+        heading = "n = {n}; xi from {xi_low:g} to {xi_high:g}; against {against}".format(**rows[0])
+        click.echo(family_lead(rows[0]["family"]) + printable(heading))
+        print_table(rows, _FRONTIER_FORMATS)
+        click.echo(
+            "worst_ratio is the largest held-out ratio of MSE in the range, and rmse_ratio is its "
+            "square root."
+        )
+    outputs.announce()
 
 
 @click.command()

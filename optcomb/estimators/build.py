@@ -8,6 +8,7 @@ import copy
 from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
+from typing import Any
 
 from numpy.typing import ArrayLike
 
@@ -19,7 +20,8 @@ from optcomb.basis.spaces import Dense
 from optcomb.covariance.sampled import sampled_space, training_stream
 from optcomb.estimators.default_weights import default_weights
 from optcomb.estimators.formulas import Classical, formula_for
-from optcomb.estimators.names import COMBINATIONS, Name, parse
+from optcomb.estimators.names import COMBINATIONS, Entry, Name, parse
+from optcomb.solver.least_mse import check_mse_range, named_least_mse
 from optcomb.solver.low_bias import low_bias
 from optcomb.solver.minimax import check_range, minimax, minimax_in
 from optcomb.solver.minimum import optima, optimal, trained_in
@@ -27,7 +29,7 @@ from optcomb.support import limits
 from optcomb.support.checks import Array
 from optcomb.support.messages import InputError
 
-SOLVED = ("optimal", "minimax", "low-bias")  # the kinds of weights that come from a solver
+SOLVED = ("optimal", "minimax", "low-bias", "least-mse")  # the kinds that come from a solver
 
 
 def combination(name: str, n: int, *, family: str = "gpd") -> Combination:
@@ -47,12 +49,13 @@ def combination(name: str, n: int, *, family: str = "gpd") -> Combination:
           quite a GPD, with second-order parameter RHO (−1 by default).
         - ``u-pickands:M``: the elemental of the top three points, averaged over all subsets of
           M points (Oorschot, Segers and Zhou).
+        - ``least-mse:LO:HI``: the biased weights of `least_mse` for ξ from LO to HI.
 
-        ``NAME@M`` makes the weights at size min(n, M), and lifts them to n.
+        ``NAME@M`` makes unbiased weights at size min(n, M), and lifts them to n.
     n : int
         The sample size, from 3 to 10,001; for the GEV, from 4 to 2,000.
     family : {"gpd", "gev"}, optional
-        The GEV has only ``optimal:XI``, ``minimax`` and ``minimax:LO:HI``.
+        The GEV has only ``optimal:XI``, ``minimax``, ``minimax:LO:HI`` and ``least-mse:LO:HI``.
 
     Returns
     -------
@@ -146,6 +149,13 @@ def build(name: Name, n: int) -> Combination | Classical:
     return Classical(str(name), name.family, n, formula)
 
 
+def build_entry(entry: Entry, n: int) -> Any:
+    """Return the estimator for size n that one of the entries in a comparison stands for."""
+    if isinstance(entry, Name):
+        return build(entry, n)
+    return entry.lift(n) if isinstance(entry, Combination) else entry
+
+
 def build_combination(name: Name | Combination, n: int) -> Combination:
     """Compute the fixed weights that a checked name stands for, or lift given ones."""
     if isinstance(name, Combination):
@@ -167,6 +177,12 @@ def build_censored(name: Name | Combination, n: int, censored: int) -> Combinati
     Weights that are solved for are solved so, at full size. If the user asked for a lift, it is
     made as usual and then loses its first rows, like any other weights.
     """
+    is_weights = isinstance(name, Combination) or name.is_combination
+    if censored and is_weights and not name.unbiased:
+        raise InputError(
+            "least-MSE weights cannot allow for censored values",
+            "use unbiased weights, such as minimax:-1:1",
+        )
     if censored and isinstance(name, Name):
         name.family.require("censored")
         if name.kind in SOLVED and not name.asks_lift(n):
@@ -187,6 +203,8 @@ def _cached(name: Name, n: int, censored: int) -> Combination:
     is_default = (name.kind, name.parameters, censored) == ("minimax", (-1, 1), 0)
     if is_default and (shipped := default_weights(name.family, n)):
         return shipped
+    if name.kind == "least-mse":
+        return named_least_mse(name.family, n, check_mse_range(name.parameters))
     if space := sampled_space(name.family, n):  # only the weights are wanted, so no scoring
         if name.kind == "minimax":
             return minimax_in(space, check_range(name.parameters), scored=False)[0].combination

@@ -17,6 +17,7 @@ from optcomb.basis.closed_form import FORMULAS
 from optcomb.basis.combination import Combination, load
 from optcomb.basis.family import Family, family_named
 from optcomb.estimators.formulas import Classical, check_classical
+from optcomb.solver.least_mse import check_mse_range
 from optcomb.solver.low_bias import DEFAULT_RHO, RHO_RANGE
 from optcomb.solver.minimax import DEFAULT_RANGE, check_range
 from optcomb.support.checks import check_xi, shown
@@ -27,8 +28,9 @@ COMBINATIONS = {
     "gpd": (
         *FORMULAS,
         *("optimal:XI", "minimax", "minimax:LO:HI", "u-pickands:M", "low-bias", "low-bias:RHO"),
+        "least-mse:LO:HI",
     ),
-    "gev": ("optimal:XI", "minimax", "minimax:LO:HI"),
+    "gev": ("optimal:XI", "minimax", "minimax:LO:HI", "least-mse:LO:HI"),
 }
 OTHERS = (  # the GPD's estimators that are not fixed weights
     *("segers", "pickands", "drees", "yun", "yun:U:V", "hill", "dekkers"),
@@ -81,6 +83,11 @@ class Name:
     def is_combination(self) -> bool:
         """Whether the name stands for fixed weights."""
         return self.kind not in RIVALS[self.family.name]
+
+    @property
+    def unbiased(self) -> bool:
+        """Whether the name stands for fixed weights that are unbiased."""
+        return self.is_combination and self.kind != "least-mse"
 
     @property
     def smallest_n(self) -> int:
@@ -138,10 +145,10 @@ def parse(text: Any, n: int, family: str | Family = "gpd") -> Name:
 
 def names_a_file(item: Any) -> bool:
     """Whether a user's word for an estimator is the path of a weights file."""
-    return isinstance(item, os.PathLike) or (
-        isinstance(item, str)
-        and (item.lower().endswith(".json") or "/" in item or os.sep in item or _is_odd_file(item))
-    )
+    if not isinstance(item, str):
+        return isinstance(item, os.PathLike)
+    has_suffix = item.lower().endswith((".json", ".csv"))
+    return has_suffix or "/" in item or os.sep in item or _is_odd_file(item)
 
 
 def identify(item: Any, n: int, family: str | Family = "gpd") -> Name | Combination:
@@ -185,6 +192,8 @@ def at_size(name: Name, size: str) -> Name:
         raise InputError(
             f"{name} is not a fixed set of weights, so it has no lift", f"leave out @{size}"
         )
+    if not name.unbiased:
+        raise InputError(f"{name} is biased, and is solved at each size", f"leave out @{size}")
     least = name.family.smallest_n
     if not (size.isdecimal() and len(size) < 9 and int(size) >= least):
         raise ValueError(f"in {name}@{size}, write a whole number from {least} up after the @")
@@ -206,7 +215,7 @@ def _unknown(text: str, kind: str, family: Family) -> ValueError:
 
 
 def _is_odd_file(word: str) -> bool:
-    """Whether a word with no .json and no folder is a file, and is no estimator's name."""
+    """Whether a word with no telling suffix or folder is a file, and is no estimator's name."""
     return re.split("[:@]", word.lower())[0] not in {*_KINDS, *_ALIASES} and os.path.isfile(word)
 
 
@@ -216,6 +225,8 @@ def _check_parameters(name: Name, n: int) -> None:
         check_xi(name.parameters[0])
     elif name.kind == "minimax":
         check_range(name.parameters)
+    elif name.kind == "least-mse":
+        check_mse_range(name.parameters)
     elif name.kind == "low-bias":
         if not RHO_RANGE[0] <= name.parameters[0] <= RHO_RANGE[1]:
             raise ValueError("in {}, RHO must be from {:g} to {:g}".format(name, *RHO_RANGE))

@@ -1,5 +1,7 @@
 """Heat maps: of a combination's weights R and A, and of small tables of results."""
 
+import textwrap
+
 import numpy as np
 import pandas as pd
 from matplotlib import colormaps
@@ -52,7 +54,7 @@ def plot_weights(
             "from a solver's result, pass its .combination",
         )
     if matrix is None:
-        matrix = "R" if "R" in family_of(combination).extras else "A"
+        matrix = "R" if "R" in family_of(combination).extras and combination.unbiased else "A"
     check_choice(matrix, "matrix", ("R", "A"))
     lifted = f", lifted from {combination.lifted_from}" if combination.lifted_from else ""
     size = f"{family_lead(combination.family)}N = {combination.n}"
@@ -74,7 +76,7 @@ def plot_matrix(values: Array, letter: str, title: str, ax: Axes | None) -> Axes
         )
         ax.figure.colorbar(image, ax=ax, label="weight", shrink=0.8, ticks=ticks, format="%g")
         ax.set(xlabel="J (rank of the smaller point)", ylabel="I (rank of the larger point)")
-        ax.set_title(title, parse_math=False)
+        ax.set_title(textwrap.fill(title, 50, break_on_hyphens=False), parse_math=False)
         for axis in (ax.xaxis, ax.yaxis):
             axis.set_major_locator(MaxNLocator(8, integer=True))
         return ax

@@ -1,6 +1,6 @@
 """`compare`: the table of bias, standard deviation, RMSE and efficiency of several estimators.
 
-Rows for the GPD's combinations come from the exact covariance. All others are simulated by
+Rows for the GPD's unbiased combinations come from the exact covariance. All others are simulated by
 `optcomb.validator.scoring`, on samples that they share. Efficiency is measured against the
 reference variance of `optcomb.validator.reference`.
 """
@@ -19,7 +19,7 @@ from optcomb.basis.family import Family, family_named
 from optcomb.basis.spaces import Smooth
 from optcomb.covariance.sampled import check_training, sampled_space, training_space
 from optcomb.covariance.samples import Parent, Purpose, Rng, Stream, as_seed, check_samples
-from optcomb.estimators.build import build
+from optcomb.estimators.build import build_entry
 from optcomb.estimators.formulas import Classical
 from optcomb.estimators.names import Entry, Name, labelled_entries
 from optcomb.support.checks import check_choice, check_number, check_xi_values
@@ -40,11 +40,9 @@ from optcomb.validator.scoring import (
     ErrorSummary,
     Score,
     Scorer,
-    classical_scorer,
-    combination_scorer,
-    function_scorer,
     score,
     scorer_by_xi,
+    scorer_for,
 )
 
 
@@ -102,7 +100,7 @@ def compare(
 
         - ``estimator``, ``n``, ``xi`` and ``family`` say what the row is for.
         - ``bias``, ``sd``, ``rmse`` and ``efficiency`` each have a standard error, in a column
-          that ends in ``_se``. Efficiency is the least variance of any combination divided by
+          that ends in ``_se``. Efficiency is the least variance of any unbiased combination over
           the mean squared error, so that of a biased estimator can exceed 1.
         - ``method`` is "exact" or "sample", and ``samples`` is the number simulated.
         - ``failed`` is the share of samples with no estimate, which the figures leave out.
@@ -226,10 +224,13 @@ def _rows(
 ) -> list[dict[str, Any]]:
     """The table's rows for one sample size."""
     built = {label: _built(entry, n, plan) for label, entry in entries.items()}
-    combinations = {label: item for label, item in built.items() if isinstance(item, Combination)}
-    exact = combinations if plan.family.exact and not (plan.sampled or plan.parent) else {}
+    exact = {}
+    if plan.family.exact and not (plan.sampled or plan.parent):
+        exact = {
+            label: c for label, c in built.items() if isinstance(c, Combination) and c.unbiased
+        }
     scorers = {
-        label: _scorer(item, label, n, xi_values, plan)
+        label: scorer_for(item, label, plan.family, n, xi_values, plan.location)
         for label, item in built.items()
         if label not in exact
     }
@@ -289,28 +290,17 @@ def _is_optimal(entry: Entry) -> TypeGuard[Name]:
 
 def _built(entry: Entry, n: int, plan: _Plan) -> Any:
     """The estimator for size n that an entry stands for."""
-    if not isinstance(entry, Name):
-        return entry.lift(n) if isinstance(entry, Combination) else entry
     if plan.sampled and _is_optimal(entry):
         best = trained(
             plan.family, entry.made_n(n), entry.parameters[0], plan.samples, plan.seed, plan.jobs
         )
         return best.combination.lift(n)
-    return build(entry, n)
+    return build_entry(entry, n)
 
 
 def _uses_location(item: Any) -> bool:
     """Whether the estimator may depend on the location, as any user's function may."""
     return item.uses_location if isinstance(item, Classical) else not isinstance(item, Combination)
-
-
-def _scorer(item: Any, label: str, n: int, xi_values: list[float], plan: _Plan) -> Scorer:
-    """The scorer for any kind of estimator."""
-    if isinstance(item, Combination):
-        return combination_scorer(item)
-    if isinstance(item, Classical):
-        return classical_scorer(item, plan.location)
-    return function_scorer(item, label, plan.family, n, xi_values, plan.location)
 
 
 def _figures(label: str, result: Score | None, reference: ReferenceVariance) -> dict[str, Any]:

@@ -16,6 +16,7 @@ from optcomb.covariance.samples import Purpose, Stream, as_seed, check_samples
 from optcomb.estimators.build import build_censored
 from optcomb.estimators.names import Name, at_size, identify
 from optcomb.solver.average import best_average
+from optcomb.solver.least_mse import DEFAULT_SAMPLES, check_mse_range
 from optcomb.solver.minimax import check_range, minimax
 from optcomb.solver.minimum import check_solver, optimal
 from optcomb.support.checks import check_xi_values
@@ -23,7 +24,8 @@ from optcomb.support.messages import InputError
 from optcomb.support.workers import check_jobs
 from optcomb.validator.bracket import trained
 from optcomb.validator.compare import compare
-from optcomb.validator.reference import exact_yardsticks
+from optcomb.validator.least_mse import least_mse
+from optcomb.validator.reference import exact_references
 from optcomb.validator.scoring import combination_scorer, score
 
 _FIGURES = (
@@ -31,6 +33,11 @@ _FIGURES = (
     *("worst_efficiency", "efficiency_bound", "relative_variance", "route", "error"),
     *("variance_se", "efficiency_se", "worst_efficiency_se", "efficiency_bound_se"),
     "relative_variance_se",
+)
+# The figures that only least-MSE weights have. Each is an attribute of `LeastMse`.
+_BIASED_FIGURES = (
+    *("xi_range", "against", "max_bias", "worst_bias", "trained_ratio", "trained_ratio_se"),
+    *("worst_ratio", "worst_ratio_se", "verdict"),
 )
 
 
@@ -47,6 +54,8 @@ class Request:
     method: str
     solver: str
     nonnegative: bool
+    against: Any
+    max_bias: float | None
     censored: int
     samples: int
     seed: int
@@ -71,6 +80,10 @@ def design(request: Request) -> tuple[Combination, dict[str, Any]]:
     xi = None if request.xi is None else check_xi_values(request.xi)
     kind, at_sign, size = word.partition("@")
     _check_censoring(request, kind, bool(at_sign))
+    if kind.split(":")[0] != "least-mse" and (request.against, request.max_bias) != (None, None):
+        raise InputError(
+            "--against and --max-bias are for least-MSE weights", "add --least-mse LO:HI"
+        )
     if kind == "average":
         average = Name(request.family, kind, ())
         average = at_size(average, size) if at_sign else average
@@ -82,6 +95,8 @@ def design(request: Request) -> tuple[Combination, dict[str, Any]]:
     else:
         name = identify(request.name, n, request.family)
 
+    if (isinstance(name, Combination) or name.is_combination) and not name.unbiased:
+        return _biased(request, name, n, xi[0] if xi else None)
     own_xi = name.parameters[0] if isinstance(name, Name) and name.kind == "optimal" else None
     at = xi[0] if xi else own_xi or 0.0
     figures: dict[str, Any] = {"xi": at} | dict.fromkeys(_FIGURES)
@@ -103,6 +118,39 @@ def design(request: Request) -> tuple[Combination, dict[str, Any]]:
         if not request.nonnegative:
             return combination, figures | {"variance_method": "exact", "efficiency": 1.0}
     return combination, figures | _variance(request, combination, at)
+
+
+def _biased(
+    request: Request, name: Name | Combination, n: int, xi: float | None
+) -> tuple[Combination, dict[str, Any]]:
+    """Return least-MSE weights, solved now or read from a file, and their figures.
+
+    Their bias and variance at one ξ are simulated if a ξ is given, or if they come from a file.
+    """
+    _refuse_solver(request)
+    if request.nonnegative or request.censored:
+        raise InputError(
+            "least-MSE weights go with neither --nonnegative nor --censored", "leave it out"
+        )
+    figures = dict.fromkeys(("xi", *_FIGURES, "bias", "bias_se", *_BIASED_FIGURES))
+    if isinstance(name, Combination):
+        combination, xi = name.lift(n), xi or 0.0
+    else:
+        best = least_mse(
+            n,
+            check_mse_range(name.parameters),
+            against=request.against,
+            max_bias=request.max_bias,
+            family=request.family.name,
+            samples=request.samples if request.samples_given else DEFAULT_SAMPLES,
+            rng=request.seed,
+            jobs=request.jobs,
+        )
+        combination = best.combination
+        figures |= {key: getattr(best, key) for key in _BIASED_FIGURES}
+    if xi is not None:
+        figures |= {"xi": xi} | _simulated(request, combination, xi)
+    return combination, figures | {"censored": 0}
 
 
 def _optimal(
@@ -201,7 +249,7 @@ def _variance(request: Request, combination: Combination, xi: float) -> dict[str
         samples, seed = check_samples(request.samples, "samples"), as_seed(request.seed)
         stream = Stream(n, samples, seed, Purpose.COMPARISON)
         result = score([combination_scorer(combination)], stream, [xi], request.jobs)[0][0]
-        least = exact_yardsticks({}, n, [xi], None, request.censored)[xi].least
+        least = exact_references({}, n, [xi], None, request.censored)[xi].least
         variance, se = result.errors.variance, result.errors.variance_se
         efficiency = {"efficiency": least / variance, "efficiency_se": least * se / variance**2}
         return {"variance": variance, "variance_se": se, "variance_method": "sample"} | efficiency
@@ -217,15 +265,18 @@ def _simulated(request: Request, combination: Combination, xi: float) -> dict[st
     }
     row = compare([combination], combination.n, xi, family=combination.family, **options).iloc[0]
     variance = {"variance": row["sd"] ** 2, "variance_se": 2 * row["sd"] * row["sd_se"]}
-    return variance | {"variance_method": "sample"} | row[["efficiency", "efficiency_se"]].to_dict()
+    keys = ["efficiency", "efficiency_se"]
+    if not combination.unbiased:
+        keys += ["bias", "bias_se"]
+    return variance | {"variance_method": "sample"} | row[keys].to_dict()
 
 
 def _exact(combination: Combination, xi: float, censored: int) -> dict[str, Any]:
     """Return the exact variance and efficiency at ξ."""
-    yardstick = exact_yardsticks({"": combination}, combination.n, [xi], None, censored)[xi]
-    variance = yardstick.variances[""]
+    reference = exact_references({"": combination}, combination.n, [xi], None, censored)[xi]
+    variance = reference.variances[""]
     return {
         "variance": variance,
         "variance_method": "exact",
-        "efficiency": yardstick.least / variance,
+        "efficiency": reference.least / variance,
     }

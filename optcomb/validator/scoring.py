@@ -113,9 +113,21 @@ class Score:
     shared: float  # the covariance of its mean squared error with the last scorer's
 
 
+def scorer_for(
+    estimator: Any, label: str, family: Family, n: int, xi_values: list[float], location: float
+) -> Scorer:
+    """The scorer for any kind of estimator: weights, a classical one, or a user's function."""
+    if isinstance(estimator, Combination):
+        return combination_scorer(estimator)
+    if isinstance(estimator, Classical):
+        return classical_scorer(estimator, location)
+    return function_scorer(estimator, label, family, n, xi_values, location)
+
+
 def combination_scorer(combination: Combination) -> Scorer:
     """The scorer for fixed weights. It works from the gaps, which are accurate at any ξ."""
-    combination.weights  # noqa: B018  (built once here, and not again for each worker's task)
+    if combination.unbiased:
+        combination.weights  # noqa: B018  (built once here, and not again for each worker's task)
     return Scorer(partial(_from_gaps, combination))
 
 

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from click.testing import CliRunner
+from matplotlib.figure import Figure
 
 import optcomb as oc
 from optcomb.cli import cli
@@ -81,6 +82,47 @@ def test_large_weights_name_their_route_and_have_an_efficiency(options, route, l
     result = as_json(f"weights --n 160 {options}")
     assert (result["route"], result["lifted_from"]) == (route, lifted_from)
     assert 0.1 < result["efficiency"] <= 1
+
+
+def test_least_mse_weights_are_judged_saved_and_read_again():
+    command = "weights --n 6 --least-mse -0.5:0.5 --against pwm --max-bias 0.3 --samples 2000"
+    result = as_json(f"{command} --out w.json --plot w.png")
+    best = oc.least_mse(6, (-0.5, 0.5), against="pwm", max_bias=0.3, samples=2000)
+    for key in ("worst_ratio", "worst_ratio_se", "trained_ratio", "worst_bias", "verdict"):
+        assert result[key] == getattr(best, key)
+    assert (result["unbiased"], result["R"], result["weights"]) == (False, None, None)
+    assert (result["A"], result["offset"]) == (best.combination.A.tolist(), best.combination.offset)
+    assert oc.load("w.json") == best.combination
+    assert run(command).stdout.startswith("These weights beat pwm over the whole range")
+    again = as_json("weights w.json --xi 0.5")
+    assert again["bias"] == pytest.approx(best.table["bias"].iloc[-1], abs=4 * again["bias_se"])
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ("--max-bias 0.001 --least-mse -2:2", "No weights in this basis do with so little bias"),
+        ("--max-bias 0.0001 --least-mse 0:0.5 --samples 400", "The samples cannot tell"),
+        ("--least-mse 0:1 --against own.py:half", "beat half over"),
+    ],
+)
+def test_the_verdict_is_put_plainly(options, words):
+    Path("own.py").write_text("def half(x):\n    return x.std(-1) * 0 + 5\n")
+    assert words in run(f"weights --n 6 --samples 8000 {options}").stdout.splitlines()[0]
+
+
+def test_frontier():
+    command = "frontier --n 6 --xi-range -0.3:0.3 --max-bias 0.05,inf --mark pwm --samples 1000"
+    rows = as_json(f"{command} --out f.csv")
+    table = oc.frontier(6, (-0.3, 0.3), max_bias=[0.05, None], marks=[], samples=1000)
+    assert [row["estimator"] for row in rows] == ["least-mse", "least-mse", "pwm"]
+    assert [row["worst_ratio"] for row in rows[:2]] == table["worst_ratio"].tolist()
+    assert Path("frontier.png").stat().st_size > 10_000
+    ax = oc.plot_frontier(pd.read_csv("f.csv"), Figure().subplots())
+    assert [len(line.get_xdata()) for line in ax.lines[:2]] == [2, 1]
+    assert "rmse_ratio" in run(f"{command} --out f.tex --plot f.svg --label mine").stdout
+    assert r"least-mse & $\infty$" in Path("f.tex").read_text()
+    assert "mine" in Path("f.svg").read_text()
 
 
 def test_bracket():
@@ -225,6 +267,16 @@ def test_stability():
         ("weights --n 5000 --json", "up to n = 2,000"),
         ("weights --n 500 --method sample --samples 64", "at least 65"),
         ("weights data.csv", "damaged"),
+        ("weights --least-mse 1:0", "reversed"),
+        ("weights --least-mse 1", "LO:HI"),
+        ("weights linear --least-mse 0:1", "leave one out"),
+        ("weights --against pwm", "--least-mse"),
+        ("weights --least-mse 0:1 --max-bias 0", "raise --max-bias"),
+        ("weights --least-mse 0:1 --nonnegative", "neither"),
+        ("weights least-mse:0:1@10", "solved at each size"),
+        ("frontier --xi-range 0:0", "empty"),
+        ("frontier --xi-range 0", "LO:HI"),
+        ("frontier --mark nonesuch", "unknown name"),
         ("bracket --train 100", "at least 172"),
         ("bracket --xi 0,99", "from -50 to 50"),
         ("bracket --xi 3:1:1", "START"),

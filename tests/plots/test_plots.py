@@ -113,3 +113,13 @@ def test_a_saved_pdf_has_truetype_fonts_and_no_setting_is_changed():
     assert b"/FontFile2" in pdf.getvalue()
     assert b"/Type3" not in pdf.getvalue()
     assert mpl.rcParams["pdf.fonttype"] == mpl.rcParamsDefault["pdf.fonttype"]
+
+
+def test_the_frontier_is_the_root_of_the_ratio_against_the_bias(ax):
+    table = oc.frontier(5, max_bias=[0.2, 0.05], marks={AWKWARD: "linear"}, samples=500)
+    curve, mark, _ = oc.plot_frontier(table, ax).lines
+    np.testing.assert_allclose(curve.get_xydata(), table[["worst_bias", "rmse_ratio"]])
+    assert mark.get_xydata().tolist() == [[0, table.attrs["marks"][0]["rmse_ratio"]]]
+    ax.figure.savefig(io.BytesIO())
+    with pytest.raises(ValueError, match="frontier makes one"):
+        oc.plot_frontier(oc.compare(["linear"], 5), ax)
