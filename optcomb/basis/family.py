@@ -41,7 +41,6 @@ class Family(ABC):
     # another "parent" distribution, and the information "bound".
     extras: ClassVar[tuple[str, ...]] = ()
     ridge: ClassVar[float] = 0.0  # the fraction by which to raise a sampled covariance's diagonal
-    curves: ClassVar[tuple[str, ...]]
 
     def __str__(self) -> str:
         return self.name.upper()
@@ -80,13 +79,6 @@ class Family(ABC):
     def simulated_elementals(self, gaps: Gaps) -> Array:
         """Every elemental of simulated samples, where an error far below the noise is allowed."""
         return (self.lag_sums(gaps.n) or self.elementals)(gaps)
-
-    def simulated_estimates(self, combination: Any, gaps: Gaps) -> Array:
-        """The former name of `optcomb.basis.combination.evaluate_simulated`."""
-        sums = self.lag_sums(gaps.n)
-        if sums is None:
-            return combination._summation(combination._a, gaps)
-        return sums.mixed(combination.weights)(gaps)
 
     @abstractmethod
     def count(self, n: int) -> int:
@@ -134,7 +126,6 @@ class GPD(Family):
     name = "gpd"
     smallest_n, largest_n = 3, limits.MAX_N
     exact, extras = True, ("R", "censored", "parent", "bound")
-    curves = ("equal", "top-row", "quadratic", "linear", "optimal:0", "minimax")
 
     count = staticmethod(triangle.elemental_count)
     size_for = staticmethod(triangle.size_for)
@@ -171,7 +162,6 @@ class GEV(Family):
     # The elementals are nearly dependent. This holds Σ|r| to about 1e5, where rounding does no
     # harm. A hundred times as much would cost 1% of the variance at N = 200.
     ridge = 1e-12
-    curves = ("minimax:-1:1", "optimal:0", "pwm", "mle")
 
     count = staticmethod(gev.elemental_count)
     size_for = staticmethod(gev.size_for)

@@ -10,7 +10,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from optcomb.basis.spacings import rank_rule as rank_rule
 from optcomb.support.checks import Array, Indices
 
 _START = -3.6  # of the grid in `_stretched`: u − exp(−u) is about −40 here

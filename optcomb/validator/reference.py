@@ -138,6 +138,3 @@ def _smooth_group(
         xi: ReferenceVariance(least[k], 0.0, {label: v[k] for label, v in variances.items()}, error)
         for k, xi in enumerate(group)
     }
-
-
-exact_yardsticks = exact_references
