@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from optcomb.records.timeline import timeline_of
-from optcomb.support.checks import Array, real_array
+from optcomb.records.timeline import timeline_of, year_of
+from optcomb.support.checks import Array, check_count, real_array
 from optcomb.support.gap_codes import check_keep, skip_gap_codes
-from optcomb.support.messages import InputError, option
+from optcomb.support.messages import InputError, either, option
 
 
 @dataclass(frozen=True)
@@ -160,3 +160,49 @@ def _without_pandas_missing(data: Any) -> Any:
     except ValueError:  # ragged, which the conversion reports
         return data
     return np.where(pandas.isna(values), np.nan, values) if values.dtype == object else values
+
+
+def within_years(series: Any, first: int | None, last: int | None, year_start: int = 1) -> Any:
+    """Return the rows of a Series from the year `first` to the year `last`, both included.
+
+    Either may be None, for no limit. The other rows are counted in ``attrs["rows"]``. A file of
+    annual peaks has its own start of the year, which serves unless another month is given.
+    """
+    if first is None and last is None:
+        return series
+    names = either("first", "--from"), either("last", "--to")
+    low = -np.inf if first is None else check_count(first, names[0], -(10**5), 10**5)
+    high = np.inf if last is None else check_count(last, names[1], -(10**5), 10**5)
+    if low > high:
+        raise InputError(f"the first year, {first}, is after the last, {last}", "swap them")
+    attrs, timeline = series.attrs, timeline_of(series.index, series.attrs.get("days_in_year"))
+    if timeline is None or len(timeline.rows) == 0:
+        why = _date_problem(attrs) or InputError("the data have no dates", "select rows instead")
+        raise InputError(f"a choice of years needs dates, but {why.cause}", why.remedy)
+    if undated := series.count() - series.iloc[timeline.rows].count():
+        cause = f"a choice of years needs dates, but there is none for {undated:,} of the values"
+        raise InputError(cause, "fill them in")
+    year_start = check_count(year_start, "the month in which a year starts", 1, 12)
+    years = year_of(timeline.months, attrs.get("year_start", 1) if year_start == 1 else year_start)
+    chosen = series.iloc[np.sort(timeline.rows[(years >= low) & (years <= high)])]
+    if chosen.count() == 0:
+        raise InputError(
+            f"the chosen years have no values, as the rows run from {years[0]} to {years[-1]}",
+            f"change {names[0]} or {names[1]}",
+        )
+    rows = _reader_rows(attrs, len(series))
+    if outside := len(series) - len(chosen):
+        rows["outside the chosen years"] = rows.get("outside the chosen years", 0) + outside
+    chosen.attrs = {**attrs, "rows": rows, "rows_read": len(chosen) + sum(rows.values())}
+    return chosen
+
+
+def _reader_rows(attrs: Mapping[str, Any], length: int) -> dict[str, int]:
+    """Return the reader's counts of the rows that it left out, if they still describe the data.
+
+    pandas keeps the attrs on a slice of a Series, of which they are no longer true.
+    """
+    rows = attrs.get("rows")
+    if isinstance(rows, dict) and attrs.get("rows_read") == length + sum(rows.values()):
+        return dict(rows)
+    return {}

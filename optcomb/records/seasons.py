@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import bdtr
 
-from optcomb.records.timeline import DAY, Ticks, Timeline
+from optcomb.records.timeline import DAY, Ticks, Timeline, year_of
 from optcomb.support.checks import Array, Indices
 
 MONTH_NAMES = (
@@ -81,11 +81,6 @@ class Coverage:
         earlier = (year_start - 1 - np.arange(12)) % 12
         whole = earlier[~cuts[earlier]]
         return int(whole[0]) + 1 if cuts[year_start - 1] and len(whole) else None
-
-
-def year_of(months: Indices, year_start: int) -> Indices:
-    """The year of each month, named for the calendar year in which it ends."""
-    return 1970 + (months + (1 - year_start) % 12) // 12
 
 
 def coverage_of(timeline: Timeline, positions: Indices, durations: Array) -> Coverage:

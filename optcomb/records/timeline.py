@@ -60,6 +60,11 @@ class Timeline:
         return self.known[position]
 
 
+def year_of(months: Indices, year_start: int) -> Indices:
+    """The year of each month, named for the calendar year in which it ends."""
+    return 1970 + (months + (1 - year_start) % 12) // 12
+
+
 def timeline_of(index: Any, days_in_year: int | None = None) -> Timeline | None:
     """The timeline, if the index holds dates. The records of a table or grid share theirs."""
     if index is None or len(index) == 0:
