@@ -108,6 +108,7 @@ def line_style(index: int) -> dict[str, Any]:
 
 def estimator_style(name: str) -> dict[str, Any]:
     """Return an estimator's colour, marker and dashes, which depend on its name alone."""
+    name = {"least-mse": "least-mse:-0.5:0.5"}.get(name, name)  # the default range
     if name in _ESTIMATORS:
         return line_style(_ESTIMATORS.index(name))
     code = zlib.crc32(name.encode(errors="replace"))  # unlike hash(), the same in every run
