@@ -10,6 +10,7 @@ from .estimators.build import estimator as estimator
 from .inference.estimate import estimate as estimate
 from .inference.estimate import fit as fit
 from .inference.estimate import stability as stability
+from .inference.historic import Historic as Historic
 from .inference.many import estimate_many as estimate_many
 from .inference.pool import Region as Region
 from .inference.pool import pool as pool

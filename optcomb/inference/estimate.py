@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from optcomb.covariance.samples import Rng
-from optcomb.inference.fitting import Options, fit_batch, prepare
+from optcomb.inference.fitting import Options, Sample, fit_batch, prepare
+from optcomb.inference.historic import Historic
 from optcomb.inference.interval import DEFAULT_WEIGHTS
 from optcomb.inference.method import Method
 from optcomb.inference.result import Estimate
@@ -44,6 +45,10 @@ def fit(
     year_start: int = 1,
     min_coverage: float | None = None,
     prior: Any = DEFAULT,
+    trend: str | None = None,
+    covariate: Any = None,
+    historic: Historic | None = None,
+    floor: float | str | None = DEFAULT,
     lower_tail: bool = False,
     combination: Any = DEFAULT_WEIGHTS,
     level: float = 0.95,
@@ -60,7 +65,7 @@ def fit(
     the data                             family  prior        also
     ===================================  ======  ===========  ====================================
     dated readings                       GPD     ``"broad"``  automatic threshold and declustering
-    about one value a year               GEV     ``"broad"``
+    about one value a year               GEV     ``"broad"``  low outliers count only by rank
     a list of events, or undated values  GPD     none         automatic threshold
     ===================================  ======  ===========  ====================================
 
@@ -75,7 +80,9 @@ def fit(
     prior : str, distribution or None, optional
         The prior on ξ. The name that suits the record, ``"rain"``, ``"flow"``, ``"heat"`` or
         ``"wind"``, gives a narrower interval than ``"broad"``. A lower tail gets none by default.
-    years, cap, year_start, min_coverage
+    floor : float, "auto" or None, optional
+        As for `estimate`, but ``"auto"`` by default for the GEV with the default weights.
+    years, cap, year_start, min_coverage, trend, covariate, historic
         As for `estimate`.
     lower_tail, combination, level, resolution, keep, rng, jobs
         As for `estimate`.
@@ -125,7 +132,7 @@ def _kind(record: Record) -> str:
 
 def _with_choices(given: dict[str, Any], kind: str) -> dict[str, Any]:
     """Return the arguments of `fit` as those of `estimate`, for a record of this kind."""
-    chosen = {"separation": DEFAULT, "prior": DEFAULT} | given
+    chosen = {"separation": DEFAULT, "prior": DEFAULT, "floor": DEFAULT} | given
     threshold, top, family = (chosen.get(name) for name in ("threshold", "top", "family"))
     stated = threshold is not None or top is not None or family is not None
     if family is None:
@@ -136,6 +143,10 @@ def _with_choices(given: dict[str, Any], kind: str) -> dict[str, Any]:
     if _is_default(chosen["prior"]):
         usual = kind == "readings" or annual
         chosen["prior"] = "broad" if usual and not stated and not chosen.get("lower_tail") else None
+    if _is_default(chosen["floor"]):
+        weights = chosen.get("combination", DEFAULT_WEIGHTS)
+        usual = annual and isinstance(weights, str) and weights == DEFAULT_WEIGHTS
+        chosen["floor"] = AUTO if usual else None
     return chosen | {"family": family, "threshold": threshold}
 
 
@@ -167,6 +178,10 @@ def estimate(
     year_start: int = 1,
     min_coverage: float | None = None,
     prior: Any = None,
+    trend: str | None = None,
+    covariate: Any = None,
+    historic: Historic | None = None,
+    floor: float | str | None = None,
     lower_tail: bool = False,
     combination: Any = DEFAULT_WEIGHTS,
     level: float = 0.95,
@@ -211,6 +226,17 @@ def estimate(
         What is known of ξ beforehand: ``"rain"``, ``"flow"``, ``"heat"``, ``"wind"``, ``"broad"``,
         ``"gumbel"`` for ξ = 0, or a distribution such as ``stats.norm(0.1, 0.12)``. The estimate,
         its interval and every level follow it, so the estimate is then no longer unbiased.
+    trend : {"shift", "scale"}, optional
+        Fit a trend, which adds to the values or multiplies them. It needs 8 years of dates. A
+        `threshold` then applies to the record with its trend removed.
+    covariate : Series, optional
+        What the trend follows, such as global mean temperature, indexed by year or by date. It is
+        averaged within each year. By default the trend follows the year.
+    historic : Historic, optional
+        The floods that are known from before the record.
+    floor : float or "auto", optional
+        For the GEV: annual maxima at or below this count only by their rank. ``"auto"`` finds the
+        low outliers, and takes any zeros. Without a floor they only get a warning.
     lower_tail : bool
         Use the smallest values, or those strictly below `threshold`.
     combination : str, path or Combination
@@ -313,7 +339,7 @@ def stability(
     elif not (counts := [check_tail_options(None, count)[1] for count in np.ravel(top).tolist()]):
         raise InputError("top is empty", "give at least one number of exceedances")
     prepared = sorted((prepare(record, having(top=k)) for k in counts), key=_is_shortened)
-    samples = {extremes.tail.exceedances: extremes for extremes in prepared}
+    samples = {sample.extremes.tail.exceedances: sample for sample in prepared}
     rows = []
     for count in track(sorted(samples), len(samples), "Estimating"):
         (result,) = fit_batch([samples[count]], options)
@@ -332,14 +358,14 @@ def stability(
     table = pd.DataFrame(rows).astype({"resolution": float, "p_value": float})
     table.attrs.update(column=column.name, separation=separation, choice=None)
     with suppress(ValueError):  # too few to choose from
-        tail = prepare(record, having(automatic=True)).tail
+        tail = prepare(record, having(automatic=True)).extremes.tail
         threshold = column.sign * tail.threshold + 0.0
         table.attrs["choice"] = {"threshold": threshold, "exceedances": tail.exceedances}
     return table
 
 
-def _is_shortened(extremes: Any) -> bool:
-    return extremes.tail.shortened
+def _is_shortened(sample: Sample) -> bool:
+    return sample.extremes.tail.shortened
 
 
 def _default_counts(record: Record, separation: Separation | None, fewest: int) -> list[int | None]:

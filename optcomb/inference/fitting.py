@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,16 +10,31 @@ import numpy as np
 from optcomb.basis.combination import Combination
 from optcomb.inference import goodness, warning_signs
 from optcomb.inference.gpd import towards_cap
+from optcomb.inference.historic import Historic, check_historic, history_warnings
 from optcomb.inference.interval import DEFAULT_WEIGHTS, same_share
+from optcomb.inference.low_outliers import check_floor, count_low, floor_for, upper_weights
 from optcomb.inference.method import Method, estimates_of
-from optcomb.inference.parameters import FIGURES, SOLUTIONS, Source, apply_prior, point_estimates
+from optcomb.inference.parameters import (
+    FIGURES,
+    SOLUTIONS,
+    Source,
+    apply_prior,
+    historic_draws,
+    point_estimates,
+)
 from optcomb.inference.result import Estimate
-from optcomb.inference.trend import trend_test
-from optcomb.records.extremes import Extremes, Selection, select_extremes
+from optcomb.inference.trend import Trend, TrendModel, check_trend, remove_trend, trend_test
+from optcomb.records.extremes import Extremes, Selection, above_floor, select_extremes
 from optcomb.records.record import Record
 from optcomb.records.tail import Tail
-from optcomb.support.checks import Array
+from optcomb.support.checks import Array, Indices
 from optcomb.support.messages import InputError, option
+
+_CLASHES = (
+    ("trend", "historic", "the covariate is not known for the historic floods"),
+    ("trend", "cap", "removing the trend would move the cap"),
+    ("historic", "lower_tail", "historic values belong to an upper tail"),
+)
 
 
 @dataclass(frozen=True)
@@ -28,6 +43,9 @@ class Options:
 
     selection: Selection
     method: Method
+    trend: TrendModel | None = None
+    historic: Historic | None = None
+    floor: float | str | None = None
 
     @classmethod
     def checked(
@@ -38,41 +56,117 @@ class Options:
         rng: Any = 0,
         jobs: Any = None,
         prior: Any = None,
+        trend: Any = None,
+        covariate: Any = None,
+        historic: Any = None,
+        floor: Any = None,
         **selecting: Any,
     ) -> "Options":
-        """Check the arguments of `estimate`, and refuse those that cannot be combined."""
+        """Check the arguments of `estimate`."""
         method = Method.checked(family, combination, level, rng, jobs, prior)
         selection = Selection.checked(method.family, **selecting)
-        if method.prior and method.prior.name and selection.lower_tail:
+        options = cls(
+            selection,
+            method,
+            check_trend(trend, covariate, selection.year_start),
+            check_historic(historic, method.family == "gev"),
+            check_floor(floor, method.family, combination),
+        )
+        options._check_together()
+        return options
+
+    def _check_together(self) -> None:
+        """Refuse the options that cannot be combined."""
+        selection, prior = self.selection, self.method.prior
+        if prior and prior.name and selection.lower_tail:
             raise InputError(
-                f"the prior {method.prior.name!r} describes upper tails only",
+                f"the prior {prior.name!r} describes upper tails only",
                 f"with {option('lower_tail', True)}, give a prior of your own, or none",
             )
-        yearly = {"year_start": selection.year_start != 1}
-        yearly["min_coverage"] = selection.min_coverage is not None
-        if method.family == "gpd" and (given := [name for name in yearly if yearly[name]]):
-            raise InputError(
-                f"{option(given[0])} is for each year's extreme, which the GPD does not take",
-                f"give {option('family', 'gev')}",
-            )
-        return cls(selection, method)
+        given = {
+            "trend": self.trend is not None,
+            "historic": self.historic is not None,
+            "cap": selection.cap is not None,
+            "lower_tail": selection.lower_tail,
+            "year_start": selection.year_start != 1,
+            "min_coverage": selection.min_coverage is not None,
+        }
+        for one, other, reason in _CLASHES:
+            if given[one] and given[other]:
+                cause = f"{option(one)} cannot be combined with {option(other)}, as {reason}"
+                raise InputError(cause, "leave one of them out")
+        for name in ("year_start", "min_coverage"):
+            if given[name] and self.method.family == "gpd" and not given["trend"]:
+                raise InputError(
+                    f"{option(name)} is for each year's extreme, which the GPD does not take",
+                    f"give {option('family', 'gev')}",
+                )
 
 
-def prepare(record: Record, options: Options) -> Extremes:
+@dataclass(frozen=True)
+class Sample:
+    """A record's extremes, ready to fit."""
+
+    record: Record  # as observed
+    extremes: Extremes  # with any trend removed
+    trend: Trend | None = None
+    floor: float | None = None
+
+
+def prepare(record: Record, options: Options) -> Sample:
     """Select the values to fit, and refuse now those that the weights cannot serve."""
-    fewest = options.method.fewest if options.selection.automatic else 0
-    extremes = select_extremes(record, options.selection, fewest)
+    selection, steady, trend, floor = options.selection, record, None, None
+    if options.trend:
+        maxima, level = _annual_maxima(record, selection), options.method.level
+        steady, trend = remove_trend(record, options.trend, maxima, selection.year_start, level)
+    extremes = select_extremes(
+        steady, selection, options.method.fewest if selection.automatic else 0
+    )
+    if trend:
+        trend = replace(trend, at_peaks=trend.at_peaks[extremes.places])
+    if options.floor is not None:
+        low = floor_for(extremes, record.values[extremes.places], options.floor)
+        if low is not None:
+            extremes = above_floor(extremes, low, selection.resolution)
+            floor = record.column.sign * low + 0.0
+        floor = floor if isinstance(options.floor, str) else options.floor
+    if options.historic:
+        _check_history(options.historic, extremes, selection.family == "gev")
     options.method.check(extremes.tail.n, extremes.tail.censored)
-    return extremes
+    return Sample(record, extremes, trend, floor)
+
+
+def _annual_maxima(record: Record, selection: Selection) -> tuple[Indices, Array]:
+    """Return the years and their maxima, from which a trend is found."""
+    if record.calendar is None:
+        raise record.needs_dates(option("trend"), "leave it out")
+    try:
+        places = select_extremes(record, replace(selection, family="gev")).places
+    except InputError as error:
+        cause = f"a trend is found from each year's extreme, but {error.cause}"
+        raise InputError(cause, f"leave out {option('trend')}") from None
+    return record.calendar.year_of(selection.year_start)[places], record.values[places]
+
+
+def _check_history(historic: Historic, extremes: Extremes, annual: bool) -> None:
+    """Refuse historic floods that the fit to these extremes cannot judge."""
+    if extremes.years is None:
+        raise extremes.record.needs_dates(option("historic"), f"give {option('years')}")
+    if not annual and historic.above < extremes.tail.points[-1]:
+        raise InputError(
+            f"the historic floods' threshold {historic.above:.10g} is below the record's, "
+            f"{extremes.tail.points[-1]:.10g}, where the GPD starts",
+            f"lower {option('threshold')}, or give only the floods above it",
+        )
 
 
 def fit_all(
-    samples: Sequence[Extremes], options: Options
+    samples: Sequence[Sample], options: Options
 ) -> Iterator[tuple[int, Estimate | ValueError]]:
     """Yield each sample's place with its fit, or the reason that it has none, in no order."""
     batches = defaultdict(list)
-    for place, extremes in enumerate(samples):
-        batches[extremes.tail.n, extremes.tail.censored, extremes.tail.low].append(place)
+    for place, tail in enumerate(sample.extremes.tail for sample in samples):
+        batches[tail.n, tail.censored, tail.low].append(place)
     for places in batches.values():
         try:
             yield from zip(places, fit_batch([samples[i] for i in places], options), strict=True)
@@ -80,34 +174,38 @@ def fit_all(
             yield from dict.fromkeys(places, error).items()
 
 
-def fit_batch(samples: Sequence[Extremes], options: Options) -> list[Estimate]:
+def fit_batch(samples: Sequence[Sample], options: Options) -> list[Estimate]:
     """Fit samples that have equal counts."""
-    method, tails = options.method, [extremes.tail for extremes in samples]
-    weights = method.weights(tails[0].n, tails[0].censored)
+    method, tails = options.method, [sample.extremes.tail for sample in samples]
+    n, censored, low = tails[0].n, tails[0].censored, tails[0].low
+    weights = upper_weights(n, low) if low else method.weights(n, censored)
     own = estimates_of(tails, weights)
-    sources = [_source(*pair, method, weights) for pair in zip(samples, own.tolist(), strict=True)]
-    if tails[0].censored:
+    sources = [_source(*pair, options, weights) for pair in zip(samples, own.tolist(), strict=True)]
+    if censored:
         for source in sources:
             source.tail = towards_cap(source.tail)
             source.centre = float(estimates_of([source.tail], weights)[0])
-
     if method.prior:
         for source, p_value in zip(sources, apply_prior(sources).tolist(), strict=True):
             name = method.prior.name
             source.prior_warnings = warning_signs.prior_warnings(name, source.estimate, p_value)
     figures = point_estimates(sources)
-    # The test of fit, and the warnings about the data, are of the fit to the data alone.
-    alone = SOLUTIONS[method.family].fit(tails, own) if method.prior else figures[-2:]
+
+    # The test of fit, and the warnings about the data, are of the fit to the record alone.
+    others = method.prior or options.historic
+    alone = SOLUTIONS[method.family].fit(tails, own) if others else figures[-2:]
     p_values = _test_fits(tails, np.array([own, *alone]), method, weights)
-    parts = samples, sources, figures.T.tolist(), alone[1].tolist(), p_values
-    return [_estimate(options.selection, *part) for part in zip(*parts, strict=True)]
+    unfloored = method.family == "gev" and options.floor is None
+    suspects = count_low(tails).tolist() if unfloored else [0] * len(tails)
+    parts = samples, sources, figures.T.tolist(), alone[1].tolist(), p_values, suspects
+    return [_estimate(options, *part) for part in zip(*parts, strict=True)]
 
 
-def _source(extremes: Extremes, estimate: float, method: Method, weights: Combination) -> Source:
+def _source(sample: Sample, estimate: float, options: Options, weights: Combination) -> Source:
     """Return what an estimate keeps of its record."""
-    record, sign = extremes.record, extremes.distinct.sign
+    record, extremes, sign = sample.record, sample.extremes, sample.record.column.sign
     return Source(
-        method,
+        options.method,
         weights,
         extremes.tail,
         estimate,
@@ -123,6 +221,9 @@ def _source(extremes: Extremes, estimate: float, method: Method, weights: Combin
         peaks=sign * record.values[extremes.places],
         undated=record.undated,
         level_warnings=extremes.level_warnings,
+        trend=sample.trend,
+        historic=options.historic,
+        every_draw=options.historic is not None,  # as most of them get little weight
     )
 
 
@@ -146,29 +247,44 @@ def _test_fits(
 
 
 def _estimate(
-    selection: Selection,
-    extremes: Extremes,
+    options: Options,
+    sample: Sample,
     source: Source,
     figures: list[float],
     own_scale: float,
     p_value: float | None,
+    suspects: int,
 ) -> Estimate:
     """Return the estimate, with the facts of its record and every warning."""
-    record, tail, method, sign = extremes.record, extremes.tail, source.method, source.sign
-    column, calendar, annual = record.column, record.calendar, method.family == "gev"
-    trend_p_value, trend_warnings = trend_test(record, extremes.places, timed=not annual)
-    of_family = warning_signs.maxima_warnings if annual else warning_signs.peaks_warnings
-    warnings = (
-        *column.reader_warnings,
-        *column.warnings,
-        *extremes.warnings,
-        *warning_signs.data_warnings(extremes, own_scale, selection.resolution),
-        *of_family(extremes, own_scale, p_value),
-        *warning_signs.interval_warnings(*figures[1:3]),
-        *source.prior_warnings,
-        *record.cautions,
-        *trend_warnings,
+    selection, method, record, extremes = (
+        options.selection,
+        options.method,
+        sample.record,
+        sample.extremes,
     )
+    tail, sign, annual = extremes.tail, source.sign, method.family == "gev"
+    column, calendar = record.column, record.calendar
+    warnings = [*column.reader_warnings, *column.warnings, *extremes.warnings]
+    stated_resolution = None if sample.trend else selection.resolution
+    warnings += warning_signs.data_warnings(extremes, own_scale, stated_resolution)
+    if not annual:
+        warnings += warning_signs.peaks_warnings(extremes, own_scale, p_value)
+    else:
+        warnings += warning_signs.maxima_warnings(extremes, p_value)
+        if options.floor is None:
+            warnings += warning_signs.low_outlier_warnings(tail, sign, suspects)
+    if not (source.weights.unbiased or tail.low):
+        warnings.append(warning_signs.bias_warning(source.weights.name))
+    warnings += [*warning_signs.interval_warnings(*figures[1:3]), *source.prior_warnings]
+    if source.historic:
+        warnings += history_warnings(historic_draws(source)[1])
+    warnings += record.cautions
+    if sample.trend:
+        trend_p_value: float | None = sample.trend.p_value
+    else:
+        trend_p_value, trend_warnings = trend_test(record, extremes.places, timed=not annual)
+        warnings += trend_warnings
+
     values = np.concatenate([[record.distinct.values[0]] * tail.censored, tail.recorded])
     ends = sign * record.extreme + 0.0, sign * float(record.distinct.values[-1]) + 0.0
     threshold = None if annual else sign * tail.threshold + 0.0
@@ -185,7 +301,7 @@ def _estimate(
         column=column.name,
         combination=source.weights,
         seed=method.seed,
-        warnings=warnings,
+        warnings=tuple(warnings),
         values=sign * values,
         years=extremes.years,
         years_from=extremes.years_from,
@@ -206,5 +322,9 @@ def _estimate(
         trend_p_value=trend_p_value,
         thresholds=() if threshold is None else (threshold,),
         rows=extremes.rows,
+        trend=sample.trend,
+        historic=options.historic,
+        low_outliers=tail.low,
+        floor=sample.floor,
         _source=source,
     )

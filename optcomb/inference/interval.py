@@ -64,7 +64,7 @@ def check_base_size(name: str, base_n: int) -> None:
 
 def simulated_whole(weights: Combination) -> bool:
     """Return whether these weights take no proxy, as no exact variance could vouch for one."""
-    return not family_named(weights.family).exact
+    return not (weights.unbiased and family_named(weights.family).exact)
 
 
 def simulated_weights(weights: Combination) -> Combination:
@@ -211,14 +211,16 @@ class ErrorTable:
         xi, factor = xi_at(node), self.factor(node, n)
         if xi not in self._nodes:
             errors = self._simulate(xi, self.stream.samples)
-            errors -= errors.mean()  # the true mean error is zero, so this removes only noise
+            # If the true mean error is zero, subtracting the mean removes noise as well.
+            errors -= errors.mean() if self.weights.unbiased else xi
             self._nodes[xi] = [*np.quantile(errors, self._tails).tolist(), errors.std(ddof=1)]
         low, high, sd = self._nodes[xi]
         return low * factor + xi, high * factor + xi, sd * factor
 
     def _simulate(self, xi: float, count: int) -> Array:
         """Return the estimates from at least the first `count` samples."""
-        single = abs(xi) < _SINGLE_XI and np.abs(self.weights.A).sum() < _SINGLE_WEIGHTS
+        single = abs(xi) < _SINGLE_XI and self.weights.unbiased
+        single = single and np.abs(self.weights.A).sum() < _SINGLE_WEIGHTS
         blocks = self._blocks(count)
         tasks = [partial(_estimates, self.weights, block, xi, single) for block in blocks]
         label = f"Simulating at xi = {xi:.2f}"

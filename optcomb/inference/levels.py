@@ -6,7 +6,7 @@ events. The median over the draws is the estimate, and their quantiles are the i
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,8 +14,9 @@ import numpy as np
 from optcomb.inference.draws import ParameterDraws
 from optcomb.inference.numerics import HUGE, falling_roots, median_and_limits, with_infinities
 from optcomb.inference.parameters import Source, parameter_draws
+from optcomb.inference.trend import draws_at, extrapolation_warnings
 from optcomb.records.timeline import YEAR_DAYS
-from optcomb.support.checks import Array, Indices, finite_array
+from optcomb.support.checks import Array, Indices, check_number, finite_array
 from optcomb.support.messages import InputError, either, option
 
 Row = dict[str, float]
@@ -26,9 +27,11 @@ COLUMNS = {
     "period": ("return_level", "lower", "upper", "predictive"),
     "probability": ("quantile", "lower", "upper", "predictive"),
     "value": ("period", "lower", "upper"),
+    "ratio": ("ratio", "lower", "upper"),
 }
 _FAR = 10  # lengths of the record. A 100-year level from 20 or 30 years is everyday practice
 _WIDE = 3  # times the tail's own extent, from its start to the level or the largest value
+_FEWEST_DRAWS = 40  # that allow a value, for its probability ratio to have limits
 _LAST_STEP = 1e-3  # towards a predictive level, in standard errors; the next would be far shorter
 
 
@@ -38,23 +41,52 @@ class Question:
 
     kind: str  # a key of COLUMNS
     number: float
+    at: float | None = None  # the value of a trend's covariate; by default, its last
+    baseline: float | None = None  # the value that a probability ratio compares it with
 
 
 def questions(kind: str, numbers: Any) -> list[Question]:
     """Check one number or a flat list of them, and return a question for each."""
-    name = {"period": "the periods", "probability": "the probabilities", "value": "the values"}[
-        kind
-    ]
-    array = np.atleast_1d(finite_array(numbers, name))
-    if array.ndim != 1 or not 1 <= array.size <= MAX_VALUES:
-        raise ValueError(
-            f"{name} must be a flat list of 1 to {MAX_VALUES:,} numbers, not of shape {array.shape}"
-        )
+    name = {"period": "the periods", "probability": "the probabilities"}.get(kind, "the values")
+    array = _flat(numbers, name)
     if kind == "period" and not np.all((array > 0) & (array <= 1e15)):
         raise ValueError("the periods must be numbers of years above zero, and at most 1e15")
     if kind == "probability" and not np.all((array > 0) & (array < 1)):
         raise ValueError("the probabilities must be between 0 and 1, such as 0.999")
     return [Question(kind, number) for number in array.tolist()]
+
+
+def placed(
+    source: Source, asked: Sequence[Question], at: Any = None, baseline: Any = None
+) -> list[Question]:
+    """Return each question at each of these values of the trend's covariate."""
+    if source.trend is None:
+        if at is not None or baseline is not None or any(q.kind == "ratio" for q in asked):
+            raise no_trend("at" if at is not None else "baseline")
+        return list(asked)
+    baseline = source.trend.first if baseline is None else check_number(baseline, "the baseline")
+    places = _flat(source.trend.last if at is None else at, "at").tolist()
+    if len(places) * len(asked) > MAX_VALUES:
+        raise InputError(f"a table is limited to {MAX_VALUES:,} rows", "ask for fewer at a time")
+    return [replace(question, at=z, baseline=baseline) for z in places for question in asked]
+
+
+def no_trend(name: str) -> InputError:
+    """Return the refusal of an option that needs a trend."""
+    return InputError(
+        f"{option(name)} is a value of a trend's covariate, and this fit has no trend",
+        f"fit with {option('trend', 'shift')} or {option('trend', 'scale')}",
+    )
+
+
+def _flat(numbers: Any, name: str) -> Array:
+    """Check one finite number, or a flat list of them."""
+    array = np.atleast_1d(finite_array(numbers, name))
+    if array.ndim != 1 or not 1 <= array.size <= MAX_VALUES:
+        raise ValueError(
+            f"{name} must be a flat list of 1 to {MAX_VALUES:,} numbers, not of shape {array.shape}"
+        )
+    return array
 
 
 def answers(sources: Sequence[Source], asked: Sequence[Question]) -> list[list[Row | InputError]]:
@@ -66,21 +98,38 @@ def answers(sources: Sequence[Source], asked: Sequence[Question]) -> list[list[R
             if not rows:
                 continue
             batch = [sources[places[row]] for row in rows]
-            figures = _figures(batch, draws[np.array(rows)], question)
-            keys = question.kind, *COLUMNS[question.kind]
-            for row, numbers in zip(rows, figures.T.tolist(), strict=True):
-                found[places[row]][column] = dict(
-                    zip(keys, (question.number, *numbers), strict=True)
-                )
+            figures = _figures(batch, draws[np.array(rows)], question).T.tolist()
+            for row, source, numbers in zip(rows, batch, figures, strict=True):
+                found[places[row]][column] = _row(source, question, numbers)
     return found
 
 
+def _row(source: Source, question: Question, numbers: list[float]) -> Row | InputError:
+    """Return the question and its answer under the names of their columns."""
+    ratio = question.kind == "ratio"
+    if ratio and math.isnan(numbers[0]):
+        return InputError(
+            f"the value {question.number:.10g} lies beyond the end of the fitted tail at both "
+            "values of the covariate, so its probability ratio is 0/0",
+            "ask about a less extreme value",
+        )
+    row = {"value" if ratio else question.kind: question.number}
+    row.update(zip(COLUMNS[question.kind], numbers, strict=True))
+    if source.trend:
+        row["at"] = source.trend.last if question.at is None else question.at
+    if ratio and question.baseline is not None:
+        row["baseline"] = question.baseline
+    return row
+
+
 def table_rows(source: Source, asked: Sequence[Question]) -> list[Row]:
-    """Return one source's rows, having first refused any question that has no answer."""
-    for question in asked:
-        if refusal := _refusal(source, question):
-            raise refusal
-    return [row for row in answers([source], asked)[0] if isinstance(row, dict)]
+    """Return one source's rows, or raise the refusal of the first question that has no answer."""
+    rows = []
+    for row in answers([source], asked)[0]:
+        if isinstance(row, InputError):
+            raise row
+        rows.append(row)
+    return rows
 
 
 def shortest_period(source: Source) -> float:
@@ -100,18 +149,40 @@ def _figures(sources: Sequence[Source], draws: ParameterDraws, question: Questio
     """Return the `COLUMNS` of the answer, as (columns, sources), in the data's own direction."""
     first, number = sources[0], question.number
     sign, level, thinning = first.sign, first.method.level, first.thinning
+    value, moved = np.full((1, 1), sign * number), _draws_at(sources, draws, question.at)
+    if question.kind == "ratio":
+        before = _draws_at(sources, draws, question.baseline)
+        return _ratios(moved.survival(value), before.survival(value), level)
+    draws = moved
     if question.kind == "probability":
         events = draws.share / (number if sign < 0 else 1 - number)
     else:
-        yearly = draws.count / np.array([[source.years] for source in sources])
+        years = np.array([[source.years] for source in sources])
         if question.kind == "value":
             with np.errstate(over="ignore", divide="ignore"):
-                periods = 1 / (yearly * draws.survival(np.full((1, 1), sign * number)))
+                periods = years / (draws.count * draws.survival(value))
             return median_and_limits(np.sort(periods), level, thinning)
-        events = draws.count * np.array([[number / (s.years or 0)] for s in sources])
+        events = draws.count * (number / years)
     levels = np.sort(draws.levels(events))
     middle, *ends = median_and_limits(levels, level, thinning)
     return sign * np.array([middle, *ends[::sign], _predictive(draws, events, levels)])
+
+
+def _draws_at(sources: Sequence[Source], draws: ParameterDraws, at: float | None) -> ParameterDraws:
+    """Return the draws at this value of the covariate, or at its last, if there is a trend."""
+    if not (trends := [source.trend for source in sources if source.trend]):
+        return draws
+    places = np.array([trend.last if at is None else at for trend in trends])
+    return draws_at(draws, trends, places, sources[0].sign)
+
+
+def _ratios(chances: Array, before: Array, level: float) -> Array:
+    """Return the median and limits of the ratios, among the draws that allow the value at all."""
+    with np.errstate(all="ignore"):
+        known = [np.sort(row[~np.isnan(row)]) for row in chances / before]
+    return np.transpose(
+        [median_and_limits(r, level) if len(r) >= _FEWEST_DRAWS else [np.nan] * 3 for r in known]
+    )
 
 
 def _predictive(draws: ParameterDraws, events: Array, levels: Array) -> Array:
@@ -145,19 +216,13 @@ def _predictive(draws: ParameterDraws, events: Array, levels: Array) -> Array:
 
 def _refusal(source: Source, question: Question) -> InputError | None:
     """Return the reason that the fit cannot answer the question, if there is one."""
-    number, sign, annual = question.number, source.sign, source.method.family == "gev"
+    number, annual = question.number, source.method.family == "gev"
     if question.kind == "probability":
         return _quantile_refusal(source, number)
     if source.years is None:
         return no_years(source.undated)
-    if question.kind == "value":
-        if annual or sign * number >= source.tail.threshold:
-            return None
-        return InputError(
-            f"the value {number:.10g} does not lie beyond {_threshold(source)}, so the fit says "
-            "nothing of it",
-            "use a less extreme threshold",
-        )
+    if question.kind != "period":
+        return None if annual else _value_refusal(source, question)
     if annual and number <= 1:
         return InputError(
             f"a period of {number:g} years is too short: a year's extreme exceeds a level at most "
@@ -172,6 +237,23 @@ def _refusal(source: Source, question: Question) -> InputError | None:
         f"{_threshold(source)}. The shortest is {math.ceil(shortest / unit * (1 - 1e-13)) * unit:g}"
         " years",
         "ask for that or more, or use a less extreme threshold",
+    )
+
+
+def _value_refusal(source: Source, question: Question) -> InputError | None:
+    """Return the refusal of a value that is short of the threshold, wherever a trend takes that."""
+    sign, trend, thresholds = source.sign, source.trend, [source.sign * source.tail.threshold]
+    if trend:
+        places = [trend.last if question.at is None else question.at]
+        if question.kind == "ratio" and question.baseline is not None:
+            places.append(question.baseline)
+        thresholds = trend.moved(thresholds[0], places).tolist()
+    if sign * question.number >= (threshold := max(sign * each for each in thresholds)):
+        return None
+    return InputError(
+        f"the value {question.number:.10g} does not lie beyond the threshold "
+        f"{sign * threshold + 0.0:.10g}, so the fit says nothing of it",
+        "use a less extreme threshold",
     )
 
 
@@ -208,7 +290,11 @@ def table_warnings(source: Source, rows: Sequence[Row]) -> list[str]:
     found = []
     if source.years and any("period" in row for row in rows):
         longest = max((row["period"] for row in rows if "return_level" in row), default=0)
-        found += [*source.level_warnings, *_too_far(source.years, longest)]
+        years = source.years + (source.historic.years if source.historic else 0)
+        found += [*source.level_warnings, *_too_far(years, longest)]
+    if source.trend:
+        places = [row[key] for row in rows for key in ("at", "baseline") if key in row]
+        found += extrapolation_warnings(source.trend, places)
     rows = [row for row in rows if "predictive" in row]
     negative = [row for row in rows if min(row["lower"], row["predictive"]) < 0]
     if negative and source.never_negative:

@@ -17,11 +17,12 @@ import pandas as pd
 from optcomb.covariance.samples import Rng
 from optcomb.inference.fitting import Options, fit_all, prepare
 from optcomb.inference.interval import DEFAULT_WEIGHTS
-from optcomb.inference.levels import COLUMNS, Question, answers, questions, table_warnings
+from optcomb.inference.levels import COLUMNS, Question, answers, no_trend, questions, table_warnings
 from optcomb.inference.result import Estimate, source_of
 from optcomb.records.collection import Batch, Collection, is_empty, split
 from optcomb.records.column import Cell
 from optcomb.records.record import Record
+from optcomb.support.checks import check_number
 from optcomb.support.messages import on_command_line, speaking
 from optcomb.support.progress import showing_progress, tracking
 from optcomb.support.workers import run_lazily
@@ -34,7 +35,8 @@ _NUMBERS = ("xi", "lower", "upper", "level", "se", "scale", "location", "thresho
 _COUNTS = ("exceedances", "observations", "missing", "ties", "censored")
 _OPTIONAL = ("resolution", "years", "rate", "p_value")
 _TEXTS = ("separation", "warnings", "error")
-_FIELDS = (*_NUMBERS, *_COUNTS, *_OPTIONAL, "separation", "trend_p_value")
+_FIELDS = (*_NUMBERS, *_COUNTS, *_OPTIONAL, "separation", "trend_p_value", "low_outliers")
+_TREND = ("slope", "slope_lower", "slope_upper", "at")
 _TASKS = 16  # at the least, whatever `jobs` is
 _BATCH_RECORDS, _BATCH_VALUES = 500, 2_000_000  # a batch holds several copies of its values
 
@@ -53,6 +55,10 @@ def estimate_many(
     year_start: int = 1,
     min_coverage: float | None = None,
     prior: Any = None,
+    trend: str | None = None,
+    covariate: Any = None,
+    at: float | None = None,
+    floor: float | str | None = None,
     lower_tail: bool = False,
     combination: Any = DEFAULT_WEIGHTS,
     level: float = 0.95,
@@ -77,7 +83,9 @@ def estimate_many(
         Add the columns of `Estimate.return_levels` or `Estimate.quantiles`, with each number after
         the name, as in ``return_level_100`` and ``upper_100``. For a number that is in both, the
         period's columns all start with ``return_level``.
-    lower_tail, combination, level, resolution, keep, rng, jobs
+    at : float, optional
+        With a trend, the value of the covariate for those levels; by default each record's last.
+    trend, covariate, floor, lower_tail, combination, level, resolution, keep, rng, jobs
         As for `estimate`.
     dim : str, optional
         A DataArray's dimension of time, if it is neither named ``time`` nor the only one dated.
@@ -87,7 +95,8 @@ def estimate_many(
     Returns
     -------
     DataFrame
-        A row for each record, under its name or its place in the array. For a DataArray,
+        A row for each record, under its name or its place in the array. A trend adds ``slope``,
+        ``slope_lower``, ``slope_upper`` and ``at``, and a floor ``low_outliers``. For a DataArray,
         ``.to_xarray()`` gives the grid back, and a column that is named like one of its dimensions,
         such as ``level``, starts with ``fit_``.
 
@@ -112,21 +121,33 @@ class Job:
 
     options: Options
     asked: dict[Question, tuple[str, ...]]  # with the columns of each answer
+    at: float | None
     command_line: bool = field(default_factory=on_command_line)
 
     @classmethod
     def checked(cls, arguments: dict[str, Any]) -> "Job":
         """Check the arguments of `estimate_many`."""
-        others = ("records", "periods", "probabilities", "dim", "progress")
+        others = ("records", "periods", "probabilities", "at", "dim", "progress")
         options = Options.checked(**{key: arguments[key] for key in arguments if key not in others})
+        if (at := arguments.get("at")) is not None:
+            at = check_number(at, "at")
+            if options.trend is None:
+                raise no_trend("at")
         asked: dict[Question, tuple[str, ...]] = {}
         for kind, name in (("period", "periods"), ("probability", "probabilities")):
             for question in [] if arguments[name] is None else questions(kind, arguments[name]):
-                asked[question] = tuple(f"{key}_{question.number:.12g}" for key in COLUMNS[kind])
+                names = tuple(f"{key}_{question.number:.12g}" for key in COLUMNS[kind])
+                asked[replace(question, at=at)] = names
         for question, (first, *rest) in asked.items():
-            if question.kind == "period" and Question("probability", question.number) in asked:
+            if question.kind == "period" and replace(question, kind="probability") in asked:
                 asked[question] = (first, *(f"return_level_{name}" for name in rest))
-        return cls(replace(options, method=replace(options.method, jobs=1)), asked)
+        return cls(replace(options, method=replace(options.method, jobs=1)), asked, at)
+
+    @property
+    def last_columns(self) -> list[str]:
+        """The columns of the table that follow its texts."""
+        names = ["trend_p_value", *(_TREND if self.options.trend else ())]
+        return names if self.options.floor is None else [*names, "low_outliers"]
 
     @contextmanager
     def working(self) -> Iterator[None]:
@@ -167,6 +188,9 @@ class Job:
                 else:
                     answered.append(answer)
                     row.update(zip(names, map(answer.get, COLUMNS[question.kind]), strict=True))
+            if trend := fit.trend:
+                at = trend.last if self.at is None else self.at
+                row.update(zip(_TREND, (trend.slope, trend.lower, trend.upper, at), strict=True))
             row["warnings"] = [*fit.warnings, *table_warnings(source, answered)]
             rows.append(row)
         return rows
@@ -204,7 +228,7 @@ def tabulate(
     """Fill in the rows as they come, so that only the table is held."""
     index, answered = collection.index, [name for names in job.asked.values() for name in names]
     before = list(dict.fromkeys(["xi", *beside_xi, *_NUMBERS, *_COUNTS, *_OPTIONAL, *answered]))
-    keys = [*before, "trend_p_value"]
+    keys = [*before, *job.last_columns]
     numbers = np.full((len(index), len(keys)), np.nan)
     texts = np.full((len(_TEXTS), len(index)), None)
     for position, row in rows:

@@ -60,6 +60,11 @@ class Method:
         choice = self._identified(family_named(self.family).largest_n)
         return (choice.n if isinstance(choice, Combination) else choice.smallest_n) - 1
 
+    @property
+    def unbiased(self) -> bool:
+        """Whether the weights are unbiased."""
+        return self._identified(family_named(self.family).largest_n).unbiased
+
     def check(self, n: int, censored: int = 0) -> Name | Combination:
         """Return the choice of weights, if it can serve n points. Nothing is computed."""
         choice = self._identified(n)

@@ -14,10 +14,12 @@ import numpy as np
 from optcomb.basis.combination import Combination
 from optcomb.inference import gev, gpd
 from optcomb.inference.draws import ParameterDraws, Samples, shape_draws, thinning_for
+from optcomb.inference.historic import Historic, with_history
 from optcomb.inference.interval import ErrorTable, nodes_below, xi_at
 from optcomb.inference.method import Method
 from optcomb.inference.numerics import median_and_limits
 from optcomb.inference.prior import Posterior
+from optcomb.inference.trend import Trend
 from optcomb.records.tail import Tail
 from optcomb.support.checks import Array, Indices
 
@@ -48,6 +50,8 @@ class Source:
     level_warnings: tuple[str, ...] = ()
     shapes: Array | None = None  # ascending draws of ξ, if they come from a prior or a pool
     prior_warnings: tuple[str, ...] = ()
+    trend: Trend | None = None
+    historic: Historic | None = None
     every_draw: bool = False  # whether the draws may not be thinned
 
     @property
@@ -78,6 +82,8 @@ def apply_prior(sources: Sequence[Source]) -> Array:
 def point_estimates(sources: Sequence[Source]) -> Array:
     """Return the `FIGURES` of sources with equal counts and options, as (6, sources)."""
     first = sources[0]
+    if first.historic:
+        return np.transpose([_from_draws(source) for source in sources])
     if first.shapes is None:
         xi = np.array([source.estimate for source in sources])
         lower, upper, se = first.table.intervals(xi, first.tail.n)
@@ -89,8 +95,36 @@ def point_estimates(sources: Sequence[Source]) -> Array:
     return np.array([xi, lower, upper, se, location, scale]) + 0.0
 
 
+def _from_draws(source: Source) -> list[float]:
+    """Return the `FIGURES` from draws in order of ξ, where the record alone does not fix them."""
+    draws = draws_of(source)
+    shapes, count = draws.shape[0], draws.shape.shape[1]
+    xi, lower, upper = median_and_limits(shapes, source.method.level).tolist()
+    middle = slice(4 * count // 10, 6 * count // 10)
+    location = float(np.median(np.broadcast_to(draws.location[0], count)[middle]))
+    ends = np.array([source.tail.recorded[0], source.tail.points[-1]])
+    covering = float((xi * (location - ends)).max()) * (1 + 1e-9)  # the least that covers the data
+    scale = max(float(np.median(draws.scale[0, middle])), covering)
+    return [xi + 0.0, lower + 0.0, upper + 0.0, float(shapes.std()), location, scale]
+
+
 def parameter_draws(sources: Sequence[Source]) -> Iterator[tuple[list[int], ParameterDraws]]:
     """Yield the draws of sources with equal options, a batch at a time, with their places."""
+    if sources and sources[0].historic:
+        return (([place], historic_draws(source)[0]) for place, source in enumerate(sources))
+    return _record_draws(sources)
+
+
+def historic_draws(source: Source) -> tuple[ParameterDraws, float]:
+    """Return a source's draws given its historic floods, and how many of them were effective."""
+    assert source.historic is not None
+    assert source.years is not None
+    ((_, draws),) = _record_draws([source])
+    return with_history(draws, source.historic, source.years, source.method.family == "gev")
+
+
+def _record_draws(sources: Sequence[Source]) -> Iterator[tuple[list[int], ParameterDraws]]:
+    """Yield the draws from the records alone, with any prior."""
     for places, batch, samples in _batches(sources):
         first, centres = batch[0], np.array([source.centre for source in batch])
         table = first.table

@@ -119,10 +119,12 @@ def pool(
     """
     job = Job.checked(locals())
     method = job.options.method
-    if method.prior or cap is not None:
+    biased = {"prior": method.prior, "cap": cap is not None, "combination": not method.unbiased}
+    if names := [name for name in biased if biased[name]]:
+        which = "this " if names[0] == "combination" else ""
         raise InputError(
-            f"{option('prior' if method.prior else 'cap')} cannot be pooled, as it biases each "
-            "site's xi, and a bias does not average out",
+            f"{which}{option(names[0])} cannot be pooled, as it biases each site's xi, and a bias "
+            "does not average out",
             "leave it out, or fit the sites apart",
         )
     collection = split(records, dim)

@@ -7,9 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 from optcomb.basis.combination import Combination
 from optcomb.inference import old_pickles
-from optcomb.inference.levels import Question, questions, table_rows, table_warnings
+from optcomb.inference.historic import Historic
+from optcomb.inference.levels import Question, placed, questions, table_rows, table_warnings
 from optcomb.inference.parameters import FIGURES, SOLUTIONS, Source, point_estimates
 from optcomb.inference.prior import described
+from optcomb.inference.trend import Trend
 from optcomb.inference.warning_signs import interval_warnings
 from optcomb.records.declustering import as_text
 from optcomb.support.checks import Array
@@ -59,10 +61,22 @@ class Estimate:
         ``"stated"``, or the number of ``"maxima"``.
     prior : str, distribution or None
         The prior on ξ, as it was given or chosen.
+    trend : Trend or None
+        The fitted trend: its ``kind``; its ``slope`` with ``lower`` and ``upper``, which for a
+        scale trend are of the logarithm; the ``covariate``'s name; and its ``first``, ``last`` and
+        ``reference`` (mean) values. With a trend, `threshold`, `values` and `distribution` describe
+        the record as it would be at the reference.
+    historic : Historic or None
+        The historic floods, as given.
+    low_outliers : int
+        How many annual maxima count only by their rank. They are the last of `values`.
+    floor : float or None
+        The value at or below which they do, as given or found.
     p_value : float or None
         Of the Anderson–Darling test of the fit without a prior. It needs 5 exceedances.
     trend_p_value : float or None
-        Of the test for a trend in the events' times and sizes. It needs dates.
+        Of the test for a trend in the events' times and sizes, which needs three years of dates.
+        With a fitted trend, it is that of the Mann–Kendall test.
     warnings : tuple of str
         Reasons not to trust the result.
     ties : int
@@ -137,6 +151,10 @@ class Estimate:
     trend_p_value: float | None = None
     thresholds: tuple[float, ...] = ()
     rows: dict[str, int] | None = None
+    trend: Trend | None = None
+    historic: Historic | None = None
+    low_outliers: int = 0
+    floor: float | None = None
     _source: InitVar[Source | None] = None  # no field, so that `asdict` and `repr` leave it out
 
     def __post_init__(self, _source: Source | None) -> None:
@@ -172,7 +190,7 @@ class Estimate:
         kept += interval_warnings(figures["lower"], figures["upper"])
         return replace(self, **figures, prior=None, warnings=tuple(kept), _source=source)
 
-    def return_levels(self, periods: Any) -> "pd.DataFrame":
+    def return_levels(self, periods: Any, *, at: Any = None) -> "pd.DataFrame":
         """Return the level that is exceeded once in each period, on average.
 
         For the GEV, it is the level that a year exceeds with a chance of one over the period.
@@ -181,6 +199,9 @@ class Estimate:
         ----------
         periods : float or sequence of float
             Return periods, in years. The record needs dates, or a length given as `years`.
+        at : float or sequence of float, optional
+            With a trend, values of its covariate; by default its value in the last year. The table
+            then has a column ``at``.
 
         Returns
         -------
@@ -198,15 +219,17 @@ class Estimate:
         >>> row.lower < row.return_level < row.predictive < row.upper
         True
         """
-        return self._table(questions("period", periods))
+        return self._table(questions("period", periods), at)
 
-    def return_periods(self, values: Any) -> "pd.DataFrame":
+    def return_periods(self, values: Any, *, at: Any = None) -> "pd.DataFrame":
         """Return the mean time in years between the events that exceed each value.
 
         Parameters
         ----------
         values : float or sequence of float
             Values beyond the threshold, such as the peak of a flood that happened.
+        at : float or sequence of float, optional
+            As for `return_levels`.
 
         Returns
         -------
@@ -222,9 +245,9 @@ class Estimate:
         >>> row.lower < 20 < row.upper
         True
         """
-        return self._table(questions("value", values))
+        return self._table(questions("value", values), at)
 
-    def quantiles(self, probabilities: Any) -> "pd.DataFrame":
+    def quantiles(self, probabilities: Any, *, at: Any = None) -> "pd.DataFrame":
         """Return the value that one observation stays below, with each probability.
 
         This needs no dates, but cannot follow declustering. For the GEV, an observation is a
@@ -234,6 +257,8 @@ class Estimate:
         ----------
         probabilities : float or sequence of float
             Near one, or near zero for a lower tail.
+        at : float or sequence of float, optional
+            As for `return_levels`.
 
         Returns
         -------
@@ -248,13 +273,50 @@ class Estimate:
         >>> row.lower < row.quantile < row.upper
         True
         """
-        return self._table(questions("probability", probabilities))
+        return self._table(questions("probability", probabilities), at)
 
-    def _table(self, asked: list[Question]) -> "pd.DataFrame":
+    def probability_ratio(
+        self, values: Any, *, at: Any = None, baseline: float | None = None
+    ) -> "pd.DataFrame":
+        """Return how many times as often each value is exceeded at one covariate as at another.
+
+        This is the probability ratio of attribution studies. It needs a fit with a trend.
+
+        Parameters
+        ----------
+        values : float or sequence of float
+            Values beyond the threshold, such as the peak of a heat wave.
+        at : float or sequence of float, optional
+            Values of the covariate; by default its value in the last year.
+        baseline : float, optional
+            The value to compare with; by default the covariate's in the first year.
+
+        Returns
+        -------
+        DataFrame
+            ``value``, ``ratio``, its interval from ``lower`` to ``upper``, ``at`` and
+            ``baseline``. The ratio is infinite if a bounded tail ends below the value at the
+            baseline. Draws whose tail ends below it at both are left out.
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd
+        >>> import optcomb as oc
+        >>> years = pd.RangeIndex(1991, 2021, name="year")
+        >>> noise = np.random.RandomState(1).gumbel(size=30)
+        >>> fit = oc.fit(pd.Series(30 + 0.2 * np.arange(30) + noise, years), trend="shift")
+        >>> (row,) = fit.probability_ratio(36, at=2020, baseline=2005).itertuples()
+        >>> 1 < row.lower < row.ratio < row.upper
+        True
+        """
+        return self._table(questions("ratio", values), at, baseline)
+
+    def _table(self, asked: list[Question], at: Any, baseline: Any = None) -> "pd.DataFrame":
         """Return the answers as a table, having warned of what is amiss in them."""
         import pandas as pd
 
-        rows = table_rows(source := source_of(self), asked)
+        source = source_of(self)
+        rows = table_rows(source, placed(source, asked, at, baseline))
         for message in table_warnings(source, rows):
             warnings.warn(message, stacklevel=3)
         return pd.DataFrame(rows)
@@ -277,6 +339,9 @@ def summary(fit: Estimate) -> dict[str, Any]:
     for key in ("first_date", "last_date"):
         plain[key] = plain[key] and plain[key].isoformat().removesuffix("T00:00:00")
     plain["prior"] = None if fit.prior is None else described(fit.prior)
+    for key in ("trend", "historic"):
+        if part := plain[key]:
+            plain[key] = {item.name: getattr(part, item.name) for item in fields(part) if item.repr}
     return plain | {"combination": weights.name, "separation": as_text(fit.separation)}
 
 

@@ -1,21 +1,235 @@
-"""A test for a trend, in when the events come and in how large they are.
+"""Trends in the extremes: fitting one, against time or a covariate z, and testing for one.
 
-Each gives a score that is standard normal if the record is stationary. The two are independent, so
-the sum of their squares is χ².
+One mechanism fits a trend for both families:
+
+1. The slope β is that of Theil and Sen, from the annual maxima: of their values for a *shift*, or
+   of their logarithms for a *scale* trend.
+2. It is removed from the whole record, to the mean of z, which is then fitted as usual.
+3. Each draw gets its own β*: the pairwise slope at a rank from Kendall's null distribution.
+4. At another z, the draw is moved by β* times the distance, or scaled by its exponential.
+
+A fit with no trend is tested for one, in when its events come and in how large they are. Each gives
+a score that is standard normal if the record is stationary. The two are independent, so the sum of
+their squares is χ².
 """
 
-import numpy as np
-from scipy.special import chdtrc
+import math
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
 
-from optcomb.inference.numerics import mean_ranks
+import numpy as np
+from scipy.special import chdtrc, ndtr, ndtri
+
+from optcomb.inference.draws import ParameterDraws
+from optcomb.inference.numerics import LARGEST_LOG, mean_ranks, spread_evenly
+from optcomb.records.column import as_column
 from optcomb.records.record import Record
 from optcomb.records.timeline import DAY, YEAR_DAYS
-from optcomb.support.checks import Array, Indices
-from optcomb.support.messages import plain_number
+from optcomb.support.checks import Array, Indices, check_choice
+from optcomb.support.messages import InputError, either, option, plain_number
 
+Draws = TypeVar("Draws", bound=ParameterDraws)
+
+_FEWEST_YEARS = 8  # for a slope to have limits, and for the yearly counts to show their dispersion
+_SHORTEST = 3  # years that are tested; in fewer, the seasons would pass for a trend
+_WARNED = 0.01  # a p-value
 _YEAR = YEAR_DAYS * DAY  # in ticks
-_FEWEST_YEARS = 8  # from which the yearly counts show their own dispersion
-_WARNED = 0.01
+_SCORES = np.linspace(-4, 4, 161)  # of Kendall's statistic, at which the slopes are kept
+_FAR = 0.5  # of the covariate's range, beyond either of its ends
+_MOST_NAMED = 10  # years, in a message
+
+
+@dataclass(frozen=True, eq=False)
+class Trend:
+    """A fitted trend.
+
+    Attributes
+    ----------
+    kind : str
+        ``"shift"`` or ``"scale"``.
+    slope, lower, upper : float
+        The change for each unit of the covariate, and its confidence interval. For a scale trend
+        it is the change in the logarithm.
+    p_value : float
+        Of the Mann–Kendall test that there is no trend.
+    covariate : str
+        The covariate's name, which is ``"year"`` if none was given.
+    reference : float
+        Its mean over the annual maxima. The fitted distribution is the one at this value.
+    first, last : float
+        Its values in the first and the last year of the record.
+    years, values : ndarray
+        The years of the record, and the covariate in each.
+    at_peaks : ndarray
+        The covariate at each of `Estimate.peaks`.
+    """
+
+    kind: str
+    slope: float
+    lower: float
+    upper: float
+    p_value: float
+    covariate: str
+    reference: float
+    first: float
+    last: float
+    years: Indices = field(repr=False)
+    values: Array = field(repr=False)
+    at_peaks: Array = field(repr=False)
+    _slopes: Array = field(repr=False)  # at `_SCORES`
+
+    def moved(self, values: Any, at: Any) -> Any:
+        """Return values that hold at `reference`, as they would be at another covariate."""
+        change = self.slope * (np.asarray(at) - self.reference)
+        return values + change if self.kind == "shift" else values * _stretch(change)
+
+
+@dataclass(frozen=True, eq=False)
+class TrendModel:
+    """The checked options of a trend: its kind, and any covariate's value in each of its years."""
+
+    kind: str
+    name: str = "year"
+    years: Indices | None = None
+    values: Array | None = None
+
+    def covariate_in(self, years: Indices) -> Array:
+        """Return the covariate in each of these years."""
+        if self.years is None or self.values is None:
+            return years.astype(float)
+        places = self.years.searchsorted(years).clip(max=len(self.years) - 1)
+        if len(absent := years[self.years[places] != years]):
+            raise InputError(
+                f"the covariate has no value for {len(absent):,} of the record's years "
+                f"({_listed(absent)})",
+                "extend it, or fit only its years" + either("", ", with --from and --to"),
+            )
+        return self.values[places]
+
+
+def check_trend(kind: Any, covariate: Any, year_start: int) -> TrendModel | None:
+    """Check the options of a trend. A covariate with several values in a year is averaged."""
+    if kind is None:
+        if covariate is None:
+            return None
+        remedy = f"give {option('trend', 'shift')} or {option('trend', 'scale')}"
+        raise InputError(f"{option('covariate')} is for a trend", remedy)
+    kind = check_choice(
+        kind.lower() if isinstance(kind, str) else kind, "trend", ("shift", "scale")
+    )
+    if covariate is None:
+        return TrendModel(kind)
+    index: Any = getattr(covariate, "index", None)
+    if getattr(index, "inferred_type", None) in ("integer", "floating") and index.min() > 0:
+        covariate = covariate.set_axis(np.floor(index).astype(int).rename("year"))
+    try:
+        record = Record(as_column(covariate, False))
+    except ValueError as error:
+        raise ValueError(f"the covariate cannot be used: {error}") from None
+    if record.calendar is None:
+        raise InputError(
+            "the covariate has no years or dates",
+            either("give a Series that is indexed by them", "give it a column of them"),
+        )
+    years, which = np.unique(record.calendar.year_of(year_start), return_inverse=True)
+    means = np.bincount(which, record.values) / np.bincount(which)
+    return TrendModel(kind, record.column.name or "covariate", years, means)
+
+
+def remove_trend(
+    record: Record, model: TrendModel, maxima: tuple[Indices, Array], year_start: int, level: float
+) -> tuple[Record, Trend]:
+    """Return the record with its trend removed, and that trend, from the years and their maxima.
+
+    The trend's `at_peaks` has the covariate at every value of the record.
+    """
+    assert record.calendar is not None
+    sign, each_year = record.column.sign, record.calendar.year_of(year_start)
+    years = each_year[np.append(True, each_year[1:] != each_year[:-1])]
+    values = model.covariate_in(years)
+    z, y = values[years.searchsorted(maxima[0])], sign * maxima[1]
+    _check_maxima(model, maxima[0], z, y)
+    slopes, p_value = _sen_slopes(z, np.log(y) if model.kind == "scale" else y)
+    slope, lower, upper = np.interp(ndtri([0.5, (1 - level) / 2, (1 + level) / 2]), _SCORES, slopes)
+    reference, everywhere = float(z.mean()), values[years.searchsorted(each_year)]
+    figures = float(slope), float(lower), float(upper), p_value, model.name, reference
+    ends = float(values[0]), float(values[-1])
+    trend = Trend(model.kind, *figures, *ends, years, values, everywhere, slopes)
+    steady = sign * trend.moved(sign * record.values, 2 * reference - everywhere)
+    return record.with_values(steady), trend
+
+
+def _check_maxima(model: TrendModel, years: Indices, z: Array, y: Array) -> None:
+    """Refuse annual maxima from which no such trend can be found."""
+    if len(y) < _FEWEST_YEARS:
+        raise InputError(
+            f"a trend needs the extremes of at least {_FEWEST_YEARS} whole years, not {len(y)}",
+            f"use a longer record, or leave out {option('trend')}",
+        )
+    if np.ptp(z) <= 1e-12 * np.abs(z).max():
+        raise InputError(
+            f"the covariate is constant over the record, at {z[0]:.10g}, so it can have no effect",
+            "give one that varies",
+        )
+    if model.kind == "scale" and y.min() <= 0:
+        raise InputError(
+            f"a scale trend needs annual extremes above zero, and those of "
+            f"{_listed(years[y <= 0])} are not",
+            f"give {option('trend', 'shift')}",
+        )
+
+
+def _sen_slopes(z: Array, y: Array) -> tuple[Array, float]:
+    """Return the pairwise slopes at `_SCORES` of Kendall's statistic, and the test's p-value.
+
+    Once the true slope is removed, the number of pairs that rise less the number that fall is
+    nearly normal, with a known variance. Pairs with equal z have no slope, and lower that variance.
+    """
+    first, second = np.triu_indices(len(z), 1)
+    runs = z[second] - z[first]
+    slopes = np.sort((y[second] - y[first])[runs != 0] / runs[runs != 0])
+    counts = np.append(np.unique(z, return_counts=True)[1], len(z)).astype(float)
+    terms = counts * (counts - 1) * (2 * counts + 5) / 18
+    deviation = math.sqrt(terms[-1] - terms[:-1].sum())
+    ranks = (len(slopes) - 1 + _SCORES * deviation) / 2
+    surplus = max(abs(np.sign(slopes).sum()) - 1, 0)  # with the correction for continuity
+    return np.interp(ranks, np.arange(len(slopes)), slopes), float(2 * ndtr(-surplus / deviation))
+
+
+def draws_at(draws: Draws, trends: list[Trend], at: Array, sign: int) -> Draws:
+    """Return each record's draws at its own value of the covariate."""
+    scores = ndtri(spread_evenly(draws.shape.shape[1], 7))
+    slopes = np.array([np.interp(scores, _SCORES, trend._slopes) for trend in trends])
+    changes = slopes * (at - [trend.reference for trend in trends])[:, None]
+    if trends[0].kind == "shift":
+        return replace(draws, location=draws.location + sign * changes)
+    factors = _stretch(changes)
+    with np.errstate(over="ignore"):
+        return replace(draws, location=draws.location * factors, scale=draws.scale * factors)
+
+
+def extrapolation_warnings(trend: Trend, places: list[float]) -> list[str]:
+    """Return a warning if any of these values of the covariate is far outside the record's."""
+    low, high = trend.values.min(), trend.values.max()
+    reach = _FAR * (high - low)
+    if not (far := [at for at in places if not low - reach <= at <= high + reach]):
+        return []
+    return [
+        f"The value {plain_number(far[0])} of {trend.covariate} lies far outside the record's, "
+        f"which run from {plain_number(low, 5)} to {plain_number(high, 5)}. The figures there "
+        "assume that the trend stays straight, which no interval allows for."
+    ]
+
+
+def _stretch(logs: Any) -> Any:
+    return np.exp(np.clip(logs, -LARGEST_LOG / 2, LARGEST_LOG / 2))
+
+
+def _listed(years: Indices) -> str:
+    """Return ascending years as in "1901, 1914 to 1918"."""
+    runs = np.split(years, np.flatnonzero(np.diff(years) > 1) + 1)
+    named = [" to ".join(map(str, dict.fromkeys(run[[0, -1]].tolist()))) for run in runs]
+    return ", ".join(named[:_MOST_NAMED]) + (" and more" if len(named) > _MOST_NAMED else "")
 
 
 def trend_test(
@@ -28,6 +242,8 @@ def trend_test(
     if record.ticks is None or record.calendar is None:
         return None, ()
     years = (record.ticks - record.ticks[0]) / _YEAR
+    if years[-1] < _SHORTEST - 0.01:
+        return None, ()
     sizes, spans = record.values[places], record.calendar.durations
     if timed and spans is not None:
         times, score = _against_observed_time(record, years, spans, places)
@@ -103,7 +319,8 @@ def _warning(record: Record, years: Array, places: Indices, p_value: float, time
         size = f"{late:,} of the {len(places):,} events come in its second half, and {size}"
     return (
         f"The record shows a trend (p = {p_value:.1g}): {size}. The fit assumes none, so it "
-        "describes the record's average; remove the trend, or use only the recent years."
+        f"describes the record's average; fit one with {option('trend', 'shift')} or "
+        f"{option('trend', 'scale')}, or use only the recent years{either('', ', with --from')}."
     )
 
 

@@ -79,7 +79,7 @@ def peaks_warnings(extremes: Extremes, scale: float, p_value: float | None) -> l
     return found
 
 
-def maxima_warnings(extremes: Extremes, scale: float, p_value: float | None) -> list[str]:
+def maxima_warnings(extremes: Extremes, p_value: float | None) -> list[str]:
     """Return what is amiss with a GEV for these annual maxima."""
     found = []
     if repeats := _repeats_at_top(extremes.tail):
@@ -93,6 +93,27 @@ def maxima_warnings(extremes: Extremes, scale: float, p_value: float | None) -> 
             "the diagnostics for years of another kind, such as those with no flood."
         )
     return found
+
+
+def low_outlier_warnings(tail: Tail, sign: int, suspects: int) -> list[str]:
+    """Return a warning of zeros, or of these many low outliers, among maxima that have no floor."""
+    if sign > 0 and tail.recorded[-1] == 0:
+        suspects = max(suspects, int(np.count_nonzero(tail.recorded == 0)))
+    if not suspects:
+        return []
+    value = sign * tail.recorded[-suspects] + 0.0
+    which = f"The {suspects} least extreme years (to {value:.6g}) are low outliers, which distort"
+    if suspects == 1:
+        which = f"The least extreme year ({value:.6g}) is a low outlier, which distorts"
+    return [f"{which} the fit; to use only the rank of such years, give {option('floor', 'auto')}."]
+
+
+def bias_warning(name: str) -> str:
+    """Return the warning that the user's choice of weights is biased."""
+    return (
+        f"The estimate is biased: the weights {name} pull it towards the range of xi that they "
+        "were trained on. The intervals allow for that, so they need not be centred on it."
+    )
 
 
 def interval_warnings(lower: float, upper: float) -> tuple[str, ...]:

@@ -58,3 +58,18 @@ def test_a_tables_errors_are_those_of_double_precision(family, node):
     )
     expected = evaluate(table.weights, family_named(family).gaps(table.exponentials(8000), xi))
     np.testing.assert_allclose(xi + table.errors(node), expected, rtol=0, atol=1e-4)
+
+
+def test_biased_weights_keep_their_intervals_and_say_that_they_are_biased(gpd, tmp_path):
+    name, trials = "least-mse:-0.5:0.5", 2000
+    with pytest.warns(UserWarning, match="The estimate is biased"):
+        fit = oc.estimate(gpd(0.4, 8), combination=name)
+    assert fit.xi == pytest.approx(oc.estimator(name, 8)(gpd(0.4, 8)))
+    fit.combination.save(tmp_path / "biased.json")
+    with pytest.warns(UserWarning, match="carry a warning"):
+        table = oc.estimate_many(gpd(0.4, trials, 8), combination=tmp_path / "biased.json")
+    assert table["xi"].mean() < 0.4 - 10 * table["xi"].sem()
+    for missed in (table["lower"] > 0.4, table["upper"] < 0.4):
+        assert missed.mean() == pytest.approx(0.025, abs=3.5 * (0.025 / trials) ** 0.5)
+    with pytest.raises(ValueError, match="this combination= cannot be pooled"):
+        oc.pool(gpd(0.4, 5, 8), combination=name)

@@ -1,0 +1,77 @@
+import pickle
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import optcomb as oc
+from optcomb.inference.parameters import draws_of
+from optcomb.inference.result import source_of
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+TRUTH = stats.genextreme(-0.1, 100, 30)
+OPTIONS = {"gev": {"family": "gev"}, "gpd": {"top": 19, "years": 40}}
+
+
+@pytest.fixture
+def floods():
+    return TRUTH.rvs(40, random_state=0)
+
+
+@pytest.mark.parametrize("family", ["gev", "gpd"])
+@pytest.mark.parametrize("values", [[], [330, 270]])
+def test_the_draws_are_weighted_by_scipys_likelihood(floods, family, values):
+    fit = oc.estimate(floods, historic=oc.Historic(values, 150, 250), **OPTIONS[family])
+    draws = draws_of(replace(source_of(fit), historic=None))
+    if family == "gev":
+        each = stats.genextreme(-draws.shape, draws.location, draws.scale)
+        weights, rate = each.cdf(250) ** (150 - len(values)), 1
+    else:
+        each, rate = stats.genpareto(draws.shape, draws.location, draws.scale), draws.count / 40
+        weights = np.exp(-150 * rate * each.sf(250))
+    for value in values:
+        weights = weights * rate * each.pdf(value)
+    levels, (row,) = each.isf(1 / (100 * rate)), fit.return_levels(100).itertuples()
+    for drawn, figures in (
+        (draws.shape, (fit.lower, fit.xi, fit.upper)),
+        (levels, (row.lower, row.return_level, row.upper)),
+    ):
+        shares = [np.average(drawn < figure, weights=weights) for figure in figures]
+        np.testing.assert_allclose(shares, [0.025, 0.5, 0.975], atol=0.008)
+    assert fit.distribution.isf(1 / (100 * fit.rate)) == pytest.approx(row.return_level, rel=0.03)
+    assert np.isfinite(fit.distribution.logpdf(fit.values)).all()
+
+
+def test_history_narrows_the_interval_and_goes_with_a_prior(floods):
+    historic = oc.Historic([330, 270, 255], years=150, above=250)
+    fit = oc.estimate(floods, family="gev", historic=historic, prior="flow")
+    fits = fit, fit.without_prior, oc.estimate(floods, family="gev")
+    both, history, neither = (np.ptp(f.return_levels(100).values[0, 2:4]) for f in fits)
+    assert both < history < neither / 2
+    assert (fit.warnings, fit.without_prior.historic) == ((), historic)
+    assert pickle.loads(pickle.dumps(fit)).return_levels(100).equals(fit.return_levels(100))
+
+
+def test_history_that_disagrees_gets_a_warning(floods):
+    with pytest.warns(UserWarning, match="historic floods disagree"):
+        oc.estimate(floods, family="gev", historic=oc.Historic(range(900, 930), 100))
+
+
+@pytest.mark.parametrize(
+    ("make", "options", "message"),
+    [
+        (lambda: oc.Historic([300, 240], 100, 250), {}, "240 is below its threshold 250"),
+        (lambda: oc.Historic([], 100), {}, "must be stated; give above="),
+        (lambda: oc.Historic([300]), {}, "give years="),
+        (lambda: oc.Historic([np.nan], 100), {}, "must be finite"),
+        (lambda: [300], {}, "must be a Historic, not list"),
+        (lambda: oc.Historic([300, 310], 1), {"family": "gev"}, "2 historic maxima cannot"),
+        (lambda: oc.Historic([300], 100), {"top": 19}, "historic= needs dates"),
+        (lambda: oc.Historic([90], 100), OPTIONS["gpd"], "90 is below the record's"),
+        (lambda: oc.Historic([300], 100), {"lower_tail": True}, "cannot be combined with lower"),
+    ],
+)
+def test_refusals(floods, make, options, message):
+    with pytest.raises(ValueError, match=message):
+        oc.estimate(floods, historic=make(), **options)

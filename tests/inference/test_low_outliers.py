@@ -1,0 +1,83 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import optcomb as oc
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+TRUTH = stats.genextreme(-0.1, 100, 40)
+
+
+def record(low=()):
+    """Forty even quantiles in a jumbled order, with the lowest replaced by these."""
+    values = TRUTH.ppf((np.arange(40) + 0.5) / 40)
+    values[: len(low)] = low
+    order = np.random.default_rng(0).permutation(40)
+    return pd.Series(values[order], pd.RangeIndex(1981, 2021, name="year"))
+
+
+def level(fit):
+    return fit.return_levels(100)["return_level"][0]
+
+
+@pytest.mark.parametrize(("low", "within"), [([0], 0.06), ([-20], 0.06), ([0] * 14, 0.25)])
+def test_dry_years_leave_the_level_alone(low, within):
+    clean, fit = oc.fit(record(), prior=None), oc.fit(record(low), prior=None)
+    assert (clean.low_outliers, clean.floor) == (0, None)
+    assert (fit.low_outliers, fit.floor, fit.exceedances, fit.years) == (len(low), low[0], 40, 40)
+    assert level(fit) == pytest.approx(level(clean), rel=within)
+    assert fit.distribution.isf(0.01) == pytest.approx(level(fit), rel=0.03)
+
+
+def test_only_their_rank_counts():
+    one, other = (oc.fit(record([low]), floor=30) for low in (0, 29))
+    assert (one.xi, one.scale, one.p_value) == (other.xi, other.scale, other.p_value)
+    assert one.return_levels(100).equals(other.return_levels(100))
+
+
+def test_estimate_only_warns():
+    with pytest.warns(UserWarning, match=r"year \(0\) is a low outlier.*floor='auto'"):
+        fit = oc.estimate(record([0]), family="gev")
+    assert (fit.low_outliers, fit.combination.unbiased) == (0, True)
+    assert oc.fit(record([0]), floor=None, prior=None).xi == fit.xi
+
+
+def test_a_dry_year_still_counts_once_a_trend_has_moved_it():
+    assert oc.fit(record([0]) * np.linspace(1, 2, 40), trend="shift").low_outliers == 1
+
+
+def test_intervals_and_the_test_of_fit_hold_with_many_dry_years():
+    trials = 700
+    x = np.sort(TRUTH.rvs((trials, 40), random_state=0))
+    x[:, :14] = -1e3
+    table = oc.estimate_many(x, family="gev", floor=-1e3, periods=100, level=0.8)
+    assert table["low_outliers"].eq(14).all()
+    assert table["xi"].mean() == pytest.approx(0.1, abs=0.01 + 3 * table["xi"].sem())
+    truth = TRUTH.isf(0.01)
+    misses = [table["lower"] > 0.1, table["upper"] < 0.1, table["p_value"] < 0.1]
+    misses += [table["lower_100"] > truth, table["upper_100"] < truth]
+    np.testing.assert_allclose(np.mean(misses, axis=1), 0.1, atol=3.5 * (0.09 / trials) ** 0.5)
+
+
+@pytest.mark.parametrize("xi", [-0.3, 0.3])
+def test_few_clean_samples_are_accused(xi):
+    table = oc.estimate_many(
+        stats.genextreme.rvs(-xi, size=(1500, 40), random_state=0), family="gev"
+    )
+    accused = table["warnings"].map(lambda found: any("low outlier" in text for text in found))
+    assert 0.005 < accused.mean() <= 0.05
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"floor": 230}, "floor 230 leaves too few maxima: 2 of the 40"),
+        ({"floor": "low"}, "one number, 'auto' or None"),
+        ({"floor": 5, "top": 10}, "floor= is for annual maxima"),
+        ({"floor": 5, "combination": "optimal:0"}, "cannot be combined with combination="),
+    ],
+)
+def test_refusals(options, message):
+    with pytest.raises(ValueError, match=message):
+        oc.fit(record(), **options)
