@@ -16,7 +16,7 @@ from .inference.pool import Region as Region
 from .inference.pool import pool as pool
 from .inference.result import Estimate as Estimate
 from .plots.curves import plot_efficiency as plot_efficiency
-from .plots.diagnostics import plot_diagnostics as plot_diagnostics
+from .plots.fit import plot_diagnostics as plot_diagnostics
 from .plots.fit import plot_fit as plot_fit
 from .plots.fit import plot_stability as plot_stability
 from .plots.frontier import plot_frontier as plot_frontier

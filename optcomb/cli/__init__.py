@@ -9,8 +9,7 @@ from typing import Any
 import click
 
 from optcomb.cli.compare import compare, efficiency, reproduce
-from optcomb.cli.estimate import estimate, stability
-from optcomb.cli.levels import levels
+from optcomb.cli.estimate import estimate, levels, stability
 from optcomb.cli.session import Refusal, reserved_output
 from optcomb.cli.weights import bracket, frontier, weights
 from optcomb.support.messages import speaking

@@ -1,70 +1,183 @@
-"""One record's fit in print: the answer first, then what it rests on."""
+"""The report on one record: fit it, save and draw the result, and print the answer first."""
 
 import math
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from optcomb.cli.fitting import separation_words
+from optcomb.cli import options
+from optcomb.cli.fitting import Display
 from optcomb.cli.output import print_facts, print_table, printable
+from optcomb.cli.source import read_data
 from optcomb.support.messages import plain_number
 
 if TYPE_CHECKING:
     from optcomb.inference.result import Estimate
 
+Row = dict[str, Any]
+Report = tuple[Any, Callable[[], None]]  # a result for JSON, and a function that prints it as text
+
+_PERIODS = (2.0, 10.0, 50.0, 100.0)
+# For each table: the key of what it is asked, and the key of what it answers.
+_TABLES = {
+    "levels": ("period", "return_level"),
+    "quantiles": ("probability", "quantile"),
+    "periods": ("value", "period"),
+}
+_HEADINGS = {"period": "period (years)", "return_level": "level"}
 _LENGTHS = {
     "observed": "observed",
     "span": "the span of the rows",
     "stated": "as given",
     "maxima": "fitted",
 }
-_DETAILS = ("lines", "rate", "ties", "resolution", "weights")
-_TABLES = {  # what each is asked, and what it answers
-    "levels": (("period", "period (years)"), ("return_level", "level")),
-    "quantiles": (("probability", "probability"), ("quantile", "quantile")),
-    "periods": (("value", "value"), ("period", "period (years)")),
-}
-PREDICTIVE = (
-    "Predictive: the level that is passed that often once the doubt about the fit is counted in."
-)
 
 
-def print_estimate(fit: "Estimate", automatic_separation: bool, details: bool) -> None:
-    """ξ, and below it what was chosen and read."""
-    found = _facts(fit, automatic_separation)
-    hidden = () if details else _DETAILS + ("location",) * (fit.threshold is not None)
-    print_facts({key: text for key, text in found.items() if key not in hidden})
+def run(file: str | None, choices: Row, asked: Row | None, display: Display) -> Report:
+    """Fit one record, and write its files. With nothing `asked`, the result is ξ alone."""
+    from optcomb.inference import estimate
+    from optcomb.inference.result import summary
+
+    data = read_data(file, choices)
+    if asked and (asked["periods"] or asked["values"] or not asked["probabilities"]):
+        _check_length(data, choices)
+    fit = (estimate.fit if asked else estimate.estimate)(data, **choices)
+    if fit.family == "gpd":
+        fit = replace(fit, warnings=(*fit.warnings, *gev_hint(data, fit.observations, fit.years)))
+    figures, units = summary(fit), data.attrs.get("units")
+    if asked:
+        figures |= _answers(fit, asked, display.details)
+        rows = [row for name in _TABLES for row in figures[name]]
+        blank = dict.fromkeys(key for row in rows for key in row)
+        display.outputs.save(figures, [blank | row for row in rows])
+    else:
+        figures["without_prior"] = _shape(fit.without_prior) if fit.without_prior else None
+        in_latex = dict.fromkeys(("xi", "lower", "upper", "se"), ".3f") | {"exceedances": "d"}
+        in_latex |= dict.fromkeys(("location", "scale"), ".6g")
+        display.outputs.save(figures, [figures], in_latex)
+    _draw(fit, figures, display, display.label or with_units(fit.column or "value", units))
+    return figures, partial(_print_levels if asked else _print_facts, fit, figures, display, units)
 
 
-def print_levels(
-    fit: "Estimate", figures: dict[str, Any], automatic_separation: bool, details: bool
-) -> None:
-    """What was read, the tables among the `figures`, and then ξ and the choices."""
-    click.echo(printable(_what_was_read(fit, figures)))
-    for name, ((asked, question), (found, answer)) in _TABLES.items():
+def _check_length(data: Any, choices: Row) -> None:
+    """Refuse a record of unknown length before any work, and before any other complaint."""
+    from optcomb.inference.levels import no_years
+    from optcomb.records.calendar import calendar_of
+    from optcomb.records.column import as_column
+
+    if choices["family"] == "gev" or choices["years"] is not None:
+        return
+    if isinstance(reason := calendar_of(as_column(data, False)), ValueError):
+        raise no_years(reason)
+
+
+def gev_hint(data: Any, observations: int | None, years: float | None) -> tuple[str, ...]:
+    """Suggest the GEV, and return that warning, if a GPD was fitted by default to yearly rows."""
+    from optcomb.records.column import as_column
+    from optcomb.records.record import Record
+
+    few = years and observations and observations < 2 * years
+    if options.given("family") or not few or not Record(as_column(data, False)).yearly:
+        return ()
+    hint = "There is one row a year. If they are annual maxima, give --family gev."
+    warnings.warn(hint, stacklevel=1)
+    return (hint,)
+
+
+def _answers(fit: "Estimate", asked: Row, details: bool) -> Row:
+    """Return what levels adds to a fit's summary, having warned of what is amiss in its tables."""
+    from optcomb.inference.cross_check import cross_check
+    from optcomb.inference.levels import shortest_period, table_warnings
+    from optcomb.inference.result import source_of
+
+    source = source_of(fit)
+    if not (asked["periods"] or asked["probabilities"]):
+        reached = [period for period in _PERIODS if period >= shortest_period(source)]
+        asked = asked | {"periods": reached or _PERIODS[-1:]}
+    found: Row = _tables(fit, asked)
+    messages = table_warnings(source, [row for rows in found.values() for row in rows])
+    for message in messages:
+        warnings.warn(message, stacklevel=1)
+    plain = fit.without_prior
+    found["without_prior"] = _shape(plain) | _tables(plain, asked) if plain else None
+    if details:
+        found["cross_check"] = cross_check(fit, found["levels"], found["quantiles"])
+    return {"warnings": (*fit.warnings, *messages)} | found
+
+
+def _shape(fit: "Estimate") -> Row:
+    """Return ξ and the limits of its interval."""
+    return {"xi": fit.xi, "lower": fit.lower, "upper": fit.upper}
+
+
+def _tables(fit: "Estimate", asked: Row) -> dict[str, list[Row]]:
+    """Return the rows of each of the `_TABLES`. One that was not asked for has none."""
+    from optcomb.inference.levels import questions, table_rows
+    from optcomb.inference.result import source_of
+
+    tables = {}
+    for name, option in zip(_TABLES, ("periods", "probabilities", "values"), strict=True):
+        some = questions(_TABLES[name][0], asked[option]) if asked[option] else []
+        tables[name] = table_rows(source_of(fit), some)
+    return tables
+
+
+def _draw(fit: "Estimate", figures: Row, display: Display, label: str) -> None:
+    """Write the figures that --plot and --diagnostics name."""
+    plot, diagnostics = display.outputs.plot, display.outputs.diagnostics
+    if not (plot or diagnostics):
+        return
+    from optcomb.plots.fit import PANEL_SIZE, draw_panels, panels, plot_fit
+    from optcomb.plots.levels import plot_return_levels
+    from optcomb.plots.style import figure_file
+
+    if plot:
+        with figure_file(plot) as (ax,):
+            if periods := [row["period"] for row in figures.get("levels", ())]:
+                longest = max(*periods, 100, 5 * figures["years"])
+                plot_return_levels(fit, ax, longest=longest, label=label)
+            else:
+                plot_fit(fit, ax, label=label)
+    if diagnostics:
+        count, (width, height) = len(panels(fit)), PANEL_SIZE
+        with figure_file(diagnostics, 1, count, (count * width, height)) as axes:
+            draw_panels(fit, axes, label)
+
+
+def _print_levels(fit: "Estimate", figures: Row, display: Display, units: str | None) -> None:
+    """Print what was read, the tables, and then ξ and every choice that was made."""
+    click.echo(printable(_what_was_read(fit, figures, units)))
+    for name, (asked, found) in _TABLES.items():
         rows = []
         for row in figures[name]:
             shown = supported(row[found], row["lower"], row["upper"], row.get("predictive"))
-            cells = {question: plain_number(row[asked], 12), answer: shown[0]}
-            cells[f"{100 * fit.level:g}% interval"] = f"{shown[1]} to {shown[2]}"
+            cells = {_HEADINGS.get(asked, asked): plain_number(row[asked], 12)}
+            cells[_HEADINGS.get(found, found)] = shown[0]
+            cells[interval_name(fit.level, fit.prior)] = f"{shown[1]} to {shown[2]}"
             rows.append(cells | ({"predictive": shown[3]} if "predictive" in row else {}))
-        if rows:
-            click.echo()
-            print_table(rows, dict.fromkeys(rows[0], "s"))
+        _print_rows(rows)
     click.echo()
-    if figures["levels"] or figures["quantiles"]:
-        click.echo(PREDICTIVE)
-    if figures["quantiles"] and fit.threshold is None:
-        click.echo("A quantile is that of a year's extreme, and not of one reading.")
-    for line in _choices(fit, automatic_separation):
-        click.echo(line)
-    if details:
+    for line in (*_choices(fit, figures, display), *_legend(fit, figures)):
+        click.echo(printable(line))
+    if display.details:
+        _print_cross_check(fit, figures)
         click.echo()
-        print_estimate(fit, automatic_separation, details)
+        _print_facts(fit, figures, display, units)
+
+
+def _print_rows(rows: list[dict[str, str]]) -> None:
+    """Print a blank line and a table of text, unless it has no rows."""
+    if rows:
+        click.echo()
+        print_table(rows, dict.fromkeys(rows[0], "s"))
 
 
 def supported(middle: float, lower: float, upper: float, other: float | None = None) -> list[str]:
-    """A figure, its limits and any other of its kind, to the digits that the interval supports.
+    """Write a figure, its limits and any `other` to the digits that the interval supports.
 
     The last digit is the second of the distance to the nearer limit. A figure that is far further
     off goes by its own distance, and none has under two digits.
@@ -81,10 +194,31 @@ def supported(middle: float, lower: float, upper: float, other: float | None = N
     return texts
 
 
-def _what_was_read(fit: "Estimate", figures: dict[str, Any]) -> str:
+def with_units(name: str, units: str | None) -> str:
+    """Return the name of the values, followed by their units if the file states any."""
+    return f"{name} ({units})" if units else name
+
+
+def interval_name(level: float, prior: Any) -> str:
+    """Return the name of an interval, which is a credible interval under a prior."""
+    return f"{100 * level:g}% {'confidence' if prior is None else 'credible'} interval"
+
+
+def run_length(separation: Any) -> str:
+    """Return a run length as it is typed, or as a number of rows."""
+    from optcomb.records.declustering import as_text
+
+    if isinstance(separation, int):
+        return "1 row" if separation == 1 else f"{separation:,} rows"
+    return str(as_text(separation))
+
+
+def _what_was_read(fit: "Estimate", figures: Row, units: str | None) -> str:
+    """Return a sentence that gives the record's size, range and dates."""
     text = f"Read {fit.observations:,} values" + (f" of {fit.column}" if fit.column else "")
-    text += f", from {plain_number(fit.smallest)} to {plain_number(fit.largest)}"
-    text += f" ({fit.missing:,} missing)" * bool(fit.missing)
+    text += f", from {_range(fit, units)}"
+    if fit.missing:
+        text += f" ({fit.missing:,} missing)"
     if fit.first_date:
         text += f", {figures['first_date']} to {figures['last_date']}"
     if fit.years:
@@ -92,69 +226,159 @@ def _what_was_read(fit: "Estimate", figures: dict[str, Any]) -> str:
     return text + "."
 
 
-def _choices(fit: "Estimate", automatic_separation: bool) -> list[str]:
+def _range(fit: "Estimate", units: str | None) -> str:
+    """Return the record's smallest and largest values."""
+    return f"{plain_number(fit.smallest)} to {plain_number(fit.largest)} {units or ''}".rstrip()
+
+
+def _choices(fit: "Estimate", figures: Row, display: Display) -> list[str]:
+    """Return sentences that give ξ, the family, the threshold, the run length and the prior."""
     from optcomb.inference.result import fitted_values
 
-    lines = [
-        f"xi is {fit.xi:.2f} ({fit.lower:.2f} to {fit.upper:.2f}), from {fitted_values(fit)}"
-        + " (automatic)" * fit.automatic_threshold
-        + (f", {fit.censored:,} of them at the cap." if fit.censored else ".")
-    ]
-    if fit.threshold is None:
-        lines.append("The T-year level has a chance of 1/T of being passed in each year.")
+    fitted = f"A {fit.family.upper()}{display.mark('family')} was fitted to {fitted_values(fit)}"
+    if fit.automatic_threshold:
+        fitted += " (automatic threshold)"
+    lines = [fitted + (f", {fit.censored:,} of them at the cap." if fit.censored else ".")]
     if fit.separation is not None:
-        gap = separation_words(fit.separation) + " (automatic)" * automatic_separation
-        lines.append(
-            f"Events are separated by more than {gap}."
-            if fit.separation
-            else f"Each value is an event, as the separation is {gap}."
-        )
-    return lines + (
-        [f"The prior on xi has {prior_words(fit.prior)}."] if fit.prior is not None else []
+        gap = run_length(fit.separation) + display.mark("separation")
+        each = "" if fit.separation else ", so each value is an event"
+        lines.append(f"Declustering used a run length of {gap}{each}.")
+    if (plain := figures["without_prior"]) is None:
+        return [*lines, f"With no prior, xi is {_shape_words(figures)}."]
+    lines.append(f"The prior on xi is {prior_words(fit.prior, display)}.")
+    if fit.prior != "gumbel":
+        lines.append(f"With it, xi is {_shape_words(figures)}, which is no longer unbiased.")
+    lines.append(f"Without the prior, xi is {_shape_words(plain)}{_rarest_level(plain, fit)}.")
+    return lines + prior_advice(fit.prior)
+
+
+def _shape_words(figures: Row, digits: int = 2) -> str:
+    """Return ξ with its interval."""
+    return "{:z.{d}f} ({:z.{d}f} to {:z.{d}f})".format(
+        figures["xi"], figures["lower"], figures["upper"], d=digits
     )
 
 
-def prior_words(prior: Any) -> str:
-    """A prior, and what it costs."""
+def _rarest_level(tables: Row, fit: "Estimate") -> str:
+    """Return a clause that gives the longest period's level, or else the furthest quantile."""
+    if tables["levels"]:
+        row = max(tables["levels"], key=lambda row: row["period"])
+    else:
+        furthest = min if fit.lower_tail else max
+        row = furthest(tables["quantiles"], key=lambda row: row["probability"])
+    name, level = _level_in(row)
+    return " and the {} is {} ({} to {})".format(
+        name, *supported(level, row["lower"], row["upper"])
+    )
+
+
+def _level_in(row: Row) -> tuple[str, float]:
+    """Return the name and the value of the return level or the quantile in a row."""
+    if "return_level" in row:
+        return f"{plain_number(row['period'], 12)}-year level", row["return_level"]
+    return f"{row['probability']:.12g} quantile", row["quantile"]
+
+
+def prior_words(prior: Any, display: Display) -> str:
+    """Return a prior's name, mean and standard deviation."""
     from optcomb.inference.prior import described
 
-    return "mean {mean:g} and sd {sd:g}, so the estimate is no longer unbiased".format(
-        **described(prior)
-    )
+    facts = described(prior)
+    name = facts.get("name", "normal") + display.mark("prior")
+    if not facts["sd"]:
+        return f"{name}, which fixes it at {facts['mean']:g}"
+    digits = 2 if "name" in facts else 6
+    return f"{name}, with mean {facts['mean']:g} and sd {facts['sd']:.{digits}g}"
 
 
-def _facts(fit: "Estimate", automatic_separation: bool) -> dict[str, str]:
-    from optcomb.inference.result import fitted_values, summary
+def prior_advice(prior: Any) -> list[str]:
+    """Return a sentence that points to the named priors, if the prior is the broad one."""
+    if prior != "broad":
+        return []
+    return [
+        "A named prior would narrow the interval: --prior rain, flow, heat or wind, if one suits."
+    ]
 
-    figures, lifted = summary(fit), fit.combination.lifted_from
-    chosen = " (automatic)"
-    lines = {
-        "xi": f"{fit.xi:.3f}",
-        f"{100 * fit.level:g}% interval": f"{fit.lower:.3f} to {fit.upper:.3f}",
+
+def _legend(fit: "Estimate", figures: Row) -> list[str]:
+    """Return sentences that say what the tables' figures mean."""
+    lines = []
+    if fit.family == "gev" and figures["levels"]:
+        lines.append("The T-year level has a chance of 1/T of being exceeded in each year.")
+    if fit.family == "gev" and figures["quantiles"]:
+        extreme = "minimum" if fit.lower_tail else "maximum"
+        lines.append(f"A quantile is that of the annual {extreme}, and not of one reading.")
+    return [
+        *lines,
+        "The predictive level is exceeded that often, allowing for the fit's uncertainty.",
+    ]
+
+
+def _print_cross_check(fit: "Estimate", figures: Row) -> None:
+    """Print this fit's ξ and levels beside those of the classical methods."""
+    own = figures["levels"] + figures["quantiles"]
+    fits = {"this fit": figures, "without the prior": figures["without_prior"]}
+    fits |= {entry["method"]: entry for entry in figures["cross_check"]}
+    rows = [{"cross-check": "xi"}, *({"cross-check": _level_in(row)[0]} for row in own)]
+    for method, found in fits.items():
+        if found is None or found["xi"] is None:
+            continue
+        rows[0][method] = f"{found['xi']:z.2f}"
+        others = found["levels"] + found["quantiles"]
+        for cells, row, other in zip(rows[1:], own, others, strict=True):
+            limits = row["lower"], row["upper"]
+            cells[method] = supported(_level_in(row)[1], *limits, _level_in(other)[1])[3]
+    _print_rows(rows)
+    for entry in figures["cross_check"]:
+        if entry["error"]:
+            click.echo(f"There is no fit by {entry['method']}: {entry['error']}.")
+
+
+def _print_facts(fit: "Estimate", figures: Row, display: Display, units: str | None) -> None:
+    """Print ξ, and below it what was chosen and read. A fact that does not apply is left out."""
+    from optcomb.inference.result import fitted_values
+
+    threshold = fit.threshold is not None and plain_number(fit.threshold)
+    if threshold and fit.automatic_threshold:
+        threshold += " (automatic)"
+    if threshold and fit.lower_tail:
+        threshold += " (lower tail)"
+    location = plain_number(fit.location, 8) + (" (of minus the data)" if fit.lower_tail else "")
+    plain, details, lifted = figures["without_prior"], display.details, fit.combination.lifted_from
+    facts = {
+        "xi": f"{fit.xi:z.3f}",
+        interval_name(fit.level, fit.prior): f"{fit.lower:z.3f} to {fit.upper:z.3f}",
         "standard error": f"{fit.se:.3f}",
-        "prior": fit.prior is not None and prior_words(fit.prior),
+        "prior": plain and f"{prior_words(fit.prior, display)}, so xi is no longer unbiased",
+        "xi without the prior": plain and _shape_words(plain, 3),
         "scale": plain_number(fit.scale, 5),
-        "location": plain_number(fit.location, 8) + " (of minus the data)" * fit.lower_tail,
+        "location": (details or fit.family == "gev") and location,
         "fit, p-value": fit.p_value and f"{fit.p_value:.2g}",
         "trend, p-value": fit.trend_p_value is not None and f"{fit.trend_p_value:.2g}",
         "column": fit.column or "(no name)",
-        "lines": fit.lines and "{:,} to {:,}".format(*fit.lines),
-        "values": f"{fit.observations:,}, from {plain_number(fit.smallest)} to "
-        + plain_number(fit.largest),
+        "lines": details and fit.lines and "{:,} to {:,}".format(*fit.lines),
+        "values": f"{fit.observations:,}, from {_range(fit, units)}",
         "dates": fit.first_date and f"{figures['first_date']} to {figures['last_date']}",
         "years": fit.years and f"{fit.years:.4g} ({_LENGTHS[str(fit.years_from)]})",
-        "threshold": fit.threshold is not None
-        and plain_number(fit.threshold)
-        + chosen * fit.automatic_threshold
-        + " (lower tail)" * fit.lower_tail,
-        "separation": fit.separation is not None
-        and separation_words(fit.separation) + chosen * automatic_separation,
+        "threshold": threshold,
+        "run length": fit.separation is not None
+        and run_length(fit.separation) + display.mark("separation"),
         "fitted": f"a {fit.family.upper()}, to {fitted_values(fit)}",
         "cap": fit.cap is not None and f"{plain_number(fit.cap)}, reached by {fit.censored:,}",
-        "rate": fit.rate and f"{fit.rate:.4g} a year",
+        "rate": details and fit.rate and f"{fit.rate:.4g} a year",
         "missing, skipped": f"{fit.missing:,}",
-        "ties": f"{fit.ties:,}",
-        "resolution": f"{fit.resolution:.4g}" if fit.resolution else "none detected",
-        "weights": fit.combination.name + (f", lifted from n = {lifted}" if lifted else ""),
     }
-    return {label: str(text) for label, text in lines.items() if text}
+    if details:
+        facts["ties"] = f"{fit.ties:,}"
+        facts["resolution"] = f"{fit.resolution:.4g}" if fit.resolution else "none detected"
+        facts["weights"] = fit.combination.name + (f", lifted from n = {lifted}" if lifted else "")
+    print_facts({name: str(text) for name, text in facts.items() if text})
+    if "levels" not in figures:
+        for line in prior_advice(fit.prior):
+            click.echo(line)
+    if details and fit.rows:
+        counts = [*fit.rows.items(), ("read in all", sum(fit.rows.values()))]
+        click.echo()
+        print_table(
+            [{"rows": n, "outcome": name} for name, n in counts], {"rows": ",d", "outcome": ""}
+        )

@@ -1,67 +1,126 @@
-"""optcomb estimate and optcomb stability."""
+"""The commands that fit data: `optcomb estimate`, `optcomb levels` and `optcomb stability`.
+
+A command's `choices` start as all its options. Each step takes out those that it uses, and the rest
+are arguments for the library. `answer` reports on one record, and `many` on several or on a grid.
+"""
 
 from typing import Any
 
 import click
 
-from optcomb.cli import fitting, many, options
-from optcomb.cli.answer import print_estimate
+from optcomb.cli import answer, fitting, many, options
+from optcomb.cli.fitting import Display
 from optcomb.cli.output import check_outputs, print_json, print_table
 from optcomb.cli.session import session
-from optcomb.cli.source import read_data, source
+from optcomb.cli.source import read_data, read_grid, source
+from optcomb.support.messages import InputError
 
 
 @click.command()
 @source
-@fitting.tail()
+@fitting.model(choosing=False)
 @fitting.several
-@fitting.fitting()
-@options.outputs("the result", "the fit over the data")
-@fitting.shown
+@fitting.method()
+@fitting.display("the fit over the data", "all about the fit, and what became of each row")
 @options.simulation
-def estimate(
-    file: str | None,
-    by: str | None,
-    all_columns: bool,
-    as_json: bool,
-    out: str | None,
-    plot: str | None,
-    diagnostics: str | None,
-    details: bool,
-    seed: int,
-    scheduler: str | None,
-    **choices: Any,
-) -> None:
-    """Estimate xi from your data, with an interval.
+def estimate(**choices: Any) -> None:
+    """Estimate xi from your data, with a confidence interval.
 
-    FILE is CSV, TSV, plain columns or .xlsx; with - or no FILE, standard input is read. The
-    exceedances must be independent, so give a time series a --separation, or fit its yearly
-    extremes with --family gev.
+    FILE is a text table such as CSV, a workbook, Parquet or NetCDF; with - or no FILE, standard
+    input is read. Nothing is chosen for you, and with no --prior the estimate is unbiased.
+
+    The exceedances must be independent. So decluster a time series with --separation, or fit its
+    annual maxima with --family gev.
     """
-    outputs = check_outputs(as_json, out, plot, [file or "-", choices["combination"]], diagnostics)
-    if many.wanted(by, all_columns, outputs, choices):
-        many.report(file, by, outputs, scheduler, details, rng=seed, **choices)
-        return
-    from optcomb.inference.estimate import estimate
-    from optcomb.inference.result import summary
+    choices["family"] = choices["family"] or "gpd"
+    _report(choices, Display.taken_from(choices, set()), None)
 
+
+@click.command()
+@source
+@click.option(
+    "--periods",
+    callback=options.numbers,
+    metavar="YEARS",
+    help="Return periods, such as 10,100.  [default: 2,10,50,100; 10,100 for several records]",
+)
+@click.option(
+    "--probabilities",
+    callback=options.numbers,
+    metavar="VALUES",
+    help="Give these quantiles of one value (for the GEV, of an annual maximum), such as 0.999. "
+    "They need no dates.",
+)
+@click.option(
+    "--values",
+    callback=options.numbers,
+    metavar="VALUES",
+    help="Give the return periods of these values, such as a flood that happened.",
+)
+@fitting.model(choosing=True)
+@fitting.several
+@fitting.method("auto, for dated readings")
+@fitting.display(
+    "the return levels over the data",
+    "the L-moment and maximum-likelihood levels, all about the fit, and what became of each row",
+)
+@options.simulation
+def levels(**choices: Any) -> None:
+    """Give return levels from your data, with intervals.
+
+    FILE is read as for estimate. Its dates give the record's length; without dates, give --years.
+    Whatever you do not give is chosen to suit the record, and the output shows each choice:
+
+    \b
+      dated readings      declustering, a threshold, a GPD and the broad prior
+      one value a year    a GEV and the broad prior
+      events, or undated  a threshold, a GPD and no prior
+
+    \b
+    Examples:
+      optcomb levels rain.csv --prior rain --periods 10,100 --plot levels.png
+      optcomb levels gauges.csv --by site --pool
+      optcomb levels grid.nc --column pr --out levels.nc
+    """
+    from optcomb.inference.estimate import DEFAULT
+    from optcomb.inference.levels import questions
+
+    asked = {name: choices.pop(name) for name in ("periods", "probabilities", "values")}
+    for kind, numbers in zip(("period", "probability", "value"), asked.values(), strict=True):
+        if numbers:
+            questions(kind, numbers)  # so that a bad number is refused before any work
+    automatic = {name for name in ("family", "separation", "prior") if not options.given(name)}
+    if asked["probabilities"]:  # a quantile is of one row, so the rows count as undated values
+        choices["family"], automatic = choices["family"] or "gpd", set()
+    if choices["pool"]:
+        automatic.discard("prior")
+    choices |= dict.fromkeys(automatic - {"family"}, DEFAULT)
+    _report(choices, Display.taken_from(choices, automatic), asked)
+
+
+def _report(choices: dict[str, Any], display: Display, asked: dict[str, Any] | None) -> None:
+    """Read, fit, save and print. `asked` holds the questions of levels; estimate has none."""
+    file, by, all_columns, pool, scheduler = (
+        choices.pop(name) for name in ("file", "by", "all_columns", "pool", "scheduler")
+    )
+    choices["rng"] = choices.pop("seed")
+    if all_columns and (by is not None or choices["column"] is not None):
+        raise InputError("--all-columns goes with neither --by nor --column", "leave one out")
     with session(scheduler):
-        data = read_data(file, choices)
-        fit = fitting.with_hint(estimate(data, rng=seed, **choices), data)
-        figures = summary(fit)
-        outputs.save(figures, [figures])
-        if outputs.plot:
-            from optcomb.plots.fit import plot_fit
-            from optcomb.plots.style import figure_file
-
-            with figure_file(outputs.plot) as (ax,):
-                plot_fit(fit, ax)
-        fitting.draw_diagnostics(fit, outputs.diagnostics)
-    if as_json:
-        print_json(figures)
+        grid = None if all_columns or by is not None else read_grid(file, choices)
+        if grid is None and display.outputs.suffix == ".nc":
+            raise InputError("--out writes NetCDF only for a grid", "name a .csv or .json file")
+        if all_columns or by is not None or grid is not None:
+            document, show = many.run(file, by, grid, pool, choices, asked, display)
+        elif pool:
+            raise InputError("--pool needs several records", "name them with --by or --all-columns")
+        else:
+            document, show = answer.run(file, choices, asked, display)
+    if display.outputs.as_json:
+        print_json(document)
     else:
-        print_estimate(fit, fitting.is_automatic(choices["separation"]), details)
-    outputs.announce()
+        show()
+    display.outputs.announce()
 
 
 @click.command()
@@ -72,8 +131,8 @@ def estimate(
     metavar="COUNTS",
     help="Numbers of exceedances: 20,50,100 or 20:200:10.  [default: 20 from 10 to 1000]",
 )
-@fitting.fitting()
-@options.outputs("the table", "the estimates and intervals")
+@fitting.method()
+@options.outputs("the table", "the estimates and their confidence intervals")
 @options.simulation
 def stability(
     file: str | None,
@@ -85,17 +144,20 @@ def stability(
     scheduler: str | None,
     **choices: Any,
 ) -> None:
-    """Show how the estimate changes with the number of exceedances.
+    """Show how the estimate of xi changes with the threshold.
 
-    FILE is read as for estimate.
+    FILE is read as for estimate. Where a GPD holds, xi is the same at every higher threshold, to
+    within its confidence interval.
     """
     outputs = check_outputs(as_json, out, plot, [file or "-", choices["combination"]])
     from optcomb.inference.estimate import stability
 
+    formats = {"exceedances": "d", "threshold": ".6g", "xi": ".3f", "lower": ".3f"}
+    formats |= {"upper": ".3f", "ties": "d", "p_value": ".3f"}
     with session(scheduler):
         table = stability(read_data(file, choices), top, rng=seed, **choices)
         rows = table.to_dict("records")
-        outputs.save(rows, rows)
+        outputs.save(rows, rows, formats)
         if outputs.plot:
             from optcomb.plots.fit import plot_stability
             from optcomb.plots.style import figure_file
@@ -105,11 +167,10 @@ def stability(
     if as_json:
         print_json(rows)
     else:
-        formats = {"exceedances": "d", "threshold": ".6g", "xi": ".3f", "lower": ".3f"}
-        formats |= {"upper": ".3f", "ties": "d", "p_value": ".3f", "note": ""}
-        print_table([row | {"note": "warning" * bool(row["warnings"])} for row in rows], formats)
+        noted = [row | {"note": "warning" if row["warnings"] else ""} for row in rows]
+        print_table(noted, formats | {"note": ""})
         if (separation := table.attrs["separation"]) is not None:
-            click.echo(f"Events are more than {fitting.separation_words(separation)} apart.")
+            click.echo(f"Declustering used a run length of {answer.run_length(separation)}.")
         if choice := table.attrs["choice"]:
             threshold, count = choice["threshold"], choice["exceedances"]
             click.echo(f"The automatic threshold is {threshold:.10g}, with {count:,} exceedances.")

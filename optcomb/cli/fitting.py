@@ -1,77 +1,109 @@
-"""The options that the commands for data share."""
+"""The options of the commands that fit data: estimate, levels and stability."""
 
-import warnings
-from collections.abc import Callable
-from dataclasses import replace
-from pathlib import Path
+from dataclasses import dataclass
 from typing import Any
 
 import click
-from click.core import ParameterSource
 
 from optcomb.cli import options
+from optcomb.cli.output import Outputs, check_outputs
 from optcomb.cli.source import reading
+from optcomb.support.messages import InputError
 
 
-def _threshold(ctx: click.Context, param: click.Parameter, text: str | None) -> float | str | None:
-    try:
-        return text if text is None or text.strip().lower() == "auto" else float(text)
-    except ValueError:
-        raise click.BadParameter(f"write a number or auto, not {text!r}.") from None
+def _number_or(*words: str) -> Any:
+    """Return a parser for an option whose value is a number, or one of these words."""
+
+    def parse(ctx: click.Context, param: click.Parameter, text: str | None) -> float | str | None:
+        if text is None:
+            return None
+        try:
+            return word if (word := text.strip().lower()) in words else float(text)
+        except ValueError:
+            raise click.BadParameter(
+                f"write a number or {' or '.join(words)}, not {text!r}."
+            ) from None
+
+    return parse
 
 
 def _prior(ctx: click.Context, param: click.Parameter, text: str | None) -> Any:
-    if text is None:
+    """Parse --prior: a name, which the library checks, or the mean and sd of a normal prior."""
+    if text is None or text.strip().lower() == "none":
         return None
-    if text.strip().isalpha():
-        return text
+    if text.strip()[:1].isalpha() and "," not in text:
+        return text.strip().lower()
     try:
         mean, sd = map(float, text.replace("−", "-").split(","))
     except ValueError:
-        raise click.BadParameter(f"write MEAN,SD, as in 0.1,0.12, not {text!r}.") from None
+        raise click.BadParameter(
+            f"write MEAN,SD, as in 0.1,0.12, or a name such as rain, not {text!r}."
+        ) from None
     from scipy.stats import norm
 
     return norm(mean, sd)
 
 
-def tail(threshold_default: str = "") -> Callable[..., Any]:
-    """The options that say what to fit."""
+def model(choosing: bool) -> options.Decorator:
+    """Return the options that say what to fit. A `choosing` command has other defaults."""
+
+    def default(chosen: str, plain: str) -> str:
+        return f"  [default: {chosen if choosing else plain}]"
+
     return options.together(
-        options.family,
+        click.option(
+            "--family",
+            type=click.Choice(["gpd", "gev"], case_sensitive=False),
+            help="gpd for peaks over threshold, gev for annual maxima."
+            + default("gev for one value a year, or else gpd", "gpd"),
+        ),
         click.option(
             "--threshold",
-            callback=_threshold,
-            metavar="VALUE",
-            help="Use the values strictly beyond this; auto chooses it." + threshold_default,
+            callback=_number_or("auto"),
+            metavar="VALUE|auto",
+            help="Fit the values strictly beyond this." + default("auto", "the least extreme"),
         ),
-        click.option("--top", type=int, help="Use this many of the most extreme values or events."),
+        click.option("--top", type=int, help="Fit this many of the most extreme values or events."),
+        click.option(
+            "--prior",
+            callback=_prior,
+            metavar="NAME|MEAN,SD",
+            help="A prior on xi: rain, flow, heat or wind for such records; broad; gumbel for "
+            "xi = 0; none; or a normal prior such as 0.1,0.12."
+            + default(
+                "broad for dated readings and annual maxima, unless --family, --threshold, --top, "
+                "--probabilities, --lower-tail or --pool is given",
+                "none",
+            ),
+        ),
         click.option("--years", type=float, help="The record's length.  [default: from the dates]"),
         click.option(
             "--year-start",
             type=int,
             default=1,
             metavar="MONTH",
-            help="For the GEV, the month in which a year begins; 10 for water years.",
+            help="For annual maxima, the month in which a year begins; 10 for water years.",
         ),
         click.option(
-            "--prior",
-            callback=_prior,
-            metavar="MEAN,SD",
-            help="A normal prior on xi, such as 0.1,0.12 for floods.",
+            "--min-coverage",
+            type=float,
+            metavar="SHARE",
+            help="For annual maxima, the share of a year that must be observed, with each day "
+            "weighted by how often extremes fall near it.  [default: 0.8]",
         ),
     )
 
 
-def fitting(separation_default: str = "none") -> Callable[..., Any]:
-    """The options of the fit, and the reader's."""
+def method(separation_default: str = "none") -> options.Decorator:
+    """Return the options that say how to fit, and then those that say how to read the file."""
     return options.together(
         click.option(
             "--separation",
             metavar="GAP",
-            help="Keep one peak for each event. Events are more than this apart: 5D, 36h, a number "
+            help="Decluster with this run length, and keep each event's peak: 5D, 36h, a number "
             f"of rows, auto or none.  [default: {separation_default}]",
         ),
-        click.option("--cap", type=float, help="A limit at which the values were cut off."),
+        click.option("--cap", type=float, help="A limit at which the values were censored."),
         click.option(
             "--lower-tail", is_flag=True, help="Use the smallest values, not the largest."
         ),
@@ -79,68 +111,63 @@ def fitting(separation_default: str = "none") -> Callable[..., Any]:
             "--combination",
             default="minimax:-1:1",
             metavar="NAME",
-            help="A name or a weights file.",
+            help="The weights that estimate xi: a name or a weights file.",
         ),
-        click.option("--level", type=float, default=0.95, help="The interval's level."),
+        click.option("--level", type=float, default=0.95, help="The confidence level."),
         click.option("--resolution", type=float, help="The rounding step.  [default: detected]"),
         reading,
     )
 
 
-shown = options.together(
-    click.option("--diagnostics", metavar="FILE", help="Draw the plots that judge the fit."),
-    click.option(
-        "--details", is_flag=True, help="Print everything about the fit, or each record's warnings."
-    ),
-)
 several = options.together(
-    click.option("--by", metavar="COLUMN", help="Fit a record for each value of this column."),
+    click.option(
+        "--by",
+        metavar="COLUMN[,COLUMN...]",
+        help="Fit a record for each label in this column, or in these.",
+    ),
     click.option("--all-columns", is_flag=True, help="Fit every column of numbers."),
     click.option("--pool", is_flag=True, help="Pool the xi of those records, as one region."),
 )
 
 
-def separation_words(separation: Any) -> str:
-    """A duration as it is typed, or a number of rows."""
-    from optcomb.records.declustering import as_text
-
-    if isinstance(separation, int):
-        return f"{separation:,} row" + "s" * (separation != 1)
-    return str(as_text(separation))
-
-
-def is_automatic(separation: str | None) -> bool:
-    """Whether the word for --separation leaves it to be chosen."""
-    return (separation or "").strip().lower().startswith("auto")
-
-
-def draw_diagnostics(fit: Any, path: Path | None) -> None:
-    """Write --diagnostics."""
-    if path:
-        from optcomb.plots.diagnostics import PANEL_SIZE, draw_panels, panels
-        from optcomb.plots.style import figure_file
-
-        count = len(panels(fit))
-        with figure_file(path, 1, count, (count * PANEL_SIZE[0], PANEL_SIZE[1])) as axes:
-            draw_panels(fit, axes)
+def display(drawn: str, detailed: str) -> options.Decorator:
+    """Return the options that `Display` holds. `drawn` and `detailed` complete their help."""
+    return options.together(
+        options.outputs("the result", drawn, extra_suffixes=(".nc",)),
+        click.option("--diagnostics", metavar="FILE", help="Draw the plots that judge the fit."),
+        options.label,
+        click.option(
+            "--details",
+            is_flag=True,
+            help=f"Also print {detailed}; or, for several records, the warnings of each.",
+        ),
+    )
 
 
-def with_hint(fit: Any, data: Any) -> Any:
-    """The fit, with any hint among its warnings."""
-    if fit.family == "gev":
-        return fit
-    return replace(fit, warnings=(*fit.warnings, *hints(data, fit.observations, fit.years)))
+@dataclass(frozen=True)
+class Display:
+    """How a result is to be shown."""
 
+    outputs: Outputs
+    details: bool
+    label: str | None
+    automatic: frozenset[str]  # the names of the options that are left to the library to choose
 
-def hints(data: Any, observations: int, years: float | None) -> tuple[str, ...]:
-    """Give a word on the GEV, if the rows are yearly and the user named no family."""
-    from optcomb.records.column import as_column
-    from optcomb.records.record import Record
+    @classmethod
+    def taken_from(cls, choices: dict[str, Any], automatic: set[str]) -> "Display":
+        """Take the options of `display` out of a command's `choices`, and check them."""
+        as_json, out, plot, diagnostics, details, label = (
+            choices.pop(name)
+            for name in ("as_json", "out", "plot", "diagnostics", "details", "label")
+        )
+        inputs = [choices["file"] or "-", choices["combination"]]
+        outputs = check_outputs(as_json, out, plot, inputs, diagnostics, (".nc",))
+        if label is not None and not (plot or diagnostics):
+            raise InputError("--label is for a figure", "give --plot FILE, or leave it out")
+        if (choices["separation"] or "").strip().lower() == "auto":
+            automatic = automatic | {"separation"}
+        return cls(outputs, details, label, frozenset(automatic))
 
-    source = click.get_current_context().get_parameter_source("family")
-    few = years and observations < 2 * years
-    if source != ParameterSource.DEFAULT or not few or not Record(as_column(data, False)).yearly:
-        return ()
-    hint = "There is one row a year. If each is its year's extreme, give --family gev."
-    warnings.warn(hint, stacklevel=1)
-    return (hint,)
+    def mark(self, name: str) -> str:
+        """Return the words to print after this option's value, if the user did not choose it."""
+        return " (automatic)" if name in self.automatic else ""

@@ -1,134 +1,279 @@
-"""--by and --all-columns: a row for each record of a file, fitted apart or pooled."""
+"""The report on several records, from --by, --all-columns or a grid: fitted apart, or pooled."""
 
-from typing import Any
+import shutil
+import tempfile
+from collections import Counter
+from contextlib import nullcontext
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from optcomb.cli.answer import prior_words, supported
-from optcomb.cli.fitting import hints
-from optcomb.cli.output import Outputs, cell, print_json, print_table, printable
-from optcomb.cli.session import session
+from optcomb.cli import answer
+from optcomb.cli.answer import Report, Row, supported
+from optcomb.cli.fitting import Display
+from optcomb.cli.output import cell, print_table, printable
 from optcomb.cli.source import read_table
+from optcomb.support.disk import whole_file
+from optcomb.support.messages import InputError, plain_number
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from optcomb.inference.pool import Region
+
+_PERIODS = (10, 100)
+_SAMPLE = 8  # the time steps, and then the cells, that are read to judge a grid's kind of record
+_MOST_LISTED = 20  # of a grid's different messages
 
 
-def wanted(by: str | None, all_columns: bool, outputs: Outputs, choices: dict[str, Any]) -> bool:
-    """Whether there are several records, if the other options allow it."""
-    if all_columns and (by is not None or choices["column"] is not None):
-        raise ValueError("--all-columns goes with neither --by nor --column; leave one out")
-    if not all_columns and by is None:
-        if choices.pop("pool"):
-            raise ValueError("--pool needs several records; name them with --by or --all-columns")
-        return False
-    if outputs.diagnostics or (outputs.plot and not choices["pool"]):
-        flag = "--diagnostics" if outputs.diagnostics else "--plot"
-        raise ValueError(f"{flag} draws one record; leave it out, or choose one with --column")
-    return True
-
-
-def report(
+def run(
     file: str | None,
     by: str | None,
-    outputs: Outputs,
-    scheduler: str | None,
-    details: bool,
-    pool: bool,
-    choose: bool = False,
-    **choices: Any,
-) -> None:
-    """Fit each record, and print and save the table. It is an error only if every one fails."""
-    import optcomb as oc
+    grid: Any,
+    pooled: bool,
+    choices: Row,
+    asked: Row | None,
+    display: Display,
+) -> Report:
+    """Fit each record, and write the files. It is an error only if every record fails."""
+    from optcomb.inference.estimate import with_choices
+    from optcomb.inference.many import estimate_many
+    from optcomb.inference.pool import pool
+    from optcomb.reader.arrays import library_errors
 
-    with session(scheduler):
-        records = read_table(file, choices, by)
-        if choose:
-            from optcomb.inference.estimate import with_choices
+    _refuse_those_for_one_record(asked or {}, display, pooled)
+    records, labels = (grid, {}) if grid is not None else _read_records(file, by, choices)
+    with nullcontext() if grid is None else library_errors(str(file)):
+        if asked:
+            choices = with_choices(choices, records.values() if grid is None else _sample(grid))
+            choices["periods"] = asked["periods"] or (None if asked["probabilities"] else _PERIODS)
+            choices["probabilities"] = asked["probabilities"]
+        dim = None if grid is None else grid.dims[0]
+        region = pool(records, dim=dim, **choices) if pooled else None
+        table = region.sites if region else estimate_many(records, dim=dim, **choices)
+    fitted = table[table["xi"].notna()]
+    if fitted.empty:
+        errors = table["error"]  # the rarest, so that a grid's empty cells do not hide the reason
+        first = errors.tolist().index(errors.value_counts().idxmin())
+        name = _name(table.index[first])
+        raise ValueError(f"no record could be fitted. For {name}: {errors.iloc[first]}")
+    if grid is None and choices["family"] == "gpd":
+        answer.gev_hint(records[fitted.index[0]], *fitted.iloc[0][["observations", "years"]])
 
-            if pool and choices["prior"] == "default":
-                choices["prior"] = None
-            choices = with_choices(choices, records.values())
-        region = oc.pool(records, **choices) if pool else None
-        table = region.sites if region else oc.estimate_many(records, **choices)
-        if table["xi"].isna().all():
-            raise ValueError(
-                f"no record could be fitted. For {table.index[0]}: {table['error'].iloc[0]}"
-            )
-        rows = _rows(table, choices["family"], choices["prior"])
-        first = next(row for row in rows if row["observations"])
-        hints(records[first["record"]], first["observations"], first["years"])
-        document = _region_figures(region) | {"sites": rows} if region else rows
-        outputs.save(document, rows)
-        if region and outputs.plot:
-            from optcomb.plots.style import figure_file
-
-            with figure_file(outputs.plot) as (ax,):
-                oc.plot_region(region, ax)
-    if outputs.as_json:
-        print_json(document)
+    outputs, rows = display.outputs, []
+    if grid is None or outputs.as_json or outputs.suffix not in ("", ".nc"):
+        rows = _rows(table, choices, labels)
+    document = _region_figures(region) | {"sites": rows} if region else rows
+    if outputs.out and outputs.suffix == ".nc":
+        _write_netcdf(table, outputs.out)
     else:
+        outputs.save(document, rows, _formats(rows) if rows else None)
+    if region and outputs.plot:
+        _draw(region, outputs.plot, display.label)
+
+    def show() -> None:
         if region:
             _print_region(region)
-        _print_rows(rows, details)
-        if choices["prior"] is not None:
-            click.echo(f"The prior on xi has {prior_words(choices['prior'])}.")
-    outputs.announce()
+        (partial(_print_rows, rows) if grid is None else partial(_print_grid, grid, table))(display)
+        click.echo()
+        for line in _choices(fitted, choices, pooled, display):
+            click.echo(printable(line))
+
+    return document, show
 
 
-def _rows(table: Any, family: str, prior: Any) -> list[dict[str, Any]]:
+def _refuse_those_for_one_record(asked: Row, display: Display, pooled: bool) -> None:
+    """Refuse, by name, an option that has no meaning for several records."""
+    given = {
+        "--values": asked.get("values"),
+        "--diagnostics": display.outputs.diagnostics,
+        "--plot": not pooled and display.outputs.plot,
+    }
+    for flag, value in given.items():
+        if value:
+            raise InputError(f"{flag} is for one record", "leave it out, or fit one record alone")
+
+
+def _read_records(file: str | None, by: str | None, choices: Row) -> tuple[Row, dict[str, Row]]:
+    """Return the records by name, and the separate labels of any that several columns name."""
+    records, columns = (
+        read_table(file, choices, by),
+        [name.strip() for name in (by or "").split(",")],
+    )
+    labels = {
+        _name(key): dict(zip(columns, key, strict=True))
+        for key in records
+        if isinstance(key, tuple)
+    }
+    return {_name(key): record for key, record in records.items()}, labels
+
+
+def _name(key: Any) -> Any:
+    """Return a record's name. Several labels are joined by commas, and quoted if they hold one."""
+    if not isinstance(key, tuple):
+        return key
+    return ", ".join(repr(text) if "," in text else text for text in map(str, key))
+
+
+def _sample(grid: Any) -> list[Any]:
+    """Return the records of a few neighbouring cells, starting from one that has values."""
+    import numpy as np
+
+    counts = grid[:: max(len(grid) // _SAMPLE, 1)].count(grid.dims[0]).values
+    if not counts.any():  # those steps may all be out of season
+        counts = grid.count(grid.dims[0]).values
+    *others, last = np.unravel_index(counts.argmax(), counts.shape)
+    cells = grid[(slice(None), *others, slice(last, last + _SAMPLE))].compute()
+    return [record for record in cells.transpose() if record.notnull().any()]
+
+
+def _rows(table: "pd.DataFrame", choices: Row, labels: dict[str, Row]) -> list[Row]:
+    """Return the table as plain rows. Newer columns come last, so the rest keep their places."""
     from optcomb.inference.prior import described
     from optcomb.records.declustering import as_text
 
-    shared = {"family": family, "prior": None if prior is None else described(prior)}
-    return [
-        {"record": label} | row | {"separation": as_text(row["separation"])} | shared
-        for label, row in zip(table.index, table.to_dict("records"), strict=True)
-    ]
+    prior = None if choices["prior"] is None else described(choices["prior"])
+    first = ["record", *table.columns[: table.columns.get_loc("trend_p_value") + 1]]
+    start = dict.fromkeys(first) | {"family": choices["family"], "prior": prior}
+    rows = []
+    for key, found in zip(table.index.tolist(), table.to_dict("records"), strict=True):
+        row = start | found | {"record": _name(key), "separation": as_text(found["separation"])}
+        parts = labels.get(key, {})
+        if isinstance(key, tuple):  # a cell of a grid
+            parts = dict(zip(table.index.names, key, strict=True))
+        rows.append(row | {f"by_{k}" if k in row else k: label for k, label in parts.items()})
+    return rows
 
 
-def _region_figures(region: Any) -> dict[str, Any]:
+def _write_netcdf(table: "pd.DataFrame", path: Path) -> None:
+    """Write a grid's table as NetCDF, whole or not at all."""
+    with tempfile.TemporaryDirectory(prefix="optcomb-") as folder, whole_file(path) as stream:
+        draft = Path(folder, "grid.nc")  # the NetCDF library cannot write to a stream
+        try:
+            table.to_xarray().to_netcdf(draft, engine="netcdf4")
+        except RuntimeError as error:  # which is how it reports a full disk
+            raise InputError(
+                f"cannot write {path} ({error})", "set TMPDIR to a folder with room for it"
+            ) from None
+        with draft.open("rb") as written:
+            shutil.copyfileobj(written, stream)
+
+
+def _draw(region: "Region", path: Path, label: str | None) -> None:
+    """Write the figure of a pooled region."""
+    from optcomb.plots.region import plot_region
+    from optcomb.plots.style import figure_file
+
+    with figure_file(path) as (ax,):
+        plot_region(region, ax)
+        if label:
+            ax.set_ylabel(label)
+
+
+def _region_figures(region: "Region") -> Row:
+    """Return a region, without its sites, as plain values."""
     from optcomb.inference.prior import described
 
     keys = ("xi", "lower", "upper", "spread", "correlation", "level", "family", "warnings")
     return {key: getattr(region, key) for key in keys} | {"prior": described(region.prior)}
 
 
-def _print_region(region: Any) -> None:
+def _print_region(region: "Region") -> None:
+    """Print what the sites of a region say together."""
     click.echo(
         f"The mean xi of {region.sites['xi'].count():,} sites is {region.xi:.2f} "
-        f"({100 * region.level:g}% interval {region.lower:.2f} to {region.upper:.2f}).\n"
+        f"({answer.interval_name(region.level, None)} {region.lower:.2f} to {region.upper:.2f}).\n"
         f"The spread of xi between sites is {region.spread:.2f}, and their errors have a "
         f"correlation of {region.correlation:.2f}.\n"
         f"For another site of the region, give --prior {region.xi:.3f},{region.prior.std():.3f}\n"
     )
 
 
-def _print_rows(rows: list[dict[str, Any]], details: bool) -> None:
-    """The columns that a reader needs, and that any record has."""
-    shown = [
-        row
-        | _levels(row)
-        | {"fitted": row["exceedances"]}
-        | {"note": "error" if row["error"] else "warning" * bool(row["warnings"])}
-        for row in rows
-    ]
-    formats = {"record": "", "threshold": ".6g", "fitted": "d", "separation": ""}
-    formats |= dict.fromkeys(("own_xi", "xi", "lower", "upper"), ".3f")
-    formats = {
+def _formats(rows: list[Row]) -> dict[str, str]:
+    """Return the format of each column that a reader needs, and that some record has."""
+    formats = {"record": "", "threshold": ".6g", "exceedances": "d", "separation": ""}
+    formats |= dict.fromkeys(("own_xi", "xi_without_prior", "xi", "lower", "upper"), "z.3f")
+    formats |= {key: ".5g" for keys in _level_columns(list(rows[0])) for key in keys}
+    return {
         key: form
         for key, form in formats.items()
-        if any(cell(row.get(key), form) != "-" for row in shown)
+        if any(cell(row.get(key), form) != "-" for row in rows)
     }
-    print_table(shown, formats | dict.fromkeys(_levels(rows[0]), "s") | {"note": ""})
+
+
+def _level_columns(keys: list[str]) -> list[list[str]]:
+    """Return the four columns of each level or quantile: itself, lower, upper and predictive."""
+    return [keys[place - 3 : place + 1] for place, key in enumerate(keys) if "predictive_" in key]
+
+
+def _print_rows(rows: list[Row], display: Display) -> None:
+    """Print a line for each record, with each level to the digits that its interval supports."""
+    formats, groups, shown = _formats(rows), _level_columns(list(rows[0])), []
     for row in rows:
-        for text in filter(None, [row["error"], *row["warnings"] * details]):
+        cells = {key: cell(row[key], form) for key, form in formats.items()}
+        for keys in groups:
+            cells |= zip(keys, supported(*(row[key] for key in keys)), strict=True)
+        shown.append(
+            cells | {"note": "error" if row["error"] else "warning" if row["warnings"] else ""}
+        )
+    print_table(shown, {key: "s" if form else "" for key, form in formats.items()} | {"note": ""})
+    for row in rows:
+        for text in filter(None, [row["error"], *(row["warnings"] if display.details else ())]):
             click.echo(printable(f"{row['record']}: {text}"))
 
 
-def _levels(row: dict[str, Any]) -> dict[str, str]:
-    """A row's levels and their limits, which stand side by side, to their supported digits."""
-    keys = list(row)
-    shown: dict[str, str] = {}
-    for place, key in enumerate(keys):
-        if "predictive_" in key:
-            names = keys[place - 3 : place]
-            shown |= dict(zip(names, supported(*(row[name] for name in names)), strict=True))
-    return shown
+def _print_grid(grid: Any, table: "pd.DataFrame", display: Display) -> None:
+    """Print how many cells were fitted, and the range of each result over them."""
+    from optcomb.inference.many import EMPTY
+
+    time, *places = (f"{size:,} {dim}" for dim, size in grid.sizes.items())
+    name = answer.with_units(str(grid.name), grid.attrs.get("units"))
+    fitted, empty = table["xi"].count(), (table["error"] == EMPTY).sum()
+    click.echo(printable(f"Read {name}: {' by '.join(places)}, along {time}."))
+    click.echo(
+        f"Fitted {fitted:,} of the {len(table):,} cells; {empty:,} are empty, and "
+        f"{len(table) - fitted - empty:,} failed.\n"
+    )
+    keys = ["xi", "xi_without_prior", *(keys[0] for keys in _level_columns(list(table)))]
+    ranges = table.filter(keys).agg(["min", "median", "max"]).T.dropna()
+    rows = [{"over the cells": key} | row for key, row in ranges.to_dict("index").items()]
+    print_table(rows, {"over the cells": ""} | dict.fromkeys(ranges, ".4g"))
+    if display.details:
+        messages = Counter(text for text in table["error"] if text and text != EMPTY)
+        messages.update(text for texts in table["warnings"] for text in texts)
+        for text, count in messages.most_common(_MOST_LISTED):
+            click.echo(printable(f"In {count:,} of the cells: {text}"))
+        if (more := len(messages) - _MOST_LISTED) > 0:
+            click.echo(f"{more:,} more messages are not listed; --out saves them all.")
+    if not display.outputs.out:
+        click.echo("To keep each cell's results, give --out levels.nc.")
+
+
+def _choices(fitted: "pd.DataFrame", choices: Row, pooled: bool, display: Display) -> list[str]:
+    """Return sentences that give the family, the thresholds, the run lengths and the prior."""
+    prior, lower = choices["prior"], choices["lower_tail"]
+    if choices["family"] == "gev":
+        values = f"annual {'minima' if lower else 'maxima'}"
+    else:
+        kind = "an automatic threshold" if choices["threshold"] == "auto" else "a threshold"
+        ends = (plain_number(value, 6) for value in fitted["threshold"].agg(["min", "max"]))
+        values = f"peaks {'below' if lower else 'over'} {kind} of {_span(*ends)}"
+    family = choices["family"].upper() + display.mark("family")
+    lines = [f"A {family} was fitted to each record's {values}."]
+    if gaps := fitted["separation"].dropna().tolist():
+        span = _span(answer.run_length(min(gaps)), answer.run_length(max(gaps)))
+        lines.append(f"Declustering used a run length of {span}{display.mark('separation')}.")
+    if prior is None:
+        lines.append("Each xi is pooled with the others." if pooled else "No prior on xi is used.")
+    else:
+        words = answer.prior_words(prior, display)
+        lines += [f"The prior on xi is {words}, so xi is no longer unbiased."]
+    interval = answer.interval_name(choices["level"], prior)
+    return [*lines, *answer.prior_advice(prior), f"Lower and upper are the ends of a {interval}."]
+
+
+def _span(least: str, most: str) -> str:
+    """Return a range in words, or one value if its ends are the same."""
+    return least if least == most else f"{least} to {most}"

@@ -1,13 +1,23 @@
-"""A user's fit over the data, and its stability."""
+"""The plots by which a fit is judged: the fitted tail, threshold stability and diagnostics."""
+
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.figure import Figure
+from scipy.special import betaincinv, exprel
 
+from optcomb.inference.numerics import hazard
 from optcomb.inference.result import Estimate, fitted_values
 from optcomb.plots.curves import check_table
-from optcomb.plots.style import COLOURS, XI_LABEL, finish, plain_log_ticks, styled
+from optcomb.plots.style import COLOURS, XI_LABEL, finish, new_row, plain_log_ticks, styled
 from optcomb.support.messages import plain_number
+
+PANEL_SIZE = (4.2, 4.4)  # of each diagnostic plot, in inches
+_FEWEST_ABOVE = 4  # values, for a mean excess to be drawn
 
 
 def check_fit(fit: Estimate) -> None:
@@ -16,15 +26,51 @@ def check_fit(fit: Estimate) -> None:
         raise ValueError(f"the result of estimate is needed, not {type(fit).__name__}")
 
 
+def value_label(fit: Estimate, label: str | None) -> str:
+    """Return the label of the axis of values: the user's, or else the name of the data."""
+    return label or fit.column or "value"
+
+
+def extremes_name(fit: Estimate) -> str:
+    """Return what the fitted values are called."""
+    if fit.family == "gpd":
+        return "peaks"
+    return "annual minima" if fit.lower_tail else "annual maxima"
+
+
+def interval_name(fit: Estimate) -> str:
+    """Return the name of the fit's intervals, which are credible intervals under a prior."""
+    return f"{100 * fit.level:g}% {'confidence' if fit.prior is None else 'credible'} interval"
+
+
 def fit_title(fit: Estimate) -> str:
-    """ξ, and what it was fitted to."""
-    interval = f"{100 * fit.level:g}% interval {fit.lower:.2f} to {fit.upper:.2f}"
-    prior = " and a prior" * (fit.prior is not None)
-    return f"ξ = {fit.xi:.2f}, {interval}; {fitted_values(fit, 6)}{prior}"
+    """Return a title of two lines: what was fitted, and then ξ with any prior."""
+    fitted = f"{fit.family.upper()} fitted to {fitted_values(fit, 6)}"
+    if fit.family == "gpd" and fit.years:
+        fitted += f" in {fit.years:.3g} years" if fit.years < 100 else f" in {fit.years:,.0f} years"
+    shape = f"ξ = {fit.xi:.2f} ({fit.lower:.2f} to {fit.upper:.2f})".replace("-", "−")
+    if isinstance(fit.prior, str):
+        shape = "ξ fixed at 0" if fit.prior == "gumbel" else f"{shape} with the {fit.prior} prior"
+    elif fit.prior is not None:
+        shape += " with a prior"
+    return f"{fitted}\n{shape}"
 
 
-def plot_fit(fit: Estimate, ax: Axes | None = None) -> Axes:
-    """Draw the exceedances at their plotting positions, under the fitted tail probability.
+def plot_fit(fit: Estimate, ax: Axes | None = None, *, label: str | None = None) -> Axes:
+    """Draw the extremes at their plotting positions, with the fitted chance of exceeding each.
+
+    Parameters
+    ----------
+    fit : Estimate
+        From `fit` or `estimate`. It needs no dates.
+    ax : Axes, optional
+        Where to draw. By default a new figure is made.
+    label : str, optional
+        The label of the axis of values. By default it is the name of the data.
+
+    Returns
+    -------
+    Axes
 
     Examples
     --------
@@ -33,45 +79,46 @@ def plot_fit(fit: Estimate, ax: Axes | None = None) -> Axes:
     'log'
     """
     check_fit(fit)
-    count, sign = fit.exceedances, -1 if fit.lower_tail else 1
-    chances = np.geomspace(0.5 / (count + 1), 1 if fit.thresholds else 1 - 0.5 / (count + 1), 200)
+    count, sign, annual = fit.exceedances, -1 if fit.lower_tail else 1, fit.family == "gev"
+    positions = np.arange(1, count + 1) / (count + 1)
+    chances = np.geomspace(0.5 / (count + 1), 1 - 0.5 / (count + 1) if annual else 1, 200)
     with styled(ax) as ax:
-        positions = np.arange(1, count + 1) / (count + 1)
-        known = slice(fit.censored, None)
-        ax.plot(
-            fit.values[known],
-            positions[known],
-            "o",
-            color=COLOURS[0],
-            fillstyle="none",
-            label="data",
-        )
-        if fit.censored:
-            ax.plot(
-                fit.values[: fit.censored],
-                positions[: fit.censored],
-                "<" if fit.lower_tail else ">",
-                color=COLOURS[3],
-                label="capped",
-            )
-        ax.plot(
-            sign * fit.distribution.isf(chances),
-            chances,
-            color=COLOURS[1],
-            label=f"fitted {fit.family.upper()}",
-        )
+        for name, these, style in point_groups(fit, "data", "<" if fit.lower_tail else ">"):
+            ax.plot(fit.values[these], positions[these], label=name, **style)
+        curve = sign * fit.distribution.isf(chances)
+        ax.plot(curve, chances, color=COLOURS[0], label=f"fitted {fit.family.upper()}")
         ax.set_yscale("log")
         plain_log_ticks(ax.yaxis, 2 * (count + 1))
-        return finish(
-            ax,
-            fit.column or "value",
-            f"share of {'exceedances' if fit.thresholds else 'years'} more extreme",
-            fit_title(fit),
-        )
+        share = f"share of {'years' if annual else 'exceedances'} more extreme"
+        return finish(ax, value_label(fit, label), share, fit_title(fit))
+
+
+def point_groups(fit: Estimate, name: str, arrow: str) -> list[tuple[str, slice, dict[str, Any]]]:
+    """Return the name, the slice of `fit.values` and the style of each kind of point it has.
+
+    The ordinary points are called `name`. Those at a cap are marked by the `arrow`.
+    """
+    plain = {"linestyle": "none", "color": COLOURS[3]}
+    groups = [
+        (name, slice(fit.censored, None), plain | {"marker": "o", "fillstyle": "none"}),
+        ("capped", slice(fit.censored), plain | {"marker": arrow}),
+    ]
+    return [group for group in groups if len(fit.values[group[1]])]
 
 
 def plot_stability(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
-    """Draw the estimate and its interval against the exceedances, from a `stability` table.
+    """Draw a threshold stability plot: ξ and its interval against the number of exceedances.
+
+    Parameters
+    ----------
+    table : DataFrame
+        From `stability`. Its thresholds are marked along the top.
+    ax : Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    Axes
 
     Examples
     --------
@@ -81,7 +128,8 @@ def plot_stability(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     'number of exceedances'
     """
     check_table(table, ("exceedances", "threshold", "xi", "lower", "upper", "level"), "stability")
-    counts, level = table["exceedances"], f"{100 * table['level'].iloc[0]:g}% interval"
+    counts = table["exceedances"]
+    level = f"{100 * table['level'].iloc[0]:g}% confidence\ninterval"
     with styled(ax) as ax:
         ax.plot(counts, table["xi"], "o-", color=COLOURS[0], label="estimate")
         band = (counts, table["lower"], table["upper"])
@@ -101,3 +149,115 @@ def plot_stability(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
         column = table.attrs.get("column")
         thresholds.set_xlabel(f"threshold ({column})" if column else "threshold", parse_math=False)
         return finish(ax, "number of exceedances", XI_LABEL)
+
+
+def plot_diagnostics(fit: Estimate, *, label: str | None = None) -> Figure:
+    """Draw a quantile plot, a mean excess plot if there is a threshold, and the extremes in time.
+
+    Parameters
+    ----------
+    fit : Estimate
+        From `fit` or `estimate`.
+    label : str, optional
+        The label of the axes of values. By default it is the name of the data.
+
+    Returns
+    -------
+    Figure
+        A new figure, with the plots side by side.
+
+    References
+    ----------
+    Coles (2001), An Introduction to Statistical Modeling of Extreme Values, chapters 3 and 4.
+
+    Examples
+    --------
+    >>> import optcomb as oc
+    >>> len(oc.plot_diagnostics(oc.estimate([100, 47, 29, 19, 13, 8, 5, 3, 2, 1])).axes)
+    3
+    """
+    check_fit(fit)
+    count = len(panels(fit))
+    figure, axes = new_row(count, (count * PANEL_SIZE[0], PANEL_SIZE[1]))
+    draw_panels(fit, axes, label)
+    return figure
+
+
+def panels(fit: Estimate) -> list[Callable[[Estimate, Axes, str], None]]:
+    """Return the functions that draw this fit's diagnostic plots."""
+    return [_quantiles, _in_time] if fit.family == "gev" else [_quantiles, _mean_excess, _in_time]
+
+
+def draw_panels(fit: Estimate, axes: list[Axes], label: str | None) -> None:
+    """Draw one diagnostic plot on each of the axes."""
+    for draw, ax in zip(panels(fit), axes, strict=True):
+        with styled(ax):
+            draw(fit, ax, value_label(fit, label))
+            ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=3, columnspacing=1)
+            ax.figure.suptitle(fit_title(fit), size="medium")
+
+
+def _quantiles(fit: Estimate, ax: Axes, label: str) -> None:
+    """Draw each value against its fitted median, in the band where a true sample's would lie."""
+    count, sign, tail = fit.exceedances, -1 if fit.lower_tail else 1, (1 - fit.level) / 2
+    ranks = np.arange(fit.censored + 1, count + 1)
+    chances = betaincinv(ranks, count + 1 - ranks, np.array([[0.5], [tail], [1 - tail]]))
+    fitted, *band = sign * fit.distribution.isf(chances)
+    values = fit.values[fit.censored :]
+    ax.plot(fitted, values, "o", color=COLOURS[3], fillstyle="none", label="data")
+    ax.plot(fitted, fitted, color=COLOURS[0], label="fit")
+    ax.set_ylim(ax.get_ylim())  # a heavy tail's band would flatten the data
+    name = f"{100 * fit.level:g}% band"
+    ax.fill_between(fitted, *band, color=COLOURS[0], alpha=0.2, linewidth=0, label=name)
+    verdict = "" if fit.p_value is None else f" (Anderson–Darling p = {fit.p_value:.2g})"
+    finish(ax, "fitted quantile", label, f"Quantile plot{verdict}", legend=False)
+
+
+def _mean_excess(fit: Estimate, ax: Axes, label: str) -> None:
+    """Draw the mean excess over each value. A GPD's is straight, unless a cap cuts it short."""
+    sign = -1 if fit.lower_tail else 1
+    values = sign * fit.values - fit.location
+    floors = np.unique(np.append(values[max(_FEWEST_ABOVE, fit.censored + 1) :], 0))
+    counts = len(values) - values[::-1].searchsorted(floors, "right")
+    floors, counts = floors[counts > 1], counts[counts > 1]
+    unit = values[0]  # so that no square overflows
+    means, squares = (np.cumsum((values / unit) ** power)[counts - 1] / counts for power in (1, 2))
+    errors = unit * np.sqrt((squares - means**2).clip(0) / (counts - 1))
+    means, at = unit * means - floors, sign * (floors + fit.location)
+    ax.plot(at, means, "o", color=COLOURS[3], fillstyle="none", label="data")
+    scales = fit.scale + fit.xi * floors
+    if fit.censored:
+        hazards = hazard((values[0] - floors) / scales, fit.xi).clip(max=100)
+        ax.plot(at, scales * hazards * exprel((fit.xi - 1) * hazards), c=COLOURS[0], label="fit")
+    elif fit.xi < 1:  # or else the mean is infinite
+        ax.plot(at, scales / (1 - fit.xi), color=COLOURS[0], label="fit")
+    band = at, (means - 2 * errors).clip(0), means + 2 * errors
+    ax.fill_between(*band, color="0.5", alpha=0.2, linewidth=0, label="±2 s.e.")
+    finish(ax, "threshold", "mean excess", "Mean excess", legend=False)
+
+
+def _in_time(fit: Estimate, ax: Axes, label: str) -> None:
+    """Draw the extremes, as they were observed, against their dates or rows."""
+    peaks, name = fit.peaks, extremes_name(fit)
+    times, unit = _times(peaks.index)
+    ax.plot(times, peaks.to_numpy(), "o", color=COLOURS[3], fillstyle="none", label="events")
+    if fit.threshold is not None:
+        ax.axhline(fit.threshold, color=COLOURS[1], linestyle="--", label="threshold")
+    if unit == "date":
+        ax.xaxis.set_major_locator(locator := AutoDateLocator(minticks=3, maxticks=7))
+        ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+    verdict = "" if fit.trend_p_value is None else f" (trend p = {fit.trend_p_value:.2g})"
+    finish(ax, unit, label, f"{name.capitalize()} in time{verdict}", legend=False)
+
+
+def _times(index: pd.Index) -> tuple[Any, str]:
+    """Return the index as values that Matplotlib can place, and a label for their axis."""
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp()
+    if isinstance(index, pd.DatetimeIndex):
+        return index.tz_localize(None), "date"
+    if all(hasattr(time, "month") for time in index):
+        return [time.year + (time.month - 1 + time.day / 31) / 12 for time in index], "year"
+    if pd.api.types.is_numeric_dtype(index):
+        return index, str(index.name or "row")
+    return np.arange(1, len(index) + 1), "event"

@@ -5,7 +5,14 @@ from matplotlib.axes import Axes
 
 from optcomb.inference.levels import questions, shortest_period, table_rows
 from optcomb.inference.result import Estimate, source_of
-from optcomb.plots.fit import check_fit, fit_title
+from optcomb.plots.fit import (
+    check_fit,
+    extremes_name,
+    fit_title,
+    interval_name,
+    point_groups,
+    value_label,
+)
 from optcomb.plots.style import COLOURS, finish, plain_log_ticks, styled
 from optcomb.support.checks import Array
 
@@ -14,7 +21,7 @@ _STEEP = 20  # the ratio of the levels at which a linear axis would flatten the 
 
 
 def plot_return_levels(
-    fit: Estimate, ax: Axes | None = None, *, longest: float | None = None
+    fit: Estimate, ax: Axes | None = None, *, longest: float | None = None, label: str | None = None
 ) -> Axes:
     """Draw the return level, its band and the predictive level, with the peaks.
 
@@ -43,32 +50,23 @@ def plot_return_levels(
     low, high = _limits(shown, lower, upper, logarithmic)
     with styled(ax) as ax:
         ax.plot(periods, middle, color=COLOURS[0], label="return level")
-        band, label = np.clip([lower, upper], low, high), f"{100 * fit.level:g}% interval"
-        ax.fill_between(periods, *band, color=COLOURS[0], alpha=0.2, linewidth=0, label=label)
+        band, name = np.clip([lower, upper], low, high), interval_name(fit)
+        ax.fill_between(periods, *band, color=COLOURS[0], alpha=0.2, linewidth=0, label=name)
         ax.plot(periods, predictive, "--", color=COLOURS[1], label="predictive level")
         positions = years * (count + 1) / count / np.arange(1, count + 1)
-        known, capped = slice(fit.censored, None), slice(fit.censored)
-        ax.plot(
-            positions[known],
-            fit.values[known],
-            "o",
-            color=COLOURS[3],
-            fillstyle="none",
-            label="peaks",
-        )
-        if fit.censored:
-            marker = "v" if fit.lower_tail else "^"
-            ax.plot(positions[capped], fit.values[capped], marker, color=COLOURS[3], label="capped")
+        for name, these, style in point_groups(
+            fit, extremes_name(fit), "v" if fit.lower_tail else "^"
+        ):
+            ax.plot(positions[these], fit.values[these], label=name, **style)
         ax.set(xscale="log", yscale="log" if logarithmic else "linear", ylim=(low, high))
         plain_log_ticks(ax.xaxis, end / periods[0])
         if logarithmic:
             plain_log_ticks(ax.yaxis, high / low)
-        title = fit_title(fit) + f" in {years:.4g} years" * bool(fit.thresholds)
-        return finish(ax, "return period (years)", fit.column or "value", title)
+        return finish(ax, "return period (years)", value_label(fit, label), fit_title(fit))
 
 
 def _limits(shown: Array, lower: Array, upper: Array, logarithmic: bool) -> Array:
-    """Room for what must be shown, and for as much of the band as does not dwarf it."""
+    """Return axis limits that hold `shown`, and as much of the band as does not dwarf it."""
     ends = np.array([shown.min(), shown.max(), lower.min(), upper.max()])
     least, most, low, high = np.log(ends) if logarithmic else ends
     room = (_HEADROOM - 1) * (most - least)

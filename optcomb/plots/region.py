@@ -1,4 +1,4 @@
-"""Each site's own ξ, and where pooling moves it."""
+"""The plot of a pooled region: each site's own ξ, and where pooling moves it."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -7,11 +7,22 @@ from optcomb.inference.pool import Region
 from optcomb.plots.style import COLOURS, XI_LABEL, finish, styled
 
 _MOST_NAMED = 40  # sites whose names fit along the axis
-_MOST_BARS = 150
+_MOST_BARS = 150  # beyond about this many sites, the bars are drawn thinner
 
 
 def plot_region(region: Region, ax: Axes | None = None) -> Axes:
-    """Draw each site's own and pooled ξ with their intervals, in order, over the region's.
+    """Draw each site's own and pooled ξ with their intervals, over the region's mean.
+
+    Parameters
+    ----------
+    region : Region
+        From `pool`. Its sites are drawn in order of their own ξ, and named if there are up to 40.
+    ax : Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    Axes
 
     Examples
     --------
@@ -26,12 +37,13 @@ def plot_region(region: Region, ax: Axes | None = None) -> Axes:
     if not isinstance(region, Region):
         raise ValueError(f"the result of pool is needed, not {type(region).__name__}")
     sites = region.sites.dropna(subset="xi").sort_values("own_xi")
-    places, level = np.arange(1, len(sites) + 1), f"{100 * region.level:g}% interval"
+    places = np.arange(1, len(sites) + 1)
+    level = f"{100 * region.level:g}% confidence\ninterval of the mean"
     size, width = np.interp(len(sites), (20, 200), (4.5, 1.5)), min(1.2, _MOST_BARS / len(sites))
     with styled(ax) as ax:
         band = region.lower, region.upper
-        ax.axhspan(*band, color=COLOURS[5], alpha=0.25, linewidth=0, label=f"region, {level}")
-        ax.axhline(region.xi, color=COLOURS[1], linestyle="--", label="region")
+        ax.axhspan(*band, color=COLOURS[5], alpha=0.25, linewidth=0, label=level)
+        ax.axhline(region.xi, color=COLOURS[1], linestyle="--", label="regional mean")
         for prefix, shift, colour, marker, name in (
             ("own_", -0.17, "0.5", "o", "site alone"),
             ("", 0.17, COLOURS[0], "s", "site, pooled"),
@@ -50,9 +62,9 @@ def plot_region(region: Region, ax: Axes | None = None) -> Axes:
         )
         room = min(high - low, 10) / 8
         ax.set_ylim(max(low, -50) - room, min(high, 50) + room)
+        mean = f"{region.xi:.2f} ({region.lower:.2f} to {region.upper:.2f})".replace("-", "−")
         title = (
-            f"{len(sites):,} sites: ξ = {region.xi:.2f}, {level} {region.lower:.2f} to "
-            f"{region.upper:.2f}; spread {region.spread:.2f}"
+            f"{len(sites):,} pooled sites\nmean ξ = {mean}, with a spread of {region.spread:.2f}"
         )
         finish(ax, "site, in order of its own ξ", XI_LABEL, title)
         if len(sites) <= _MOST_NAMED:

@@ -182,4 +182,91 @@ def test_yearly_rows_of_several_records_get_the_hint_and_details(flow, gpd):
 
 
 def test_a_quantile_of_the_gev_says_what_it_is_of(flow):
-    assert "of a year's extreme" in run("levels dated.csv --family gev --probabilities 0.9")
+    assert "of the annual maximum" in run("levels dated.csv --family gev --probabilities 0.9")
+
+
+@pytest.fixture
+def annual(tmp_path, monkeypatch):
+    """Forty annual maxima, in annual.csv."""
+    monkeypatch.chdir(tmp_path)
+    values = stats.gumbel_r.rvs(100, 30, size=40, random_state=0)
+    pd.Series(values, pd.RangeIndex(1961, 2001, name="year"), name="peak").to_csv("annual.csv")
+    return oc.read("annual.csv")
+
+
+def test_levels_makes_the_choices_of_fit_and_shows_them(annual):
+    fit, found = oc.fit(annual), run("levels annual.csv --periods 100,10 --json")
+    assert (found["family"], found["prior"]["name"], found["xi"]) == ("gev", "broad", fit.xi)
+    assert found["levels"] == fit.return_levels([100, 10]).to_dict("records")
+    plain = run("levels annual.csv --periods 100,10 --prior none --json")
+    assert (plain["prior"], plain["without_prior"]) == (None, None)
+    for key in ("xi", "lower", "upper", "levels"):
+        assert found["without_prior"][key] == plain[key]
+
+    printed = run("levels annual.csv --periods 100,10")
+    for words in ("GEV (automatic)", "broad (automatic)", "credible interval", "named prior would"):
+        assert words in printed
+    (line,) = (line for line in printed.splitlines() if line.startswith("Without the prior"))
+    assert f"xi is {plain['xi']:.2f}" in line
+    assert f"100-year level is {plain['levels'][0]['return_level']:.0f} " in line
+    named = run("levels annual.csv --prior Flow")
+    assert "is flow, with" in named
+    assert "named prior would" not in named
+    assert "confidence interval" in run("levels annual.csv --prior none")
+    assert run("levels annual.csv --family gev --json")["prior"] is None
+
+
+def test_estimate_gives_xi_without_its_prior_too(annual):
+    plain = run("estimate annual.csv --family gev --json")
+    found = run("estimate annual.csv --family gev --prior gumbel --json --out a.csv")
+    assert (found["xi"], found["without_prior"]["xi"]) == (0, plain["xi"])
+    columns = list(pd.read_csv("a.csv"))
+    assert columns.index("without_prior") > columns.index("thresholds")
+    assert f"{plain['xi']:.3f}" in run("estimate annual.csv --family gev --prior rain")
+
+
+def test_details_give_the_classical_fits_or_say_that_there_is_none(annual):
+    moments, likelihood = run("levels annual.csv --periods 100 --details --json")["cross_check"]
+    printed = run("levels annual.csv --periods 100 --details")
+    (line,) = (line for line in printed.splitlines() if line.startswith("100-year level"))
+    expected = [round(entry["levels"][0]["return_level"]) for entry in (moments, likelihood)]
+    assert list(map(int, line.split()[-2:])) == expected
+    capped = run("levels annual.csv --top 20 --cap 170 --details")
+    assert "There is no fit by maximum likelihood: it cannot allow" in capped
+
+
+def test_the_label_reaches_every_figure(annual):
+    run("levels annual.csv --label discharge --plot a.svg --diagnostics b.svg")
+    run("estimate annual.csv --family gev --label discharge --plot c.svg")
+    assert all("discharge" in Path(f"{name}.svg").read_text() for name in "abc")
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("--prior snow", "no prior named 'snow'; give rain, flow"),
+        ("--prior rain --lower-tail", "upper tails only"),
+        ("--top 10 --min-coverage 0.5", "--min-coverage is for"),
+        ("--label flow", "--label is for a figure"),
+        ("--out a.nc", "NetCDF only for a grid"),
+    ],
+)
+def test_options_that_do_not_suit_are_refused_by_name(annual, words, message):
+    assert message in run(f"levels annual.csv {words}", 2)
+
+
+def test_several_records_get_the_same_choices_and_a_pool_needs_no_option(annual):
+    scales = {("north", "a"): 1, ("north", "b,c"): 2, ("south", "a"): 3}
+    parts = {key: scale * annual**scale for key, scale in scales.items()}
+    pd.concat(parts, names=["region", "site", "date"]).to_csv("long.csv")
+    rows = run("levels long.csv --by region,site --json --out rows.csv")
+    expected = oc.fit(annual).return_levels(100)["upper"][0]
+    assert (rows[0]["upper_100"], rows[0]["prior"]["name"]) == (pytest.approx(expected), "broad")
+    saved = pd.read_csv("rows.csv")
+    assert list(zip(saved["region"], saved["site"], strict=True)) == list(scales)
+    assert saved["record"].tolist() == ["north, a", "north, 'b,c'", "south, a"]
+    start = list(saved).index("trend_p_value")
+    assert list(saved)[start : start + 3] == ["trend_p_value", "family", "prior"]
+    assert "GEV (automatic)" in run("levels long.csv --by region,site --out rows.tex")
+    region = run("levels long.csv --by region,site --pool --json")
+    assert (region["family"], len(region["sites"])) == ("gev", 3)
