@@ -10,14 +10,14 @@ import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 from scipy import sparse
 from scipy.special import betaincinv, ndtr
 
-from optcomb.basis import gev, gpd
+from optcomb.basis import gpd
 from optcomb.basis.family import Family
 from optcomb.basis.spacings import Gaps
 from optcomb.support.checks import Array, Indices
@@ -100,8 +100,7 @@ class Bands:
         Both families are (exp(ξG) − 1)/ξ, where G is the sample at ξ = 0. These are the steps of G
         between the ranks in use, and a last row that only sets the scale.
         """
-        G = np.cumsum(z[::-1], axis=0)[::-1] if self.family.name == "gpd" else gev.gumbels(z)
-        G = G[self.pairs.ranks - 1]
+        G = self.family.variates(z)[self.pairs.ranks - 1]
         return np.vstack([np.maximum(G[:-1] - G[1:], 1e-20), np.ones(z.shape[1])])
 
     def gaps(self, steps: Array, xi: float) -> Gaps:
@@ -120,28 +119,9 @@ class Bands:
 
         X_I − X_J is exp(ξG) (1 − exp(−|ξ| (G_I − G_J)))/|ξ|, with G the end at which ξG is larger.
         """
-        lower, step, masses = self._quadrature
+        lower, step, masses = _quadrature(self.family, self.n)
         logs = xi * lower + max(xi, 0) * step + gpd.saturating_log(step, abs(xi))
         return self.matrix @ (logs @ masses @ masses)
-
-    @cached_property
-    def _quadrature(self) -> tuple[Array, Array, Array]:
-        """G_J and G_I − G_J at each pair's nodes, and the masses of the nodes along either axis.
-
-        Point J is exceeded with a probability U ~ Beta(J, n + 1 − J), and point I with UB, where
-        B ~ Beta(I, J − I) is independent of U. The rule is Gauss–Hermite in their normal scores.
-        """
-        scores, masses = hermegauss(_NODES)
-        I, J = self.pairs.I[:, None], self.pairs.J[:, None]
-        odds_U = _beta_odds(J, self.n + 1 - J, scores)[:, :, None]
-        odds_B = _beta_odds(I, J - I, scores)[:, None, :]
-        if self.family.name == "gpd":  # G = −log U
-            lower, step = np.broadcast_arrays(np.log1p(1 / odds_U), np.log1p(1 / odds_B))
-        else:  # G = −log E for E = −log(1 − U), written so that nothing cancels
-            odds_UB = odds_U * odds_B / (1 + odds_U + odds_B)
-            lower = -np.log(np.log1p(odds_U))
-            step = np.log1p(np.log1p(odds_U / (1 + odds_B)) / np.log1p(odds_UB))
-        return lower, step, masses / masses.sum()
 
 
 def feature_count(n: int) -> int:
@@ -170,6 +150,20 @@ def _representatives(n: int) -> Indices:
     _, starts, widths = np.unique(band, return_index=True, return_counts=True)
     places = (np.arange(_RANKS_PER_BAND) + 0.5) / _RANKS_PER_BAND
     return 1 + starts[:, None] + (widths[:, None] * places).astype(np.intp)
+
+
+@lru_cache(maxsize=2)  # 5 MB each
+def _quadrature(family: Family, n: int) -> tuple[Array, Array, Array]:
+    """Return G_J and G_I − G_J at each pair's nodes, and the nodes' masses along either axis.
+
+    Point J is exceeded with a probability U ~ Beta(J, n + 1 − J), and point I with UB, where
+    B ~ Beta(I, J − I) is independent of U. The rule is Gauss–Hermite in their normal scores.
+    """
+    pairs, (scores, masses) = Bands(family, n).pairs, hermegauss(_NODES)
+    I, J = pairs.I[:, None], pairs.J[:, None]
+    odds_U = _beta_odds(J, n + 1 - J, scores)[:, :, None]
+    odds_B = _beta_odds(I, J - I, scores)[:, None, :]
+    return *family.variate_and_step(odds_U, odds_B), masses / masses.sum()
 
 
 def _beta_odds(a: Indices, b: Indices, scores: Array) -> Array:

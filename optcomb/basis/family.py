@@ -109,6 +109,17 @@ class Family(ABC):
         """The weights at size n that average an estimator for m points over all subsets of m."""
 
     @abstractmethod
+    def variates(self, z: Array) -> Array:
+        """The samples G at ξ = 0, as (n, count). At any other ξ they are (exp(ξG) − 1)/ξ."""
+
+    @abstractmethod
+    def variate_and_step(self, odds_U: Array, odds_B: Array) -> tuple[Array, Array]:
+        """The G that is exceeded with probability U, and the step up to the one for U times B.
+
+        Each argument is given as its odds, p/(1 − p), which keeps it accurate near 0 and 1.
+        """
+
+    @abstractmethod
     def gaps(self, z: Array, xi: float) -> Gaps:
         """The gaps of samples made from `Block.exponentials`, each up to a scale of its own."""
 
@@ -153,6 +164,12 @@ class GPD(Family):
     def lifted(self, weights: Array, m: int, n: int) -> Pattern:
         return Lift(n, triangle.unpack(weights, m, triangle.ELEMENTALS))
 
+    def variates(self, z: Array) -> Array:
+        return np.cumsum(z[::-1], axis=0)[::-1]
+
+    def variate_and_step(self, odds_U: Array, odds_B: Array) -> tuple[Array, Array]:
+        return np.log1p(1 / odds_U), np.log1p(1 / odds_B)  # G = −log U
+
 
 class GEV(Family):
     """The Generalized Extreme Value family, for block maxima: the elementals (a, b, c)."""
@@ -168,6 +185,7 @@ class GEV(Family):
     elementals = staticmethod(gev.elementals)
     lag_sums = staticmethod(gev.lag_sums)
     spacing_weights = staticmethod(gev.spacing_weights)
+    variates = staticmethod(gev.gumbels)
     gaps = staticmethod(gev.simulated_gaps)
     points = staticmethod(gev.simulated_points)
 
@@ -180,6 +198,12 @@ class GEV(Family):
     def lifted(self, weights: Array, m: int, n: int) -> Pattern:
         # Each elemental is already a mean over subsets, so a lift only adds weights of zero.
         return gev.Weights(n, np.pad(weights, (0, self.count(n) - len(weights))))
+
+    def variate_and_step(self, odds_U: Array, odds_B: Array) -> tuple[Array, Array]:
+        # G = −log E, where E = −log(1 − U). The difference of the two E is found directly.
+        odds_UB = odds_U * odds_B / (1 + odds_U + odds_B)
+        difference = np.log1p(odds_U / (1 + odds_B))
+        return -np.log(np.log1p(odds_U)), np.log1p(difference / np.log1p(odds_UB))
 
 
 FAMILIES: dict[str, Family] = {family.name: family for family in (GPD(), GEV())}

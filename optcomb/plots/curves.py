@@ -19,6 +19,7 @@ from optcomb.plots.style import (
     line_style,
     styled,
 )
+from optcomb.support.checks import check_choice
 from optcomb.support.messages import InputError, family_lead
 
 N_LABEL = "sample size N"
@@ -26,8 +27,10 @@ _AXIS_LABELS = {"efficiency": "efficiency (least variance / MSE)", "rmse": "RMSE
 _MOST_PANELS = 4  # values of ξ that each get a panel against N
 
 
-def plot_efficiency(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
-    """Draw each estimator's efficiency against ξ.
+def plot_efficiency(
+    table: pd.DataFrame, ax: Axes | None = None, *, column: str = "efficiency"
+) -> Axes:
+    """Draw each estimator's efficiency against ξ, or its RMSE or bias.
 
     A table with one ξ and several sample sizes is drawn against N instead. A simulated curve has a
     band of two standard errors on each side. An estimator has the same colour and marker in every
@@ -39,6 +42,8 @@ def plot_efficiency(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
         A table from `compare`.
     ax : matplotlib.axes.Axes, optional
         The axes to draw on; by default those of a new figure.
+    column : {"efficiency", "rmse", "bias"}, optional
+        The column of the table to draw.
 
     Returns
     -------
@@ -52,12 +57,15 @@ def plot_efficiency(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     >>> [text.get_text() for text in ax.get_legend().get_texts()]
     ['equal', 'linear']
     """
-    check_table(table, ("estimator", "n", "xi", "efficiency"), "compare")
+    check_choice(column, "column", tuple(_AXIS_LABELS))
+    check_table(table, ("estimator", "n", "xi", column), "compare")
+    if column != "efficiency":
+        return plot_column(table, column, ax)
     if table["efficiency"].isna().all():
         raise InputError(
             "the table has no efficiencies, as its samples are not from a GPD or its estimators "
             "failed",
-            "plot its bias or rmse column",
+            "give column='bias' or column='rmse'",
         )
     ax = plot_column(table, "efficiency", ax)
     ax.axhline(1, color="0.5", linewidth=0.8, zorder=1)

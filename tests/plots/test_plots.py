@@ -29,6 +29,14 @@ def test_efficiency_curves_are_the_tables_numbers(ax):
     ax.figure.savefig(io.BytesIO())  # fails if the name is read as mathematics
 
 
+@pytest.mark.parametrize("column", ["bias", "rmse"])
+def test_bias_and_rmse_can_be_drawn_instead(ax, column):
+    table = oc.compare(["pwm"], 6, [0, 1], samples=50)
+    (line,) = oc.plot_efficiency(table, ax, column=column).lines
+    np.testing.assert_array_equal(line.get_ydata(), table[column])
+    assert ax.get_ylabel().lower() == column
+
+
 def test_one_xi_and_several_sizes_are_drawn_against_the_size(ax):
     table = oc.compare(["linear", "equal"], [20, 5, 10], 0)
     oc.plot_efficiency(table, ax=ax)
