@@ -78,8 +78,8 @@ def fit(
     separation : str, timedelta, int or None, optional
         The run length for declustering. By default it is ``"auto"`` for dated readings.
     prior : str, distribution or None, optional
-        The prior on ξ. The name that suits the record, ``"rain"``, ``"flow"``, ``"heat"`` or
-        ``"wind"``, gives a narrower interval than ``"broad"``. A lower tail gets none by default.
+        The prior on ξ. Give the name that suits the record if you can: ``"rain"``, ``"flow"``,
+        ``"heat"`` or ``"wind"``. A lower tail gets none by default.
     floor : float, "auto" or None, optional
         As for `estimate`, but ``"auto"`` by default for the GEV with the default weights.
     years, cap, year_start, min_coverage, trend, covariate, historic

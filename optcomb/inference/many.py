@@ -16,6 +16,7 @@ import pandas as pd
 
 from optcomb.covariance.samples import Rng
 from optcomb.inference.fitting import Options, fit_all, prepare
+from optcomb.inference.grid_table import grid_table
 from optcomb.inference.interval import DEFAULT_WEIGHTS
 from optcomb.inference.levels import COLUMNS, Question, answers, no_trend, questions, table_warnings
 from optcomb.inference.result import Estimate, source_of
@@ -96,9 +97,10 @@ def estimate_many(
     -------
     DataFrame
         A row for each record, under its name or its place in the array. A trend adds ``slope``,
-        ``slope_lower``, ``slope_upper`` and ``at``, and a floor ``low_outliers``. For a DataArray,
-        ``.to_xarray()`` gives the grid back, and a column that is named like one of its dimensions,
-        such as ``level``, starts with ``fit_``.
+        ``slope_lower``, ``slope_upper`` and ``at``, a floor ``low_outliers``, and a prior
+        ``xi_without_prior``. For a DataArray, ``.to_xarray()`` gives the grid back with its
+        coordinates and CF labels, ready for ``to_netcdf``. A column that is named like one of its
+        dimensions, such as ``level``, starts with ``fit_``.
 
     Examples
     --------
@@ -110,7 +112,9 @@ def estimate_many(
     job = Job.checked(locals())
     collection = split(records, dim)
     with showing_progress(progress):
-        table = tabulate(collection, over_records(partial(_rows, job), collection, jobs), job)
+        table = tabulate(
+            records, collection, over_records(partial(_rows, job), collection, jobs), job
+        )
     warn_of_rows(table)
     return table
 
@@ -147,7 +151,19 @@ class Job:
     def last_columns(self) -> list[str]:
         """The columns of the table that follow its texts."""
         names = ["trend_p_value", *(_TREND if self.options.trend else ())]
-        return names if self.options.floor is None else [*names, "low_outliers"]
+        if self.options.floor is not None:
+            names.append("low_outliers")
+        return [*names, "xi_without_prior"] if self.options.method.prior else names
+
+    @property
+    def described_columns(self) -> dict[str, str]:
+        """What each column of levels holds, in words."""
+        parts, found = ("{}", "lower limit of the {}", "upper limit of the {}", "predictive {}"), {}
+        for question, names in self.asked.items():
+            what = "-year return level" if question.kind == "period" else " quantile"
+            texts = (part.format(f"{question.number:.12g}{what}") for part in parts)
+            found.update(zip(names, texts, strict=True))
+        return found
 
     @contextmanager
     def working(self) -> Iterator[None]:
@@ -188,6 +204,7 @@ class Job:
                 else:
                     answered.append(answer)
                     row.update(zip(names, map(answer.get, COLUMNS[question.kind]), strict=True))
+            row["xi_without_prior"] = source.estimate
             if trend := fit.trend:
                 at = trend.last if self.at is None else self.at
                 row.update(zip(_TREND, (trend.slope, trend.lower, trend.upper, at), strict=True))
@@ -220,6 +237,7 @@ def over_records(
 
 
 def tabulate(
+    records: Any,
     collection: Collection,
     rows: Iterable[tuple[int, Row]],
     job: Job,
@@ -239,18 +257,9 @@ def tabulate(
     table = pd.DataFrame(numbers, index, keys).astype(dict.fromkeys(_COUNTS, "Int64"))
     for place, (key, cells) in enumerate(zip(_TEXTS, texts, strict=True)):
         table.insert(len(before) + place, key, pd.Series(cells, index, object))
-    return table if collection.dim is None else _for_xarray(table, str(collection.dim))
-
-
-def _for_xarray(table: pd.DataFrame, dim: str) -> pd.DataFrame:
-    """Return a DataArray's table such that `to_xarray` loses nothing, and NetCDF can hold it.
-
-    A column that is named like a dimension, as ``level`` may be, would replace its coordinates.
-    """
-    table = table.astype({key: float if table[key].hasnans else np.int64 for key in _COUNTS})
-    table = table.rename(columns={name: f"fit_{name}" for name in table.index.names})
-    table.attrs["dim"] = dim
-    return table
+    if collection.dim is None:
+        return table
+    return grid_table(table, records, collection.dim, job.described_columns)
 
 
 def warn_of_rows(table: pd.DataFrame) -> None:

@@ -1,4 +1,4 @@
-"""One ξ for a region, and each site's own drawn towards it."""
+"""`pool`: one ξ for a region, and each site's own drawn towards it. `region` has the model."""
 
 import warnings
 from collections.abc import Iterator, Sequence
@@ -37,7 +37,7 @@ _OWN = ("own_xi", "own_lower", "own_upper")
 
 @dataclass(frozen=True, eq=False)
 class Region:
-    """What several sites say together.
+    """The result of `pool`: the ξ of a region, and of each of its sites.
 
     Attributes
     ----------
@@ -55,6 +55,16 @@ class Region:
         The ξ of a site that was not in the pool, to give to `estimate`.
     sites : DataFrame
         The table of `estimate_many`, pooled, with ``own_xi``, ``own_lower`` and ``own_upper``.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from scipy import stats
+    >>> import optcomb as oc
+    >>> floods = stats.gumbel_r.rvs(size=(20, 5), random_state=2)
+    >>> region = oc.pool(pd.DataFrame(floods, pd.RangeIndex(2001, 2021, name="year")), family="gev")
+    >>> len(region.sites), region.lower < region.prior.mean() < region.upper
+    (5, np.True_)
     """
 
     xi: float
@@ -71,6 +81,8 @@ class Region:
 
 @dataclass(frozen=True)
 class _Site:
+    """A site's own fit, and what shows how it moves with the others."""
+
     position: int
     fit: Estimate
     years: Indices | None
@@ -103,17 +115,32 @@ def pool(
 ) -> Region:
     """Pool the ξ of similar sites. Each keeps its own location and scale.
 
-    The parameters are those of `estimate_many`. A cap and a prior are
-    refused, as each biases the estimates, and a bias does not average out.
+    A site whose own interval excludes the mean ξ of the others may not be like them. Its
+    intervals, for ξ and for every level, then span both its own and the pooled ones.
+
+    Parameters
+    ----------
+    records : DataFrame, mapping, groupby, list of records, DataArray, or array of shape (..., time)
+        At least three sites. With dates, the storms that they share are allowed for.
+    threshold, family, top, separation, years, periods, probabilities, year_start, min_coverage
+        As for `estimate_many`.
+    cap, prior : None
+        Refused, like biased weights, as a bias does not average out over the sites.
+    lower_tail, combination, level, resolution, keep, dim, rng, jobs, progress
+        As for `estimate_many`.
+
+    Returns
+    -------
+    Region
+        The regional ξ, a table of the sites, and a prior for another site of the region.
 
     Examples
     --------
     >>> import pandas as pd
     >>> from scipy import stats
     >>> import optcomb as oc
-    >>> floods = stats.gumbel_r.rvs(size=(20, 8), random_state=0)
-    >>> years = pd.period_range("2001", "2020", freq="Y")
-    >>> region = oc.pool(pd.DataFrame(floods, years), family="gev")
+    >>> floods = stats.gumbel_r.rvs(size=(20, 5), random_state=2)
+    >>> region = oc.pool(pd.DataFrame(floods, pd.RangeIndex(2001, 2021, name="year")), family="gev")
     >>> region.lower < 0 < region.upper
     True
     """
@@ -129,12 +156,11 @@ def pool(
         )
     collection = split(records, dim)
     if (count := len(index := collection.index)) > limits.MAX_SITES:
-        raise ValueError(
-            f"{count:,} sites are more than the limit of {limits.MAX_SITES:,}; pool them in regions"
-        )
+        cause = f"{count:,} sites are more than the limit of {limits.MAX_SITES:,}"
+        raise InputError(cause, "pool them in regions")
     with showing_progress(progress):
         found = dict(over_records(partial(_sites, job), collection, jobs))
-        sites = [site for _, site in sorted(found.items()) if isinstance(site, _Site)]
+        sites = sorted((site for site in found.values() if isinstance(site, _Site)), key=_content)
         failed = {place: error for place, error in found.items() if isinstance(error, str)}
         _check_enough(sites, failed, index)
         model, notes = _model(sites, method)
@@ -145,7 +171,7 @@ def pool(
             sites[place] = replace(site, fit=replace(site.fit, warnings=own))
         errors = ((place, {"error": error}) for place, error in failed.items())
         rows = chain(errors, _pooled(job, model, sites, jobs))
-        table = tabulate(collection, rows, job, _OWN)
+        table = tabulate(records, collection, rows, job, _OWN)
     for message in notes:
         warnings.warn(message, stacklevel=2)
     warn_of_rows(table)
@@ -155,17 +181,24 @@ def pool(
     return Region(model.xi, lower, upper, *figures, method.family, tuple(notes), new, table)
 
 
+def _content(site: _Site) -> tuple[Any, ...]:
+    """Return a key that sorts the sites by their records, so that their order cannot matter."""
+    series = [part.tobytes() for part in (site.years, site.scores) if part is not None]
+    return site.fit.combination.n, site.fit.xi, series
+
+
 def _check_enough(sites: list[_Site], failed: dict[int, str], index: pd.Index) -> None:
+    """Refuse a pool of too few sites, with the reason for the first that could not be fitted."""
     if len(sites) < _FEWEST_SITES:
         cause, remedy = f"there are only {len(sites)}", "give more sites, or fit them apart"
         if failed:
             cause = f"only {len(sites)} of the {len(index):,} could be fitted"
             remedy = f"for {label(index, min(failed))}: {failed[min(failed)]}"
-        raise ValueError(f"pooling needs at least {_FEWEST_SITES} sites, but {cause}; {remedy}")
+        raise InputError(f"pooling needs at least {_FEWEST_SITES} sites, but {cause}", remedy)
 
 
 def _sites(job: Job, batch: Batch) -> list[tuple[int, _Site | str]]:
-    """Each site alone, or the reason that it cannot be fitted."""
+    """Return each site fitted alone, or the reason that it cannot be fitted."""
     with job.working():
         found, failed = job.fits(batch)
     year_start = job.options.selection.year_start
@@ -182,7 +215,10 @@ def _site(position: int, record: Record, fit: Estimate, year_start: int) -> _Sit
 
 
 def _model(sites: list[_Site], method: Method) -> tuple[Model, list[str]]:
-    """The weights take each size's variance at ξ = 0, and the errors that at the regional ξ."""
+    """Return the region's model, and any warnings of what it had to assume.
+
+    The weights take each size's variance at ξ = 0, and the errors that at the regional ξ.
+    """
     sizes, group = np.unique([site.fit.combination.n for site in sites], return_inverse=True)
     estimates = np.array([site.fit.xi for site in sites])
 
@@ -212,7 +248,7 @@ def _model(sites: list[_Site], method: Method) -> tuple[Model, list[str]]:
 
 
 def _stratified_normals(random: np.random.Generator, count: int) -> Array:
-    """Each row has exact quantiles, so the region's own interval has next to no noise."""
+    """Return four rows of shuffled normal quantiles, which have less noise than random ones."""
     return random.permuted(np.tile(ndtri((np.arange(count) + 0.5) / count), (4, 1)), axis=1)
 
 
@@ -221,7 +257,7 @@ def _table(method: Method, n: int) -> ErrorTable:
 
 
 def _strangers(model: Model, sites: list[_Site], method: Method) -> Iterator[tuple[int, str]]:
-    """The sites, furthest first, whose estimates the others could hardly have foretold."""
+    """Yield the sites, furthest first, whose estimates the others could hardly have predicted."""
     spread = np.hypot(model.errors, np.median(model.spreads))
     furthest = np.argsort(-np.abs(model.estimates - model.xi) / spread).tolist()
     named: list[int] = []
@@ -242,37 +278,54 @@ def _strangers(model: Model, sites: list[_Site], method: Method) -> Iterator[tup
 def _pooled(
     job: Job, model: Model, sites: list[_Site], jobs: int | None
 ) -> Iterator[tuple[int, Row]]:
-    """The rows, taken in order of size, so that neighbours share their tables."""
-    pairs = sorted(zip(sites, model.errors.tolist(), strict=True), key=_size)
-    size = batch_size(len(pairs), 1)
-    tasks = [partial(_rows, job, model, pairs[i : i + size]) for i in range(0, len(pairs), size)]
+    """Yield each site's position and pooled row. Sites of one size are next to each other."""
+    members = list(zip(sites, model.errors.tolist(), model.means_of_others.tolist(), strict=True))
+    size = batch_size(len(sites), 1)
+    tasks = [partial(_rows, job, model, members[i : i + size]) for i in range(0, len(sites), size)]
     for part in run_lazily(tasks, len(tasks), jobs, "Pooling"):
         yield from part
 
 
-def _size(pair: tuple[_Site, float]) -> int:
-    return pair[0].fit.combination.n
-
-
-def _rows(job: Job, model: Model, pairs: Sequence[tuple[_Site, float]]) -> list[tuple[int, Row]]:
-    """Return the position and the pooled row of each site, given its estimate's standard error."""
-    rows = []
+def _rows(
+    job: Job, model: Model, members: Sequence[tuple[_Site, float, float]]
+) -> list[tuple[int, Row]]:
+    """Return the positions and rows of sites, given their standard errors and the others' means."""
+    found = []
     with job.working():
-        for _, group in groupby(pairs, _size):
-            sites, sources = [], []
-            for site, error in group:
-                source = source_of(site.fit)
-                shapes = model.site(site.fit.xi, error)
-                shapes = shapes.reshape(-1, source.thinning).mean(axis=1)
-                sites.append(site)
-                sources.append(replace(source, shapes=shapes))
-            fits = [
-                replace(site.fit, **dict(zip(FIGURES, figures, strict=True)), _source=source)
-                for site, source, figures in zip(
-                    sites, sources, point_estimates(sources).T.tolist(), strict=True
-                )
-            ]
-            for site, row in zip(sites, job.rows(fits), strict=True):
-                own = site.fit.xi, site.fit.lower, site.fit.upper
-                rows.append((site.position, row | dict(zip(_OWN, own, strict=True))))
-    return rows
+        for _, group in groupby(members, lambda member: member[0].fit.combination.n):
+            sites, errors, others = zip(*group, strict=True)
+            fits = [site.fit for site in sites]
+            rows = job.rows(_drawn_towards(model, fits, errors))
+            unlike = [i for i, fit in enumerate(fits) if not fit.lower <= others[i] <= fit.upper]
+            for place, own in zip(unlike, job.rows([fits[i] for i in unlike]), strict=True):
+                _span_both(job, rows[place], own, others[place])
+            for site, fit, row in zip(sites, fits, rows, strict=True):
+                row.update(zip(_OWN, (fit.xi, fit.lower, fit.upper), strict=True))
+                found.append((site.position, row))
+    return found
+
+
+def _drawn_towards(model: Model, fits: list[Estimate], errors: Sequence[float]) -> list[Estimate]:
+    """Return fits of one size, with the ξ that the region gives each."""
+    thinning, sources = source_of(fits[0]).thinning, []
+    for fit, error in zip(fits, errors, strict=True):
+        shapes = model.site(fit.xi, error).reshape(-1, thinning).mean(axis=1)
+        sources.append(replace(source_of(fit), shapes=shapes))
+    return [
+        replace(fit, **dict(zip(FIGURES, figures, strict=True)), _source=source)
+        for fit, source, figures in zip(
+            fits, sources, point_estimates(sources).T.tolist(), strict=True
+        )
+    ]
+
+
+def _span_both(job: Job, row: Row, own: Row, others: float) -> None:
+    """Widen each of a pooled row's intervals to include the site's own, and say so."""
+    for lower, upper in [("lower", "upper"), *(names[1:3] for names in job.asked.values())]:
+        if lower in row:
+            row[lower], row[upper] = min(row[lower], own[lower]), max(row[upper], own[upper])
+    row["warnings"].insert(
+        0,
+        f"Alone, this site's interval for xi excludes the others' mean of {others:.2f}, so its "
+        "intervals span both its own and the pooled ones.",
+    )

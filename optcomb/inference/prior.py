@@ -15,9 +15,9 @@ from optcomb.support.messages import InputError, either
 # The centre and scale of each named prior, as `python -m benchmarks.priors` measures them on long
 # daily records. Each is Student's t, so that a record with a very different tail can overrule it.
 NAMED = {
-    "rain": (0.07, 0.06),
-    "flow": (0.04, 0.12),
-    "heat": (-0.24, 0.06),
+    "rain": (0.08, 0.06),
+    "flow": (0.06, 0.12),
+    "heat": (-0.22, 0.06),
     "wind": (-0.06, 0.06),
     "broad": (0.0, 0.14),
     "gumbel": (0.0, 0.0),

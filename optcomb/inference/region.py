@@ -1,4 +1,4 @@
-"""What the sites' estimates say of their region, and so of each site.
+"""The random-effects model behind `pool`: what the sites' estimates say of their region.
 
 The true ξ_s are N(μ, τ²). An estimate t_s errs by σ_s (√ρ f + √(1 − ρ) ε_s), where the standard
 normal f is shared by all the sites. So the covariance is diagonal plus rank one, and nothing here
@@ -23,7 +23,7 @@ _BLUR = 0.25  # of σ, which carries a site's simulated errors past the last of 
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """The sites' estimates, their errors, and plausible values of what they share."""
+    """The sites' estimates, their errors, and draws of what they share."""
 
     estimates: Array
     weights: Array  # of the regional mean; fixed beforehand, so that it is unbiased
@@ -35,6 +35,12 @@ class Model:
     def xi(self) -> float:
         """The regional estimate."""
         return float(self.weights @ self.estimates / self.weights.sum())
+
+    @property
+    def means_of_others(self) -> Array:
+        """For each site, the regional estimate without it."""
+        total = self.weights.sum()
+        return (self.xi * total - self.weights * self.estimates) / (total - self.weights)
 
     @cached_property
     def spreads(self) -> Array:
@@ -49,19 +55,19 @@ class Model:
         return self.xi + np.sqrt(shared + (w @ w) * self.spreads**2) * self.noise[1]
 
     def site(self, estimate: float, error: float) -> Array:
-        """Ascending draws of one site's ξ."""
+        """Return ascending draws of one site's ξ."""
         rest, trust = _site_line(self, error)
         return np.sort(rest + trust * estimate)
 
     def site_line(self, error: float) -> tuple[Array, Array]:
-        """Those draws are straight in the site's estimate. This is their intercept and slope."""
+        """Return the intercept and slope of those draws, against the site's own estimate."""
         own = (1 - self.correlation) * error**2
         trust = self.spreads**2 / (self.spreads**2 + own)
         expected = self.means + error * self._shared_errors
         return self.means - trust * expected + np.sqrt(trust * own) * self.noise[3], trust
 
     def chance_beyond(self, estimate: float, errors: Array) -> float:
-        """For a site outside the model, the chance of an estimate so far out on its side.
+        """Return the chance that a site outside the model has an estimate so far out on its side.
 
         `errors` are simulated ones, as those of a short record are far from normal.
         """
@@ -71,7 +77,7 @@ class Model:
         return float(min(ndtr(scores).mean(), ndtr(-scores).mean()))
 
     def without(self, sites: list[int]) -> "Model":
-        """The model of the other sites."""
+        """Return the model of the other sites."""
         parts = (np.delete(part, sites) for part in (self.estimates, self.weights, self.errors))
         return Model(next(parts), next(parts), next(parts), self.correlation, self.noise)
 
@@ -85,19 +91,20 @@ class Model:
 
     @cached_property
     def _grid(self) -> Array:
-        """Finest near zero, where many sites can pin τ down."""
+        """The grid of τ. It is finest near zero, where many sites can pin τ down."""
         widest = max(_WIDEST, 2 * float(self.estimates.std()))
         return widest * ((np.arange(_SPREADS) + 0.5) / _SPREADS) ** 2
 
     @cached_property
     def _picks(self) -> Indices:
+        """The place in that grid of each draw of τ."""
         logs = self._log_likelihoods + np.log(self._grid) / 2  # the width of each step
         so_far = np.cumsum(np.exp(logs - logs.max()))
         return (so_far / so_far[-1]).searchsorted(ndtr(self.noise[0]))
 
     @cached_property
     def _log_likelihoods(self) -> Array:
-        """By the Sherman–Morrison formula, for D + u uᵀ with u = √ρ σ."""
+        """At each τ, by the Sherman–Morrison formula for D + u uᵀ with u = √ρ σ."""
         ones, uu, u1, t1, ut, tt = self._sums
         ones, t1, tt = ones - u1**2 / (1 + uu), t1 - u1 * ut / (1 + uu), tt - ut**2 / (1 + uu)
         _, diagonal, (counts, _, _) = self._groups
@@ -124,7 +131,7 @@ _site_line = lru_cache(maxsize=2)(Model.site_line)  # sites of one size come tog
 def error_correlation(
     years: list[Indices], scores: list[Array], weights: Array, random: np.random.Generator
 ) -> float:
-    """The mean correlation of the errors of two sites, from their yearly extremes' normal scores.
+    """Return the mean correlation of two sites' errors, from their annual maxima's normal scores.
 
     If those correlate by r over n common years, the errors do by about r², times the share of the
     records that is common. Subtracting (1 − r²)/(n − 2) removes what chance alone adds to r².

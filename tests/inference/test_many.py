@@ -148,3 +148,30 @@ def test_a_grid_keeps_a_coordinate_that_is_named_like_a_column(gpd, name):
     assert back[name].values.tolist() == [850, 500, 200]
     assert back[f"fit_{name}"][0] == getattr(oc.estimate(values[:, 0]), name)
     assert all(isinstance(kind, np.dtype) for kind in back.dtypes.values())  # as netCDF needs
+
+
+@pytest.mark.filterwarnings("ignore:numpy.ndarray size changed")
+def test_a_grid_is_written_as_netcdf_with_its_coordinates_and_units(gpd, tmp_path):
+    values = gpd(0.1, 200, 2, 3)
+    values[:, 0, 0] = np.nan
+    latitude = (("y", "x"), np.arange(6.0).reshape(2, 3), {"units": "degrees_north"})
+    coordinates = {"time": pd.date_range("2001", periods=200), "lat": latitude, "height": 2.0}
+    coordinates["y"] = ("y", [5.0, 1.0], {"units": "km"})
+    grid = xr.DataArray(values, coordinates, ("time", "y", "x"), attrs={"units": "mm"})
+    table = oc.estimate_many(grid, top=10, separation="1D", periods=10, prior="rain")
+    table.to_xarray().to_netcdf(tmp_path / "levels.nc")
+    back = xr.load_dataset(tmp_path / "levels.nc")
+    for name in ("lat", "y", "height"):
+        xr.testing.assert_identical(back[name].variable, grid[name].variable)
+    assert back["upper_10"].attrs == {
+        "long_name": "upper limit of the 10-year return level",
+        "units": "mm",
+    }
+    np.testing.assert_array_equal(back["upper_10"].values.ravel(), table["upper_10"])
+    assert back["warnings"][1, 2] == " ".join(table["warnings"].iloc[-1]) != ""
+    assert (back["separation"][1, 2], back["error"][0, 0]) == ("1D", "all the values are missing")
+    assert back["xi_without_prior"][1, 2] == pytest.approx(
+        oc.estimate(grid[:, 1, 2], top=10, separation="1D").xi
+    )
+    assert "lat" in table[["xi"]].to_xarray().coords
+    assert table.iloc[:3].to_xarray()["xi"].size >= 3

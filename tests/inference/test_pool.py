@@ -7,7 +7,7 @@ from scipy import stats
 from scipy.special import exprel
 
 import optcomb as oc
-from optcomb.inference.region import Model
+from optcomb.inference.region import Model, error_correlation
 from optcomb.reproduction.regions import gumbel_values
 from optcomb.support import limits
 
@@ -155,3 +155,43 @@ def test_too_few_sites_and_too_many():
         oc.pool(sites(0, 2))
     with pytest.raises(ValueError, match="more than the limit"):
         oc.pool(np.ones((limits.MAX_SITES + 1, 4)))
+
+
+def test_the_order_of_the_sites_changes_nothing(monkeypatch):
+    monkeypatch.setattr("optcomb.inference.region._SAMPLED_SITES", 6)
+    table = sites(0.1, 14, "Gaussian")
+    table.iloc[:15, :3] = np.nan
+    first = oc.pool(table, family="gev", periods=100)
+    for seed in range(3):
+        other = oc.pool(table.sample(frac=1, axis=1, random_state=seed), family="gev", periods=100)
+        assert (other.xi, other.upper, other.correlation) == (
+            first.xi,
+            first.upper,
+            first.correlation,
+        )
+        assert other.sites.loc[table.columns].equals(first.sites)
+
+
+def test_errors_correlate_only_through_the_years_that_are_shared():
+    scores = np.random.default_rng(0).normal(size=60)
+
+    def correlation(start):
+        years = [np.arange(40), np.arange(start, start + 40)]
+        return error_correlation(
+            years, [scores[y] for y in years], np.ones(2), np.random.default_rng(0)
+        )
+
+    assert (correlation(10), correlation(20)) == pytest.approx((0.75, 0.5))
+
+
+def test_a_site_unlike_its_region_keeps_its_own_interval_too():
+    table = sites(0, 9).assign(odd=sites(1.2, 1, seed=1)["s0"])
+    found = oc.pool(table, family="gev", periods=100).sites
+    alone = oc.estimate_many(table, family="gev", periods=100)
+    for key in ("upper", "upper_100"):
+        assert found[key]["odd"] == alone[key]["odd"]
+    assert found["lower"]["odd"] < alone["lower"]["odd"]
+    spanning = found["warnings"].map(lambda texts: any("span both" in text for text in texts))
+    others = (alone["xi"].sum() - alone["xi"]) / 9
+    assert spanning.equals((others < alone["lower"]) | (others > alone["upper"]))
+    assert found["predictive_100"].notna().all()

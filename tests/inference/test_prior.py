@@ -103,7 +103,7 @@ def test_a_very_wide_prior_changes_next_to_nothing(gpd):
 
 @pytest.mark.parametrize(
     ("name", "centre", "scale"),
-    [("rain", 0.07, 0.06), ("flow", 0.04, 0.12), ("Heat", -0.24, 0.06), ("broad", 0, 0.14)],
+    [("rain", 0.08, 0.06), ("flow", 0.06, 0.12), ("Heat", -0.22, 0.06), ("broad", 0, 0.14)],
 )
 def test_a_named_prior_is_students_t(gpd, name, centre, scale):
     named, stated = (
