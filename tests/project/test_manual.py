@@ -3,42 +3,84 @@
 import dataclasses
 import inspect
 import re
-import shlex
-import shutil
+import runpy
 from pathlib import Path
 
 import nbformat
 import pytest
-from click.testing import CliRunner
 from nbclient import NotebookClient
 
 import optcomb as oc
-from optcomb.cli import cli
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"^```(python|console|json)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+RUNNER = runpy.run_path(str(ROOT / "docs" / "run_examples.py"))
+PAGES, run_page = RUNNER["PAGES"], RUNNER["run_page"]
+NUMBER = re.compile(r"([-+]?\d+(?:,\d{3})*(?:\.\d+)?)")
+
+
+def text_of(page):
+    return page.read_text(encoding="utf-8")
+
+
+def prose_of(page):
+    return re.sub(r"^```.*?^```", "", text_of(page), flags=re.MULTILINE | re.DOTALL)
+
+
+def same_output(shown, fresh):
+    """Whether two texts agree, but for spacing and one unit in a number's last decimal place.
+
+    Another processor may round a result the other way.
+    """
+    old, new = (NUMBER.split(text) for text in (shown, fresh))
+    if [part.split() for part in old[::2]] != [part.split() for part in new[::2]]:
+        return False
+    return all(
+        abs(float(a.replace(",", "")) - float(b.replace(",", "")))
+        < 1.5 * 10.0 ** -len(a.partition(".")[2])
+        for a, b in zip(old[1::2], new[1::2], strict=True)
+    )
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=lambda page: page.name
+    "page",
+    [page for page in PAGES if RUNNER["EXAMPLE"].search(text_of(page))],
+    ids=lambda page: str(page.relative_to(ROOT)),
 )
-def test_examples_run(page, tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    shutil.copytree(ROOT / "notebooks", "notebooks")  # as in a clone, and nothing else
-    for language, code in BLOCK.findall(page.read_text()):
-        if language == "python":
-            exec(code, {"__name__": "__main__"})
-            printed = capsys.readouterr().out.splitlines()
-            assert set(re.findall(r"^# prints: (.*)", code, re.MULTILINE)) <= set(printed)
-        elif language == "json":
-            Path("example.json").write_text(code)
-            loaded = oc.load("example.json")
-            assert loaded == oc.combination(loaded.name, loaded.n)
-        else:
-            for line in code.splitlines():
-                result = CliRunner().invoke(cli, shlex.split(line.removeprefix("$ optcomb ")))
-                assert result.exit_code == 0, (line, result.output)
+def test_examples_run_and_print_what_the_page_shows(page):
+    shown, fresh = text_of(page), run_page(page)
+    if not same_output(shown, fresh):
+        assert shown == fresh, "run python docs/run_examples.py, and read the page again"
+
+
+@pytest.mark.parametrize(
+    ("example", "right"),
+    [
+        ("```python\nprint(0.51)\n```\n\n```text\n0.50\n```\n", True),
+        ("```python\nprint(0.52)\n```\n\n```text\n0.50\n```\n", False),
+        ("```python\nprint('yes')\n```\n\n```text\nno\n```\n", False),
+        ("```python\nimport warnings\nwarnings.warn('hidden')\n```\n", False),
+        ("```console\n$ optcomb --version\nsomething else\n```\n", False),
+    ],
+)
+def test_stale_output_and_hidden_warnings_are_noticed(example, right, tmp_path):
+    (page := tmp_path / "page.md").write_text(example)
+    assert same_output(example, run_page(page)) == right
+
+
+def test_the_readme_shows_no_warning():
+    examples = RUNNER["EXAMPLE"].finditer(text_of(ROOT / "README.md"))
+    assert not any("warning" in example[0].lower() for example in examples)
+
+
+def test_the_weights_files_in_the_manual_open(tmp_path):
+    page = text_of(ROOT / "docs" / "reference" / "weights-format.md")
+    loaded = []
+    for text in re.findall(r"^```json\n(.*?)^```", page, re.MULTILINE | re.DOTALL):
+        (tmp_path / "example.json").write_text(text)
+        loaded.append(oc.load(tmp_path / "example.json"))
+    unbiased, biased = loaded
+    assert unbiased == oc.combination(unbiased.name, unbiased.n)
+    assert not biased.unbiased
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
@@ -53,23 +95,38 @@ def test_notebooks_run_and_show_every_figure(path, monkeypatch):
 
 
 def test_links_lead_somewhere():
+    broken = []
     for page in [*PAGES, ROOT / "results" / "README.md"]:
-        for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+        for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", prose_of(page)):
             target = page.parent / file if file else page
-            assert target.exists(), (page.name, file)
-            if anchor:
-                headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+            if not target.exists():
+                broken.append((page.name, file))
+            elif anchor:
+                headings = re.findall(r"^#+ (.*)", prose_of(target), re.MULTILINE)
                 slugs = [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
-                assert anchor in slugs, (page.name, anchor)
+                if anchor not in slugs:
+                    broken.append((page.name, file, anchor))
+    assert not broken
+
+
+def test_pages_that_the_code_names_exist():
+    for file in [*ROOT.glob("optcomb/**/*.py"), *ROOT.glob("benchmarks/**/*.py")]:
+        for page in re.findall(r"docs/[\w/-]+\.md", text_of(file)):
+            assert (ROOT / page).exists(), (file.name, page)
+
+
+def test_every_figure_is_on_a_page():
+    used = {match["figure"] for page in PAGES for match in RUNNER["EXAMPLE"].finditer(text_of(page))}
+    assert {path.name for path in ROOT.glob("docs/figures/*")} == used - {None}
 
 
 @pytest.mark.parametrize("name", oc.__all__)
-def test_the_api_page_has_every_signature_and_field(name):
-    page = "".join(file.read_text() for file in ROOT.glob("docs/api*.md"))
+def test_the_api_reference_has_every_name_argument_and_field(name):
+    assert name in text_of(ROOT / "docs" / "reference" / "api.md").split()
     item = getattr(oc, name)
     if dataclasses.is_dataclass(item):
-        assert all(f"`{field.name}`" in page for field in dataclasses.fields(item))
+        names = {field.name for field in dataclasses.fields(item)}
     else:
-        parameters = inspect.signature(item).parameters.values()
-        bare = inspect.Signature([p.replace(annotation=p.empty) for p in parameters])
-        assert f"`{name}{bare}`" in page
+        names = set(inspect.signature(item).parameters)
+    entries = re.findall(r"^(\w+(?:, \w+)*)(?: : .*)?$", inspect.getdoc(item), re.MULTILINE)
+    assert {name for name in names if name[0] != "_"} <= set(", ".join(entries).split(", "))
