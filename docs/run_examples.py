@@ -14,6 +14,7 @@ The tests use `run_page` to check that every page is up to date.
 """
 
 import io
+import os
 import re
 import shlex
 import shutil
@@ -90,8 +91,11 @@ def _run_command(command: str, shown: str) -> str:
     result = CliRunner(env={"COLUMNS": str(WIDTH)}).invoke(cli, arguments, catch_exceptions=False)
     if result.exit_code:
         raise RuntimeError(f"{command}\n{result.output}")
-    wanted = shown or "warning" in result.stderr.lower()
-    return f"$ {command}\n{_trimmed(result.output) if wanted else ''}"
+    if not shown and "Warning:" not in result.stderr:
+        return f"$ {command}\n"
+    output = result.output.replace(f"{Path.cwd()}{os.sep}", "")  # the scratch folder's name varies
+    output = re.sub("(?m)^Warning:.*", lambda line: textwrap.fill(line[0], WIDTH), output)
+    return f"$ {command}\n{_trimmed(output)}"
 
 
 def _trimmed(output: str) -> str:
