@@ -87,7 +87,9 @@ def _run_command(command: str, shown: str) -> str:
     """Run a command, and return its lines of a console block."""
     program, *arguments = shlex.split(command, comments=True)
     if program != "optcomb":
-        raise ValueError(f"only optcomb's commands can be run, so put this in an sh block: {command}")
+        raise ValueError(
+            f"only optcomb's commands can be run, so put this in an sh block: {command}"
+        )
     result = CliRunner(env={"COLUMNS": str(WIDTH)}).invoke(cli, arguments, catch_exceptions=False)
     if result.exit_code:
         raise RuntimeError(f"{command}\n{result.output}")

@@ -116,7 +116,9 @@ def test_pages_that_the_code_names_exist():
 
 
 def test_every_figure_is_on_a_page():
-    used = {match["figure"] for page in PAGES for match in RUNNER["EXAMPLE"].finditer(text_of(page))}
+    used = {
+        match["figure"] for page in PAGES for match in RUNNER["EXAMPLE"].finditer(text_of(page))
+    }
     assert {path.name for path in ROOT.glob("docs/figures/*")} == used - {None}
 
 
