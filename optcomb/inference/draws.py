@@ -22,8 +22,9 @@ from optcomb.support.checks import Array, Indices
 _LEAST_XI = 1e-8  # too little to matter, and enough for log(1 + ξz)/ξ to keep eight digits
 _STEEPEST = 20.0  # of dξ*/d(estimate), which is about one; a flat curve must not swamp the rest
 _THINNINGS = (8, 4, 2)
-_NOISE = 0.005  # in the probability at a limit, if the draws were random; even ones have less
+_NOISE = 0.005  # in the probability at a limit, for random draws; even ones have about half
 _BEYOND_LIMIT = 25  # draws that are kept beyond each limit of an interval, at the least
+_PER_RUN = 5  # draws that are kept from each run of neighbouring samples
 _WINDOWS = 10  # a ξ from elsewhere is paired with a sample among the nearest tenth
 _COARSE_GRID, _DRAWS_PER_POINT = 12, 20  # of `stretches`, which then has about three digits
 
@@ -93,7 +94,7 @@ def thinning_for(table: ErrorTable, n: int, level: float) -> int:
     chance = (1 - level) / 2
     fewest = max(_BEYOND_LIMIT / chance, chance * (1 - chance) / _NOISE**2)
     most = min(table.draws / fewest + 1e-9, n / 4)
-    return next((k for k in _THINNINGS if k <= most and table.draws % k == 0), 1)
+    return next((k for k in _THINNINGS if k <= most and table.draws % (k * _PER_RUN) == 0), 1)
 
 
 def shape_draws(
@@ -143,12 +144,13 @@ class Samples:
 
     @cached_property
     def thinned(self) -> Indices:
-        """One sample from each run of neighbours in ξ*."""
+        """From each run of neighbours in ξ*, a few samples whose pivots are evenly spaced."""
         if self._thinning == 1:
             return np.arange(len(self._order))
-        runs = self._by_pivot(self._order.reshape(-1, self._thinning))
-        ranks = spread_evenly(len(runs), 2) * self._thinning
-        return runs[np.arange(len(runs)), ranks.astype(np.intp)]
+        runs = self._by_pivot(self._order.reshape(-1, self._thinning * _PER_RUN))
+        firsts = (spread_evenly(len(runs), 2) * self._thinning).astype(np.intp)
+        ranks = firsts[:, None] + self._thinning * np.arange(_PER_RUN)
+        return np.take_along_axis(runs, ranks, 1).ravel()
 
     def near(self, shapes: Array, estimates: Array) -> Indices:
         """Return a sample for each of these values of ξ, whose own ξ* is near it.

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,7 +23,7 @@ from optcomb.inference.parameters import (
     point_estimates,
 )
 from optcomb.inference.result import Estimate
-from optcomb.inference.trend import Trend, TrendModel, check_trend, remove_trend, trend_test
+from optcomb.inference.trend import Trend, TrendModel, check_trend, remove_trend, trend_tests
 from optcomb.records.extremes import Extremes, Selection, above_floor, select_extremes
 from optcomb.records.record import Record
 from optcomb.records.tail import Tail
@@ -113,6 +113,15 @@ class Sample:
     floor: float | None = None
 
 
+class _Checks(NamedTuple):
+    """What the checks of a batch found in one of its samples."""
+
+    scale: float  # of the fit to the record alone
+    p_value: float | None  # of that fit
+    suspects: int  # low outliers that no floor has dealt with
+    trend: tuple[float | None, tuple[str, ...]]  # its p-value, and any warning
+
+
 def prepare(record: Record, options: Options) -> Sample:
     """Select the values to fit, and refuse now those that the weights cannot serve."""
     selection, steady, trend, floor = options.selection, record, None, None
@@ -197,7 +206,13 @@ def fit_batch(samples: Sequence[Sample], options: Options) -> list[Estimate]:
     p_values = _test_fits(tails, np.array([own, *alone]), method, weights)
     unfloored = method.family == "gev" and options.floor is None
     suspects = count_low(tails).tolist() if unfloored else [0] * len(tails)
-    parts = samples, sources, figures.T.tolist(), alone[1].tolist(), p_values, suspects
+    if options.trend:
+        trends: list[Any] = [(sample.trend and sample.trend.p_value, ()) for sample in samples]
+    else:
+        records, places = [s.record for s in samples], [s.extremes.places for s in samples]
+        trends = trend_tests(records, places, timed=method.family == "gpd")
+    checks = map(_Checks, alone[1].tolist(), p_values, suspects, trends)
+    parts = samples, sources, figures.T.tolist(), checks
     return [_estimate(options, *part) for part in zip(*parts, strict=True)]
 
 
@@ -247,44 +262,12 @@ def _test_fits(
 
 
 def _estimate(
-    options: Options,
-    sample: Sample,
-    source: Source,
-    figures: list[float],
-    own_scale: float,
-    p_value: float | None,
-    suspects: int,
+    options: Options, sample: Sample, source: Source, figures: list[float], checks: _Checks
 ) -> Estimate:
-    """Return the estimate, with the facts of its record and every warning."""
-    selection, method, record, extremes = (
-        options.selection,
-        options.method,
-        sample.record,
-        sample.extremes,
-    )
-    tail, sign, annual = extremes.tail, source.sign, method.family == "gev"
-    column, calendar = record.column, record.calendar
-    warnings = [*column.reader_warnings, *column.warnings, *extremes.warnings]
-    stated_resolution = None if sample.trend else selection.resolution
-    warnings += warning_signs.data_warnings(extremes, own_scale, stated_resolution)
-    if not annual:
-        warnings += warning_signs.peaks_warnings(extremes, own_scale, p_value)
-    else:
-        warnings += warning_signs.maxima_warnings(extremes, p_value)
-        if options.floor is None:
-            warnings += warning_signs.low_outlier_warnings(tail, sign, suspects)
-    if not (source.weights.unbiased or tail.low):
-        warnings.append(warning_signs.bias_warning(source.weights.name))
-    warnings += [*warning_signs.interval_warnings(*figures[1:3]), *source.prior_warnings]
-    if source.historic:
-        warnings += history_warnings(historic_draws(source)[1])
-    warnings += record.cautions
-    if sample.trend:
-        trend_p_value: float | None = sample.trend.p_value
-    else:
-        trend_p_value, trend_warnings = trend_test(record, extremes.places, timed=not annual)
-        warnings += trend_warnings
-
+    """Return the estimate, with the facts of its record."""
+    selection, method, record = options.selection, options.method, sample.record
+    extremes, sign, annual = sample.extremes, source.sign, method.family == "gev"
+    tail, column, calendar = extremes.tail, record.column, record.calendar
     values = np.concatenate([[record.distinct.values[0]] * tail.censored, tail.recorded])
     ends = sign * record.extreme + 0.0, sign * float(record.distinct.values[-1]) + 0.0
     threshold = None if annual else sign * tail.threshold + 0.0
@@ -301,13 +284,13 @@ def _estimate(
         column=column.name,
         combination=source.weights,
         seed=method.seed,
-        warnings=tuple(warnings),
+        warnings=_warnings(options, sample, source, figures, checks),
         values=sign * values,
         years=extremes.years,
         years_from=extremes.years_from,
         rate=extremes.years and len(values) / extremes.years,
         separation=extremes.separation,
-        p_value=p_value,
+        p_value=checks.p_value,
         automatic_threshold=selection.automatic,
         observations=len(record.values),
         smallest=min(ends),
@@ -319,7 +302,7 @@ def _estimate(
         censored=tail.censored,
         family=method.family,
         prior=method.prior and method.prior.given,
-        trend_p_value=trend_p_value,
+        trend_p_value=checks.trend[0],
         thresholds=() if threshold is None else (threshold,),
         rows=extremes.rows,
         trend=sample.trend,
@@ -328,3 +311,25 @@ def _estimate(
         floor=sample.floor,
         _source=source,
     )
+
+
+def _warnings(
+    options: Options, sample: Sample, source: Source, figures: list[float], checks: _Checks
+) -> tuple[str, ...]:
+    """Return every reason not to trust a fit, starting with those of its reading."""
+    record, extremes, tail = sample.record, sample.extremes, sample.extremes.tail
+    found = [*record.column.reader_warnings, *record.column.warnings, *extremes.warnings]
+    stated_resolution = None if sample.trend else options.selection.resolution
+    found += warning_signs.data_warnings(extremes, checks.scale, stated_resolution)
+    if options.method.family == "gpd":
+        found += warning_signs.peaks_warnings(extremes, checks.scale, checks.p_value)
+    else:
+        found += warning_signs.maxima_warnings(extremes, checks.p_value)
+        if options.floor is None:
+            found += warning_signs.low_outlier_warnings(tail, source.sign, checks.suspects)
+    if not (source.weights.unbiased or tail.low):
+        found.append(warning_signs.bias_warning(source.weights.name))
+    found += [*warning_signs.interval_warnings(*figures[1:3]), *source.prior_warnings]
+    if source.historic:
+        found += history_warnings(historic_draws(source)[1])
+    return (*found, *record.cautions, *checks.trend[1])

@@ -208,7 +208,14 @@ def _predictive(draws: ParameterDraws, events: Array, levels: Array) -> Array:
             chances *= events if len(rows) == len(events) else events[rows]
         return np.log(chances.mean(axis=1) + 1e-300)
 
-    t = falling_roots(surplus, skew * (1 + skew) / 2, left * usable, right * usable, _LAST_STEP)
+    # The chance falls by e over the local scale, σ + ξ (x − location), or more slowly in a mixture.
+    some = slice(None, None, levels.shape[1] // 16)
+    with np.errstate(all="ignore"):
+        some_events = np.broadcast_to(events, levels.shape)[:, some]
+        local = draws.scale[:, some] * some_events ** draws.shape[:, some]
+        slope = -1 / np.hypot(np.median(local, axis=1) / spread, 1)
+    start = skew * (1 + skew) / 2
+    t = falling_roots(surplus, start, left * usable, right * usable, _LAST_STEP, slope)
     with np.errstate(over="ignore"):
         found = with_infinities(middle + spread * np.sinh(t))
     return np.where(usable & (most >= HUGE) & (t > right - 10 * _LAST_STEP), np.inf, found)

@@ -86,15 +86,21 @@ def spread_evenly(count: int, square: float) -> Array:
 
 
 def mean_ranks(values: Array) -> Array:
-    """Return each value's rank from 1. Tied values share the mean of theirs.
+    """Return each value's rank from 1, along the last axis. Tied values share the mean of theirs.
 
-    This spares the import of `scipy.stats`, and the overhead of its `rankdata` for each record.
+    This spares the import of `scipy.stats`, which is slow.
 
     >>> mean_ranks(np.array([7.0, 2.0, 7.0])).tolist()
     [2.5, 1.0, 2.5]
     """
-    ordered = np.sort(values)
-    return (ordered.searchsorted(values) + ordered.searchsorted(values, "right") + 1) / 2
+    order, count = np.argsort(values), values.shape[-1]
+    ordered, places = np.take_along_axis(values, order, -1), np.arange(count)
+    rises = np.diff(ordered, prepend=np.nan, append=np.nan) != 0
+    firsts = np.maximum.accumulate(np.where(rises[..., :-1], places, 0), axis=-1)
+    lasts = np.minimum.accumulate(np.where(rises[..., 1:], places, count)[..., ::-1], axis=-1)
+    ranks = np.empty(values.shape)
+    np.put_along_axis(ranks, order, (firsts + lasts[..., ::-1]) / 2 + 1, -1)
+    return ranks
 
 
 def hazard(z: Array, xi: float | Array) -> Array:

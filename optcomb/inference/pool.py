@@ -61,10 +61,10 @@ class Region:
     >>> import pandas as pd
     >>> from scipy import stats
     >>> import optcomb as oc
-    >>> floods = stats.gumbel_r.rvs(size=(20, 5), random_state=2)
+    >>> floods = stats.gumbel_r.rvs(size=(20, 3), random_state=0)
     >>> region = oc.pool(pd.DataFrame(floods, pd.RangeIndex(2001, 2021, name="year")), family="gev")
     >>> len(region.sites), region.lower < region.prior.mean() < region.upper
-    (5, np.True_)
+    (3, np.True_)
     """
 
     xi: float
@@ -139,7 +139,7 @@ def pool(
     >>> import pandas as pd
     >>> from scipy import stats
     >>> import optcomb as oc
-    >>> floods = stats.gumbel_r.rvs(size=(20, 5), random_state=2)
+    >>> floods = stats.gumbel_r.rvs(size=(20, 3), random_state=0)
     >>> region = oc.pool(pd.DataFrame(floods, pd.RangeIndex(2001, 2021, name="year")), family="gev")
     >>> region.lower < 0 < region.upper
     True

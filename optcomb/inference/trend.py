@@ -14,6 +14,8 @@ their squares is χ².
 """
 
 import math
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
@@ -235,31 +237,48 @@ def _listed(years: Indices) -> str:
 def trend_test(
     record: Record, places: Indices, timed: bool
 ) -> tuple[float | None, tuple[str, ...]]:
-    """Return the p-value for a trend in the events at these places, and a warning if it is small.
+    """Return `trend_tests` of one record."""
+    return trend_tests([record], [places], timed)[0]
+
+
+def trend_tests(
+    records: Sequence[Record], places: Sequence[Indices], timed: bool
+) -> list[tuple[float | None, tuple[str, ...]]]:
+    """Return the p-value for a trend in each record's events, and a warning if it is small.
 
     Unless the events are `timed`, one comes in every year, and only their sizes are tested.
+    Records with the same dates, as a grid's have, are tested together.
     """
-    if record.ticks is None or record.calendar is None:
-        return None, ()
-    years = (record.ticks - record.ticks[0]) / _YEAR
-    if years[-1] < _SHORTEST - 0.01:
-        return None, ()
-    sizes, spans = record.values[places], record.calendar.durations
-    if timed and spans is not None:
-        times, score = _against_observed_time(record, years, spans, places)
-    else:
-        times = years[places] - years[-1] / 2
-        score = times.sum() / (years[-1] * (len(times) / 12) ** 0.5) if timed else None
-    scores = [value for value in (score, _rank_score(times, sizes)) if value is not None]
-    p_value = float(chdtrc(len(scores), np.square(scores).sum())) if scores else 1.0
-    if p_value >= _WARNED:
-        return p_value, ()
-    return p_value, (_warning(record, years, places, p_value, score is not None),)
+    found: list[tuple[float | None, tuple[str, ...]]] = [(None, ())] * len(records)
+    groups = defaultdict(list)
+    for i, record in enumerate(records):
+        groups[id(record.calendar), len(places[i])].append(i)
+    for group in groups.values():
+        first = records[group[0]]
+        if first.ticks is None or first.calendar is None:
+            continue
+        years, events = (first.ticks - first.ticks[0]) / _YEAR, np.array([places[i] for i in group])
+        if years[-1] < _SHORTEST - 0.01:
+            continue
+        if timed and first.calendar.durations is not None:
+            times, timing = _against_observed_time(first, years, first.calendar.durations, events)
+        else:
+            times, timing = years[events] - years[-1] / 2, np.full(len(group), np.nan)
+            if timed:
+                timing = times.sum(axis=1) / (years[-1] * (events.shape[1] / 12) ** 0.5)
+        sizes = np.array([records[i].values[places[i]] for i in group])
+        scores = np.array([timing, _rank_scores(times, sizes)])  # NaN where there is none
+        p_values = chdtrc(np.isfinite(scores).sum(axis=0).clip(1), np.nansum(scores**2, axis=0))
+        for i, p_value, scored in zip(group, p_values.tolist(), np.isfinite(timing), strict=True):
+            found[i] = p_value, ()
+            if p_value < _WARNED:
+                found[i] = p_value, (_warning(records[i], years, places[i], p_value, scored),)
+    return found
 
 
 def _against_observed_time(
-    record: Record, years: Array, spans: Array, places: Indices
-) -> tuple[Array, float | None]:
+    record: Record, years: Array, spans: Array, events: Indices
+) -> tuple[Array, Array]:
     """Return each event's time less the mean observed time of its month, and their sum's score.
 
     Comparing within months keeps a wet season that was missed early on from looking like a trend.
@@ -268,35 +287,39 @@ def _against_observed_time(
     months = record.months - 1
     chances = spans / np.bincount(months, spans, 12)[months]  # of each row, within its month
     times = years - np.bincount(months, chances * years, 12)[months]
-    expected = chances * np.bincount(months[places], minlength=12)[months]
+    if events.shape[1] >= len(years) - 1:  # every row is an event, so their times say nothing
+        return times[events], np.full(len(events), np.nan)
+    expected = chances * (months[events][..., None] == np.arange(12)).sum(axis=1)[:, months]
     variances = expected * (1 - expected).clip(0)
-    variance = variances @ times**2
-    if not variance > 1e-9 * years[-1] ** 2 or len(places) >= len(years) - 1:
-        return times[places], None
+    variance = (variances * times**2).sum(axis=1)
+    variance[~(variance > 1e-9 * years[-1] ** 2)] = np.nan
     surplus = -expected
-    surplus[places] += 1
-    dispersion = _dispersion(_whole(years), surplus, variances, times)
-    return times[places], float(times[places].sum() / (variance * dispersion) ** 0.5)
+    surplus[np.arange(len(events))[:, None], events] += 1
+    surplus -= variances * times * ((surplus * times).sum(axis=1) / variance)[:, None]
+    variance *= _dispersions(_whole(years), surplus, variances)
+    return times[events], times[events].sum(axis=1) / np.sqrt(variance)
 
 
-def _dispersion(year: Indices, surplus: Array, variances: Array, times: Array) -> float:
+def _dispersions(year: Indices, residuals: Array, variances: Array) -> Array:
     """Return how much more the yearly counts vary about their trend than by chance.
 
     Events come in runs and in wet years, which would otherwise pass for a trend.
     """
-    fitted = variances * times * (surplus @ times) / (variances @ times**2)
-    residuals, spreads = np.bincount(year, surplus - fitted), np.bincount(year, variances)
-    if (count := np.count_nonzero(spreads)) < _FEWEST_YEARS:
-        return 1.0
-    return max(float(residuals @ residuals / spreads.sum()) * count / (count - 2), 1.0)
+    starts = np.flatnonzero(np.diff(year, prepend=-1))
+    residuals, variances = (np.add.reduceat(part, starts, 1) for part in (residuals, variances))
+    counts = np.count_nonzero(variances, axis=1)
+    with np.errstate(all="ignore"):
+        ratios = (residuals**2).sum(axis=1) / variances.sum(axis=1) * counts / (counts - 2)
+    return np.where(counts < _FEWEST_YEARS, 1.0, np.maximum(ratios, 1.0))
 
 
-def _rank_score(times: Array, sizes: Array) -> float | None:
-    """Return the correlation of the times with the sizes' ranks, times √(k − 1)."""
-    ranks = mean_ranks(sizes) - (len(sizes) + 1) / 2
-    times = times - times.mean()
-    spread = float(times @ times) * float(ranks @ ranks)
-    return float(times @ ranks) * ((len(sizes) - 1) / spread) ** 0.5 if spread > 0 else None
+def _rank_scores(times: Array, sizes: Array) -> Array:
+    """Return each row's correlation of the times with the sizes' ranks, times √(k − 1)."""
+    count = sizes.shape[1]
+    ranks, times = mean_ranks(sizes) - (count + 1) / 2, times - times.mean(axis=1, keepdims=True)
+    spreads = (times**2).sum(axis=1) * (ranks**2).sum(axis=1)
+    spreads[spreads == 0] = np.nan
+    return (times * ranks).sum(axis=1) * np.sqrt((count - 1) / spreads)
 
 
 def _warning(record: Record, years: Array, places: Indices, p_value: float, timed: bool) -> str:
