@@ -21,6 +21,7 @@ from .plots.fit import plot_fit as plot_fit
 from .plots.fit import plot_stability as plot_stability
 from .plots.frontier import plot_frontier as plot_frontier
 from .plots.levels import plot_return_levels as plot_return_levels
+from .plots.levels import plot_trend as plot_trend
 from .plots.region import plot_region as plot_region
 from .plots.weights import plot_weights as plot_weights
 from .reader.read import read as read

@@ -12,7 +12,7 @@ import click
 from optcomb.cli import options
 from optcomb.cli.fitting import Display
 from optcomb.cli.output import print_facts, print_table, printable
-from optcomb.cli.source import read_data
+from optcomb.cli.source import read_data, read_data_and_covariate
 from optcomb.support.messages import plain_number
 
 if TYPE_CHECKING:
@@ -27,8 +27,10 @@ _TABLES = {
     "levels": ("period", "return_level"),
     "quantiles": ("probability", "quantile"),
     "periods": ("value", "period"),
+    "ratios": ("value", "ratio"),
 }
-_HEADINGS = {"period": "period (years)", "return_level": "level"}
+_HEADINGS = {"period": "period (years)", "return_level": "level", "ratio": "probability ratio"}
+_MOST_NAMED = 20  # low outliers
 _LENGTHS = {
     "observed": "observed",
     "span": "the span of the rows",
@@ -41,8 +43,10 @@ def run(file: str | None, choices: Row, asked: Row | None, display: Display) -> 
     """Fit one record, and write its files. With nothing `asked`, the result is ξ alone."""
     from optcomb.inference import estimate
     from optcomb.inference.result import summary
+    from optcomb.support.checks import finite_array
 
-    data = read_data(file, choices)
+    places = {name: choices.pop(name) for name in ("at", "baseline")}
+    data = _read(file, choices)
     if asked and (asked["periods"] or asked["values"] or not asked["probabilities"]):
         _check_length(data, choices)
     fit = (estimate.fit if asked else estimate.estimate)(data, **choices)
@@ -50,17 +54,45 @@ def run(file: str | None, choices: Row, asked: Row | None, display: Display) -> 
         fit = replace(fit, warnings=(*fit.warnings, *gev_hint(data, fit.observations, fit.years)))
     figures, units = summary(fit), data.attrs.get("units")
     if asked:
-        figures |= _answers(fit, asked, display.details)
+        figures |= _answers(fit, asked | places, display.details)
         rows = [row for name in _TABLES for row in figures[name]]
         blank = dict.fromkeys(key for row in rows for key in row)
         display.outputs.save(figures, [blank | row for row in rows])
     else:
         figures["without_prior"] = _shape(fit.without_prior) if fit.without_prior else None
+        if places["at"]:
+            figures["at"] = [_parameters_at(fit, at) for at in finite_array(places["at"], "--at")]
         in_latex = dict.fromkeys(("xi", "lower", "upper", "se"), ".3f") | {"exceedances": "d"}
         in_latex |= dict.fromkeys(("location", "scale"), ".6g")
         display.outputs.save(figures, [figures], in_latex)
-    _draw(fit, figures, display, display.label or with_units(fit.column or "value", units))
-    return figures, partial(_print_levels if asked else _print_facts, fit, figures, display, units)
+    _draw(fit, figures, display, display.label or with_units(fit.column or "value", units), places)
+    notes = _notes(fit, choices, data.attrs.get("year_start", 1))
+    show = _print_levels if asked else _print_estimate
+    return figures, partial(show, fit, figures, display, units, notes)
+
+
+def _read(file: str | None, choices: Row) -> Any:
+    """Return the record's chosen years. The covariate and the historic floods go into `choices`."""
+    from optcomb.inference.historic import Historic
+    from optcomb.records.column import within_years
+
+    values, years, above = (choices.pop(f"historic{part}") for part in ("", "_years", "_above"))
+    if (values, years, above) != (None, None, None):
+        choices["historic"] = Historic(values or (), years, above)
+    if choices["covariate"] is None:
+        data = read_data(file, choices)
+    else:
+        data, choices["covariate"] = read_data_and_covariate(file, choices, choices["covariate"])
+    return within_years(data, choices.pop("first"), choices.pop("last"), choices["year_start"])
+
+
+def _parameters_at(fit: "Estimate", at: float) -> Row:
+    """Return the location and the scale of a fit with a trend, at a value of its covariate."""
+    assert fit.trend is not None
+    sign = -1 if fit.lower_tail else 1
+    location = sign * fit.trend.moved(sign * fit.location, at)
+    scale = fit.trend.moved(fit.scale, at) if fit.trend.kind == "scale" else fit.scale
+    return {"at": float(at), "location": float(location), "scale": float(scale)}
 
 
 def _check_length(data: Any, choices: Row) -> None:
@@ -103,7 +135,9 @@ def _answers(fit: "Estimate", asked: Row, details: bool) -> Row:
     for message in messages:
         warnings.warn(message, stacklevel=1)
     plain = fit.without_prior
-    found["without_prior"] = _shape(plain) | _tables(plain, asked) if plain else None
+    found["without_prior"] = (
+        _shape(plain) | _tables(plain, asked | {"baseline": None}) if plain else None
+    )
     if details:
         found["cross_check"] = cross_check(fit, found["levels"], found["quantiles"])
     return {"warnings": (*fit.warnings, *messages)} | found
@@ -116,39 +150,54 @@ def _shape(fit: "Estimate") -> Row:
 
 def _tables(fit: "Estimate", asked: Row) -> dict[str, list[Row]]:
     """Return the rows of each of the `_TABLES`. One that was not asked for has none."""
-    from optcomb.inference.levels import questions, table_rows
+    from optcomb.inference.levels import placed, questions, table_rows
     from optcomb.inference.result import source_of
 
-    tables = {}
-    for name, option in zip(_TABLES, ("periods", "probabilities", "values"), strict=True):
-        some = questions(_TABLES[name][0], asked[option]) if asked[option] else []
-        tables[name] = table_rows(source_of(fit), some)
-    return tables
+    source, at, baseline = source_of(fit), asked["at"], asked["baseline"]
+
+    def table(kind: str, numbers: Any) -> list[Row]:
+        if not numbers:
+            return []
+        return table_rows(source, placed(source, questions(kind, numbers), at, baseline))
+
+    return {
+        "levels": table("period", asked["periods"]),
+        "quantiles": table("probability", asked["probabilities"]),
+        "periods": table("value", asked["values"]),
+        "ratios": table("ratio", baseline is not None and asked["values"]),
+    }
 
 
-def _draw(fit: "Estimate", figures: Row, display: Display, label: str) -> None:
+def _draw(fit: "Estimate", figures: Row, display: Display, label: str, places: Row) -> None:
     """Write the figures that --plot and --diagnostics name."""
     plot, diagnostics = display.outputs.plot, display.outputs.diagnostics
     if not (plot or diagnostics):
         return
     from optcomb.plots.fit import PANEL_SIZE, draw_panels, panels, plot_fit
-    from optcomb.plots.levels import plot_return_levels
+    from optcomb.plots.levels import plot_return_levels, plot_trend
     from optcomb.plots.style import figure_file
 
     if plot:
-        with figure_file(plot) as (ax,):
-            if periods := [row["period"] for row in figures.get("levels", ())]:
+        at, periods = places["at"], [row["period"] for row in figures.get("levels", ())]
+        with figure_file(plot, 1, *((2, (14, 4.8)) if fit.trend else (1, (8, 4.5)))) as axes:
+            if fit.trend:
+                ends = [min(periods), max(periods)] if periods else None
+                marks = [*(at or ()), *([] if places["baseline"] is None else [places["baseline"]])]
+                plot_trend(fit, axes[0], periods=ends, at=marks, label=label)
+            if periods:
                 longest = max(*periods, 100, 5 * figures["years"])
-                plot_return_levels(fit, ax, longest=longest, label=label)
+                plot_return_levels(fit, axes[-1], longest=longest, at=at and at[-1], label=label)
             else:
-                plot_fit(fit, ax, label=label)
+                plot_fit(fit, axes[-1], label=label)
     if diagnostics:
         count, (width, height) = len(panels(fit)), PANEL_SIZE
         with figure_file(diagnostics, 1, count, (count * width, height)) as axes:
             draw_panels(fit, axes, label)
 
 
-def _print_levels(fit: "Estimate", figures: Row, display: Display, units: str | None) -> None:
+def _print_levels(
+    fit: "Estimate", figures: Row, display: Display, units: str | None, notes: list[str]
+) -> None:
     """Print what was read, the tables, and then ξ and every choice that was made."""
     click.echo(printable(_what_was_read(fit, figures, units)))
     for name, (asked, found) in _TABLES.items():
@@ -156,12 +205,16 @@ def _print_levels(fit: "Estimate", figures: Row, display: Display, units: str | 
         for row in figures[name]:
             shown = supported(row[found], row["lower"], row["upper"], row.get("predictive"))
             cells = {_HEADINGS.get(asked, asked): plain_number(row[asked], 12)}
+            if fit.trend:
+                cells[f"at {fit.trend.covariate}"] = plain_number(row["at"], 6)
+            if "baseline" in row:
+                cells["baseline"] = plain_number(row["baseline"], 6)
             cells[_HEADINGS.get(found, found)] = shown[0]
             cells[interval_name(fit.level, fit.prior)] = f"{shown[1]} to {shown[2]}"
             rows.append(cells | ({"predictive": shown[3]} if "predictive" in row else {}))
         _print_rows(rows)
     click.echo()
-    for line in (*_choices(fit, figures, display), *_legend(fit, figures)):
+    for line in (*_choices(fit, figures, display, notes), *_legend(fit, figures)):
         click.echo(printable(line))
     if display.details:
         _print_cross_check(fit, figures)
@@ -231,11 +284,66 @@ def _range(fit: "Estimate", units: str | None) -> str:
     return f"{plain_number(fit.smallest)} to {plain_number(fit.largest)} {units or ''}".rstrip()
 
 
-def _choices(fit: "Estimate", figures: Row, display: Display) -> list[str]:
-    """Return sentences that give ξ, the family, the threshold, the run length and the prior."""
+def _notes(fit: "Estimate", choices: Row, files_year_start: int) -> list[str]:
+    """Return sentences on the fit's trend, historic floods and low outliers, if it has any."""
+    lines = []
+    if trend := fit.trend:
+        what = "a slope" if trend.kind == "shift" else "a slope in the logarithm"
+        slope, lower, upper = supported(trend.slope, trend.lower, trend.upper)
+        lines += [
+            f"The {trend.kind} trend has {what} of {slope} {per_unit(trend.covariate)} "
+            f"({interval_name(fit.level, None)} {lower} to {upper}).",
+            f"The fitted values and parameters are detrended to the mean {trend.covariate}, "
+            f"{plain_number(trend.reference, 5)}.",
+        ]
+    if history := fit.historic:
+        floods = ", ".join(f"{value:.10g}" for value in history.values) or "none"
+        lines.append(
+            f"Historic floods of {history.above:.10g} or more, in {history.years:g} earlier "
+            f"years: {floods}."
+        )
+    if fit.low_outliers:
+        start = choices["year_start"] if choices["year_start"] != 1 else files_year_start
+        side = "High" if fit.lower_tail else "Low"
+        how = "" if isinstance(choices["floor"], float) else " (automatic)"
+        lines.append(f"{side} outliers{how} count only by their rank: {_outliers(fit, start)}.")
+    elif isinstance(choices["floor"], float):
+        lines.append(f"No year reaches the floor of {choices['floor']:.10g}.")
+    return lines
+
+
+def per_unit(covariate: str) -> str:
+    """Return the words that follow a slope."""
+    return "a year" if covariate == "year" else f"per unit of {covariate}"
+
+
+def _outliers(fit: "Estimate", year_start: int) -> str:
+    """Return the observed values of the low outliers, each with its year if it has one."""
+    from optcomb.records.timeline import timeline_of, year_of
+
+    peaks, trend = fit.peaks, fit.trend
+    fitted = trend.moved(peaks, 2 * trend.reference - trend.at_peaks) if trend else peaks
+    low = peaks[(fitted.rank(method="first", ascending=not fit.lower_tail) <= fit.low_outliers)]
+    timeline = timeline_of(low.index) if fit.first_date else None
+    if timeline is None:
+        names = [f"{value:.10g}" for value in low]
+    else:
+        rows_of = low.groupby(low.to_numpy()).indices
+        years = dict(zip(timeline.rows, year_of(timeline.months, year_start), strict=True))
+        names = [
+            f"{value:.10g} in {', '.join(str(years[row]) for row in rows)}"
+            for value, rows in rows_of.items()
+        ]
+    more = len(names) - _MOST_NAMED
+    return "; ".join(names[:_MOST_NAMED]) + (f"; and {more:,} more" if more > 0 else "")
+
+
+def _choices(fit: "Estimate", figures: Row, display: Display, notes: list[str]) -> list[str]:
+    """Return sentences on the family, the threshold and the run length; the `notes`; and then ξ."""
     from optcomb.inference.result import fitted_values
 
-    fitted = f"A {fit.family.upper()}{display.mark('family')} was fitted to {fitted_values(fit)}"
+    values = fitted_values(fit, 5 if fit.trend else 10)
+    fitted = f"A {fit.family.upper()}{display.mark('family')} was fitted to {values}"
     if fit.automatic_threshold:
         fitted += " (automatic threshold)"
     lines = [fitted + (f", {fit.censored:,} of them at the cap." if fit.censored else ".")]
@@ -243,6 +351,7 @@ def _choices(fit: "Estimate", figures: Row, display: Display) -> list[str]:
         gap = run_length(fit.separation) + display.mark("separation")
         each = "" if fit.separation else ", so each value is an event"
         lines.append(f"Declustering used a run length of {gap}{each}.")
+    lines += notes
     if (plain := figures["without_prior"]) is None:
         return [*lines, f"With no prior, xi is {_shape_words(figures)}."]
     lines.append(f"The prior on xi is {prior_words(fit.prior, display)}.")
@@ -262,10 +371,10 @@ def _shape_words(figures: Row, digits: int = 2) -> str:
 def _rarest_level(tables: Row, fit: "Estimate") -> str:
     """Return a clause that gives the longest period's level, or else the furthest quantile."""
     if tables["levels"]:
-        row = max(tables["levels"], key=lambda row: row["period"])
+        row = max(tables["levels"][::-1], key=lambda row: row["period"])
     else:
         furthest = min if fit.lower_tail else max
-        row = furthest(tables["quantiles"], key=lambda row: row["probability"])
+        row = furthest(tables["quantiles"][::-1], key=lambda row: row["probability"])
     name, level = _level_in(row)
     return " and the {} is {} ({} to {})".format(
         name, *supported(level, row["lower"], row["upper"])
@@ -274,9 +383,10 @@ def _rarest_level(tables: Row, fit: "Estimate") -> str:
 
 def _level_in(row: Row) -> tuple[str, float]:
     """Return the name and the value of the return level or the quantile in a row."""
+    at = f" at {plain_number(row['at'], 6)}" if "at" in row else ""
     if "return_level" in row:
-        return f"{plain_number(row['period'], 12)}-year level", row["return_level"]
-    return f"{row['probability']:.12g} quantile", row["quantile"]
+        return f"{plain_number(row['period'], 12)}-year level{at}", row["return_level"]
+    return f"{row['probability']:.12g} quantile{at}", row["quantile"]
 
 
 def prior_words(prior: Any, display: Display) -> str:
@@ -295,9 +405,7 @@ def prior_advice(prior: Any) -> list[str]:
     """Return a sentence that points to the named priors, if the prior is the broad one."""
     if prior != "broad":
         return []
-    return [
-        "A named prior would narrow the interval: --prior rain, flow, heat or wind, if one suits."
-    ]
+    return ["A named prior would usually narrow the interval: --prior rain, flow, heat or wind."]
 
 
 def _legend(fit: "Estimate", figures: Row) -> list[str]:
@@ -308,6 +416,10 @@ def _legend(fit: "Estimate", figures: Row) -> list[str]:
     if fit.family == "gev" and figures["quantiles"]:
         extreme = "minimum" if fit.lower_tail else "maximum"
         lines.append(f"A quantile is that of the annual {extreme}, and not of one reading.")
+    if figures["ratios"]:
+        lines.append(
+            "The probability ratio is the chance of exceeding a value, over that at the baseline."
+        )
     return [
         *lines,
         "The predictive level is exceeded that often, allowing for the fit's uncertainty.",
@@ -332,13 +444,30 @@ def _print_cross_check(fit: "Estimate", figures: Row) -> None:
     for entry in figures["cross_check"]:
         if entry["error"]:
             click.echo(f"There is no fit by {entry['method']}: {entry['error']}.")
+    if fit.historic:
+        click.echo("L-moments and maximum likelihood use no historic floods.")
+    if fit.low_outliers:
+        click.echo("L-moments and maximum likelihood take the outliers at face value.")
+
+
+def _print_estimate(
+    fit: "Estimate", figures: Row, display: Display, units: str | None, notes: list[str]
+) -> None:
+    """Print the result of the command estimate."""
+    _print_facts(fit, figures, display, units)
+    _print_rows(
+        [{key: plain_number(x, 6) for key, x in row.items()} for row in figures.get("at", ())]
+    )
+    if lines := notes + prior_advice(fit.prior):
+        click.echo("\n".join(["", *map(printable, lines)]))
 
 
 def _print_facts(fit: "Estimate", figures: Row, display: Display, units: str | None) -> None:
     """Print ξ, and below it what was chosen and read. A fact that does not apply is left out."""
     from optcomb.inference.result import fitted_values
 
-    threshold = fit.threshold is not None and plain_number(fit.threshold)
+    digits = 5 if fit.trend else 10  # detrending leaves a threshold with many
+    threshold = fit.threshold is not None and plain_number(fit.threshold, digits)
     if threshold and fit.automatic_threshold:
         threshold += " (automatic)"
     if threshold and fit.lower_tail:
@@ -363,7 +492,7 @@ def _print_facts(fit: "Estimate", figures: Row, display: Display, units: str | N
         "threshold": threshold,
         "run length": fit.separation is not None
         and run_length(fit.separation) + display.mark("separation"),
-        "fitted": f"a {fit.family.upper()}, to {fitted_values(fit)}",
+        "fitted": f"a {fit.family.upper()}, to {fitted_values(fit, digits)}",
         "cap": fit.cap is not None and f"{plain_number(fit.cap)}, reached by {fit.censored:,}",
         "rate": details and fit.rate and f"{fit.rate:.4g} a year",
         "missing, skipped": f"{fit.missing:,}",
@@ -373,9 +502,6 @@ def _print_facts(fit: "Estimate", figures: Row, display: Display, units: str | N
         facts["resolution"] = f"{fit.resolution:.4g}" if fit.resolution else "none detected"
         facts["weights"] = fit.combination.name + (f", lifted from n = {lifted}" if lifted else "")
     print_facts({name: str(text) for name, text in facts.items() if text})
-    if "levels" not in figures:
-        for line in prior_advice(fit.prior):
-            click.echo(line)
     if details and fit.rows:
         counts = [*fit.rows.items(), ("read in all", sum(fit.rows.values()))]
         click.echo()

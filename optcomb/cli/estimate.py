@@ -73,12 +73,14 @@ def levels(**choices: Any) -> None:
 
     \b
       dated readings      declustering, a threshold, a GPD and the broad prior
-      one value a year    a GEV and the broad prior
+      one value a year    a GEV, the broad prior and a test for low outliers
       events, or undated  a threshold, a GPD and no prior
 
     \b
     Examples:
       optcomb levels rain.csv --prior rain --periods 10,100 --plot levels.png
+      optcomb levels heat.csv --trend shift --at 2025 --values 38 --baseline 1950
+      optcomb levels peaks.csv --historic 7000,6100 --historic-years 150
       optcomb levels gauges.csv --by site --pool
       optcomb levels grid.nc --column pr --out levels.nc
     """
@@ -94,6 +96,8 @@ def levels(**choices: Any) -> None:
         choices["family"], automatic = choices["family"] or "gpd", set()
     if choices["pool"]:
         automatic.discard("prior")
+    elif not options.given("floor"):
+        automatic.add("floor")
     choices |= dict.fromkeys(automatic - {"family"}, DEFAULT)
     _report(choices, Display.taken_from(choices, automatic), asked)
 
@@ -106,6 +110,7 @@ def _report(choices: dict[str, Any], display: Display, asked: dict[str, Any] | N
     choices["rng"] = choices.pop("seed")
     if all_columns and (by is not None or choices["column"] is not None):
         raise InputError("--all-columns goes with neither --by nor --column", "leave one out")
+    _check_trend_options(choices, asked)
     with session(scheduler):
         grid = None if all_columns or by is not None else read_grid(file, choices)
         if grid is None and display.outputs.suffix == ".nc":
@@ -123,6 +128,18 @@ def _report(choices: dict[str, Any], display: Display, asked: dict[str, Any] | N
     display.outputs.announce()
 
 
+def _check_trend_options(choices: dict[str, Any], asked: dict[str, Any] | None) -> None:
+    """Refuse an option of a trend that would have no effect."""
+    for name in ("covariate", "at", "baseline"):
+        if choices[name] is not None and choices["trend"] is None:
+            raise InputError(f"--{name} is for a trend", "give --trend shift or --trend scale")
+    if choices["baseline"] is not None and not (asked and asked["values"]):
+        raise InputError(
+            "--baseline is for the probability ratios of some values",
+            "give them to optcomb levels with --values",
+        )
+
+
 @click.command()
 @source
 @click.option(
@@ -131,12 +148,15 @@ def _report(choices: dict[str, Any], display: Display, asked: dict[str, Any] | N
     metavar="COUNTS",
     help="Numbers of exceedances: 20,50,100 or 20:200:10.  [default: 20 from 10 to 1000]",
 )
+@fitting.years
 @fitting.method()
 @options.outputs("the table", "the estimates and their confidence intervals")
 @options.simulation
 def stability(
     file: str | None,
     top: list[int] | None,
+    first: int | None,
+    last: int | None,
     as_json: bool,
     out: str | None,
     plot: str | None,
@@ -151,11 +171,13 @@ def stability(
     """
     outputs = check_outputs(as_json, out, plot, [file or "-", choices["combination"]])
     from optcomb.inference.estimate import stability
+    from optcomb.records.column import within_years
 
     formats = {"exceedances": "d", "threshold": ".6g", "xi": ".3f", "lower": ".3f"}
     formats |= {"upper": ".3f", "ties": "d", "p_value": ".3f"}
     with session(scheduler):
-        table = stability(read_data(file, choices), top, rng=seed, **choices)
+        data = within_years(read_data(file, choices), first, last)
+        table = stability(data, top, rng=seed, **choices)
         rows = table.to_dict("records")
         outputs.save(rows, rows, formats)
         if outputs.plot:

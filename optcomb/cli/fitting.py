@@ -15,10 +15,10 @@ def _number_or(*words: str) -> Any:
     """Return a parser for an option whose value is a number, or one of these words."""
 
     def parse(ctx: click.Context, param: click.Parameter, text: str | None) -> float | str | None:
-        if text is None:
+        if text is None or ((word := text.strip().lower()) == "none" and word in words):
             return None
         try:
-            return word if (word := text.strip().lower()) in words else float(text)
+            return word if word in words else float(word)
         except ValueError:
             raise click.BadParameter(
                 f"write a number or {' or '.join(words)}, not {text!r}."
@@ -42,6 +42,55 @@ def _prior(ctx: click.Context, param: click.Parameter, text: str | None) -> Any:
     from scipy.stats import norm
 
     return norm(mean, sd)
+
+
+years = options.together(
+    click.option("--from", "first", type=int, metavar="YEAR", help="Use no year before this."),
+    click.option("--to", "last", type=int, metavar="YEAR", help="Use no year after this."),
+)
+_trend = options.together(
+    click.option(
+        "--trend",
+        type=click.Choice(["shift", "scale"], case_sensitive=False),
+        help="Fit a trend that adds to the values, or one that multiplies them.",
+    ),
+    click.option(
+        "--covariate",
+        metavar="COLUMN|FILE",
+        help="What the trend follows: a column, or a file of years and values.  "
+        "[default: the year]",
+    ),
+    click.option(
+        "--at",
+        callback=options.numbers,
+        metavar="VALUES",
+        help="Give the results at these values of the covariate, and plot them at the last.  "
+        "[default: its value in the last year]",
+    ),
+    click.option(
+        "--baseline",
+        type=float,
+        metavar="VALUE",
+        help="For levels with --values: give their probability ratios against this value of the "
+        "covariate.",
+    ),
+)
+_historic = options.together(
+    click.option(
+        "--historic",
+        callback=options.numbers,
+        metavar="VALUES",
+        help="Every flood from before the record that exceeded --historic-above. Leave it out if "
+        "none did.",
+    ),
+    click.option("--historic-years", type=float, help="The length of that historic period."),
+    click.option(
+        "--historic-above",
+        type=float,
+        metavar="VALUE",
+        help="The perception threshold.  [default: the smallest historic flood]",
+    ),
+)
 
 
 def model(choosing: bool) -> options.Decorator:
@@ -91,6 +140,16 @@ def model(choosing: bool) -> options.Decorator:
             help="For annual maxima, the share of a year that must be observed, with each day "
             "weighted by how often extremes fall near it.  [default: 0.8]",
         ),
+        click.option(
+            "--floor",
+            callback=_number_or("auto", "none"),
+            metavar="VALUE|auto|none",
+            help="Annual maxima at or below this are low outliers, and count only by their rank."
+            + default("auto", "none"),
+        ),
+        years,
+        _trend,
+        _historic,
     )
 
 
@@ -160,7 +219,7 @@ class Display:
             choices.pop(name)
             for name in ("as_json", "out", "plot", "diagnostics", "details", "label")
         )
-        inputs = [choices["file"] or "-", choices["combination"]]
+        inputs = [choices["file"] or "-", choices["combination"], choices["covariate"] or ""]
         outputs = check_outputs(as_json, out, plot, inputs, diagnostics, (".nc",))
         if label is not None and not (plot or diagnostics):
             raise InputError("--label is for a figure", "give --plot FILE, or leave it out")

@@ -1,5 +1,6 @@
 """The report on several records, from --by, --all-columns or a grid: fitted apart, or pooled."""
 
+import os
 import shutil
 import tempfile
 from collections import Counter
@@ -14,9 +15,9 @@ from optcomb.cli import answer
 from optcomb.cli.answer import Report, Row, supported
 from optcomb.cli.fitting import Display
 from optcomb.cli.output import cell, print_table, printable
-from optcomb.cli.source import read_table
+from optcomb.cli.source import read_covariate, read_data, read_table
 from optcomb.support.disk import whole_file
-from optcomb.support.messages import InputError, plain_number
+from optcomb.support.messages import InputError, option, plain_number
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -24,6 +25,8 @@ if TYPE_CHECKING:
     from optcomb.inference.pool import Region
 
 _PERIODS = (10, 100)
+_UNPOOLED = ("trend", "covariate", "at", "floor")  # the options that a pool does not take
+_HEADINGS = {"exceedances": "fitted", "separation": "run length"}
 _SAMPLE = 8  # the time steps, and then the cells, that are read to judge a grid's kind of record
 _MOST_LISTED = 20  # of a grid's different messages
 
@@ -43,15 +46,26 @@ def run(
     from optcomb.inference.pool import pool
     from optcomb.reader.arrays import library_errors
 
-    _refuse_those_for_one_record(asked or {}, display, pooled)
+    _check_options(choices, asked or {}, display, pooled)
+    first, last, covariate = choices.pop("first"), choices.pop("last"), choices["covariate"]
+    reading = dict(choices)
     records, labels = (grid, {}) if grid is not None else _read_records(file, by, choices)
+    if covariate is not None:
+        choices["covariate"] = _covariate(covariate, file, by, records, reading)
+    if first is not None or last is not None:
+        records = _within_years(records, first, last, choices["year_start"])
+        grid = None if grid is None else records
     with nullcontext() if grid is None else library_errors(str(file)):
         if asked:
             choices = with_choices(choices, records.values() if grid is None else _sample(grid))
             choices["periods"] = asked["periods"] or (None if asked["probabilities"] else _PERIODS)
             choices["probabilities"] = asked["probabilities"]
         dim = None if grid is None else grid.dims[0]
-        region = pool(records, dim=dim, **choices) if pooled else None
+        region = None
+        if pooled:
+            region = pool(
+                records, dim=dim, **{k: choices[k] for k in choices if k not in _UNPOOLED}
+            )
         table = region.sites if region else estimate_many(records, dim=dim, **choices)
     fitted = table[table["xi"].notna()]
     if fitted.empty:
@@ -67,7 +81,7 @@ def run(
         rows = _rows(table, choices, labels)
     document = _region_figures(region) | {"sites": rows} if region else rows
     if outputs.out and outputs.suffix == ".nc":
-        _write_netcdf(table, outputs.out)
+        _write_netcdf(table, outputs.out, _choices(fitted, choices, pooled, display))
     else:
         outputs.save(document, rows, _formats(rows) if rows else None)
     if region and outputs.plot:
@@ -78,22 +92,83 @@ def run(
             _print_region(region)
         (partial(_print_rows, rows) if grid is None else partial(_print_grid, grid, table))(display)
         click.echo()
-        for line in _choices(fitted, choices, pooled, display):
+        for line in (
+            *_choices(fitted, choices, pooled, display),
+            *answer.prior_advice(choices["prior"]),
+        ):
             click.echo(printable(line))
 
     return document, show
 
 
-def _refuse_those_for_one_record(asked: Row, display: Display, pooled: bool) -> None:
-    """Refuse, by name, an option that has no meaning for several records."""
-    given = {
+def _check_options(choices: Row, asked: Row, display: Display, pooled: bool) -> None:
+    """Refuse, by name, any option that does not suit several records. Drop those unused."""
+    at = choices["at"]
+    for_one = {
         "--values": asked.get("values"),
         "--diagnostics": display.outputs.diagnostics,
-        "--plot": not pooled and display.outputs.plot,
+        "--plot": None if pooled else display.outputs.plot,
     }
-    for flag, value in given.items():
-        if value:
+    for name in ("baseline", "historic", "historic_years", "historic_above"):
+        for_one[option(name)] = choices.pop(name)
+    for flag, value in for_one.items():
+        if value is not None:
             raise InputError(f"{flag} is for one record", "leave it out, or fit one record alone")
+    if pooled and (names := [name for name in _UNPOOLED if choices[name] is not None]):
+        raise InputError(
+            f"{option(names[0])} cannot be combined with --pool", "leave one of them out"
+        )
+    if at and (len(at) > 1 or not asked):
+        raise InputError(
+            "for several records, --at places the levels at one value",
+            "give optcomb levels one, or leave it out",
+        )
+    choices["at"] = at and at[0]
+
+
+def _covariate(name: str, file: str | None, by: str | None, records: Any, reading: Row) -> Any:
+    """Return the covariate that all the records share: a file, or a column of their own file."""
+    import pandas as pd
+
+    remedy = "give --covariate a file of its own, with years and values"
+    if os.path.exists(os.path.expanduser(name)):
+        return read_covariate(name)
+    if not isinstance(records, dict):
+        return read_data(file, {"column": name})
+    if by is None:
+        if name not in records:
+            raise InputError(f"--covariate {name} is neither a file nor a column", "check its name")
+        if isinstance(column := records.pop(name), ValueError):
+            raise column
+        return column
+    if file is None or file == "-":
+        raise InputError("with --by, a covariate's column cannot come from standard input", remedy)
+    parts: Any = read_table(file, reading | {"column": name}, by).values()
+    by_date = pd.concat(parts).dropna().groupby(level=0)
+    if by_date.nunique().max() > 1:
+        raise InputError(f"the records must share one covariate, but {name} differs", remedy)
+    return by_date.first()
+
+
+def _within_years(records: Any, first: int | None, last: int | None, year_start: int) -> Any:
+    """Return the chosen years of a grid or of each record, or a record's reason for none."""
+    import pandas as pd
+
+    from optcomb.records.column import within_years
+
+    if not isinstance(records, dict):
+        steps = pd.Series(range(len(records)), records.get_index(records.dims[0]))
+        steps = within_years(steps, first, last, year_start).to_numpy()
+        unbroken = steps[-1] - steps[0] == len(steps) - 1  # then Dask reads no other steps
+        return records[slice(steps[0], steps[-1] + 1) if unbroken else steps]
+    chosen = dict(records)
+    for name, record in records.items():
+        try:
+            if not isinstance(record, ValueError):
+                chosen[name] = within_years(record, first, last, year_start)
+        except InputError as error:
+            chosen[name] = error
+    return chosen
 
 
 def _read_records(file: str | None, by: str | None, choices: Row) -> tuple[Row, dict[str, Row]]:
@@ -113,8 +188,16 @@ def _read_records(file: str | None, by: str | None, choices: Row) -> tuple[Row, 
 def _name(key: Any) -> Any:
     """Return a record's name. Several labels are joined by commas, and quoted if they hold one."""
     if not isinstance(key, tuple):
-        return key
-    return ", ".join(repr(text) if "," in text else text for text in map(str, key))
+        return _plain(key)
+    texts = (str(_plain(label)) for label in key)
+    return ", ".join(repr(text) if "," in text else text for text in texts)
+
+
+def _plain(label: Any) -> Any:
+    """Return a label, such as a grid's coordinate, as a number or a text that JSON can hold."""
+    if isinstance(label, bytes):
+        return label.decode(errors="replace")
+    return label if isinstance(label, int | float) else str(label)
 
 
 def _sample(grid: Any) -> list[Any]:
@@ -142,17 +225,19 @@ def _rows(table: "pd.DataFrame", choices: Row, labels: dict[str, Row]) -> list[R
         row = start | found | {"record": _name(key), "separation": as_text(found["separation"])}
         parts = labels.get(key, {})
         if isinstance(key, tuple):  # a cell of a grid
-            parts = dict(zip(table.index.names, key, strict=True))
+            parts = dict(zip(table.index.names, map(_plain, key), strict=True))
         rows.append(row | {f"by_{k}" if k in row else k: label for k, label in parts.items()})
     return rows
 
 
-def _write_netcdf(table: "pd.DataFrame", path: Path) -> None:
-    """Write a grid's table as NetCDF, whole or not at all."""
+def _write_netcdf(table: "pd.DataFrame", path: Path, choices: list[str]) -> None:
+    """Write a grid's table as NetCDF, whole or not at all, with the choices as its comment."""
     with tempfile.TemporaryDirectory(prefix="optcomb-") as folder, whole_file(path) as stream:
         draft = Path(folder, "grid.nc")  # the NetCDF library cannot write to a stream
         try:
-            table.to_xarray().to_netcdf(draft, engine="netcdf4")
+            table.to_xarray().assign_attrs(comment=" ".join(choices)).to_netcdf(
+                draft, engine="netcdf4"
+            )
         except RuntimeError as error:  # which is how it reports a full disk
             raise InputError(
                 f"cannot write {path} ({error})", "set TMPDIR to a folder with room for it"
@@ -193,8 +278,11 @@ def _print_region(region: "Region") -> None:
 
 def _formats(rows: list[Row]) -> dict[str, str]:
     """Return the format of each column that a reader needs, and that some record has."""
-    formats = {"record": "", "threshold": ".6g", "exceedances": "d", "separation": ""}
+    formats = {"record": "", "threshold": ".6g", "exceedances": ".0f", "separation": ""}
     formats |= dict.fromkeys(("own_xi", "xi_without_prior", "xi", "lower", "upper"), "z.3f")
+    formats |= dict.fromkeys(("slope", "slope_lower", "slope_upper"), ".3g") | {"at": ".6g"}
+    if any(row.get("low_outliers") for row in rows if not row["error"]):
+        formats["low_outliers"] = ".0f"
     formats |= {key: ".5g" for keys in _level_columns(list(rows[0])) for key in keys}
     return {
         key: form
@@ -212,13 +300,14 @@ def _print_rows(rows: list[Row], display: Display) -> None:
     """Print a line for each record, with each level to the digits that its interval supports."""
     formats, groups, shown = _formats(rows), _level_columns(list(rows[0])), []
     for row in rows:
-        cells = {key: cell(row[key], form) for key, form in formats.items()}
+        cells = {_HEADINGS.get(key, key): cell(row[key], form) for key, form in formats.items()}
         for keys in groups:
             cells |= zip(keys, supported(*(row[key] for key in keys)), strict=True)
         shown.append(
             cells | {"note": "error" if row["error"] else "warning" if row["warnings"] else ""}
         )
-    print_table(shown, {key: "s" if form else "" for key, form in formats.items()} | {"note": ""})
+    columns = {_HEADINGS.get(key, key): "s" if form else "" for key, form in formats.items()}
+    print_table(shown, columns | {"note": ""})
     for row in rows:
         for text in filter(None, [row["error"], *(row["warnings"] if display.details else ())]):
             click.echo(printable(f"{row['record']}: {text}"))
@@ -236,7 +325,7 @@ def _print_grid(grid: Any, table: "pd.DataFrame", display: Display) -> None:
         f"Fitted {fitted:,} of the {len(table):,} cells; {empty:,} are empty, and "
         f"{len(table) - fitted - empty:,} failed.\n"
     )
-    keys = ["xi", "xi_without_prior", *(keys[0] for keys in _level_columns(list(table)))]
+    keys = ["xi", "xi_without_prior", "slope", *(keys[0] for keys in _level_columns(list(table)))]
     ranges = table.filter(keys).agg(["min", "median", "max"]).T.dropna()
     rows = [{"over the cells": key} | row for key, row in ranges.to_dict("index").items()]
     print_table(rows, {"over the cells": ""} | dict.fromkeys(ranges, ".4g"))
@@ -257,21 +346,34 @@ def _choices(fitted: "pd.DataFrame", choices: Row, pooled: bool, display: Displa
     if choices["family"] == "gev":
         values = f"annual {'minima' if lower else 'maxima'}"
     else:
-        kind = "an automatic threshold" if choices["threshold"] == "auto" else "a threshold"
+        which = "an automatic threshold" if choices["threshold"] == "auto" else "a threshold"
         ends = (plain_number(value, 6) for value in fitted["threshold"].agg(["min", "max"]))
-        values = f"peaks {'below' if lower else 'over'} {kind} of {_span(*ends)}"
+        values = f"peaks {'below' if lower else 'over'} {which} of {_span(*ends)}"
     family = choices["family"].upper() + display.mark("family")
     lines = [f"A {family} was fitted to each record's {values}."]
     if gaps := fitted["separation"].dropna().tolist():
         span = _span(answer.run_length(min(gaps)), answer.run_length(max(gaps)))
         lines.append(f"Declustering used a run length of {span}{display.mark('separation')}.")
+    if kind := choices["trend"]:
+        name = "year" if choices["covariate"] is None else choices["covariate"].name or "covariate"
+        what = "the values" if kind == "shift" else "their logarithms"
+        at = _span(*(plain_number(value, 6) for value in fitted["at"].agg(["min", "max"])))
+        lines.append(
+            f"The slope of the {kind} trend is the change in {what} {answer.per_unit(name)}."
+        )
+        if choices.get("periods") or choices.get("probabilities"):
+            lines.append(f"The levels are those at {name} {at}.")
+    if "low_outliers" in fitted and (count := (fitted["low_outliers"] > 0).sum()):
+        lines.append(
+            f"In {count:,} of the records, low outliers{display.mark('floor')} count only by rank."
+        )
     if prior is None:
         lines.append("Each xi is pooled with the others." if pooled else "No prior on xi is used.")
     else:
         words = answer.prior_words(prior, display)
         lines += [f"The prior on xi is {words}, so xi is no longer unbiased."]
     interval = answer.interval_name(choices["level"], prior)
-    return [*lines, *answer.prior_advice(prior), f"Lower and upper are the ends of a {interval}."]
+    return [*lines, f"Lower and upper are the ends of a {interval}."]
 
 
 def _span(least: str, most: str) -> str:

@@ -1,8 +1,10 @@
 """The L-moment and maximum-likelihood fits to an estimate's own extremes, as a cross-check.
 
-These are the fits that most other software gives. They take no prior. For the GPD they take the
-threshold as known, and the yearly rate of events as observed. If the data are rounded, they use the
-same excesses as the estimate does: spread within their rounding cells, over the edge of a cell.
+These are the fits that most other software gives. They take no prior and no historic floods, and
+they use low outliers at face value. With a trend, they are fitted to the same detrended values.
+
+For the GPD they take the threshold as known, and the yearly rate of events as observed. If the data
+are rounded, they use the estimate's own excesses, whose ties are spread within their rounding step.
 """
 
 from typing import Any
@@ -56,7 +58,9 @@ def _answer(fit: Estimate, distribution: Any, row: dict[str, float]) -> dict[str
         share = row["probability"] if fit.lower_tail else 1 - row["probability"]
         events = fit.exceedances / source.size / share
     level = source.sign * float(distribution.isf(1 / max(events, 1)))
-    return {asked: row[asked], answer: level}
+    if fit.trend:
+        level = float(fit.trend.moved(level, row["at"]))
+    return {key: row[key] for key in (asked, "at") if key in row} | {answer: level}
 
 
 def _gev_fits(maxima: Array) -> list[Parameters]:

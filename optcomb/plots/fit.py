@@ -1,6 +1,7 @@
 """The plots by which a fit is judged: the fitted tail, threshold stability and diagnostics."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -43,11 +44,18 @@ def interval_name(fit: Estimate) -> str:
     return f"{100 * fit.level:g}% {'confidence' if fit.prior is None else 'credible'} interval"
 
 
-def fit_title(fit: Estimate) -> str:
-    """Return a title of two lines: what was fitted, and then ξ with any prior."""
-    fitted = f"{fit.family.upper()} fitted to {fitted_values(fit, 6)}"
+def fit_title(fit: Estimate, at: float | None = None) -> str:
+    """Return a title that gives what was fitted, and ξ. A trend is at its reference, or `at`."""
+    if fit.trend and fit.threshold is not None and at is not None:
+        fit = replace(fit, threshold=float(fit.trend.moved(fit.threshold, at)))
+    fitted = f"{fit.family.upper()} fitted to {fitted_values(fit, 4 if fit.trend else 6)}"
     if fit.family == "gpd" and fit.years:
         fitted += f" in {fit.years:.3g} years" if fit.years < 100 else f" in {fit.years:,.0f} years"
+    if fit.trend:
+        place = plain_number(fit.trend.reference if at is None else at, 5)
+        fitted += f"\nwith a {fit.trend.kind} trend, at {fit.trend.covariate} = {place}"
+    if fit.historic:
+        fitted += f" and {plain_number(fit.historic.years)} historic years"
     shape = f"ξ = {fit.xi:.2f} ({fit.lower:.2f} to {fit.upper:.2f})".replace("-", "−")
     if isinstance(fit.prior, str):
         shape = "ξ fixed at 0" if fit.prior == "gumbel" else f"{shape} with the {fit.prior} prior"
@@ -99,9 +107,11 @@ def point_groups(fit: Estimate, name: str, arrow: str) -> list[tuple[str, slice,
     The ordinary points are called `name`. Those at a cap are marked by the `arrow`.
     """
     plain = {"linestyle": "none", "color": COLOURS[3]}
+    end, outliers = fit.exceedances - fit.low_outliers, {"marker": "x", "color": COLOURS[4]}
     groups = [
-        (name, slice(fit.censored, None), plain | {"marker": "o", "fillstyle": "none"}),
+        (name, slice(fit.censored, end), plain | {"marker": "o", "fillstyle": "none"}),
         ("capped", slice(fit.censored), plain | {"marker": arrow}),
+        (f"{'high' if fit.lower_tail else 'low'} outliers", slice(end, None), plain | outliers),
     ]
     return [group for group in groups if len(fit.values[group[1]])]
 
@@ -193,18 +203,20 @@ def draw_panels(fit: Estimate, axes: list[Axes], label: str | None) -> None:
     for draw, ax in zip(panels(fit), axes, strict=True):
         with styled(ax):
             draw(fit, ax, value_label(fit, label))
-            ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=3, columnspacing=1)
+            ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=4, columnspacing=1)
             ax.figure.suptitle(fit_title(fit), size="medium")
 
 
 def _quantiles(fit: Estimate, ax: Axes, label: str) -> None:
     """Draw each value against its fitted median, in the band where a true sample's would lie."""
     count, sign, tail = fit.exceedances, -1 if fit.lower_tail else 1, (1 - fit.level) / 2
-    ranks = np.arange(fit.censored + 1, count + 1)
+    ranks = np.arange(1, count + 1)
     chances = betaincinv(ranks, count + 1 - ranks, np.array([[0.5], [tail], [1 - tail]]))
-    fitted, *band = sign * fit.distribution.isf(chances)
-    values = fit.values[fit.censored :]
-    ax.plot(fitted, values, "o", color=COLOURS[3], fillstyle="none", label="data")
+    quantiles = sign * fit.distribution.isf(chances)
+    for kind, these, style in point_groups(fit, "data", "^"):
+        if kind != "capped":
+            ax.plot(quantiles[0, these], fit.values[these], label=kind, **style)
+    fitted, *band = quantiles[:, fit.censored :]
     ax.plot(fitted, fitted, color=COLOURS[0], label="fit")
     ax.set_ylim(ax.get_ylim())  # a heavy tail's band would flatten the data
     name = f"{100 * fit.level:g}% band"
@@ -240,9 +252,12 @@ def _in_time(fit: Estimate, ax: Axes, label: str) -> None:
     """Draw the extremes, as they were observed, against their dates or rows."""
     peaks, name = fit.peaks, extremes_name(fit)
     times, unit = _times(peaks.index)
-    ax.plot(times, peaks.to_numpy(), "o", color=COLOURS[3], fillstyle="none", label="events")
-    if fit.threshold is not None:
-        ax.axhline(fit.threshold, color=COLOURS[1], linestyle="--", label="threshold")
+    ax.plot(times, peaks.to_numpy(), "o", color=COLOURS[3], fillstyle="none", label=name)
+    style: dict[str, Any] = {"color": COLOURS[1], "linestyle": "--", "label": "threshold"}
+    if fit.threshold is not None and fit.trend:
+        ax.plot(times, fit.trend.moved(fit.threshold, fit.trend.at_peaks), **style)
+    elif fit.threshold is not None:
+        ax.axhline(fit.threshold, **style)
     if unit == "date":
         ax.xaxis.set_major_locator(locator := AutoDateLocator(minticks=3, maxticks=7))
         ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))

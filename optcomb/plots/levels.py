@@ -1,9 +1,11 @@
-"""Return levels against their periods, over the events."""
+"""Plots of return levels: against the return period, and against the covariate of a trend."""
+
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from optcomb.inference.levels import questions, shortest_period, table_rows
+from optcomb.inference.levels import placed, questions, shortest_period, table_rows
 from optcomb.inference.result import Estimate, source_of
 from optcomb.plots.fit import (
     check_fit,
@@ -13,20 +15,54 @@ from optcomb.plots.fit import (
     point_groups,
     value_label,
 )
-from optcomb.plots.style import COLOURS, finish, plain_log_ticks, styled
-from optcomb.support.checks import Array
+from optcomb.plots.style import COLOURS, finish, line_style, plain_log_ticks, styled
+from optcomb.support.checks import Array, check_number, finite_array
+from optcomb.support.messages import InputError, plain_number
 
 _HEADROOM = 3  # times the range of the curves and peaks; a short record's band is vast
 _STEEP = 20  # the ratio of the levels at which a linear axis would flatten the peaks
 
 
 def plot_return_levels(
-    fit: Estimate, ax: Axes | None = None, *, longest: float | None = None, label: str | None = None
+    fit: Estimate,
+    ax: Axes | None = None,
+    *,
+    longest: float | None = None,
+    at: float | None = None,
+    label: str | None = None,
 ) -> Axes:
-    """Draw the return level, its band and the predictive level, with the peaks.
+    """Draw the return level, its interval and the predictive level, over the observed extremes.
 
-    The periods run to `longest` years: by default 100, or five times the record if that is more.
-    The i-th most extreme of k peaks is drawn at a period of years × (k + 1)/(k i).
+    Parameters
+    ----------
+    fit : Estimate
+        From `fit` or `estimate`. The record needs dates, or a length given as `years`.
+    ax : Axes, optional
+        Where to draw. By default a new figure is made.
+    longest : float, optional
+        The longest period, in years. By default it is 100, or five times the record if that is
+        more. With historic floods, it reaches at least the largest flood's.
+    at : float, optional
+        With a trend, the value of the covariate; by default its value in the last year. The
+        extremes are moved along the trend to it.
+    label : str, optional
+        The label of the axis of values. By default it is the name of the data.
+
+    Returns
+    -------
+    Axes
+
+    Notes
+    -----
+    The i-th most extreme of k values is drawn at a period of years × (k + 1)/(k i), which is
+    Weibull's plotting position. With historic floods, all the floods that reach the perception
+    threshold are ranked together, over the gauged and the historic years. The other gauged values
+    share the frequency that is left.
+
+    References
+    ----------
+    Hirsch and Stedinger (1987), Plotting positions for historical floods and their precision,
+    Water Resources Research 23.
 
     Examples
     --------
@@ -36,40 +72,150 @@ def plot_return_levels(
     'return period (years)'
     """
     check_fit(fit)
-    count, source = fit.exceedances, source_of(fit)
-    years = count * shortest_period(source)
-    asked = questions("period", max(100, 5 * years) if longest is None else longest)
-    end = table_rows(source, asked)[0]["period"]
-    start = years / count * (1 if fit.thresholds else (count + 1) / count)
-    rows = table_rows(source, questions("period", np.geomspace(start, end, 50)))
-    periods, middle, lower, upper, predictive = np.array([list(row.values()) for row in rows]).T
+    shortest, values = shortest_period(source_of(fit)), fit.values
+    at = None if at is None else check_number(at, "at")
+    if fit.trend:
+        at = fit.trend.last if at is None else at
+        values = fit.trend.moved(values, at)
+    positions, historic_positions = _plotting_positions(fit, years := shortest * len(values))
+    end = max(100, 5 * years) if longest is None else check_number(longest, "longest")
+    _levels(fit, end, at)  # so that a period that is too short is refused as it was given
+    start = positions[-1 - fit.low_outliers] if fit.family == "gev" else shortest
+    if fit.historic:
+        end = max(end, positions[0], *historic_positions)
+    periods = np.geomspace(start, end, 50)
+    middle, lower, upper, predictive = _levels(fit, periods, at)
 
-    shown = np.concatenate([middle[np.isfinite(middle)], fit.values])
-    logarithmic = min(lower[-1], shown.min()) > 0 and shown.max() > _STEEP * shown.min()
-    lower = lower.clip(shown.min() / 2) if logarithmic and lower.min() <= 0 else lower
-    low, high = _limits(shown, lower, upper, logarithmic)
+    floods = [*fit.historic.values, fit.historic.above] if fit.historic else []
+    shown = np.concatenate([middle[np.isfinite(middle)], values, floods])
     with styled(ax) as ax:
+        low, high = _set_value_axis(ax, shown, lower, upper)
         ax.plot(periods, middle, color=COLOURS[0], label="return level")
         band, name = np.clip([lower, upper], low, high), interval_name(fit)
         ax.fill_between(periods, *band, color=COLOURS[0], alpha=0.2, linewidth=0, label=name)
         ax.plot(periods, predictive, "--", color=COLOURS[1], label="predictive level")
-        positions = years * (count + 1) / count / np.arange(1, count + 1)
-        for name, these, style in point_groups(
-            fit, extremes_name(fit), "v" if fit.lower_tail else "^"
-        ):
-            ax.plot(positions[these], fit.values[these], label=name, **style)
-        ax.set(xscale="log", yscale="log" if logarithmic else "linear", ylim=(low, high))
-        plain_log_ticks(ax.xaxis, end / periods[0])
-        if logarithmic:
-            plain_log_ticks(ax.yaxis, high / low)
-        return finish(ax, "return period (years)", value_label(fit, label), fit_title(fit))
+        name = extremes_name(fit) + (f",\nmoved to {plain_number(at, 6)}" if fit.trend else "")
+        for kind, these, style in point_groups(fit, name, "v" if fit.lower_tail else "^"):
+            ax.plot(positions[these], values[these], label=kind, **style)
+        if fit.historic:
+            if fit.historic.values:
+                style = {"color": COLOURS[2], "label": "historic floods"}
+                ax.plot(historic_positions, fit.historic.values, "s", **style)
+            ax.axhline(floods[-1], color=COLOURS[2], linestyle=":", label="perception threshold")
+        ax.set_xscale("log")
+        plain_log_ticks(ax.xaxis, end / start)
+        return finish(ax, "return period (years)", value_label(fit, label), fit_title(fit, at))
 
 
-def _limits(shown: Array, lower: Array, upper: Array, logarithmic: bool) -> Array:
-    """Return axis limits that hold `shown`, and as much of the band as does not dwarf it."""
-    ends = np.array([shown.min(), shown.max(), lower.min(), upper.max()])
+def _plotting_positions(fit: Estimate, years: float) -> tuple[Array, Array]:
+    """Return the empirical return periods of `fit.values`, and those of any historic floods."""
+    gauged, floods, span = 0, np.empty(0), years
+    if fit.historic:
+        gauged = int(np.count_nonzero(fit.values >= fit.historic.above))
+        floods = np.concatenate([fit.values[:gauged], fit.historic.values])
+        span += fit.historic.years
+    ranks = np.argsort(np.argsort(-floods, kind="stable")) + 1
+    rate, others = len(floods) / span, fit.exceedances - gauged
+    rest = 1 - rate if fit.family == "gev" else others / years
+    above = rate * ranks / (len(floods) + 1)
+    below = rate + rest * np.arange(1, others + 1) / (others + 1)
+    return 1 / np.concatenate([above[:gauged], below]), 1 / above[gauged:]
+
+
+def plot_trend(
+    fit: Estimate,
+    ax: Axes | None = None,
+    *,
+    periods: Any = None,
+    at: Any = None,
+    label: str | None = None,
+) -> Axes:
+    """Draw the observed extremes against a trend's covariate, with the changing return levels.
+
+    Parameters
+    ----------
+    fit : Estimate
+        From `fit` or `estimate`, with a `trend`.
+    ax : Axes, optional
+        Where to draw. By default a new figure is made.
+    periods : float or sequence of float, optional
+        The return periods whose levels are drawn, each with its interval. By default they are 2
+        and 100 years, or the shortest that the fit reaches.
+    at : float or sequence of float, optional
+        Values of the covariate to mark, such as a future year. The levels extend to them.
+    label : str, optional
+        The label of the axis of values. By default it is the name of the data.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd
+    >>> import optcomb as oc
+    >>> years = pd.RangeIndex(1991, 2021, name="year")
+    >>> noise = np.random.RandomState(1).gumbel(size=30)
+    >>> fit = oc.fit(pd.Series(30 + 0.2 * np.arange(30) + noise, years), trend="shift")
+    >>> oc.plot_trend(fit, periods=[2, 50]).get_xlabel()
+    'year'
+    """
+    check_fit(fit)
+    if (trend := fit.trend) is None:
+        raise InputError("this fit has no trend", "fit with trend='shift' or trend='scale'")
+    if periods is None:
+        periods = np.unique(np.maximum([2, 100], np.ceil(shortest_period(source_of(fit)))))
+    periods = sorted({question.number for question in questions("period", periods)}, reverse=True)
+    marks = finite_array([] if at is None else at, "at").ravel()
+    reach = np.concatenate([trend.values, marks])
+    places = np.linspace(reach.min(), reach.max(), 25)
+    middle, lower, upper, _ = _levels(fit, periods, places).reshape(4, len(places), -1)
+
+    peaks, sign = fit.peaks.to_numpy(), -1 if fit.lower_tail else 1
+    order = np.argsort(-sign * trend.moved(peaks, 2 * trend.reference - trend.at_peaks))
+    with styled(ax) as ax:
+        shown = np.concatenate([middle[np.isfinite(middle)], peaks])
+        low, high = _set_value_axis(ax, shown, lower, upper)
+        for index, period in enumerate(periods):
+            style: dict[str, Any] = line_style(index) | {"marker": None}
+            ax.plot(places, middle[:, index], label=f"{plain_number(period)}-year level", **style)
+            band = np.clip([lower[:, index], upper[:, index]], low, high)
+            ax.fill_between(places, *band, color=style["color"], alpha=0.2, linewidth=0)
+        ax.fill_between([], [], color="0.5", alpha=0.3, linewidth=0, label=interval_name(fit))
+        for kind, these, style in point_groups(fit, extremes_name(fit), "^"):
+            ax.plot(trend.at_peaks[order[these]], peaks[order[these]], label=kind, **style)
+        if fit.threshold is not None:
+            ax.plot(places, trend.moved(fit.threshold, places), ":", c="0.4", label="threshold")
+        for mark in marks:
+            ax.axvline(mark, color="0.6", linewidth=0.8, zorder=1)
+        slope, *limits = (plain_number(x, 2) for x in (trend.slope, trend.lower, trend.upper))
+        change = f"{slope} ({' to '.join(limits)})".replace("-", "−")
+        unit = "a year" if trend.covariate == "year" else f"per unit of {trend.covariate}"
+        what = "slope" if trend.kind == "shift" else "slope of the logarithm"
+        title = f"{trend.kind.capitalize()} trend\n{what} {change} {unit}"
+        return finish(ax, trend.covariate, value_label(fit, label), title)
+
+
+def _levels(fit: Estimate, periods: Any, at: Any) -> Array:
+    """Return the level, its two limits and the predictive level, for each `at` and each period."""
+    source = source_of(fit)
+    rows = table_rows(source, placed(source, questions("period", periods), at))
+    keys = "return_level", "lower", "upper", "predictive"
+    return np.array([[row[key] for row in rows] for key in keys])
+
+
+def _set_value_axis(ax: Axes, shown: Array, lower: Array, upper: Array) -> Array:
+    """Fit the axis to `shown`, and to as much of a band as does not dwarf it. Return its limits."""
+    logarithmic = min(lower.max(), shown.min()) > 0 and shown.max() > _STEEP * shown.min()
+    bottom = shown.min() / 2 if logarithmic and lower.min() <= 0 else lower.min()
+    ends = np.array([shown.min(), shown.max(), bottom, upper.max()])
     least, most, low, high = np.log(ends) if logarithmic else ends
     room = (_HEADROOM - 1) * (most - least)
     low, high = np.clip(low, least - room, least), np.clip(high, most, most + room)
     limits = np.array([low, high]) + (high - low) / 30 * np.array([-1, 1])
-    return np.exp(np.minimum(limits, 700)) if logarithmic else limits
+    if logarithmic:
+        limits = np.exp(np.minimum(limits, 700))
+        ax.set_yscale("log")
+        plain_log_ticks(ax.yaxis, limits[1] / limits[0])
+    ax.set_ylim(*limits)
+    return limits

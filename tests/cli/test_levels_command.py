@@ -249,6 +249,19 @@ def test_the_label_reaches_every_figure(annual):
         ("--top 10 --min-coverage 0.5", "--min-coverage is for"),
         ("--label flow", "--label is for a figure"),
         ("--out a.nc", "NetCDF only for a grid"),
+        ("--at 2000", "--at is for a trend"),
+        ("--covariate annual.csv", "--covariate is for a trend"),
+        ("--trend shift --baseline 1970", "with --values"),
+        ("--trend shift --historic 300 --historic-years 50", "cannot be combined with --historic"),
+        ("--historic 300", "give --historic-years"),
+        ("--historic-years 50", "give --historic-above"),
+        ("--floor low", "a number or auto or none"),
+        ("--from 2005", "the chosen years have no values"),
+        ("--all-columns --historic-years 50", "--historic-years is for one record"),
+        ("--all-columns --pool --trend shift", "--trend cannot be combined with --pool"),
+        ("--all-columns --pool --floor auto", "--floor cannot be combined with --pool"),
+        ("--all-columns --trend shift --at 1970,2000", "at one value"),
+        ("--all-columns --trend shift --covariate heat", "neither a file nor a column"),
     ],
 )
 def test_options_that_do_not_suit_are_refused_by_name(annual, words, message):
@@ -268,5 +281,93 @@ def test_several_records_get_the_same_choices_and_a_pool_needs_no_option(annual)
     start = list(saved).index("trend_p_value")
     assert list(saved)[start : start + 3] == ["trend_p_value", "family", "prior"]
     assert "GEV (automatic)" in run("levels long.csv --by region,site --out rows.tex")
+    assert rows[0]["xi_without_prior"] == pytest.approx(oc.estimate(annual, family="gev").xi)
     region = run("levels long.csv --by region,site --pool --json")
     assert (region["family"], len(region["sites"])) == ("gev", 3)
+    assert "predictive_100" in run("levels long.csv --by region,site --pool")
+
+
+@pytest.fixture
+def warming(annual):
+    """A covariate: in warming.csv, and as a column beside the maxima in both.csv."""
+    series = pd.Series(np.linspace(0, 1, 40) ** 2, annual.index, name="warming").round(3)
+    series.to_csv("warming.csv")
+    pd.concat([annual, series], axis=1).to_csv("both.csv")
+    return series
+
+
+@pytest.mark.parametrize(
+    "words", ["annual.csv --covariate warming.csv", "both.csv --covariate warming"]
+)
+def test_a_trend_gives_levels_and_ratios_where_they_are_asked(annual, warming, words):
+    fit = oc.fit(annual, trend="scale", covariate=warming)
+    words = f"levels {words} --trend scale --periods 50 --at 0.5,1 --values 150 --baseline 0"
+    found = run(f"{words} --json --details --out a.csv --plot a.svg")
+    assert found["levels"] == fit.return_levels(50, at=[0.5, 1]).to_dict("records")
+    assert found["periods"] == fit.return_periods(150, at=[0.5, 1]).to_dict("records")
+    assert found["ratios"] == fit.probability_ratio(150, at=[0.5, 1], baseline=0).to_dict("records")
+    middle, last = (row["return_level"] for row in found["cross_check"][0]["levels"])
+    assert np.log(last / middle) == pytest.approx(fit.trend.slope / 2)
+    assert pd.read_csv("a.csv")["ratio"].count() == 2
+    for title in ("Scale trend", "at warming = 1"):
+        assert title in Path("a.svg").read_text()
+    slope, lower, upper = supported(fit.trend.slope, fit.trend.lower, fit.trend.upper)
+    assert f"{slope} per unit of warming (95% confidence interval {lower} to {upper})" in run(words)
+
+
+def test_several_records_share_a_covariate(annual, warming):
+    fit = oc.fit(annual, trend="shift", covariate=warming)
+    expected = pytest.approx(fit.return_levels(100, at=0.5)["return_level"][0])
+    both = pd.read_csv("both.csv")
+    pd.concat([both.assign(site="a"), both[5:].assign(site="b")]).to_csv("long.csv", index=False)
+    for words in (
+        "both.csv --all-columns --covariate warming",
+        "annual.csv --all-columns --covariate warming.csv",
+        "long.csv --by site --column peak --covariate warming",
+    ):
+        rows = run(f"levels {words} --trend shift --at 0.5 --json")
+        assert rows[0]["return_level_100"] == expected
+        assert "warming" not in [row["record"] for row in rows]
+    assert "per unit of warming" in run(f"levels {words} --trend shift")
+    other = both.assign(site="b", warming=both["warming"] + 1)
+    pd.concat([both.assign(site="a"), other]).to_csv("long.csv", index=False)
+    assert "must share one covariate" in run(f"levels {words} --trend shift", 2)
+
+
+@pytest.mark.parametrize("tail", ["", "--lower-tail"])
+def test_estimate_gives_the_parameters_along_a_trend(annual, tail):
+    found = run(f"estimate annual.csv --family gev --trend shift --at 1961,2001 {tail} --json")
+    early, late = found["at"]
+    rise = (late["location"] - early["location"]) * (-1 if tail else 1)
+    assert rise == pytest.approx(40 * stats.theilslopes(annual, range(40)).slope)
+    assert early["scale"] == late["scale"] == found["scale"]
+
+
+def test_from_and_to_choose_the_years(annual):
+    expected = oc.fit(annual["1966":"1995"]).xi
+    assert run("levels annual.csv --from 1966 --to 1995 --json")["xi"] == expected
+    (row,) = run("levels annual.csv --all-columns --from 1966 --to 1995 --json")
+    assert row["xi"] == pytest.approx(expected)
+    (row,) = run("stability annual.csv --to 1970 --top 9 --json")
+    assert row["threshold"] == annual[:10].min()
+
+
+@pytest.mark.parametrize(("words", "values"), [("--historic 300,260", [300, 260]), ("", [])])
+def test_historic_floods_even_with_no_values(annual, words, values):
+    words = f"levels annual.csv {words} --historic-years 90 --historic-above 250 --periods 100"
+    fit = oc.fit(annual, historic=oc.Historic(values, years=90, above=250))
+    found = run(f"{words} --json")
+    assert found["historic"] == {"values": values, "years": 90, "above": 250}
+    assert found["levels"] == fit.return_levels(100).to_dict("records")
+    assert f"250 or more, in 90 earlier years: {'300, 260' if values else 'none'}." in run(words)
+
+
+def test_low_outliers_are_named_with_their_years(annual):
+    annual.iloc[[3, 20, 30]] = 0, 1.5, 0
+    annual.to_csv("dry.csv")
+    printed = run("estimate dry.csv --family gev --floor 2")
+    assert "outliers count only by their rank: 0 in 1964, 1991; 1.5 in 1981." in printed
+    assert "(automatic) count only by their rank: 0 in 1964, 1991; 1.5" in run("levels dry.csv")
+    assert run("levels dry.csv --json")["low_outliers"] == oc.fit(annual).low_outliers
+    assert run("levels dry.csv --floor none --json")["low_outliers"] == 0
+    assert "In 1 of the records, low outliers" in run("levels dry.csv --all-columns")

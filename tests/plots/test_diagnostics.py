@@ -29,7 +29,7 @@ def test_each_panel_shows_the_fit_and_its_data(gpd, sign, cap):
         assert mean == pytest.approx(np.mean(x[x > sign * u] - sign * u))
         area = integrate.quad(fit.distribution.sf, sign * u, cap or fit.distribution.isf(1e-12))[0]
         assert expected == pytest.approx(area / fit.distribution.sf(sign * u), rel=1e-3)
-    np.testing.assert_array_equal(line(times, "events")[1], series)
+    np.testing.assert_array_equal(line(times, "peaks")[1], series)
 
 
 @pytest.mark.parametrize("plot", [oc.plot_fit, oc.plot_return_levels])
