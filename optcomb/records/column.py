@@ -1,39 +1,62 @@
-"""A user's values as they came, checked, with what the container says about them."""
+"""One record's values and index, taken out of their container and checked.
+
+The container may be a list, an array, a Series, a DataArray, or a DataFrame that has one column of
+numbers beside its times. Neither pandas nor xarray is imported for a plain list.
+"""
 
 import sys
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from optcomb.records.timeline import timeline_of, year_of
+from optcomb.records.timeline import Timeline, holds_times, is_time_part, timeline_of, year_of
 from optcomb.support.checks import Array, check_count, real_array
-from optcomb.support.gap_codes import check_keep, skip_gap_codes
+from optcomb.support.gap_codes import check_keep, is_code, skip_gap_codes
 from optcomb.support.messages import InputError, either, option
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Column:
-    """The rows in their given order, times `sign`, so that the tail is always the upper."""
+    """The checked rows in their given order, with what the container says about them."""
 
-    values: Array  # NaN for a gap
+    values: Array  # times `sign`, so that the tail is always the upper; NaN for a gap
     sign: int
     missing: int
+    extreme: float  # the greatest of the `values`
     name: str | None
     index: Any  # a pandas index, or None
-    lines: tuple[int, int] | None  # of the file
-    date_problem: InputError | None  # why the file's dates could not be read
-    keep: tuple[float, ...]
-    warnings: tuple[str, ...]  # new ones
-    reader_warnings: tuple[str, ...]  # which the user has had already
-    days_in_year: int | None  # of a file in a model's calendar
+    keep: tuple[float, ...]  # codes for gaps that count as data
+    warnings: tuple[str, ...]
+    attrs: Mapping[str, Any]  # as `read` leaves them on a Series
     detection_limit: float | None  # if some values are known only to be under it; 0 for traces
 
+    @property
+    def lines(self) -> tuple[int, int] | None:
+        """The first and last lines of the file that were read."""
+        return self.attrs.get("lines")
 
-@dataclass(frozen=True, slots=True)
+    @property
+    def reader_warnings(self) -> tuple[str, ...]:
+        """The warnings that the user has had already, when the file was read."""
+        return tuple(self.attrs.get("warnings", ()))
+
+    @property
+    def timeline(self) -> Timeline | InputError | None:
+        """The rows' times, or why their dates cannot be used, or None if they have none."""
+        return _timeline(self.index, self.attrs)
+
+    @property
+    def rows_not_read(self) -> dict[str, int]:
+        """The number of rows of the file that the reader left out, for each reason."""
+        return _reader_rows(self.attrs, len(self.values))
+
+
+@dataclass(slots=True)
 class Cell:
-    """One of many records, with no more than `as_column` needs. A Series is slow to make."""
+    """An unchecked record: what a Series holds, without the cost of making one for each cell."""
 
     values: Any
     index: Any
@@ -42,116 +65,229 @@ class Cell:
 
 
 def as_column(data: Any, lower_tail: Any, keep: Any = ()) -> Column:
-    """Check a list, array, masked array, Series, DataArray, `Cell` or DataFrame of one column."""
-    sign, cell = -1 if check_lower_tail(lower_tail) else 1, _as_cell(data)
-    notes = cell.attrs or {}
-    values = real_array(_without_pandas_missing(cell.values), "the data")
-    _check_shape(values.shape)
-    keep = check_keep(keep) + check_keep(notes.get("keep"))
-    values, messages = skip_gap_codes(values.ravel(), keep)
-    missing = int(np.count_nonzero(np.isnan(values)))
-    _check_values(values, missing, messages)
+    """Check a user's record, and replace any codes for gaps, such as −9999, by NaN."""
+    sign = -1 if check_lower_tail(lower_tail) else 1
+    cell = data if isinstance(data, Cell) else _as_cell(data)
+    values, attrs, keep = _flat_doubles(cell.values), cell.attrs or {}, check_keep(keep)
+    if "keep" in attrs:
+        keep += check_keep(attrs["keep"])
+    (low, high), skipped = _range(values), list[str]()
+    if is_code(low) or is_code(high):
+        values, skipped = skip_gap_codes(values, keep)
+        low, high = _range(values)
+    _check_range(values, low, high, skipped)
     return Column(
-        sign * values,
+        values if sign > 0 else -values,
         sign,
-        missing,
+        int(np.count_nonzero(np.isnan(values))),
+        high if sign > 0 else -low,
         None if cell.name is None else str(cell.name),
         cell.index,
-        notes.get("lines"),
-        _date_problem(notes),
         keep,
-        tuple(messages),
-        tuple(notes.get("warnings", ())),
-        notes.get("days_in_year"),
-        _detection_limit(values, notes, sign),
+        tuple(skipped),
+        attrs,
+        _detection_limit(low, attrs, sign),
     )
 
 
+def check_year_start(year_start: Any) -> int:
+    """Return the number of the month in which a year starts."""
+    return check_count(year_start, "the month in which a year starts", 1, 12)
+
+
+def start_of_year(attrs: Mapping[str, Any], year_start: int) -> int:
+    """Return the month in which years start. In place of January, a file may state its own."""
+    return attrs.get("year_start", 1) if year_start == 1 else year_start
+
+
 def is_data_array(data: Any) -> bool:
-    """Whether this is xarray's, which need not be installed."""
+    """Return whether this is a DataArray, without importing xarray."""
     xarray = sys.modules.get("xarray")
     return xarray is not None and isinstance(data, xarray.DataArray)
 
 
-def index_along(array: Any, dim: Any) -> Any:
-    """A DataArray's dates along one dimension, or else its labels there, if any."""
-    along = [array[name] for name, coordinate in array.coords.items() if coordinate.dims == (dim,)]
-    along.sort(key=lambda coordinate: (coordinate.name != dim, coordinate.name != "time"))
-    indexes = [coordinate.to_index() for coordinate in along]
-    dated = (index for index in indexes if timeline_of(index) is not None)
-    return next(dated, array.indexes.get(dim))
+def times_along(array: Any, dim: Any) -> tuple[Any, dict[str, Any]]:
+    """Return a DataArray's index along one dimension, and the attrs that its records need.
+
+    The index holds the times, if any coordinate there has them. Where those repeat, it is a
+    MultiIndex with the other coordinates, which may name the members of an ensemble.
+    """
+    import pandas as pd
+
+    attrs = {"keep": array.attrs["keep"]} if "keep" in array.attrs else {}
+    own = array.indexes.get(dim)
+    if isinstance(own, pd.MultiIndex) and holds_times(own) and not _undecoded(array, dim):
+        return own, attrs
+    names = [name for name, coordinate in array.coords.items() if coordinate.dims == (dim,)]
+    names.sort(key=lambda name: (name != dim, name != "time"))
+    indexes = []
+    for name in names:
+        variable = array[name].variable
+        if name in _undecoded(array, dim):
+            try:
+                variable = _decoded(variable)
+            except InputError as error:
+                attrs["date_error"] = error.cause, error.remedy
+                continue
+        if name != dim or not isinstance(own, pd.MultiIndex):
+            indexes.append(pd.Index(variable.values, name=name))
+    times = next((index for index in indexes if holds_times(index)), None)
+    if times is None:
+        return own, attrs
+    return times if times.is_unique else pd.MultiIndex.from_arrays(indexes), attrs
+
+
+def _undecoded(array: Any, dim: Any) -> list[Any]:
+    """Return the coordinates along a dimension that hold CF times as numbers, such as days."""
+    return [
+        name
+        for name, coordinate in array.coords.items()
+        if coordinate.dims == (dim,)
+        and coordinate.dtype.kind in "iuf"
+        and " since " in str(coordinate.attrs.get("units"))
+    ]
+
+
+def _decoded(variable: Any) -> Any:
+    """Return an xarray variable of CF times as dates."""
+    import xarray as xr
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # that it falls back on cftime's dates
+            plain = xr.Variable("row", variable.values, variable.attrs)
+            dates = xr.decode_cf(xr.Dataset({"dates": plain}))["dates"].variable.load()
+        if dates.dtype.kind in "MO":
+            return dates
+    except (ValueError, OverflowError, ImportError):
+        pass
+    cause = f"the times, in {variable.attrs['units']!r}, cannot be decoded"
+    raise InputError(cause, "replace them by dates")
+
+
+def indexed_by_time(table: Any) -> Any:
+    """Return a DataFrame without its columns of dates or years, which join its index.
+
+    Columns such as month and day go with them. A table with no other numbers is left as it is.
+    """
+    import pandas as pd
+
+    # Most columns of a wide table are measurements, which their first value shows quickly.
+    start = table.iloc[:1].to_numpy().ravel().tolist()
+    suspects = (i for i, x in enumerate(start) if not (isinstance(x, float) and x % 1 > 0))
+    timed = [i for i in suspects if holds_times(pd.Index(table.iloc[:, i]))]
+    dated = holds_times(table.index)
+    if timed or dated:
+        timed += [
+            i for i, name in enumerate(table.columns) if is_time_part(name) and i not in timed
+        ]
+    if not timed:
+        return table
+    rest = table.iloc[:, np.delete(np.arange(table.shape[1]), timed)]
+    if rest.select_dtypes("number").shape[1] == 0:
+        return table
+    if dated and table.index.is_unique:
+        return rest
+    levels = [pd.Index(table.iloc[:, i]) for i in timed]
+    if any(name is not None for name in table.index.names) or dated:  # it may name members
+        levels = [*map(table.index.get_level_values, range(table.index.nlevels)), *levels]
+    return rest.set_axis(levels[0] if len(levels) == 1 else pd.MultiIndex.from_arrays(levels))
+
+
+def only_column(table: Any, remedy: str) -> Any:
+    """Return a DataFrame's one column of numbers as a Series, indexed by any times."""
+    if table.shape[1] > 1:
+        table = indexed_by_time(table).select_dtypes("number")
+    if table.shape[1] != 1:
+        cause = f"there must be one column of numbers beside any times, not {table.shape[1]}"
+        raise InputError(cause, remedy)
+    return table.iloc[:, 0]
 
 
 def _as_cell(data: Any) -> Cell:
-    if isinstance(data, Cell):
-        return data
+    """Return the values, index, name and attrs of any container."""
     pandas = sys.modules.get("pandas")
-    if pandas and isinstance(data, pandas.DataFrame) and data.shape[1] == 1:
-        data = data.iloc[:, 0]
+    if pandas and isinstance(data, pandas.DataFrame):
+        data = only_column(data, "choose one column; estimate_many takes several")
     if pandas and isinstance(data, pandas.Series):
         return Cell(data, data.index, data.name, data.attrs)
     if hasattr(data, "data_vars"):
-        raise ValueError(
-            "an xarray Dataset may hold several variables; choose one, as in data['x']"
-        )
+        cause = "an xarray Dataset may hold several variables"
+        raise InputError(cause, "choose one, as in data['x']")
     if is_data_array(data) and data.ndim:
         _check_shape(data.shape)  # before a lazy grid is read
-        return Cell(data.values, index_along(data, data.dims[np.argmax(data.shape)]), data.name)
+        index, attrs = times_along(data, data.dims[np.argmax(data.shape)])
+        return Cell(data.values, index, data.name, attrs)
     return Cell(data, None, None if getattr(data, "ndim", 1) > 1 else getattr(data, "name", None))
 
 
+def _flat_doubles(data: Any) -> Array:
+    """Return one column of values as a flat array of doubles, with NaN for the missing ones."""
+    if type(data) is np.ndarray and data.ndim == 1 and data.dtype.kind == "f":
+        return data.astype(np.float64)
+    values = real_array(_without_pandas_missing(data), "the data")
+    _check_shape(values.shape)
+    return values.flatten()
+
+
+def _range(values: Array) -> tuple[float, float]:
+    """Return the least and the greatest value, or +∞ and −∞ if all are missing."""
+    low, high = np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=-np.inf)
+    return float(low), float(high)
+
+
 def _check_shape(shape: tuple[int, ...]) -> None:
+    """Refuse an array that is not one column."""
     if not shape or sum(length > 1 for length in shape) > 1:
-        raise ValueError(
-            f"the data must be one column of values, not of shape {shape}; "
-            "estimate_many takes several"
-        )
+        cause = f"the data must be one column of values, not of shape {shape}"
+        raise InputError(cause, "estimate_many takes several")
 
 
-def _date_problem(notes: Mapping[str, Any]) -> InputError | None:
-    """Return why the reader could not use a file's dates, if it could not."""
-    if "date_error" in notes:
-        return InputError(*notes["date_error"])
-    text = notes.get("date_problem")
+def _timeline(index: Any, attrs: Mapping[str, Any]) -> Timeline | InputError | None:
+    """Return what `timeline_of` does, or else why the reader could not use the file's dates."""
+    if (timeline := timeline_of(index, attrs.get("days_in_year"))) is not None:
+        return timeline
+    if "date_error" in attrs:
+        return InputError(*attrs["date_error"])
+    text = attrs.get("date_problem")
     return InputError(text, f"mend them, or give {option('years')}") if text else None
 
 
-def _detection_limit(values: Array, notes: Mapping[str, Any], sign: int) -> float | None:
-    """pandas keeps the reader's notes on a selection from a Series, which may have none left."""
-    limit = float(notes.get("detection_limit") or 0)
-    if not notes.get("below_limit") or np.nanmin(values) > limit:
+def _detection_limit(least: float, attrs: Mapping[str, Any], sign: int) -> float | None:
+    """Return the reader's detection limit, unless no value under it is left in the data."""
+    if not attrs.get("below_limit") or least > (limit := float(attrs.get("detection_limit") or 0)):
         return None
     if sign < 0:
-        raise ValueError(
+        raise InputError(
             "the lowest values are traces or under a detection limit, so the lower tail's shape is "
-            f"unknown; fit the upper tail, without {option('lower_tail', True)}"
+            "unknown",
+            f"fit the upper tail, without {option('lower_tail', True)}",
         )
     return limit
 
 
 def check_lower_tail(lower_tail: Any) -> bool:
-    """True or false."""
+    """Return the option as a bool, and refuse anything but True or False."""
     if not isinstance(lower_tail, bool | np.bool_):
         raise ValueError(f"lower_tail must be True or False, not {lower_tail!r}")
     return bool(lower_tail)
 
 
-def _check_values(values: Array, missing: int, skipped: list[str]) -> None:
-    if missing == values.size:
+def _check_range(values: Array, low: float, high: float, skipped: list[str]) -> None:
+    """Refuse values that are all missing, or that are infinite or vast."""
+    if low > high:
         cause = f"all {values.size:,} values are missing" if values.size else "there are no data"
-        raise ValueError(". ".join([f"{cause}; at least 3 numbers are needed", *skipped[:1]]))
-    largest = np.fmax.reduce(np.abs(values))
-    if largest == np.inf:
-        raise ValueError(
-            f"the data hold an infinite value at position {np.argmax(np.isinf(values))} (from 0); "
-            "mark it as missing"
-        )
+        raise InputError(cause, ". ".join(["at least 3 numbers are needed", *skipped[:1]]))
+    if (largest := max(-low, high)) == np.inf:
+        position = np.argmax(np.isinf(values))
+        cause = f"the data hold an infinite value at position {position} (from 0)"
+        raise InputError(cause, "mark it as missing")
     if largest > 1e300:
-        raise ValueError("the data exceed 1e300, where sums overflow; divide them by a constant")
+        raise InputError("the data exceed 1e300, where sums overflow", "divide them by a constant")
 
 
 def _without_pandas_missing(data: Any) -> Any:
-    """pandas has a missing marker of its own, which NumPy cannot convert."""
+    """Return the data with NaN for pandas's own missing marker, which NumPy cannot convert."""
     pandas = sys.modules.get("pandas")
     if pandas is None or isinstance(data, np.ma.MaskedArray):
         return data
@@ -175,15 +311,15 @@ def within_years(series: Any, first: int | None, last: int | None, year_start: i
     high = np.inf if last is None else check_count(last, names[1], -(10**5), 10**5)
     if low > high:
         raise InputError(f"the first year, {first}, is after the last, {last}", "swap them")
-    attrs, timeline = series.attrs, timeline_of(series.index, series.attrs.get("days_in_year"))
-    if timeline is None or len(timeline.rows) == 0:
-        why = _date_problem(attrs) or InputError("the data have no dates", "select rows instead")
+    attrs, timeline = series.attrs, _timeline(series.index, series.attrs)
+    if not isinstance(timeline, Timeline) or len(timeline.rows) == 0:
+        why = InputError("the data have no dates", "select the rows instead")
+        why = timeline if isinstance(timeline, InputError) else why
         raise InputError(f"a choice of years needs dates, but {why.cause}", why.remedy)
     if undated := series.count() - series.iloc[timeline.rows].count():
         cause = f"a choice of years needs dates, but there is none for {undated:,} of the values"
         raise InputError(cause, "fill them in")
-    year_start = check_count(year_start, "the month in which a year starts", 1, 12)
-    years = year_of(timeline.months, attrs.get("year_start", 1) if year_start == 1 else year_start)
+    years = year_of(timeline.months, start_of_year(attrs, check_year_start(year_start)))
     chosen = series.iloc[np.sort(timeline.rows[(years >= low) & (years <= high)])]
     if chosen.count() == 0:
         raise InputError(

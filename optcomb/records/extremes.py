@@ -7,19 +7,13 @@ This is all that inference needs of the records: `Selection` holds the user's op
 from dataclasses import dataclass, replace
 from typing import Any
 
-from optcomb.records.column import as_column, check_lower_tail
-from optcomb.records.declustering import AUTO, IF_READINGS, Separation, check_separation
-from optcomb.records.maxima import FEWEST, check_year_start, select_maxima
-from optcomb.records.peaks import (
-    automatic_threshold,
-    check_tail_options,
-    common_separation,
-    select_peaks,
-)
-from optcomb.records.record import Record
-from optcomb.records.tail import Tail, check_resolution, whole_sample
-from optcomb.records.ties import Distinct
-from optcomb.support.checks import Indices, check_number
+from optcomb.records.column import as_column, check_lower_tail, check_year_start
+from optcomb.records.declustering import AUTO, IF_READINGS, check_separation
+from optcomb.records.maxima import FEWEST, check_min_coverage, select_maxima
+from optcomb.records.peaks import check_tail_options, select_peaks
+from optcomb.records.record import Extremes, Record
+from optcomb.records.tail import check_resolution, whole_sample
+from optcomb.support.checks import check_number
 from optcomb.support.gap_codes import check_keep
 from optcomb.support.messages import InputError, option
 
@@ -63,11 +57,6 @@ class Selection:
         threshold, top = check_tail_options(0 if automatic else threshold, top)
         if years is not None and not 1e-15 <= check_number(years, "years") <= 1e15:
             raise ValueError(f"years must be the record's length, above zero, not {years}")
-        if min_coverage is not None and not 0 <= check_number(min_coverage, "min_coverage") <= 1:
-            raise ValueError(
-                f"{option('min_coverage')} must be a share from 0 to 1, such as 0.8, "
-                f"not {min_coverage}"
-            )
         separation = check_separation(separation)
         cap = None if cap is None else check_number(cap, "the cap")
         if family == "gev" and (refused := gpd_options(threshold, top, separation, years, cap)):
@@ -85,7 +74,7 @@ class Selection:
             None if years is None else float(years),
             cap,
             check_year_start(year_start),
-            None if min_coverage is None else float(min_coverage),
+            check_min_coverage(min_coverage),
             check_lower_tail(lower_tail),
             check_keep(keep) + check_keep(cap),  # a cap is never a code for a gap
         )
@@ -104,29 +93,14 @@ def gpd_options(threshold: Any, top: Any, separation: Any, years: Any, cap: Any)
     return [name for name, value in given.items() if value is not None]
 
 
-@dataclass(frozen=True)
-class Extremes:
-    """The sample that is fitted, and where it came from."""
-
-    record: Record
-    tail: Tail
-    places: Indices  # of its values in the record, in order of time
-    distinct: Distinct  # the values that the tail was cut from
-    size: int  # how many observations they stand among, for the probability of a quantile
-    years: float | None  # the record's length, if it is known
-    years_from: str | None
-    separation: Separation | None = None
-    fixed_count: bool = True  # the count was chosen and the threshold followed, not the reverse
-    warnings: tuple[str, ...] = ()
-    level_warnings: tuple[str, ...] = ()  # which matter only to whoever asks for a return level
-    rows: dict[str, int] | None = None  # what became of each row that was read
-
-
 def select_extremes(record: Record, selection: Selection, fewest: int = 0) -> Extremes:
     """Return the values to fit. An automatic threshold leaves at least the `fewest`."""
     if selection.family == "gev":
-        return _annual_maxima(record, selection)
-    return _peaks(record, selection, fewest)
+        coverage = selection.min_coverage
+        return select_maxima(record, selection.year_start, selection.resolution, coverage)
+    threshold = AUTO if selection.automatic else selection.threshold
+    options = selection.top, selection.separation, selection.resolution, selection.years
+    return select_peaks(record, threshold, *options, fewest)
 
 
 def above_floor(extremes: Extremes, floor: float, resolution: float | None) -> Extremes:
@@ -144,52 +118,3 @@ def above_floor(extremes: Extremes, floor: float, resolution: float | None) -> E
     ties, low = distinct.size - groups, tail.n - distinct.size
     tail = replace(tail, points=points, ties=ties, resolution=resolution, low=low)
     return replace(extremes, tail=tail)
-
-
-def _annual_maxima(record: Record, selection: Selection) -> Extremes:
-    """Return each year's extreme. The least of them stands where a tail has its threshold."""
-    found = select_maxima(record, selection.year_start, selection.resolution)
-    points, least, count = found.points, float(found.recorded[-1]), len(found.points)
-    tail = Tail(points, found.recorded, least, least, points, found.ties, found.resolution)
-    return Extremes(
-        record,
-        tail,
-        found.places,
-        found.distinct,
-        count,
-        float(count),
-        "maxima",
-        warnings=found.warnings,
-        level_warnings=record.notes,
-    )
-
-
-def _peaks(record: Record, selection: Selection, fewest: int) -> Extremes:
-    """Return the values, or the peaks of the events, beyond a threshold."""
-    years, years_from, notes = selection.years, None, record.notes
-    if years is not None:
-        years_from = "stated"
-    elif calendar := record.calendar:
-        years, years_from = calendar.years, calendar.years_from
-        if calendar.doubt:
-            notes += (calendar.doubt,)
-
-    threshold, separation = selection.threshold, selection.separation
-    if separation == IF_READINGS:
-        separation = AUTO if record.may_cluster else None
-    if selection.automatic:
-        separation = common_separation(record, separation)
-        threshold = automatic_threshold(record, separation, years, fewest)
-    found = select_peaks(record, threshold, selection.top, separation, selection.resolution)
-    return Extremes(
-        record,
-        found.tail,
-        found.places,
-        found.distinct,
-        record.distinct.size,
-        years,
-        years_from,
-        found.separation,
-        fixed_count=threshold is None,
-        level_warnings=notes,
-    )

@@ -1,101 +1,96 @@
-"""Grouping exceedances into events, and keeping the peak of each.
+"""`Record`, a user's values in order of time, and `Extremes`, the sample that is taken from it.
 
-Values that probably do not belong in a record, whatever is fitted to it.
+The warnings that hold of a record whatever is fitted to it are here too.
 """
 
 import copy
 import math
-from dataclasses import replace
-from functools import cached_property
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import bdtrc
 
 from optcomb.records.calendar import Calendar, calendar_of
-from optcomb.records.column import Column
-from optcomb.records.declustering import (
-    LONGEST_AUTOMATIC,
-    Separation,
-    as_text,
-    extremal_index,
-    in_ticks,
-    separation_leaving,
-)
-from optcomb.records.ties import Distinct, distinct_of
+from optcomb.records.column import Column, start_of_year
+from optcomb.records.declustering import Runs, Separation
+from optcomb.records.tail import Distinct, Tail, distinct_of
 from optcomb.records.timeline import YEAR_DAYS, Ticks
 from optcomb.support.checks import Array, Indices
-from optcomb.support.messages import InputError, either, option
+from optcomb.support.messages import InputError, either
 
-_CLUSTERED = 0.1  # of the exceedances straight after another; fewer hardly narrow an interval
-_UNLIKELY = 1e-3
+_ISOLATED = 3  # years to the next value, for most of the early ones to be historic floods
+_MOST_EARLY = 20
+_BY_CHANCE = 0.1  # loose, as isolated years are suspect already
+_NEIGHBOURS = 10  # values above a negative one, from which it must stand apart
+_MANY_BLANK = 0.2  # of the rows, from which blanks may stand for zeros
 
 
 class Record:
     """A user's values in order of time, or of their rows if they have no dates.
 
-    A `floor` is what the exceedances are strictly above, and a `place` counts the values in order.
+    A place counts those values. Gaps and duplicate rows have no place.
+
+    Attributes
+    ----------
+    column : Column
+        The rows as they were given.
+    rows, values : array
+        The user's row and its value at each place. The values are cut off at any cap, and are
+        negated for a lower tail, so that the tail is always the upper.
+    distinct : Distinct
+        The values in order of size.
+    calendar : Calendar or None
+        When the values were observed.
+    undated : InputError or None
+        Why there is no calendar.
+    extreme : float
+        The greatest value, before any cap.
+    capped, beyond_cap
+        Whether any value reaches the cap, and how many exceed it.
     """
 
     def __init__(self, column: Column, cap: float | None = None) -> None:
-        self.capped, self.beyond_cap = False, 0  # whether any value reaches it; how many pass it
-        self.extreme = float(np.nanmax(column.values))  # as it was read
-        if cap is not None:
-            column = self._under(column, column.sign * cap)
-        self.column, self.distinct = column, distinct_of(column)
+        self.column, self.extreme = column, column.extreme
         calendar = calendar_of(column)
         self.calendar = calendar if isinstance(calendar, Calendar) else None
         self.undated = calendar if isinstance(calendar, InputError) else None
+        self.rows = self.calendar.rows if self.calendar else (~np.isnan(column.values)).nonzero()[0]
+        self.values: Array = column.values[self.rows]
+        self.capped, self.beyond_cap = False, 0
+        if cap is not None:
+            self._cut_off(column.sign * cap)
+        self.distinct = distinct_of(self.values, column.sign)
 
-    def _under(self, column: Column, cap: float) -> Column:
-        """The readings with the cap itself for each that reaches it, in either precision."""
-        values = column.values
+    def _cut_off(self, cap: float) -> None:
+        """Put the cap itself for each value that reaches it, in double or single precision."""
+        values = self.values
         with np.errstate(over="ignore"):
             at = (np.abs(values - cap) <= 4 * np.spacing(abs(cap))) | (values == np.float32(cap))
         beyond = (values > cap) & ~at
         self.capped, self.beyond_cap = bool(np.any(at | beyond)), int(np.count_nonzero(beyond))
-        return replace(column, values=np.where(at | beyond, cap, values))
+        self.values = np.where(at | beyond, cap, values)
 
     def with_values(self, values: Array) -> "Record":
         """Return the record with the same times, and another value at each place."""
-        rows = np.full(len(self.column.values), np.nan)
-        rows[self.rows] = values
         other = copy.copy(self)
-        other.column, other.values = replace(self.column, values=rows), values
-        other.distinct = distinct_of(other.column)
+        other.values, other.distinct = values, distinct_of(values, self.column.sign)
         return other
 
     @property
     def may_cluster(self) -> bool:
-        """Whether the rows are dated readings, in which one event can fill several.
+        """Whether the rows are dated readings, of which one event can fill several.
 
         Yearly rows, such as annual peaks, are events already.
         """
         calendar = self.calendar
-        return calendar is not None and calendar.readings and not self.yearly
+        return calendar is not None and calendar.readings and not calendar.yearly
 
     @property
     def yearly(self) -> bool:
-        """Whether there is about one row a year."""
+        """Whether there is about one row a year, or the file says that they are annual maxima."""
         return self.calendar is not None and self.calendar.yearly
 
     @property
-    def notes(self) -> tuple[str, ...]:
-        """What the user should be told about the record, such as its season."""
-        return self.calendar.notes if self.calendar else ()
-
-    @property
-    def cautions(self) -> tuple[str, ...]:
-        """Warnings about the record, whatever is fitted to it."""
-        floods = historic_floods(self.calendar, self.values) if self.calendar else ()
-        return floods + negative_code(self.distinct, self.column.keep)
-
-    def undetected(self, value: float) -> bool:
-        """Whether a value may be a trace, or one under the detection limit."""
-        limit, bottom = self.column.detection_limit, self.distinct.values[-1]
-        return limit is not None and (value < limit or value <= bottom)
-
-    @cached_property
     def ticks(self) -> Ticks | None:
         """The time of each place, in microseconds, with a year of any calendar as a real one."""
         if self.calendar is None:
@@ -103,163 +98,178 @@ class Record:
         ticks, days = self.calendar.ticks, self.calendar.timeline.year_days
         return ticks if days == YEAR_DAYS else (ticks * (YEAR_DAYS / days)).astype(np.int64)
 
-    @cached_property
+    @property
     def months(self) -> Indices | None:
         """The month of each place, from 1, in the record's own calendar."""
         return self.calendar.months % 12 + 1 if self.calendar else None
 
-    @cached_property
-    def values(self) -> Array:
-        """The values in order, without the gaps."""
-        return self.column.values[self.rows]
+    @property
+    def runs(self) -> Runs:
+        """The values in the order in which they follow one another, for declustering."""
+        calendar, places, members = self.calendar, None, None
+        values, rows, ticks = self.values, self.rows, None
+        if calendar and calendar.members:
+            parts = calendar.members
+            places = np.concatenate([these for these, _ in parts])
+            members = np.repeat(np.arange(len(parts)), [len(these) for these, _ in parts])
+            rows = np.concatenate([member.positions for _, member in parts])
+            values, ticks = values[places], calendar.ticks[places]
+        elif calendar:
+            rows, ticks = calendar.positions, calendar.ticks
+        readings = calendar is not None and calendar.readings
+        return Runs(values, self.distinct, places, members, rows, ticks, readings, self.needs_dates)
 
-    @cached_property
-    def rows(self) -> Indices:
-        """The user's row for each place."""
-        return self.calendar.rows if self.calendar else self._counter
+    @property
+    def duplicates(self) -> int:
+        """The number of rows that repeat another's time and value, and so have no place."""
+        return len(self.column.values) - self.column.missing - len(self.values)
 
-    @cached_property
-    def _counter(self) -> Indices:
-        """For each place, the rows before it, with the gaps."""
-        if self.calendar:
-            return self.calendar.positions
-        return np.flatnonzero(~np.isnan(self.column.values))
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What the user should know of how the time was counted, such as the record's season."""
+        return self.calendar.notes if self.calendar else ()
 
-    def labels(self, places: Indices) -> Any:
-        """The user's index at these places, or else the row numbers."""
-        rows, index = self.rows[places], self.column.index
-        return rows if index is None else index[rows]
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Warnings about the record, whatever is fitted to it."""
+        found = _historic_floods(self.calendar, self.values) if self.calendar else ()
+        return found + self.duplicate_warnings + _negative_code(self.distinct, self.column.keep)
 
-    def floor_of_top(self, count: int) -> float:
-        """The highest floor with at least `count` exceedances, or with all the values."""
-        return self.distinct.floor(int(np.searchsorted(np.cumsum(self.distinct.counts), count)) + 1)
-
-    def peaks(self, floor: float, separation: Separation | None) -> Indices:
-        """The place of each event's first greatest value."""
-        places = np.flatnonzero(self.values > floor)
-        if separation is None:
-            return places
-        clock, values = self._clock(places, separation), self.values[places]
-        event = np.cumsum(np.diff(clock, prepend=clock[:1]) > in_ticks(separation))
-        order = np.lexsort((-values, event))
-        return places[order[np.diff(event, prepend=-1) > 0]]
-
-    def thinned(self, floor: float, peaks: Indices) -> Distinct:
-        """The peaks, and once each the values below the floor, which help to show the rounding."""
-        distinct = self.distinct
-        groups = int(np.count_nonzero(distinct.values > floor))
-        group = np.searchsorted(-distinct.values[:groups], -self.values[peaks], side="right") - 1
-        counts = np.append(
-            np.bincount(group, minlength=groups), np.ones_like(distinct.counts[groups:])
-        )
-        return replace(distinct, values=distinct.values[counts > 0], counts=counts[counts > 0])
-
-    def event_counts(self, separation: Separation, enough: int) -> tuple[Array, Indices]:
-        """Falling floors and the events above each, as far as `enough` events or the last value.
-
-        An event starts at each exceedance that has no other within the separation before it.
-        """
-        depth = 8 * enough
-        while True:
-            floor = self.floor_of_top(depth)
-            places = np.flatnonzero(self.values > floor)
-            clock, values = self._clock(places, separation), self.values[places]
-            before = _window_maxima(values, np.searchsorted(clock, clock - in_ticks(separation)))
-            floors = np.append(self.distinct.values[self.distinct.values > floor][1:], floor)
-            later, starts = np.sort(np.minimum(values, before)), np.sort(values)
-            counts = later.searchsorted(floors, "right") - starts.searchsorted(floors, "right")
-            if counts.max() >= enough or floor == -np.inf:
-                last = np.argmax(counts >= min(enough, counts.max()))
-                return floors[: last + 1], counts[: last + 1]
-            depth *= 8
-
-    def automatic_separation(self, floor: float) -> Separation:
-        """Return the run length that the extremal index asks for.
-
-        For dated readings it is a duration, long enough to make any unbroken run of exceedances
-        one event, and at most `LONGEST_AUTOMATIC`.
-        """
-        places = np.flatnonzero(self.values > floor)
-        share = extremal_index(places)
-        if not (self.calendar and self.calendar.readings):
-            return separation_leaving(share, self._counter[places])
-        import pandas as pd
-
-        times, steps = self.calendar.ticks[places], np.diff(self.calendar.ticks)
-        ticks = separation_leaving(share, times)
-        usual = np.partition(steps, len(steps) // 2)[len(steps) // 2]
-        in_runs = np.append(np.diff(times)[np.diff(places) == 1], usual)
-        unbroken = in_runs[in_runs <= LONGEST_AUTOMATIC].max(initial=0)
-        return pd.Timedelta(np.timedelta64(min(max(ticks, unbroken), LONGEST_AUTOMATIC), "us"))
-
-    def floor_for_events(self, count: int) -> float:
-        """A floor with about `count` events above it, by the extremal index there."""
-        depth = count
-        for _ in range(20):  # the index changes slowly with the floor, so a few rounds settle it
-            floor = self.floor_of_top(depth)
-            places = np.flatnonzero(self.values > floor)
-            wanted = min(round(count / extremal_index(places)), len(self.values) // 2)
-            if wanted <= len(places):
-                break
-            depth = wanted
-        return floor
-
-    def clustering(self, places: Indices) -> tuple[str, ...]:
-        """A caution if readings exceed in runs, far more often than independent ones would."""
-        count = len(places)
-        followers = int(np.count_nonzero(np.diff(places) == 1))
-        share = (count - 1) / len(self.values)
-        excess = followers - share * count
-        if excess < _CLUSTERED * count or bdtrc(followers - 1, count - 1, share) > _UNLIKELY:
+    @property
+    def duplicate_warnings(self) -> tuple[str, ...]:
+        """A warning if any rows were left out as duplicates."""
+        if not (count := self.duplicates):
             return ()
         return (
-            f"The exceedances come in clusters: {followers:,} of the {count:,} directly follow "
-            "another, so the intervals are too narrow and events are counted more than once. Keep "
-            f"one peak for each with {option('separation', 'auto')}.",
+            "Rows that repeat the time and value of another are left out as duplicates "
+            f"({count:,} of {count + len(self.values):,}).",
         )
 
-    def needs_dates(self, what: str, remedy: str) -> ValueError:
-        """The refusal. If a file's dates could not be read, the remedy is to mend those."""
+    @property
+    def cautions(self) -> tuple[str, ...]:
+        """Former name of `warnings`."""
+        return self.warnings
+
+    def event_counts(self, separation: Separation, enough: int) -> tuple[Array, Indices]:
+        """Former home of `Runs.event_counts`."""
+        return self.runs.event_counts(separation, enough)
+
+    def clustering(self, places: Indices) -> tuple[str, ...]:
+        """Former home of `Runs.cluster_warnings`."""
+        return self.runs.cluster_warnings(places)
+
+    def years_of(self, year_start: int) -> Indices | None:
+        """Return the year of each place. A file of annual maxima may have its own start."""
+        start = start_of_year(self.column.attrs, year_start)
+        return self.calendar.year_of(start) if self.calendar else None
+
+    def count_rows(self, used: int, left_out: dict[str, int]) -> dict[str, int]:
+        """Return how many rows had each outcome, given those of the rows that have a place."""
+        counts = {"used": used, **left_out, "missing": self.column.missing}
+        counts["duplicate"] = self.duplicates
+        for reason, count in self.column.rows_not_read.items():
+            counts[reason] = counts.get(reason, 0) + count
+        return {outcome: count for outcome, count in counts.items() if count}
+
+    def shared_time_warnings(self, merged: bool, floor: float = -np.inf) -> tuple[str, ...]:
+        """Return a warning if different values above the floor share a time, and that matters.
+
+        It does if they are `merged` into one peak or maximum, or if they are readings.
+        """
+        calendar = self.calendar
+        if calendar is None or not calendar.timeline.has_repeats or calendar.members:
+            return ()
+        if not (merged or self.may_cluster):
+            return ()
+        places = np.flatnonzero(self.values > floor)
+        ticks, values = calendar.ticks[places], self.values[places]
+        differing = np.flatnonzero((ticks[1:] == ticks[:-1]) & (values[1:] != values[:-1]))
+        if len(differing) == 0:
+            return ()
+        first = calendar.timeline.date(int(calendar.positions[places[differing[0]]]))
+        effect = "only the most extreme at each can count" if merged else "they share that time"
+        remedy = either(
+            "index them by member and time, or use estimate_many",
+            "give --by, or --time none to count each row apart",
+        )
+        return (
+            f"Different values have the same time ({len(np.unique(ticks[differing])):,} such "
+            f"times, from {first.isoformat()[:10]}), and {effect}. If they are from several "
+            f"sites or members of an ensemble, {remedy}.",
+        )
+
+    def blanks_may_be_zeros(self) -> str | None:
+        """Return a sentence on blank rows, if they look like the dry days of a record of rain.
+
+        They do if they are many and scattered, and the values come close to zero but never are.
+        """
+        column, calendar = self.column, self.calendar
+        if calendar is None or calendar.coverage is None:
+            return None
+        if column.missing < _MANY_BLANK * len(column.values):
+            return None
+        values, breaks = column.sign * self.values, np.diff(calendar.positions) > 1
+        if not 0 < values.min() < np.median(values) / 4 or breaks.mean() < _MANY_BLANK / 2:
+            return None
+        return (
+            f"{column.missing / len(column.values):.0%} of the rows are blank and no value is "
+            "zero, so the blanks may be zeros, such as dry days, and not gaps."
+        )
+
+    def undetected(self, value: float) -> bool:
+        """Return whether a value may be a trace, or one under the detection limit."""
+        limit = self.column.detection_limit
+        return limit is not None and (value < limit or value <= self.distinct.values[-1])
+
+    def series(self, places: Indices) -> Any:
+        """Return the values at these places as a Series, under the user's labels or row numbers."""
+        import pandas as pd
+
+        column, rows = self.column, self.rows[places]
+        labels = rows if column.index is None else column.index[rows]
+        if isinstance(labels, pd.DatetimeIndex):
+            labels = pd.DatetimeIndex(labels, freq=None)
+        series = pd.Series(column.sign * self.values[places], labels, name=column.name)
+        series.attrs["keep"] = column.keep
+        if days := column.attrs.get("days_in_year"):
+            series.attrs["days_in_year"] = days
+        return series
+
+    def needs_dates(self, what: str, remedy: str) -> InputError:
+        """Return the refusal of something that needs dates. Unreadable ones should be mended."""
         assert self.undated is not None
-        remedy = self.undated.remedy if self.column.date_problem else remedy
+        if isinstance(self.column.timeline, InputError):
+            remedy = self.undated.remedy
         return InputError(f"{what} needs dates, but {self.undated.cause}", remedy)
 
-    def _clock(self, places: Indices, separation: Separation) -> Ticks:
-        if isinstance(separation, int):
-            return self._counter[places]
-        if self.calendar is None:
-            what = f"a separation of {as_text(separation)}"
-            raise self.needs_dates(what, "give it as a number of rows")
-        return self.calendar.ticks[places]
+
+@dataclass(slots=True)
+class Extremes:
+    """The sample that is fitted, and where it came from."""
+
+    record: Record
+    tail: Tail
+    places: Indices  # of the tail's values in the record, in order of time
+    distinct: Distinct  # the values that the tail was cut from
+    size: int  # how many observations they stand among, for the probability of a quantile
+    years: float | None  # the record's length, if it is known
+    years_from: str | None
+    separation: Separation | None = None
+    fixed_count: bool = True  # the count was chosen and the threshold followed, not the reverse
+    warnings: tuple[str, ...] = ()
+    level_warnings: tuple[str, ...] = ()  # which matter only to whoever asks for a return level
+    rows: dict[str, int] | None = None  # what became of each row that was read
 
 
-def _window_maxima(values: Array, starts: Indices) -> Array:
-    """max(values[starts[i]:i]) for each i, as two overlapping runs of a power of two."""
-    ends = np.arange(len(values))
-    lengths, maxima = ends - starts, np.full(len(values), -np.inf)
-    runs, width = values, 1
-    while width <= lengths.max():
-        these = (lengths >= width) & (lengths < 2 * width)
-        maxima[these] = np.maximum(runs[starts[these]], runs[ends[these] - width])
-        runs, width = np.maximum(runs[:-width], runs[width:]), 2 * width
-    return maxima
-
-
-_ISOLATED = 3  # years to the next value, for most of the early ones
-_MOST_EARLY = 20
-_BY_CHANCE = 0.1  # loose, as isolated years are suspect already
-_NEIGHBOURS = 10
-
-
-def historic_floods(calendar: Calendar, values: Array) -> tuple[str, ...]:
-    """A warning if a few isolated early values are among the most extreme of the years.
+def _historic_floods(calendar: Calendar, values: Array) -> tuple[str, ...]:
+    """Return a warning if a few isolated early values are among the most extreme of the years.
 
     The ranks of k values among n sum to s or less with a chance under C(s, k) / (k! C(n, k)).
     """
+    if calendar.years_apart[1] < _ISOLATED:
+        return ()
     years = calendar.year_of(1)
     gaps = years[1 : _MOST_EARLY + 1] - years[: min(_MOST_EARLY, len(years) - 1)]
-    if gaps.max() < _ISOLATED:
-        return ()
     for count in (np.flatnonzero(gaps >= _ISOLATED)[::-1] + 1).tolist():
         starts = np.flatnonzero(np.diff(years[count - 1 :]))
         if len(starts) < 2 * count or 2 * np.count_nonzero(gaps[:count] >= _ISOLATED) < count:
@@ -269,17 +279,21 @@ def historic_floods(calendar: Calendar, values: Array) -> tuple[str, ...]:
         ways = math.comb(int(ranks.sum()), count) / math.factorial(count)
         if ways < _BY_CHANCE * math.comb(len(extremes), count):
             named = ", ".join(map(str, dict.fromkeys(years[:count].tolist())))
+            start = years[count]
+            remedy = either(
+                f"Start the record in {start}, and give them with historic=",
+                f"Give --from {start}, and give them with --historic",
+            )
             return (
                 f"The record starts with isolated years ({named}) whose values are among its most "
                 "extreme. If these are historic floods, noted only for their size, they make such "
-                f"values seem too common; start the record in {years[count]}"
-                f"{either('', ', with --lines')}.",
+                f"values seem too common. {remedy}.",
             )
     return ()
 
 
-def negative_code(distinct: Distinct, keep: tuple[float, ...]) -> tuple[str, ...]:
-    """A warning if just one value is below zero, and is round or repeated, and stands apart.
+def _negative_code(distinct: Distinct, keep: tuple[float, ...]) -> tuple[str, ...]:
+    """Return a warning if just one value is below zero, is round or repeated, and stands apart.
 
     Agencies write −1 for a gap, but also for a trace, so it cannot be skipped unasked.
     """
@@ -294,7 +308,8 @@ def negative_code(distinct: Distinct, keep: tuple[float, ...]) -> tuple[str, ...
     if not (piled_at_zero or low[1] - code > 3 * np.median(np.diff(low[1:]))):
         return ()
     remedy = either("replace it with NaN", f"give --missing {code:g}")
+    times = "times" if counts[0] > 1 else "time"
     return (
-        f"The value {code:g} occurs {counts[0]:,} time{'s' * (int(counts[0]) > 1)}, and no other "
+        f"The value {code:g} occurs {counts[0]:,} {times}, and no other "
         f"is below zero, so it may be a code. It counts as observed; if it marks a gap, {remedy}.",
     )

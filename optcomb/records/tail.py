@@ -1,19 +1,35 @@
-"""Choosing the tail of a record, as a sample of distinct points."""
+"""From a record's values to the sample of distinct points that the estimators need.
 
+Elemental estimators take logarithms of gaps between order statistics, so they cannot take ties.
+`Distinct` counts the distinct values. `select_tail` cuts off the tail, finds the step to which the
+data were rounded, and spreads each group of tied values evenly over its rounding cell.
+"""
+
+import math
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
-from optcomb.records.ties import Distinct, cell_edge, detect_resolution, spread
+from optcomb.records.column import as_column
 from optcomb.support import limits
-from optcomb.support.checks import Array, check_count, check_number
-from optcomb.support.messages import option
+from optcomb.support.checks import Array, Indices, check_count, check_number
+from optcomb.support.messages import InputError, option
+
+_DOUBLE, _SINGLE = float(np.finfo(np.float64).eps), float(np.finfo(np.float32).eps)
+_EXTRA_VALUES = 30  # below the tail, to pin down the step when the tail is short
+_DIVISORS = np.arange(1.0, 10_001)  # how many steps the least gap may span
+_MAX_GAPS, _SUREST = 200, 5  # the least gaps, which are consulted in all and at first
+_MANY_TIES = 4  # tied groups, from which they say more about the step than chance would
+_TELLING = 0.02  # in steps: a gap known less precisely than this would fit any step
+_BLUR = 0.005  # in steps: how far a change of units in single precision may move a gap
+_BLURRED_DIVISORS = 10  # how many steps the least gap may then span
 
 
 @dataclass(frozen=True)
 class Tail:
-    """The exceedances and their threshold, in the record's orientation.
+    """The exceedances and their threshold, signed so that the tail is always the upper.
 
     `points` descends, with ties spread, and ends with the threshold that the estimate uses: k
     exceedances and their threshold are a GPD sample of k + 1. `recorded` holds the exceedances as
@@ -35,6 +51,7 @@ class Tail:
 
     @property
     def exceedances(self) -> int:
+        """The number of exceedances, with the censored ones."""
         return len(self.points) - 1 + self.censored
 
     @property
@@ -43,8 +60,110 @@ class Tail:
         return self.censored + len(self.points) + self.low
 
 
+@dataclass(slots=True)
+class Distinct:
+    """A record's distinct values in descending order, times `sign`, and how often each occurs.
+
+    A floor is a value that the exceedances are strictly above.
+    """
+
+    values: Array
+    counts: Indices
+    sign: int
+    epsilon: float  # the relative precision that the data came in
+
+    @property
+    def size(self) -> int:
+        """The number of values, with their repeats."""
+        return int(self.counts.sum())
+
+    def describe(self) -> str:
+        """Return the count and range of the values, in words for an error message."""
+        low, high = sorted(self.sign * self.values[[0, -1]] + 0.0)
+        return f"the {self.size:,} values run from {low:.10g} to {high:.10g}"
+
+    def count_above(self, threshold: float) -> int:
+        """Return how many distinct values exceed the threshold by more than float noise."""
+        values, above = self.values, int(np.count_nonzero(self.values > threshold))
+        if above > 1:
+            excess = float(values[above - 1]) - threshold
+            tiny = excess <= max(2 * self.epsilon, 1e-10) * max(values[0], -threshold)
+            if tiny and _is_noise(np.append(values[:above], threshold), self.epsilon)[-1]:
+                return above - 1
+            if excess < _BLUR * (values[above - 2] - values[above - 1]):
+                return above - (excess <= _blur(values[: above + _EXTRA_VALUES]))
+        return above
+
+    def without_greatest(self) -> "Distinct":
+        """Return the values less every copy of the greatest."""
+        return replace(self, values=self.values[1:], counts=self.counts[1:])
+
+    def floor(self, groups: int) -> float:
+        """Return the floor that the top `groups` distinct values exceed, and no others do."""
+        return float(self.values[groups]) if groups < len(self.values) else -np.inf
+
+    def floor_of_top(self, count: int) -> float:
+        """Return the highest floor with at least `count` values above it, or with all of them."""
+        return self.floor(int(self.counts.cumsum().searchsorted(count)) + 1)
+
+
+def as_distinct(data: Any, lower_tail: bool, keep: Any = ()) -> Distinct:
+    """Check a user's values, and return the distinct ones, whatever their dates."""
+    column = as_column(data, lower_tail, keep)
+    return distinct_of(column.values[~np.isnan(column.values)], column.sign)
+
+
+def distinct_of(values: Array, sign: int) -> Distinct:
+    """Count the distinct values. Those that differ only by float noise count as one."""
+    values = values.copy()
+    values.sort()
+    values = values[::-1]
+    epsilon, size = _precision(values), max(float(values[0]), -float(values[-1]))
+    if (
+        len(values) < 2
+        or np.minimum.reduce(values[:-1] - values[1:]) > max(2 * epsilon, 1e-10) * size
+    ):
+        return Distinct(values, np.ones(len(values), np.intp), sign, epsilon)
+    firsts = np.flatnonzero(np.concatenate([[True], values[1:] != values[:-1]]))
+    firsts = firsts[np.concatenate([[True], ~_is_noise(values[firsts], epsilon)])]
+    counts = np.concatenate([firsts[1:], [len(values)]]) - firsts
+    return Distinct(values[firsts], counts, sign, epsilon)
+
+
+def _precision(descending: Array) -> float:
+    """Return single precision's epsilon if the values have been through it, and else double's."""
+    first = float(descending[0])
+    if max(first, -descending[-1]) > 3.4028235e38 or math.frexp(first)[0] * 2**24 % 1:
+        return _DOUBLE
+    if np.count_nonzero(descending.astype(np.float32) != descending):
+        return _DOUBLE
+    # Whole numbers and halves fit too, exactly; a rounded fraction fills the last bits.
+    if math.frexp(first)[0] * 2**20 % 1 and first % 1:
+        return _SINGLE
+    filled = (np.frexp(descending)[0] * 2**20 % 1 != 0) & (descending % 1 != 0)
+    return _SINGLE if filled.any() else _DOUBLE
+
+
+def _is_noise(descending: Array, epsilon: float) -> Any:
+    """Return whether the two ends of each gap are one number but for floating-point error.
+
+    A few units in the last place always are. Subtracting larger numbers leaves more noise than
+    that, which shows as tiny gaps far below all the others; close values of a continuous sample
+    have gaps of every size in between.
+    """
+    gaps, sizes = descending[:-1] - descending[1:], np.abs(descending)
+    size = np.maximum(sizes[:-1], sizes[1:])
+    noise = gaps <= 2 * epsilon * size
+    if gaps.min(initial=np.inf) > 1e-10 * sizes.max():  # none is tiny, so spare the median
+        return noise
+    tiny = gaps <= 1e-10 * np.maximum(size, np.median(sizes))
+    if tiny.all():
+        return noise
+    return noise | (tiny & (gaps <= 1e-6 * gaps[~tiny].min()))
+
+
 def check_resolution(resolution: Any) -> float | None:
-    """A rounding step, or None to detect it."""
+    """Return a rounding step as a float, or None if it is to be detected."""
     if resolution is None:
         return None
     if check_number(resolution, "the resolution") <= 0:
@@ -53,21 +172,19 @@ def check_resolution(resolution: Any) -> float | None:
 
 
 def select_tail(distinct: Distinct, threshold: Any, top: Any, resolution: float | None) -> Tail:
-    """The tail beyond `threshold`, or of the `top` values, or else the whole record."""
+    """Return the tail beyond `threshold`, or of the `top` values, or else the whole record."""
     if threshold is not None:
-        return _beyond(
-            distinct, distinct.sign * check_number(threshold, "the threshold"), resolution
-        )
+        return _beyond(distinct, distinct.sign * float(threshold), resolution)
     count = distinct.size - 1 if top is None else check_top(distinct, top)
-    groups = int(np.searchsorted(np.cumsum(distinct.counts), count + 1)) + 1
+    groups = int(distinct.counts.cumsum().searchsorted(count + 1)) + 1
     if groups == len(distinct.values) > 1 and (distinct.counts.max() > 1 or resolution):
         tail = _above_lowest_cell(distinct, resolution)
         return replace(tail, shortened=top is not None and tail.exceedances < count)
 
     _check_extent(distinct, count, groups, "")
-    resolution = resolution or _detect(distinct, groups)
-    points = _distinct(_spread(distinct, groups, resolution)[: count + 1], resolution)
-    recorded = np.repeat(distinct.values[:groups], distinct.counts[:groups])[:count]
+    resolution = resolution or detect_resolution(distinct, groups)
+    points = _checked(spread(distinct, groups, resolution)[: count + 1], resolution)
+    recorded = distinct.values[:groups].repeat(distinct.counts[:groups])[:count]
     excesses, lowest = points[:-1] - points[-1], float(points[-1])
     location = min(lowest, float(recorded[-1]))  # a tied group can straddle the cut
     threshold, ties = float(distinct.values[groups - 1]), count + 1 - groups
@@ -79,17 +196,18 @@ def select_tail(distinct: Distinct, threshold: Any, top: Any, resolution: float 
 def select_capped_tail(
     distinct: Distinct, threshold: Any, top: Any, resolution: float | None
 ) -> Tail:
-    """`select_tail`, for a record whose greatest value is a cap."""
+    """Return what `select_tail` does, for a record whose greatest value is a cap."""
     cap, censored = float(distinct.values[0]), int(distinct.counts[0])
     if threshold is not None:
         count = int(distinct.counts[: distinct.count_above(distinct.sign * threshold)].sum())
     else:
         count = distinct.size - 1 if top is None else check_top(distinct, top)
     if count - censored < 2:
-        raise ValueError(
+        raise InputError(
             f"the cap {distinct.sign * cap + 0.0:.10g} leaves too few values: {censored:,} reach "
             f"it, and only {max(count - censored, 0)} more are exceedances, where at least 2 are "
-            "needed; take a longer tail"
+            "needed",
+            "take a longer tail",
         )
     _check_extent(distinct, count, 2, "")
     tail = select_tail(distinct.without_greatest(), threshold, top and top - censored, resolution)
@@ -97,14 +215,14 @@ def select_capped_tail(
 
 
 def whole_sample(distinct: Distinct, resolution: float | None) -> tuple[Array, float | None]:
-    """All the values as distinct descending points, and the rounding step."""
+    """Return all the values as distinct descending points, and the rounding step."""
     groups = len(distinct.values)
-    resolution = resolution or _detect(distinct, groups)
-    return _distinct(_spread(distinct, groups, resolution), resolution), resolution
+    resolution = resolution or detect_resolution(distinct, groups)
+    return _checked(spread(distinct, groups, resolution), resolution), resolution
 
 
 def check_top(distinct: Distinct, top: Any) -> int:
-    """A number of exceedances that the record can supply."""
+    """Return `top`, if the record has that many exceedances and a threshold."""
     count = check_count(top, "top", 2, limits.MAX_EXCEEDANCES)
     if count >= distinct.size:
         raise ValueError(
@@ -115,26 +233,30 @@ def check_top(distinct: Distinct, top: Any) -> int:
 
 
 def _beyond(distinct: Distinct, threshold: float, resolution: float | None) -> Tail:
+    """Return the tail strictly beyond a signed threshold."""
     groups = distinct.count_above(threshold)
     count = int(distinct.counts[:groups].sum())
     side = "above" if distinct.sign > 0 else "below"
     _check_extent(distinct, count, groups, f" {side} {distinct.sign * threshold + 0.0:.10g}")
-    resolution = resolution or _detect(distinct, groups)
+    resolution = resolution or detect_resolution(distinct, groups)
     edge = (
         cell_edge(distinct.values, distinct.counts, groups, threshold, resolution)
         if resolution
         else threshold
     )
-    points = _distinct(np.append(_spread(distinct, groups, resolution, edge), edge), resolution)
-    recorded = np.repeat(distinct.values[:groups], distinct.counts[:groups])
+    points = _checked(
+        np.concatenate([spread(distinct, groups, resolution, edge), [edge]]), resolution
+    )
+    recorded = distinct.values[:groups].repeat(distinct.counts[:groups])
     return Tail(points, recorded, threshold, edge, points[:-1] - edge, count - groups, resolution)
 
 
 def _above_lowest_cell(distinct: Distinct, resolution: float | None) -> Tail:
-    """Nothing says how much of the lowest cell the data fill, so that cell is the threshold.
+    """Return the tail of a whole rounded record, with its lowest cell as the threshold.
 
-    This must not depend on whether the minimum itself is tied, or the choice would bias the
-    estimate. The distribution still starts at the minimum, so that it covers every value.
+    Nothing says how much of that cell the data fill. The choice must not depend on whether the
+    minimum itself is tied, or it would bias the estimate. The distribution still starts at the
+    minimum, so that it covers every value.
     """
     minimum, count = float(distinct.values[-1]), int(distinct.counts[-1])
     _check_extent(distinct, distinct.size - count, len(distinct.values) - 1, "")
@@ -146,41 +268,221 @@ def _above_lowest_cell(distinct: Distinct, resolution: float | None) -> Tail:
 
 
 def _check_extent(distinct: Distinct, count: int, groups: int, where: str) -> None:
+    """Refuse a tail of `count` values, `groups` of them distinct, if too short, long or flat."""
     if count < 2:
         remedy = "move the threshold towards the other values" if where else "give more data"
-        raise ValueError(
+        raise InputError(
             f"too few exceedances{where}: {count}, where at least 2 are needed "
-            f"({distinct.describe()}); {remedy}"
+            f"({distinct.describe()})",
+            remedy,
         )
     if count > limits.MAX_EXCEEDANCES:
-        raise ValueError(
-            f"{count:,} exceedances{where} are more than the limit of {limits.MAX_EXCEEDANCES:,}; "
-            f"choose a shorter tail, as with {option('top', 1000)}"
+        raise InputError(
+            f"{count:,} exceedances{where} are more than the limit of {limits.MAX_EXCEEDANCES:,}",
+            f"choose a shorter tail, as with {option('top', 1000)}",
         )
     if groups < 2:
-        raise ValueError(
+        raise InputError(
             f"the tail is constant: all its values equal "
-            f"{distinct.sign * distinct.values[0]:.10g}, which says nothing of its shape; take a "
-            "longer tail"
+            f"{distinct.sign * distinct.values[0]:.10g}, which says nothing of its shape",
+            "take a longer tail",
         )
 
 
-def _detect(distinct: Distinct, groups: int) -> float | None:
-    return detect_resolution(distinct.values, distinct.counts, groups, distinct.epsilon)
-
-
-def _spread(
-    distinct: Distinct, groups: int, resolution: float | None, edge: float = -np.inf
-) -> Array:
-    if resolution is None:
-        return distinct.values[:groups]
-    return spread(distinct.values, distinct.counts, groups, resolution, edge)
-
-
-def _distinct(points: Array, resolution: float | None) -> Array:
-    if not np.all(points[:-1] > points[1:]):
-        raise ValueError(
-            f"a resolution of {resolution:g} is too fine to separate the ties in numbers this "
-            "large; subtract a constant from the data"
+def _checked(points: Array, resolution: float | None) -> Array:
+    """Return the points, if spreading the ties has made them all distinct."""
+    if resolution and not np.all(points[:-1] > points[1:]):
+        raise InputError(
+            f"a resolution of {resolution:g} is too fine to separate ties in numbers this large",
+            "subtract a constant from the data",
         )
     return points
+
+
+def detect_resolution(distinct: Distinct, groups: int) -> float | None:
+    """Return the rounding step among the top `groups` distinct values, or None if none shows.
+
+    No decimal digits are consulted, so the answer scales with the data.
+    """
+    values, counts = distinct.values, distinct.counts
+    step = _step(values[: groups + _EXTRA_VALUES], distinct.epsilon)
+    if step is None and len(values) > groups:
+        step = _step(values[:groups], distinct.epsilon)
+    tied = int(np.count_nonzero(counts[:groups] > 1))
+    if tied == 0:
+        return step
+    gaps = np.sort(-np.diff(values[: groups + 1]))
+    # Rounding to a step makes neighbours one step apart at least as common as ties. If they are
+    # rare, the values were measured more coarsely than they are printed.
+    if step and (tied < _MANY_TIES or 4 * np.sum(gaps < 1.5 * step) >= tied):
+        return step
+    closest = gaps[(tied - 1) // 2]
+    return float(gaps[(gaps > closest / 1.6) & (gaps < closest * 1.6)].mean())
+
+
+def _step(values: Array, epsilon: float) -> float | None:
+    """Return the largest step of which the gaps between these values are all multiples."""
+    gaps = values[:-1] - values[1:]
+    if len(gaps) < 2:
+        return None
+    order = gaps.argsort(kind="stable")[:_MAX_GAPS]
+    ascending = gaps[order].tolist()
+    step = None
+    if not _plainly_continuous(values, order, ascending, epsilon):
+        step = _exact_step(values, gaps, order, epsilon)
+    if step is None or step * _BLURRED_DIVISORS < ascending[0]:
+        return _blurred_step(ascending) or step
+    return step
+
+
+def _plainly_continuous(values: Array, order: Indices, gaps: list[float], epsilon: float) -> bool:
+    """Return whether the least gaps alone show that `_exact_step` would find no step.
+
+    This is the quick way out for unrounded data. It uses plain floats, as the arrays are tiny.
+    """
+    value, places, least = values.item, order[:_SUREST].tolist(), gaps[0]
+    errors = [2 * epsilon * max(value(place), -value(place + 1)) for place in places]
+    for gap, error in zip(gaps[1:_SUREST], errors[1:], strict=True):
+        ratio = gap / least
+        slack = (error + errors[0] * ratio) / least + 1e-9 * ratio
+        if len(_DIVISORS) * slack < _TELLING and not _near_a_fraction(ratio, slack, len(_DIVISORS)):
+            return True
+    return False
+
+
+def _blurred_step(gaps: list[float]) -> float | None:
+    """Return a step of which these ascending gaps are all very nearly multiples.
+
+    Values that were rounded, and then stored in other units in single precision, are off their
+    steps by more than their own size explains. Each gap that fits makes the step more exact.
+    """
+    for divisor in range(1, _BLURRED_DIVISORS + 1):
+        total, steps, chance = gaps[0], divisor, 1.0
+        for gap in islice(gaps, 1, None):
+            ratio, allowed = gap / total * steps, _BLUR * (1 + gap / total)
+            if allowed > 0.1:  # this gap and the longer ones would fit any step
+                break
+            if abs(ratio - (multiple := round(ratio))) > allowed:
+                chance = 1.0
+                break
+            total, steps, chance = total + gap, steps + multiple, chance * 2 * allowed
+        if chance < 1e-7:  # that unrounded values would fit so well
+            return total / steps
+    return None
+
+
+def _blur(values: Array) -> float:
+    """Return how far a change of units may have moved rounded values; zero for other values."""
+    gaps = np.sort(values[:-1] - values[1:])[:_MAX_GAPS]
+    if len(gaps) < 2 or (step := _blurred_step(gaps.tolist())) is None:
+        return 0.0
+    gaps = gaps[gaps < 20 * _BLURRED_DIVISORS * step]
+    return min(3 * float(np.abs(gaps - step * np.rint(gaps / step)).max()), _BLUR * step)
+
+
+def _exact_step(values: Array, gaps: Array, order: Indices, epsilon: float) -> float | None:
+    """Return the largest step that fits the gaps to the values' own precision.
+
+    The step is the least gap over a whole divisor. `order` lists the gaps from the least.
+    """
+    least = gaps[order[0]]
+    errors = 2 * epsilon * np.maximum(values[:-1], -values[1:])[order]
+    with np.errstate(over="ignore", invalid="ignore"):
+        ratios = gaps[order] / least
+        slack = (errors + errors[0] * ratios) / least + 1e-9 * ratios
+        # Past this divisor, every gap would fit any step.
+        most = int(min(len(_DIVISORS), _TELLING / np.fmin.reduce(slack[1:], initial=1)))
+        for divisors in (_DIVISORS[:1], _DIVISORS[1:most]):  # the least gap is usually the step
+            candidates = _sieve(divisors, ratios[1:], slack[1:])[:, None]
+            if len(candidates) == 0:
+                continue
+            telling = candidates * slack < _TELLING
+            # The log of the chance that continuous data pass; the least gap passes by design.
+            chance = np.where(telling, np.log(2 * candidates * slack), 0)[:, 1:].sum(axis=1)
+            found = chance + np.log(candidates[:, 0]) < -10
+            if found.any():
+                best = np.argmax(found)
+                multiples = np.rint(candidates[best] * ratios[telling[best]])
+                return float(gaps[order][telling[best]].sum() / multiples.sum())
+    return None
+
+
+def _near_a_fraction(ratio: float, slack: float, most: int) -> bool:
+    """Return whether some p/q, q ≤ `most`, is within `slack` of a ratio, by continued fractions."""
+    low, high, before, q = ratio - slack, ratio + slack, 1, 0
+    while q <= most:
+        whole = math.ceil(low)
+        if whole <= high:
+            return whole * q + before <= most
+        low, high = 1 / (high - whole + 1), 1 / (low - whole + 1)
+        before, q = q, (whole - 1) * q + before
+    return False
+
+
+def _sieve(divisors: Array, ratios: Array, slack: Array) -> Array:
+    """Return the least divisors that fit all these gaps. A few gaps thin them first."""
+    for gap in (0, 1, -1, -2, -3)[: len(ratios)]:
+        if len(divisors) > 30:
+            divisors = divisors[_fitting(divisors, ratios[gap], slack[gap])]
+    divisors = divisors[:1000]
+    return divisors[_fitting(divisors[:, None], ratios, slack).all(axis=1)]
+
+
+def _fitting(divisors: Array, ratios: Array, slack: Array) -> Any:
+    """Return whether each gap is a whole multiple of the step that each divisor gives."""
+    multiples, allowed = divisors * ratios, divisors * slack
+    multiples -= np.rint(multiples)
+    return (np.abs(multiples, out=multiples) <= allowed) | ~(allowed < _TELLING)
+
+
+def cell_edge(
+    values: Array, counts: Indices, groups: int, threshold: float, resolution: float
+) -> float:
+    """Return the true threshold of rounded data: the top of the highest cell that is not above it.
+
+    Half a cell of error here biases the estimate far more than the ties do.
+    """
+    lowest = values[groups - 1]
+    steps, noise = (lowest - threshold) / resolution, 1e-4
+    if noise < steps % 1 < _BLUR:
+        noise = max(noise, _blur(values[: groups + _EXTRA_VALUES]) / resolution)
+    steps = max(np.ceil(steps - noise), 1)
+    edge = lowest - (steps - 0.5) * resolution
+    gaps = -np.diff(values[: groups + 1])[-10:] / resolution
+    on_lattice = len(gaps) > 1 and np.all(np.abs(gaps - np.rint(gaps)) < _TELLING)
+    if not on_lattice and np.sum(counts[:groups] > 1) < _MANY_TIES:
+        edge = max(edge, threshold)  # nothing shows that values were rounded up across it
+    if groups < len(values):  # values off the lattice must not let the edge into the next cell
+        below = values[groups]
+        edge = max(edge, below + min(resolution, lowest - below) / 2)
+    return float(edge)
+
+
+def cells(values: Array, groups: int, resolution: float, edge: float) -> Array:
+    """Return how far the top values' cells reach: above value i by [i], and below by [i + 1].
+
+    A cell ends halfway to a neighbouring value at the most, and never passes the threshold's
+    `edge`, so the order is kept.
+    """
+    gaps = np.minimum(-np.diff(values[: groups + 1]), resolution)
+    halves = np.concatenate([[resolution], gaps, [resolution]]) / 2
+    halves[groups] = min(halves[groups], values[groups - 1] - edge)
+    return halves
+
+
+def spread(
+    distinct: Distinct, groups: int, resolution: float | None, edge: float = -np.inf
+) -> Array:
+    """Return the top `groups` values, descending, with each tied group spread over its cell.
+
+    m values go where m uniform ones would fall on average, at 1/(m + 1), …, m/(m + 1) of the cell.
+    """
+    values, counts = distinct.values, distinct.counts
+    if resolution is None:
+        return values[:groups]
+    halves = cells(values, groups, resolution, edge)
+    group = np.repeat(np.arange(groups), counts[:groups])
+    size = counts[group]
+    rank = np.arange(len(group)) - (np.cumsum(counts[:groups]) - counts[:groups])[group]
+    above, below = halves[group], halves[group + 1]
+    return values[group] + (above - (above + below) * (rank + 1) / (size + 1)) * (size > 1)

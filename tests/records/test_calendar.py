@@ -67,14 +67,14 @@ def test_rows_at_random_dates_are_events(count):
     found = calendar(index)
     assert not found.readings
     assert found.years * 365.2425 == pytest.approx((index.max() - index.min()).days, abs=1.01)
-    assert "span" in found.doubt
-    assert "Check the dates" not in found.doubt
+    assert "span" in found.length_warning
+    assert "Check the dates" not in found.length_warning
 
 
 def test_a_mistyped_year_among_events_is_named():
     index = DAYS[np.random.default_rng(0).integers(2000, size=30)]
-    doubt = calendar(index.insert(7, pd.Timestamp("1901-05-06"))).doubt
-    assert f"no row lies between {index.max():%Y-%m-%d} and 1901-05-06" in doubt
+    warning = calendar(index.insert(7, pd.Timestamp("1901-05-06"))).length_warning
+    assert f"no row lies between {index.max():%Y-%m-%d} and 1901-05-06" in warning
 
 
 def test_a_stray_row_or_another_zone_does_not_open_the_weekend():
@@ -89,9 +89,9 @@ def test_claims_dated_by_year_count_the_last_year_too():
     assert calendar(index).years == pytest.approx(10, abs=0.01)
 
 
-def test_many_absent_rows_raise_a_doubt():
-    assert calendar(DAYS).doubt is None
-    assert "years=" in calendar(DAYS[DAYS.year % 2 == 0]).doubt
+def test_many_absent_rows_give_a_warning():
+    assert calendar(DAYS).length_warning is None
+    assert "years=" in calendar(DAYS[DAYS.year % 2 == 0]).length_warning
 
 
 def test_the_reason_for_having_no_timeline():
@@ -102,9 +102,9 @@ def test_the_reason_for_having_no_timeline():
 
 def test_each_place_has_its_time_and_month():
     index = pd.to_datetime(["1970-03-01", "1970-01-02", "1970-02-01", "1970-01-01"])
-    history = Record(as_column(pd.Series([1, 2, np.nan, 4], index), False))
-    assert (history.ticks / 86_400e6).tolist() == [0, 1, 59]
-    assert history.months.tolist() == [1, 1, 3]
+    record = Record(as_column(pd.Series([1, 2, np.nan, 4], index), False))
+    assert (record.ticks / 86_400e6).tolist() == [0, 1, 59]
+    assert record.months.tolist() == [1, 1, 3]
     assert Record(as_column([1, 2, 4], False)).ticks is None
 
 
@@ -148,7 +148,7 @@ either_way = pytest.mark.parametrize("blank", [True, False], ids=["blank", "left
 )
 def test_a_time_absent_in_every_cycle_is_no_gap(expected, blank):
     found = marked(HOURS, expected, blank)
-    assert (found.readings, found.years_from, found.doubt) == (True, "observed", None)
+    assert (found.readings, found.years_from, found.length_warning) == (True, "observed", None)
     assert found.years == pytest.approx(4, abs=0.01)
     outage = (HOURS.year == 2002) & (HOURS.day_of_year > 197)
     accidents = np.random.default_rng(1).random(len(HOURS)) < 0.1
@@ -211,7 +211,7 @@ def test_readings_need_not_be_punctual():
 )
 def test_a_season_is_no_gap_and_is_named(index, expected, season, blank):
     found = marked(index, expected, blank)
-    assert (found.years, found.doubt) == (pytest.approx(10), None)
+    assert (found.years, found.length_warning) == (pytest.approx(10), None)
     only = "mostly" if index[expected].month.nunique() == 12 else "only"
     assert found.notes == (
         f"The record covers {only} {season} of each year, so its levels are for that season.",
@@ -224,7 +224,7 @@ def test_gaps_are_no_season(blank):
     once = (DECADE.year > 2001) | (DECADE.month < 5) | (DECADE.month > 10)
     found = marked(DECADE[:500], once[:500], blank)
     assert (found.years * 365.2425, found.notes) == (pytest.approx(once[:500].sum()), ())
-    assert "Some seasons" in marked(DECADE, WINTER | (DECADE.year > 2006), True).doubt
+    assert "Some seasons" in marked(DECADE, WINTER | (DECADE.year > 2006), True).length_warning
 
 
 @pytest.mark.parametrize("share", [0.1, 0.4, 0.7, 0.9])
@@ -250,8 +250,8 @@ def test_uneven_readings_are_told_from_events_by_their_values():
         (noise, False),
         (noise + times / 300, False),
     ]:
-        history = Record(as_column(pd.Series(values, index), False))
-        assert (history.may_cluster, history.calendar.years_from) == (readings, "span")
+        record = Record(as_column(pd.Series(values, index), False))
+        assert (record.may_cluster, record.calendar.years_from) == (readings, "span")
 
 
 def test_daily_rows_follow_the_clock_however_their_offsets_come():
@@ -284,18 +284,18 @@ def test_a_file_of_360_days_counts_days_as_it_did():
     years = pd.date_range("2001", periods=4, freq="YS").repeat(360)
     series = pd.Series(1.0, years + pd.to_timedelta(np.arange(1440) % 360 * 365 // 360, "D"))
     series.attrs["days_in_year"] = 360
-    history = Record(as_column(series, False))
-    assert history.calendar.years == pytest.approx(4)
-    assert history.months.tolist() == (np.arange(1440) % 360 // 30 + 1).tolist()
+    record = Record(as_column(series, False))
+    assert record.calendar.years == pytest.approx(4)
+    assert record.months.tolist() == (np.arange(1440) % 360 // 30 + 1).tolist()
     assert len(oc.peaks(series, 0, separation="1D")) == 1
 
 
 def test_a_file_without_leap_days():
     series = pd.Series(1.0, DECADE[DECADE.strftime("%m%d") != "0229"])
     series.attrs["days_in_year"] = 365
-    history = Record(as_column(series, False))
-    assert history.calendar.years == pytest.approx(10)
-    assert history.months.tolist() == series.index.month.tolist()
+    record = Record(as_column(series, False))
+    assert record.calendar.years == pytest.approx(10)
+    assert record.months.tolist() == series.index.month.tolist()
     assert len(oc.peaks(series, 0, separation="1D")) == 1
 
 

@@ -100,8 +100,8 @@ def test_estimate_counts_a_code_as_missing_and_leaves_the_data_alone():
             assert oc.estimate(kept, keep=keep, **options).largest == 99
 
 
-def cautions(values, lower_tail=False, keep=()):
-    return Record(as_column(values, lower_tail, keep)).cautions
+def record_warnings(values, lower_tail=False, keep=()):
+    return Record(as_column(values, lower_tail, keep)).warnings
 
 
 def test_a_lone_negative_value_may_be_a_code():
@@ -109,13 +109,13 @@ def test_a_lone_negative_value_may_be_a_code():
     for values in (WIND, rain):
         coded = np.append(values, [-1] * 30)
         with speaking(command_line=True):
-            (caution,) = cautions(coded)
-            assert cautions(coded, lower_tail=True) == (caution,)
-        assert "-1 occurs 30 times" in caution
-        assert "--missing -1" in caution
-        assert cautions(values) == cautions(coded, keep=-1) == ()
+            (warning,) = record_warnings(coded)
+            assert record_warnings(coded, lower_tail=True) == (warning,)
+        assert "-1 occurs 30 times" in warning
+        assert "--missing -1" in warning
+        assert record_warnings(values) == record_warnings(coded, keep=-1) == ()
     mild = np.round(np.random.default_rng(0).normal(8, 3, 3000))
-    assert cautions(mild[mild >= -1]) == cautions(WIND - 3) == ()
+    assert record_warnings(mild[mild >= -1]) == record_warnings(WIND - 3) == ()
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")

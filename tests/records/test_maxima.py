@@ -1,9 +1,11 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from optcomb.records.column import as_column
-from optcomb.records.maxima import maxima, select_maxima, year_extremes
+from optcomb.records.maxima import annual_maxima, maxima, select_maxima, year_extremes
 from optcomb.records.record import Record
 
 DAYS = pd.date_range("1990-01-01", "2009-12-31")
@@ -11,12 +13,16 @@ FLOW = pd.Series(np.random.default_rng(0).gumbel(50, 10, len(DAYS)), DAYS, name=
 PEAKS = np.random.default_rng(1).gumbel(300, 80, 40)
 
 
-def history(data, lower_tail=False):
+def record(data, lower_tail=False):
     return Record(as_column(data, lower_tail))
 
 
 def select(data, year_start=1, resolution=None):
-    return select_maxima(history(data), year_start, resolution)
+    """The sample's tail and warnings, with the years that it has and leaves out."""
+    extremes = select_maxima(record(data), year_start, resolution)
+    found = annual_maxima(record(data), year_start, None)
+    facts = {"years": found.years, "left_out": found.left_out, "warnings": extremes.warnings}
+    return SimpleNamespace(**vars(extremes.tail), **facts)
 
 
 def by_year(values, years):
@@ -33,7 +39,7 @@ def test_each_years_extreme_as_pandas_finds_it(year_start, rule, lower_tail):
     found = maxima(shuffled, year_start=year_start, lower_tail=lower_tail)
     assert found.equals(FLOW[expected.to_numpy()])
     assert found.name == "flow"
-    years, values = year_extremes(history(FLOW, lower_tail), year_start)
+    years, values = year_extremes(record(FLOW, lower_tail), year_start)
     assert years.tolist() == expected.index.year.tolist()
     assert np.abs(values).tolist() == found.tolist()
 
@@ -67,7 +73,7 @@ def test_maxima_stand_as_they_are():
         assert found.points.tolist() == found.recorded.tolist() == sorted(PEAKS)[::-1]
         assert (found.years if years is None else found.years.tolist()) == years
         assert (found.ties, found.warnings, found.left_out) == (0, (), ())
-    assert year_extremes(history(PEAKS), 10) is None
+    assert year_extremes(record(PEAKS), 10) is None
     named = pd.Series(PEAKS, pd.Index(range(1961, 2001), name="year"))
     assert select(named, 10).years.tolist() == named.index.tolist()
 
@@ -82,10 +88,10 @@ def test_water_years_peaks_are_one_row_a_year():
     labelled = select(by_year(peaks.to_numpy(), peaks.index.year))
     assert len(labelled.points) == len(peaks)
     assert "some share a year" in labelled.warnings[0]
-    years, values = year_extremes(history(peaks), 1)
+    years, values = year_extremes(record(peaks), 1)
     assert dict(zip(years, values, strict=True)) == peaks.groupby(peaks.index.year).max().to_dict()
-    assert history(peaks).yearly
-    assert not history(FLOW).yearly
+    assert record(peaks).yearly
+    assert not record(FLOW).yearly
 
 
 def test_a_list_of_events():
@@ -122,7 +128,7 @@ def test_ties_are_spread_over_their_cell_even_the_lowest():
 def test_refusals(data, year_start, message):
     with pytest.raises(ValueError, match=message):
         select(data, year_start)
-    year_extremes(history(data), year_start)
+    year_extremes(record(data), year_start)
 
 
 def test_the_start_is_a_month():
@@ -133,10 +139,10 @@ def test_the_start_is_a_month():
 
 def test_historic_floods_are_named():
     years = [1851, 1883, 1904, *range(1961, 2001)]
-    (caution,) = history(by_year([910, 1040, 880, *PEAKS], years)).cautions
-    assert "(1851, 1883, 1904)" in caution
-    assert history(by_year([310, 240, 380, *PEAKS], years)).cautions == ()
-    assert history(by_year([910, 1040, 880, *PEAKS], years), lower_tail=True).cautions == ()
+    (warning,) = record(by_year([910, 1040, 880, *PEAKS], years)).warnings
+    assert "(1851, 1883, 1904)" in warning
+    assert record(by_year([310, 240, 380, *PEAKS], years)).warnings == ()
+    assert record(by_year([910, 1040, 880, *PEAKS], years), lower_tail=True).warnings == ()
     block = [1901, 1902, 1903, *years[3:]]
-    assert history(by_year([910, 1040, 880, *PEAKS], block)).cautions == ()
-    assert "(1904)" in history(pd.concat([by_year([400], [1904]), FLOW])).cautions[0]
+    assert record(by_year([910, 1040, 880, *PEAKS], block)).warnings == ()
+    assert "(1904)" in record(pd.concat([by_year([400], [1904]), FLOW])).warnings[0]

@@ -1,6 +1,6 @@
 import numpy as np
 
-from optcomb.records.ties import _near_a_fraction
+from optcomb.records.tail import _near_a_fraction
 
 
 def test_the_search_for_a_fraction_against_trying_every_denominator():
