@@ -225,7 +225,10 @@ def annual_maxima(record: Record, year_start: int, min_coverage: float | None) -
     notes, refusal = list(record.shared_time_warnings(merged=True)), None
     if left_out:
         why = _incomplete(left_out, min_coverage)
-        notes.append(f"The maxima leave out the years with too many gaps: {why}.")
+        notes.append(
+            f"The maxima leave out the years with too many gaps: {why}, weighing each day by how "
+            f"often the maxima fall near it. Set that share with {option('min_coverage')}."
+        )
         if blanks := _if_blanks_are_zeros(record):
             notes.append(blanks)
     if kept:

@@ -193,8 +193,8 @@ class Record:
             "give --by, or --time none to count each row apart",
         )
         return (
-            f"Different values have the same time ({len(np.unique(ticks[differing])):,} such "
-            f"times, from {first.isoformat()[:10]}), and {effect}. If they are from several "
+            f"Different values have the same time ({len(np.unique(ticks[differing])):,} of the "
+            f"times, first on {first.isoformat()[:10]}), and {effect}. If they are from several "
             f"sites or members of an ensemble, {remedy}.",
         )
 

@@ -59,7 +59,8 @@ def test_the_long_day_in_autumn_does_not_split_an_event():
 
 def test_repeated_times_are_one_event():
     series = pd.Series([5, 6, 0, 7], pd.to_datetime(["2020-01-01"] * 2 + ["2020-01-02"] * 2))
-    assert oc.peaks(series, 1, separation="0D").tolist() == [6, 7]
+    with pytest.warns(UserWarning, match="Different values have the same time"):
+        assert oc.peaks(series, 1, separation="0D").tolist() == [6, 7]
 
 
 @pytest.mark.parametrize("run", [1, 2, 5])

@@ -10,6 +10,9 @@ from optcomb.records.record import Record
 
 DAYS = pd.date_range("1990-01-01", "2009-12-31")
 FLOW = pd.Series(np.random.default_rng(0).gumbel(50, 10, len(DAYS)), DAYS, name="flow")
+# These would be large enough to keep a part of a year at either end of the record.
+FLOW[:"1990"] = FLOW[:"1990"].clip(36, 100)
+FLOW["2009-10":] = FLOW["2009-10":].clip(36, 90)
 PEAKS = np.random.default_rng(1).gumbel(300, 80, 40)
 
 
@@ -49,7 +52,8 @@ def test_years_too_little_observed_are_left_out_and_named(blank):
     gone = DAYS.year.isin([1995, 1996])
     gone |= (DAYS.year == 2000) & (DAYS.day_of_year <= 75)
     gone |= (DAYS.year == 2003) & (DAYS.day_of_year <= 70)
-    flow = FLOW.mask(gone) if blank else FLOW[~gone]
+    flow = FLOW.mask((DAYS.year == 2000) & (FLOW > 100), 100)
+    flow = flow.mask(gone) if blank else flow[~gone]
     with pytest.warns(UserWarning, match=r"3 years were under 80% observed \(1995 to 1996, 2000"):
         found = maxima(flow)
     assert (len(found), found.attrs["left_out"]) == (17, (1995, 1996, 2000))
