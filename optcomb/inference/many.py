@@ -158,7 +158,8 @@ class Job:
     @property
     def described_columns(self) -> dict[str, str]:
         """What each column of levels holds, in words."""
-        parts, found = ("{}", "lower limit of the {}", "upper limit of the {}", "predictive {}"), {}
+        parts = "{}", "lower limit of the {}", "upper limit of the {}", "predictive {}"
+        found: dict[str, str] = {}
         for question, names in self.asked.items():
             what = "-year return level" if question.kind == "period" else " quantile"
             texts = (part.format(f"{question.number:.12g}{what}") for part in parts)
