@@ -21,7 +21,7 @@ extensions = ["myst_parser", "numpydoc", "sphinx.ext.autodoc", "sphinx.ext.autos
 root_doc = "README"
 include_patterns = ["README.md", "docs/**", "results/README.md"]
 exclude_patterns = ["docs/_templates", ".*", "build"]
-templates_path = ["_templates"]
+templates_path = [str(Path(__file__).with_name("_templates"))]
 myst_heading_anchors = 3
 highlight_language = "none"
 html_theme = "furo"
@@ -30,7 +30,6 @@ html_show_sourcelink = html_copy_source = False
 default_role = "py:obj"
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
-autodoc_preserve_defaults = True
 numpydoc_show_class_members = numpydoc_class_members_toctree = False
 # `Estimate` and `estimate` need different files, also where a file's name ignores case.
 autosummary_filename_map = {
