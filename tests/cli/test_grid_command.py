@@ -104,3 +104,14 @@ def test_a_failed_write_is_one_line_and_leaves_the_old_file(grid, monkeypatch):
 )
 def test_refusals(grid, words, message):
     assert message in run(f"levels grid.nc --column rain {words}", 2).splitlines()[-1]
+
+
+def test_damage_that_is_met_only_while_fitting_is_one_line(grid):
+    grid.to_netcdf("damaged.nc", encoding={"rain": {"fletcher32": True}})
+    content, value = Path("damaged.nc").read_bytes(), grid.values[9, 1, 1].tobytes()
+    assert content.count(value) == 1
+    Path("damaged.nc").write_bytes(content.replace(value, bytes(8)))
+    for command in ("levels", "estimate"):
+        (line,) = run(f"{command} damaged.nc --out levels.nc", 2).splitlines()
+        assert line.startswith("Error: cannot read damaged.nc (")
+    assert not Path("levels.nc").exists()

@@ -371,3 +371,14 @@ def test_low_outliers_are_named_with_their_years(annual):
     assert run("levels dry.csv --json")["low_outliers"] == oc.fit(annual).low_outliers
     assert run("levels dry.csv --floor none --json")["low_outliers"] == 0
     assert "In 1 of the records, low outliers" in run("levels dry.csv --all-columns")
+
+
+def test_details_account_for_every_row(annual):
+    annual.iloc[20] = np.nan
+    annual.to_csv("gap.csv")
+    words = "levels gap.csv --from 1966 --details"
+    counts = run(f"{words} --json")["rows"]
+    assert (counts["used"], counts["outside the chosen years"], sum(counts.values())) == (34, 5, 40)
+    lines = [" ".join(line.split()) for line in run(words).splitlines()]
+    assert {f"{count} {outcome}" for outcome, count in counts.items()} <= set(lines)
+    assert lines[-1] == "40 read in all"
