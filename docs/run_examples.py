@@ -44,8 +44,11 @@ EXAMPLE = re.compile(
 WIDTH = 96  # of the output, in characters
 
 
-def run_page(page: Path, figures: Path | None = None) -> str:
-    """Return the page with fresh output. Its figures are saved in `figures`, if that is given."""
+def run_page(page: Path, folder: Path, figures: Path | None = None) -> str:
+    """Return the page with fresh output from a run in `folder`.
+
+    Its figures are saved in the folder `figures`, if that is given.
+    """
     variables: dict[str, Any] = {"__name__": "__main__"}
 
     def refreshed(example: re.Match[str]) -> str:
@@ -58,8 +61,8 @@ def run_page(page: Path, figures: Path | None = None) -> str:
         return example[0]
 
     text = page.read_text(encoding="utf-8")
-    with tempfile.TemporaryDirectory() as folder, chdir(folder):
-        shutil.copytree(ROOT / "notebooks", "notebooks", ignore=shutil.ignore_patterns("*.ipynb"))
+    shutil.copytree(ROOT / "notebooks", folder / "notebooks")
+    with chdir(folder):
         try:
             return EXAMPLE.sub(refreshed, text)
         finally:
@@ -120,5 +123,7 @@ def _keep_figure(name: str, figures: Path | None) -> None:
 
 if __name__ == "__main__":
     plt.switch_backend("Agg")
-    for page in [Path(name).resolve() for name in sys.argv[1:]] or PAGES:
-        page.write_text(run_page(page, ROOT / "docs" / "figures"), encoding="utf-8")
+    with tempfile.TemporaryDirectory() as scratch:
+        for number, page in enumerate([Path(name).resolve() for name in sys.argv[1:]] or PAGES):
+            text = run_page(page, Path(scratch, str(number)), ROOT / "docs" / "figures")
+            page.write_text(text, encoding="utf-8")

@@ -46,8 +46,8 @@ def same_output(shown, fresh):
     [page for page in PAGES if RUNNER["EXAMPLE"].search(text_of(page))],
     ids=lambda page: str(page.relative_to(ROOT)),
 )
-def test_examples_run_and_print_what_the_page_shows(page):
-    shown, fresh = text_of(page), run_page(page)
+def test_examples_run_and_print_what_the_page_shows(page, tmp_path):
+    shown, fresh = text_of(page), run_page(page, tmp_path)
     if not same_output(shown, fresh):
         assert shown == fresh, "run python docs/run_examples.py, and read the page again"
 
@@ -64,7 +64,7 @@ def test_examples_run_and_print_what_the_page_shows(page):
 )
 def test_stale_output_and_hidden_warnings_are_noticed(example, right, tmp_path):
     (page := tmp_path / "page.md").write_text(example)
-    assert same_output(example, run_page(page)) == right
+    assert same_output(example, run_page(page, tmp_path)) == right
 
 
 def test_the_readme_shows_no_warning():
