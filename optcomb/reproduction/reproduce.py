@@ -1,34 +1,24 @@
-"""Running every figure, and writing the report."""
+"""`reproduce`: run every part of the report, and write the results folder."""
 
 import os
 import re
 import tempfile
+from collections.abc import Collection
 from dataclasses import asdict
 from pathlib import Path
 
 import pandas as pd
 
 from optcomb.covariance.samples import as_seed
-from optcomb.reproduction.bound import bound_on_every_estimator
-from optcomb.reproduction.caps import capped_tails
-from optcomb.reproduction.clusters import automatic_separation
-from optcomb.reproduction.context import Claim, Context, Section, markdown_table
-from optcomb.reproduction.efficiency import efficiency_curves
-from optcomb.reproduction.estimators import all_estimators
-from optcomb.reproduction.gev_efficiency import gev_efficiency
-from optcomb.reproduction.gev_levels import gev_levels
-from optcomb.reproduction.goodness import fit_test
-from optcomb.reproduction.intervals import coverage, rounding
-from optcomb.reproduction.levels import predictive_levels, return_levels
-from optcomb.reproduction.limit import efficiency_by_size, least_variance
-from optcomb.reproduction.matrices import optimal_matrices, spacing_matrices
-from optcomb.reproduction.parents import other_parents
-from optcomb.reproduction.priors import prior_coverage
-from optcomb.reproduction.regions import pooled_regions, short_records
-from optcomb.reproduction.sizes import consistency, small_samples
-from optcomb.reproduction.thresholds import automatic_threshold
-from optcomb.reproduction.trends import trend_test
-from optcomb.reproduction.unbiasedness import complete_basis, elemental_means
+from optcomb.reproduction import (
+    estimators,
+    extensions,
+    intervals,
+    paper,
+    records,
+    regions,
+)
+from optcomb.reproduction.context import Claim, Context, Section, link, markdown_table
 from optcomb.support.disk import (
     PathLike,
     as_path,
@@ -37,31 +27,40 @@ from optcomb.support.disk import (
     write_text,
     write_together,
 )
+from optcomb.support.messages import InputError, option
 from optcomb.support.progress import track
 from optcomb.support.workers import check_jobs
 from optcomb.version import __version__
 
-_PARTS = (
-    *(elemental_means, spacing_matrices, small_samples, efficiency_curves, optimal_matrices),
-    *(consistency, all_estimators, least_variance, efficiency_by_size, complete_basis),
-    *(bound_on_every_estimator, gev_efficiency, coverage, rounding, return_levels, gev_levels),
-    *(predictive_levels, fit_test, automatic_threshold, automatic_separation, trend_test),
-    *(prior_coverage, pooled_regions, short_records, other_parents, capped_tails),
-)
+_MODULES = (paper, estimators, intervals, records, extensions, regions)
+_PARTS = tuple(part for module in _MODULES for part in module.PARTS)
 _TITLE = "# The paper, reproduced"
+_INDEX = "tables"  # the table that says how each of the others was made
 
 
-def reproduce(out: PathLike, quick: bool, seed: int, jobs: int | None) -> tuple[Path, list[Claim]]:
-    """Write every result to the folder `out`. Nothing in it changes until all of them are ready."""
+def reproduce(
+    out: PathLike, quick: bool, seed: int, jobs: int | None, only: Collection[str] | None = None
+) -> tuple[Path, list[Claim]]:
+    """Write every result to the folder `out`, and return the folder and the paper's claims.
+
+    Nothing in the folder changes until all the results are ready. If `only` names some of the
+    tables in it, such as ``["priors"]``, those are computed again, with any that it lacks, and
+    the rest are reused. The figures and the report are always made afresh from the tables.
+    """
     seed, jobs, folder = as_seed(seed), check_jobs(jobs), as_path(out)
     _check_folder(folder)
+    reused = {} if only is None else _reusable(folder, only, quick, seed)
     place = folder.resolve()  # a link may lead to a folder that is yet to be made
     beside = place if place.is_dir() else place.parent
     with tempfile.TemporaryDirectory(dir=beside, prefix=".optcomb-") as draft:
-        context = Context(Path(draft), quick, seed, jobs)
+        context = Context(Path(draft), quick, seed, jobs, reused)
+        for file in (f"{name}.csv" for name in reused):
+            (context.folder / file).write_bytes(read_bytes(folder / file))
         sections = [part(context) for part in track(_PARTS, len(_PARTS), "Reproducing")]
         claims = [claim for section in sections for claim in section.claims]
         context.save("claims", pd.DataFrame(map(asdict, claims)))
+        index = pd.DataFrame(sorted(context.versions.items()), columns=["table", "version"])
+        context.save(_INDEX, index.assign(seed=seed, run=_run(quick)))
         write_text(context.folder / "README.md", _report(sections, claims, context))
         contents = {folder / file.name: file.read_bytes() for file in context.folder.iterdir()}
     place.mkdir(exist_ok=True)
@@ -70,40 +69,72 @@ def reproduce(out: PathLike, quick: bool, seed: int, jobs: int | None) -> tuple[
 
 
 def _check_folder(folder: Path) -> None:
+    """Refuse a place that cannot be written, or that holds someone else's README."""
     if os.path.exists(folder) and not os.path.isdir(folder):
-        raise ValueError(f"cannot write results to {folder}: it is a file; name a folder")
+        raise InputError(f"cannot write results to {folder}: it is a file", "name a folder")
     report = check_output(folder / "README.md" if os.path.isdir(folder) else folder)
     if report.exists() and not read_bytes(report).startswith(_TITLE.encode()):
-        raise ValueError(f"{report} is not ours and would be overwritten; choose another folder")
+        raise InputError(f"{report} is not ours and would be overwritten", "choose another folder")
+
+
+def _reusable(folder: Path, only: Collection[str], quick: bool, seed: int) -> dict[str, str]:
+    """Return the folder's tables other than those in `only`, each with the release that made it."""
+    afresh = f"leave out {option('only')} to compute every table"
+    try:
+        index = pd.read_csv(folder / f"{_INDEX}.csv", dtype=str)
+        names, versions, seeds, runs = (index[key] for key in ("table", "version", "seed", "run"))
+    except (OSError, ValueError, KeyError):
+        raise InputError(f"{folder} has no readable {_INDEX}.csv to reuse", afresh) from None
+    if any(differs := (seeds != str(seed)) | (runs != _run(quick))):
+        cause = f"{folder} is from a {runs[differs].iloc[0]} run with seed {seeds[differs].iloc[0]}"
+        raise InputError(cause, f"ask for the same, or {afresh}")
+    if unknown := sorted(set(only) - set(names)):
+        raise InputError(f"there is no table {unknown[0]!r}", f"choose from {', '.join(names)}")
+    return {
+        name: version
+        for name, version in zip(names, versions, strict=True)
+        if name not in only and (folder / f"{name}.csv").is_file()
+    }
+
+
+def _run(quick: bool) -> str:
+    return "quick" if quick else "full"
 
 
 def _report(sections: list[Section], claims: list[Claim], context: Context) -> str:
+    """Return the text of README.md: the findings, how it was made, and then every section."""
     sections = [_verdicts(claims), *sections]
-    command = "optcomb reproduce" + " --quick" * context.quick + f" --seed {context.seed}"
+    command = "optcomb reproduce --quick" if context.quick else "optcomb reproduce"
+    source = (
+        "These are the results of McRobie (2013), arXiv:1304.3918, and our own studies, from "
+        f"optcomb {__version__}. `{command} --seed {context.seed}` writes this whole folder. With "
+        "`--only priors,caps`, it computes those tables again and reuses the others. "
+        f"{link(_INDEX)} gives the release that computed each."
+    )
+    if context.quick:
+        source += " **A quick run uses too few samples for its verdicts to count.**"
     parts = [
         _TITLE,
         "\n".join(f"- {s.finding} [More](#{_anchor(s.title)})" for s in sections if s.finding),
-        f"These are the results of McRobie (2013), arXiv:1304.3918, and our own studies, from "
-        f"optcomb {__version__}. `{command}` writes this whole folder."
-        + " **A quick run uses too few samples for its verdicts to count.**"
-        * context.quick,
+        source,
         *(f"## {section.title}\n\n{section.text}" for section in sections),
     ]
     return "\n\n".join(parts) + "\n"
 
 
 def _verdicts(claims: list[Claim]) -> Section:
+    """Return the section that counts the verdicts, and lists the claims that fall short."""
     table = pd.DataFrame(map(asdict, claims))
     held, partly = (sum(table["verdict"] == verdict) for verdict in ("holds", "holds in part"))
-    doubtful = table[table["verdict"] != "holds"]
+    others = table[table["verdict"] != "holds"]
     text = (
         "We compare with the paper's text, not its images, and give its claims in our words. Each "
-        "verdict is computed from the figures beside it. Unless a row names its bar, we read "
+        "verdict is computed from the figures beside it. Unless a row names its criterion, we read "
         '"good", "excellent" and "near optimal" as an efficiency above 0.9, and "low" as below '
         "0.6. The paper gives neither the pilot nor the constant c of its Segers estimator; ours "
         "are 0 and 0.75, so the claims about Segers may have held for the paper's own choice. "
-        "[claims.csv](claims.csv) has every claim; those below do not hold outright.\n\n"
-        + markdown_table(doubtful.set_axis(["The paper says", "We measure", "Verdict"], axis=1))
+        f"{link('claims')} has every claim; those below do not hold outright.\n\n"
+        + markdown_table(others.set_axis(["The paper says", "We measure", "Verdict"], axis=1))
     )
     finding = (
         f"**The paper mostly holds.** Of its {len(claims)} claims, {held} hold, {partly} hold in "
@@ -113,4 +144,5 @@ def _verdicts(claims: list[Claim]) -> Section:
 
 
 def _anchor(title: str) -> str:
+    """Return the fragment by which GitHub links to a heading."""
     return re.sub(r"[^\w -]", "", title).lower().replace(" ", "-")

@@ -9,7 +9,8 @@ from click.testing import CliRunner
 
 import optcomb as oc
 from optcomb.cli import cli
-from optcomb.reproduction import intervals, reproduce
+from optcomb.reproduction import paper, records, regions, reproduce
+from optcomb.reproduction.context import misses
 
 RESULTS = Path(__file__).parents[2] / "results"
 
@@ -30,10 +31,54 @@ def test_an_interrupted_run_leaves_nothing(tmp_path, monkeypatch):
     def interrupt(context):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(reproduce, "_PARTS", (reproduce.complete_basis, interrupt))
+    monkeypatch.setattr(reproduce, "_PARTS", (paper.complete_basis, interrupt))
     with pytest.raises(KeyboardInterrupt):
         reproduce.reproduce(tmp_path / "out", True, 0, 1)
     assert os.listdir(tmp_path) == []
+
+
+@pytest.fixture
+def two_tables(tmp_path, monkeypatch):
+    """A results folder of two parts, in which each table has since been altered."""
+    monkeypatch.setattr(reproduce, "_PARTS", (paper.complete_basis, regions.short_records))
+    reproduce.reproduce(tmp_path, True, 0, 1)
+    fresh = {file.name: file.read_bytes() for file in tmp_path.iterdir()}
+    for name, column in (("completeness", "holds"), ("short-records", "bias")):
+        table = pd.read_csv(tmp_path / f"{name}.csv")
+        table.assign(**{column: False}).to_csv(tmp_path / f"{name}.csv", index=False)
+    index = pd.read_csv(tmp_path / "tables.csv")
+    index.assign(version="0.9").to_csv(tmp_path / "tables.csv", index=False)
+    return fresh
+
+
+def test_only_the_named_tables_are_computed_again(two_tables, tmp_path):
+    _, (claim,) = reproduce.reproduce(tmp_path, True, 0, 1, ["short-records"])
+    assert (tmp_path / "short-records.csv").read_bytes() == two_tables["short-records.csv"]
+    assert claim.verdict == "does not hold"  # as the altered table says
+    versions = pd.read_csv(tmp_path / "tables.csv", index_col="table", dtype=str)["version"]
+    assert versions[["completeness", "short-records"]].tolist() == ["0.9", oc.__version__]
+
+    (tmp_path / "completeness.csv").unlink()
+    reproduce.reproduce(tmp_path, True, 0, 1, ["claims"])
+    assert {file.name: file.read_bytes() for file in tmp_path.iterdir()} == two_tables
+
+
+@pytest.mark.parametrize(
+    ("folder", "quick", "seed", "name", "message"),
+    [
+        (".", True, 0, "short", "no table 'short'; choose from claims, completeness, short-rec"),
+        (".", True, 1, "claims", "a quick run with seed 0"),
+        (".", False, 0, "claims", "a quick run with seed 0"),
+        ("new", True, 0, "claims", "no readable tables.csv"),
+    ],
+)
+def test_tables_that_cannot_be_reused(two_tables, tmp_path, folder, quick, seed, name, message):
+    with pytest.raises(ValueError, match=message):
+        reproduce.reproduce(tmp_path / folder, quick, seed, 1, [name])
+
+
+def test_a_record_with_no_interval_counts_as_a_miss():
+    assert misses([0, 0, 0, 2, np.nan], [2, 0.5, 0.9, 3, np.nan], 1) == {"low": 0.6, "high": 0.4}
 
 
 def test_someone_elses_readme_is_safe(tmp_path):
@@ -44,7 +89,7 @@ def test_someone_elses_readme_is_safe(tmp_path):
 
 def test_the_rounding_study_takes_no_simulated_value_for_a_gap_code():
     sample = np.append(99, np.linspace(3, 0.15, 20))
-    ((_, points),) = intervals._tails(sample[None])
+    ((_, points),) = records._tails(sample[None])
     assert (len(points), points[0]) == (22, 99)
 
 
@@ -59,7 +104,7 @@ def test_the_committed_studies_say_what_the_docs_say():
     assert pd.read_csv(RESULTS / "coverage.csv")["optcomb"].between(0.94, 0.965).all()
     rounding = pd.read_csv(RESULTS / "rounding.csv").query("resolution == 0.15")
     over = rounding[rounding["shift"].abs() >= 0.02]
-    assert over[["n", "xi"]].to_numpy().tolist() == [[10, -0.6]]  # as docs/estimating.md says
+    assert over[["n", "xi"]].to_numpy().tolist() == [[10, -0.6]]  # as the manual says
     assert over["shift"].abs().max() < 0.022
     assert rounding["coverage"].min() > 0.93
 
@@ -87,7 +132,7 @@ def test_the_committed_caps_hold():
 def test_the_committed_gev_priors_and_pools_hold():
     levels = pd.read_csv(RESULTS / "gev-levels.csv").query("method == 'optcomb'")
     assert levels[["low", "high"]].max(axis=None) <= 0.045
-    assert levels["passed"].between(0.8, 1.4).all()
+    assert levels["exceeded"].between(0.8, 1.4).all()
     assert pd.read_csv(RESULTS / "priors.csv").filter(regex="_low|_high").max(axis=None) <= 0.045
     regions = pd.read_csv(RESULTS / "regions.csv")
     assert (regions["ours_bias"].abs() < 3.5 * regions["ours_bias_se"]).all()

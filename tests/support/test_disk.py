@@ -42,7 +42,13 @@ def test_links_and_modes_are_kept(folder):
 def test_a_link_to_a_folder_that_is_not_there_yet(tmp_path):
     (tmp_path / "link").symlink_to("real")
     reproduce.reproduce(tmp_path / "link", True, 0, 1)
-    assert sorted(os.listdir(tmp_path / "real")) == ["README.md", "a.csv", "b.csv", "claims.csv"]
+    assert sorted(os.listdir(tmp_path / "real")) == [
+        "README.md",
+        "a.csv",
+        "b.csv",
+        "claims.csv",
+        "tables.csv",
+    ]
 
 
 def test_a_disk_that_fills_at_the_last_file_changes_nothing(folder, monkeypatch):

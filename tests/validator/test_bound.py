@@ -10,8 +10,8 @@ import optcomb as oc
 from optcomb.basis.combination import evaluate
 from optcomb.basis.gpd import simulated_gaps
 from optcomb.covariance.samples import Block
-from optcomb.reproduction.bound import bound_on_every_estimator
 from optcomb.reproduction.context import Context
+from optcomb.reproduction.estimators import bound_on_every_estimator
 from optcomb.validator.bound import (
     information_bound,
     information_bounds,
