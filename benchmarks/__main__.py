@@ -1,23 +1,65 @@
-"""Print the benchmarks as a Markdown table. Name some of them to run only those."""
+"""Time optcomb against baselines in the same run, and print a Markdown table."""
 
-import sys
+import argparse
+from collections.abc import Callable, Iterator
 from dataclasses import astuple
+from pathlib import Path
 
-from benchmarks import reading, records, rows, sizes
+from benchmarks import commands, least_mse, reading, records, weights
+from benchmarks.timing import Result
 
-ALL = (
-    *(rows.optimum, rows.curve, rows.covariance, rows.sampled, rows.minimax, sizes.large),
-    *(rows.batches, rows.linear, rows.jobs, reading.reading, reading.reading_memory),
-    *(reading.reading_columns, reading.reading_workbook),
-    *(records.many_records, records.gev_loop, records.grids, records.pooling),
-    *(rows.start, rows.commands, records.levels),
-)
+GROUPS: dict[str, tuple[Callable[[], Iterator[Result]], ...]] = {
+    "weights": (
+        *(weights.optimum, weights.curve, weights.covariance, weights.sampled, weights.minimax),
+        *(weights.large, least_mse.least_mse, weights.batches, weights.linear),
+    ),
+    "files": (
+        *(reading.reading, reading.reading_memory),
+        *(reading.reading_columns, reading.reading_workbook),
+    ),
+    "records": (
+        *(records.automatic, records.trend, records.many_records, records.gev_loop),
+        *(records.grids, records.pooling),
+    ),
+    "commands": (
+        *(commands.start, commands.efficiency, commands.jobs),
+        *(commands.estimates, commands.levels),
+    ),
+}
+
+
+def main() -> None:
+    """Run the benchmarks that the command line names, or all of them."""
+    known = GROUPS | {each.__name__: (each,) for group in GROUPS.values() for each in group}
+    listing = "\n".join(
+        f"  {name}: {', '.join(each.__name__ for each in group)}" for name, group in GROUPS.items()
+    )
+    parser = argparse.ArgumentParser(
+        "python -m benchmarks",
+        description=__doc__,
+        epilog=f"groups, and their benchmarks:\n{listing}",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("names", nargs="*", help="groups or single benchmarks; by default, all")
+    parser.add_argument(
+        "--older",
+        type=Path,
+        metavar="FOLDER",
+        help="a checkout of an older release, as the baseline of `automatic`",
+    )
+    arguments = parser.parse_args()
+    if unknown := set(arguments.names) - set(known):
+        parser.error(f"unknown benchmark {min(unknown)!r}; choose from\n{listing}")
+    chosen = dict.fromkeys(each for name in arguments.names or GROUPS for each in known[name])
+    if (older := arguments.older) and not (older / "optcomb" / "__init__.py").is_file():
+        parser.error(f"{older} is not a checkout of optcomb; make one with `git worktree add`")
+    if older and records.automatic not in chosen:
+        parser.error("--older is for the benchmark `automatic`; name that too")
+    print("| work | optcomb | baseline | ratio |\n|---|---|---|---|")
+    for benchmark in chosen:
+        for result in records.automatic(older) if benchmark is records.automatic else benchmark():
+            print(f"| {' | '.join(astuple(result))} |", flush=True)
+
 
 if __name__ == "__main__":
-    known = {benchmark.__name__: benchmark for benchmark in ALL}
-    if unknown := set(sys.argv[1:]) - set(known):
-        sys.exit(f"unknown benchmark {min(unknown)!r}; choose from {', '.join(known)}")
-    print("| work | optcomb | baseline | ratio |\n|---|---|---|---|")
-    for name in sys.argv[1:] or known:
-        for result in known[name]():
-            print(f"| {' | '.join(astuple(result))} |", flush=True)
+    main()

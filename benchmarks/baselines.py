@@ -7,13 +7,13 @@ from optcomb.support.checks import Array
 
 
 def draw(rng: np.random.Generator, xi: float, count: int, n: int) -> Array:
-    """GPD samples by inversion."""
+    """Draw GPD samples by inversion."""
     e = rng.standard_exponential((count, n))
     return np.expm1(xi * e) / xi if xi else e
 
 
 def elementals(x: Array) -> Array:
-    """All elementals, with one logarithm for each spacing and one matrix product."""
+    """Return all the elementals, with one logarithm for each spacing and one matrix product."""
     n = x.shape[1]
     x = -np.sort(-x, axis=1)
     i, j = np.triu_indices(n, 1)
@@ -28,12 +28,12 @@ def elementals(x: Array) -> Array:
 
 
 def covariance(n: int, xi: float, samples: int) -> Array:
-    """np.cov of the elementals of one big array."""
+    """Return np.cov of the elementals of one big array."""
     return np.cov(elementals(draw(np.random.default_rng(0), xi, samples, n)), rowvar=False)
 
 
 def bracket(n: int, xi: float) -> tuple[float, float]:
-    """The paper's 8000 + 8000 bracket."""
+    """Return the paper's 8000 + 8000 bracket."""
     C = covariance(n, xi, 8000)
     y = np.linalg.solve(C, np.ones(len(C)))
     held_out = elementals(draw(np.random.default_rng(1), xi, 8000, n)) @ (y / y.sum())
@@ -41,7 +41,7 @@ def bracket(n: int, xi: float) -> tuple[float, float]:
 
 
 def cone_program(covariances: list[Array]) -> float:
-    """The worst-case efficiency of minimax on a grid, straight from its definition."""
+    """Return the worst-case efficiency of minimax on a grid, straight from its definition."""
     import cvxpy as cp
 
     r, t = cp.Variable(len(covariances[0])), cp.Variable()
@@ -53,5 +53,5 @@ def cone_program(covariances: list[Array]) -> float:
 
 
 def scipy_fits(x: Array) -> list[float]:
-    """SciPy's likelihood fit to each sample's excesses over its smallest point."""
+    """Return ξ from SciPy's likelihood fit to each sample's excesses over its smallest point."""
     return [stats.genpareto.fit(row[1:] - row[0], floc=0)[0] for row in np.sort(x, axis=1)]

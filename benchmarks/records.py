@@ -1,25 +1,46 @@
-"""The benchmarks of fitting users' records."""
+"""The time that it takes to fit records: one at a time, in grids and in pools."""
 
-import tempfile
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from lmoments3 import distr
 from scipy.stats import genextreme, genpareto
 
 import optcomb as oc
 from benchmarks import baselines
-from benchmarks.timing import Result, cold, faster, peak_megabytes, python, race, seconds, within
+from benchmarks.timing import (
+    Result,
+    duration,
+    faster,
+    peak_megabytes,
+    python,
+    race,
+    seconds,
+    within,
+)
 from optcomb.support.checks import Array
 
-_FLOWS = Path(__file__).parents[1] / "notebooks" / "simulated-flows.csv"
+_ROOT = Path(__file__).parents[1]
+FLOWS = _ROOT / "notebooks" / "simulated-flows.csv"  # 40 years of daily values
+# A release from before `fit` made the same choices with these arguments of `estimate`.
+_AUTOMATIC = """
+import sys, timeit, warnings
+sys.path.insert(0, sys.argv[1])
+import optcomb as oc
+warnings.simplefilter("ignore")
+flows = oc.read(sys.argv[2])
+fit = getattr(oc, "fit", lambda flows: oc.estimate(flows, "auto", separation="auto"))
+print(oc.__version__, min(timeit.repeat(lambda: fit(flows).return_levels(100), number=1, repeat=8)))
+"""
 # In a fresh process, so that the weights and the tables are made inside the timing.
 _MANY = """
 import time, warnings, numpy, optcomb
+from lmoments3 import distr
 from scipy.stats import genpareto
 warnings.simplefilter("ignore")
 x, many = genpareto.rvs(0.2, size=(5000, 30), random_state=0), optcomb.estimate_many
@@ -50,7 +71,36 @@ optcomb.pool(sites, family="gev")
 """
 
 
+def automatic(older: Path | None = None) -> Iterator[Result]:
+    """Time a warm fit and level, against the release in the checkout `older` if one is given."""
+    work = "`fit` and one level, 40 years of daily values, warm"
+    checkouts = [_ROOT] if older is None else [_ROOT, older]
+    runs = [
+        [python("-c", _AUTOMATIC, str(c), str(FLOWS)).split() for c in checkouts] for _ in range(2)
+    ]
+    times = [min(float(time) for _, time in each) for each in zip(*runs, strict=True)]
+    if older is None:
+        yield Result(work, duration(times[0]))
+    else:
+        yield within(f"{work}, against {runs[0][1][0]}", (times[0], times[1]))
+
+
+def trend() -> Iterator[Result]:
+    """Time a warm fit and level with a trend, against the same without."""
+    days = oc.read(FLOWS)
+    maxima = days.groupby(days.index.year.rename("year")).max()
+    for record, words in ((days, "40 years of daily values"), (maxima, "40 maxima")):
+        with warnings.catch_warnings(action="ignore"):
+            times = race(partial(_level, record, "shift"), partial(_level, record, None), 9)
+        yield within(f"`fit` and one level with a trend, {words}", times)
+
+
+def _level(record: pd.Series, trend: str | None) -> None:
+    oc.fit(record, trend=trend).return_levels(100)
+
+
 def many_records() -> Iterator[Result]:
+    """Time the GPD's fit, with its interval, against SciPy's bare fit."""
     x = baselines.draw(np.random.default_rng(0), 0.2, 200, 30)
     with warnings.catch_warnings(action="ignore"):
         ours, theirs = race(
@@ -64,6 +114,7 @@ def many_records() -> Iterator[Result]:
 
 
 def gev_loop() -> Iterator[Result]:
+    """Time the GEV's fit, with its interval, against SciPy's bare fit."""
     x = genextreme.rvs(-0.1, size=(100, 40), random_state=0)
     with warnings.catch_warnings(action="ignore"):
         ours, theirs = race(
@@ -75,35 +126,39 @@ def gev_loop() -> Iterator[Result]:
 
 
 def grids() -> Iterator[Result]:
-    """Each cell's intervals and two levels, tables included. SciPy fits a sample of the cells."""
-    for family, parent, fixed in (
-        ("gev", genextreme(-0.1), {}),
-        ("gpd", genpareto(0.1), {"floc": 0}),
+    """Time a grid's cells, each with two levels and their intervals, against two bare fits.
+
+    Our time includes the simulated tables. SciPy and lmoments3 fit a sample of the cells.
+    """
+    for family, parent, likelihood, moments in (
+        ("gev", genextreme(-0.1), genextreme.fit, distr.gev.lmom_fit),
+        ("gpd", genpareto(0.1), partial(genpareto.fit, floc=0), distr.gpa.lmom_fit),
     ):
-        x = parent.rvs((100, 40), 0)
-        script = partial(python, "-c", _GRID, family, "50")
-        baseline = partial(_fit_each, parent.dist, x, fixed)
-        times = [(float(script().split()[0]), seconds(baseline) / len(x)) for _ in range(3)]
-        ours, theirs = map(min, zip(*times, strict=True))
-        yield faster(
-            f"3,000 cells of 40 values, {family.upper()}, two levels, per cell", (ours, theirs)
-        )
+        x, script = parent.rvs((100, 40), 0), partial(python, "-c", _GRID, family)
+        times = [
+            (float(script("50").split()[0]), _each(likelihood, x), _each(moments, x))
+            for _ in range(3)
+        ]
+        ours, scipy, lmoments = map(min, zip(*times, strict=True))
+        work = f"3,000 cells of 40 values, {family.upper()}, two levels, per cell"
+        yield faster(f"{work}, against SciPy", (ours, scipy))
+        yield within("the same, against lmoments3", (ours, lmoments))
         if family == "gev":
-            small, large = (
-                python("-c", _GRID, family, rows, "lazy").split() for rows in ("50", "500")
-            )
-            yield faster("30,000 such cells, read by Dask, per cell", (float(large[0]), theirs))
+            small, large = (script(rows, "lazy").split() for rows in ("50", "500"))
+            work = "30,000 such cells, read by Dask, per cell, against SciPy"
+            yield faster(work, (float(large[0]), scipy))
             yield Result(
                 "its peak memory at 3,000 and 30,000 cells", f"{small[1]} MB, {large[1]} MB"
             )
 
 
-def _fit_each(distribution: Any, x: Array, fixed: dict[str, int]) -> None:
-    for row in x:
-        distribution.fit(row, **fixed)
+def _each(fit: Callable[[Array], Any], x: Array) -> float:
+    """Return the mean time of a fit to one row."""
+    return seconds(lambda: [fit(row) for row in x]) / len(x)
 
 
 def pooling() -> Iterator[Result]:
+    """Time pooling against fitting the same sites apart, and measure its memory."""
     years = pd.period_range("1981", periods=40, freq="Y")
     sites = pd.DataFrame(genextreme.rvs(-0.1, size=(40, 1000), random_state=0), years)
     for periods, words in ((None, "no levels"), ([10, 100], "two levels")):
@@ -114,19 +169,3 @@ def pooling() -> Iterator[Result]:
             )
         yield within(f"`pool`, 1,000 sites, {words}", times)
     yield Result("its peak memory at 20,000 sites", f"{peak_megabytes(_POOL):.0f} MB")
-
-
-def levels() -> Iterator[Result]:
-    """Cold starts on 40 years of daily flow, and on 400 claims."""
-    for words in ("levels --threshold 130", "levels", "levels --family gev"):
-        yield cold(words, 3, str(_FLOWS))
-    claims = genpareto.rvs(0.4, size=400, random_state=0)
-    cap = float(genpareto.isf(0.1, 0.4))
-    with tempfile.TemporaryDirectory() as folder:
-        np.savetxt(whole := Path(folder) / "whole.txt", claims)
-        np.savetxt(capped := Path(folder) / "capped.txt", claims.clip(max=cap))
-        command = partial(python, "-m", "optcomb", "levels", "--years", "40")
-        times = race(
-            partial(command, str(capped), "--cap", repr(cap)), partial(command, str(whole)), 3
-        )
-    yield within("`levels --cap`, 400 values, cold", times)

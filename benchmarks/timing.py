@@ -1,4 +1,4 @@
-"""Timing two things against each other."""
+"""Timing optcomb against a baseline in the same run, and the rows that report it."""
 
 import subprocess
 import sys
@@ -12,7 +12,7 @@ Work = Callable[[], object]
 
 @dataclass(frozen=True)
 class Result:
-    """One line of the report."""
+    """One row of the table."""
 
     work: str
     ours: str
@@ -21,14 +21,14 @@ class Result:
 
 
 def seconds(work: Work) -> float:
-    """The time of one call."""
+    """Return the time of one call."""
     start = time.perf_counter()
     work()
     return time.perf_counter() - start
 
 
 def race(ours: Work, baseline: Work, rounds: int) -> tuple[float, float]:
-    """The best time of each. They take turns, so that both meet the same state of the machine."""
+    """Return the best time of each. They take turns, so that both meet the same load."""
     times = []
     for _ in range(rounds):
         time.sleep(0.2)  # for the other side's BLAS threads to stop spinning
@@ -38,7 +38,7 @@ def race(ours: Work, baseline: Work, rounds: int) -> tuple[float, float]:
 
 
 def faster(work: str, times: tuple[float, float]) -> Result:
-    """A line that says how many times faster ours is."""
+    """Return a row that says how many times faster ours is."""
     ratio = times[1] / times[0]
     return Result(
         work, *_both(times), f"{ratio:,.{2 if ratio < 10 else 1 if ratio < 100 else 0}f}× faster"
@@ -46,12 +46,12 @@ def faster(work: str, times: tuple[float, float]) -> Result:
 
 
 def within(work: str, times: tuple[float, float]) -> Result:
-    """A line that says how many times as long ours takes."""
+    """Return a row that says how many times as long ours takes."""
     return Result(work, *_both(times), f"{times[0] / times[1]:.2f}× its time")
 
 
 def cold(words: str, rounds: int, *more: str) -> Result:
-    """A command in a fresh interpreter, against the imports that any such program needs.
+    """Time a command in a fresh interpreter, against the imports that any such program needs.
 
     The `more` arguments are not shown.
     """
@@ -61,19 +61,19 @@ def cold(words: str, rounds: int, *more: str) -> Result:
 
 
 def peak_megabytes(script: str) -> float:
-    """The most memory that a fresh interpreter holds while it runs the script."""
+    """Return the most memory that a fresh interpreter holds while it runs the script."""
     peak = "print(next(line for line in open('/proc/self/status') if 'VmHWM' in line).split()[1])"
     return float(python("-c", f"{script}\n{peak}")) * 1024 / 1e6
 
 
 def python(*arguments: str) -> str:
-    """What a fresh interpreter prints."""
+    """Return what a fresh interpreter prints."""
     command = [sys.executable, *arguments]
     return subprocess.run(command, capture_output=True, text=True, check=True).stdout
 
 
 def duration(value: float) -> str:
-    """Seconds in a readable unit."""
+    """Return seconds in a readable unit."""
     unit, factor = ("s", 1.0) if value >= 1 else ("ms", 1e3) if value >= 1e-3 else ("µs", 1e6)
     return f"{value * factor:.3g} {unit}"
 

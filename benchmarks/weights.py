@@ -1,24 +1,25 @@
-"""Weights and estimators at small N, and the commands' start. Each function yields its lines."""
+"""The time that it takes to find weights, to compare them, and to apply them to samples."""
 
-import tempfile
 from collections.abc import Iterator
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 from scipy.linalg import cholesky
 
 import optcomb as oc
 from benchmarks import baselines
-from benchmarks.timing import Result, cold, faster, peak_megabytes, python, race, seconds, within
+from benchmarks.timing import Result, faster, peak_megabytes, race, seconds, within
+from optcomb.basis.spacings import rank_rule
 
 
 def optimum() -> Iterator[Result]:
+    """Time the exact optimum against the paper's simulated bracket in NumPy."""
     times = race(lambda: oc.optimal(20, 0.5), lambda: baselines.bracket(20, 0.5), 15)
     yield faster("exact optimum, N = 20", times)
 
 
 def curve() -> Iterator[Result]:
+    """Time four exact efficiency curves against a simulated bracket at each ξ."""
     xi = np.linspace(-3, 3, 25)
     times = race(
         lambda: oc.compare(["equal", "top-row", "quadratic", "linear"], 20, xi),
@@ -29,6 +30,7 @@ def curve() -> Iterator[Result]:
 
 
 def covariance() -> Iterator[Result]:
+    """Time the exact covariance against one Cholesky factorisation of it."""
     matrix = oc.exact_covariance(100, 0).matrix
     times = race(
         lambda: oc.exact_covariance(100, 0.5), lambda: cholesky(matrix.T, check_finite=False), 3
@@ -37,6 +39,7 @@ def covariance() -> Iterator[Result]:
 
 
 def sampled() -> Iterator[Result]:
+    """Time the sampled covariance against `np.cov`, and measure its memory."""
     baseline = partial(baselines.covariance, 20, 0.5, 10**6)
     for jobs, words in ((None, "one core"), (2, "`jobs=2`")):
         times = race(partial(oc.sample_covariance, 20, 0.5, 10**6, jobs=jobs), baseline, 3)
@@ -47,6 +50,7 @@ def sampled() -> Iterator[Result]:
 
 
 def minimax() -> Iterator[Result]:
+    """Time `minimax` against the cone program that defines it."""
     matrices = [oc.exact_covariance(40, xi).matrix for xi in np.linspace(-1, 1, 9)]
     ours = min(seconds(lambda: oc.minimax(40, (-1, 1))) for _ in range(3))
     times = ours, seconds(lambda: baselines.cone_program(matrices))
@@ -54,6 +58,7 @@ def minimax() -> Iterator[Result]:
 
 
 def batches() -> Iterator[Result]:
+    """Time two estimators on many samples against SciPy's likelihood fit."""
     x = baselines.draw(np.random.default_rng(0), 0.2, 50_000, 20)
     for label, name in (("a combination", "minimax"), ("`mle`", "mle")):
         work = partial(oc.estimator(name, 20), x)
@@ -62,6 +67,7 @@ def batches() -> Iterator[Result]:
 
 
 def linear() -> Iterator[Result]:
+    """Time `linear` on large samples against taking a logarithm for each of their spacings."""
     x = baselines.draw(np.random.default_rng(0), 0.2, 200, 1000)
     values, out = np.geomspace(2, 1e6, 19_980), np.empty(19_980)  # in cache, and at its fastest
     times = race(
@@ -72,27 +78,33 @@ def linear() -> Iterator[Result]:
     yield within("`linear` on a batch, N = 1000", times)
 
 
-def jobs() -> Iterator[Result]:
-    command = ["-m", "optcomb", "compare", "linear", "mle", "--method", "sample", "--xi", "0,1"]
-    for samples, rounds in ((400_000, 3), (2_000_000, 2)):
-        work = partial(python, *command, "--samples", str(samples), "--jobs")
-        times = race(partial(work, "2"), partial(work, "1"), rounds)
-        yield faster(f"`compare --jobs 2`, {samples:,} samples, cold", times)
+def large() -> Iterator[Result]:
+    """Time the optima at large N, against each other and the logarithms of 8,000 samples."""
+    values, out = np.geomspace(2, 1e6, 19_980), np.empty(19_980)  # 1/25 of a sample's spacings
+
+    def logarithms() -> None:
+        for _ in range(8000 * 25):
+            np.log(values, out=out)
+
+    thousand = partial(_optimal, 1000)
+    yield faster("`optimal`, N = 1000", race(thousand, logarithms, 2))
+    peak = peak_megabytes("import optcomb; optcomb.optimal(1000, 0.5).combination.weights")
+    yield Result("its peak memory, with the weights built", f"{peak:.0f} MB")
+    yield within("`optimal`, N = 10,000", race(partial(_optimal, 10_000), thousand, 3))
+    times = race(
+        partial(_optimal, 100), lambda: oc.minimum_variance(oc.exact_covariance(100, 0.5)), 3
+    )
+    yield faster("`optimal`, N = 100", times)
+    yield within("`minimax`, N = 1000, −1 to 1", race(partial(_minimax, 1000), thousand, 3))
 
 
-def start() -> Iterator[Result]:
-    times = race(lambda: python("-m", "optcomb", "--help"), lambda: python("-c", "import numpy"), 9)
-    yield within("`optcomb --help`", times)
+def _optimal(n: int) -> None:
+    """Solve for the optimum, with nothing left in the cache from before."""
+    rank_rule.cache_clear()
+    oc.optimal(n, 0.5)
 
 
-def commands() -> Iterator[Result]:
-    """Cold starts on a record like 48 years of daily rain, printed to 0.1 mm."""
-    rain = 6 * baselines.draw(np.random.default_rng(0), 0.15, 1, 17_500)[0]
-    with tempfile.TemporaryDirectory() as folder:
-        np.savetxt(file := Path(folder) / "rain.txt", rain, "%.1f")
-        for words, rounds in (
-            ("estimate --top 150", 5),
-            ("estimate --top 1000", 3),
-            ("stability", 3),
-        ):
-            yield cold(words, rounds, str(file))
+def _minimax(n: int) -> None:
+    """Solve for the minimax, with nothing left in the cache from before."""
+    rank_rule.cache_clear()
+    oc.minimax(n, (-1, 1))
