@@ -84,11 +84,22 @@ def efficiency(
 @click.command()
 @click.option("--out", default="results", metavar="FOLDER", help="Where to write the results.")
 @click.option("--quick", is_flag=True, help="Few samples and sizes: a check that it all runs.")
+@click.option(
+    "--only",
+    metavar="NAMES",
+    help="Compute only these tables again, such as priors,regions, and reuse the folder's others.",
+)
 @click.option("--seed", type=int, default=0, help="The seed of every simulation.")
 @click.option("--json", "as_json", is_flag=True, help="Print the paper's claims as JSON.")
 @options.workers(default_jobs=-1)
 def reproduce(
-    out: str, quick: bool, seed: int, as_json: bool, jobs: int, scheduler: str | None
+    out: str,
+    quick: bool,
+    only: str | None,
+    seed: int,
+    as_json: bool,
+    jobs: int,
+    scheduler: str | None,
 ) -> None:
     """Reproduce the paper's figures and our own studies.
 
@@ -96,8 +107,9 @@ def reproduce(
     """
     from optcomb.reproduction.reproduce import reproduce
 
+    tables = None if only is None else [name.strip() for name in only.split(",")]
     with session(scheduler):
-        folder, claims = reproduce(out, quick, seed, jobs)
+        folder, claims = reproduce(out, quick, seed, jobs, tables)
     rows = [asdict(claim) for claim in claims]
     if as_json:
         print_json(rows)

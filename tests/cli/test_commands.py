@@ -294,6 +294,7 @@ def test_stability():
         ("estimate data.csv --encoding nonesuch", "unknown encoding"),
         ("stability data.csv --top 2.5", "whole numbers"),
         ("reproduce --out data.csv", "name a folder"),
+        ("reproduce --only priors,regions", "leave out --only"),
     ],
 )
 def test_bad_input_is_one_message_and_changes_nothing(command, message):
