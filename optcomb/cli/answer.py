@@ -42,7 +42,7 @@ _LENGTHS = {
 def run(file: str | None, choices: Row, asked: Row | None, display: Display) -> Report:
     """Fit one record, and write its files. With nothing `asked`, the result is ξ alone."""
     from optcomb.inference import estimate
-    from optcomb.inference.result import summary
+    from optcomb.inference.result import parameters_at, summary
     from optcomb.support.checks import finite_array
 
     places = {name: choices.pop(name) for name in ("at", "baseline")}
@@ -53,6 +53,7 @@ def run(file: str | None, choices: Row, asked: Row | None, display: Display) -> 
     if fit.family == "gpd":
         fit = replace(fit, warnings=(*fit.warnings, *gev_hint(data, fit.observations, fit.years)))
     figures, units = summary(fit), data.attrs.get("units")
+    name = data.attrs.get("long_name") or fit.column or "value"
     if asked:
         figures |= _answers(fit, asked | places, display.details)
         rows = [row for name in _TABLES for row in figures[name]]
@@ -61,11 +62,11 @@ def run(file: str | None, choices: Row, asked: Row | None, display: Display) -> 
     else:
         figures["without_prior"] = _shape(fit.without_prior) if fit.without_prior else None
         if places["at"]:
-            figures["at"] = [_parameters_at(fit, at) for at in finite_array(places["at"], "--at")]
+            figures["at"] = [parameters_at(fit, at) for at in finite_array(places["at"], "--at")]
         in_latex = dict.fromkeys(("xi", "lower", "upper", "se"), ".3f") | {"exceedances": "d"}
         in_latex |= dict.fromkeys(("location", "scale"), ".6g")
         display.outputs.save(figures, [figures], in_latex)
-    _draw(fit, figures, display, display.label or with_units(fit.column or "value", units), places)
+    _draw(fit, figures, display, display.label or with_units(name, units), places)
     notes = _notes(fit, choices, data.attrs.get("year_start", 1))
     show = _print_levels if asked else _print_estimate
     return figures, partial(show, fit, figures, display, units, notes)
@@ -84,15 +85,6 @@ def _read(file: str | None, choices: Row) -> Any:
     else:
         data, choices["covariate"] = read_data_and_covariate(file, choices, choices["covariate"])
     return within_years(data, choices.pop("first"), choices.pop("last"), choices["year_start"])
-
-
-def _parameters_at(fit: "Estimate", at: float) -> Row:
-    """Return the location and the scale of a fit with a trend, at a value of its covariate."""
-    assert fit.trend is not None
-    sign = -1 if fit.lower_tail else 1
-    location = sign * fit.trend.moved(sign * fit.location, at)
-    scale = fit.trend.moved(fit.scale, at) if fit.trend.kind == "scale" else fit.scale
-    return {"at": float(at), "location": float(location), "scale": float(scale)}
 
 
 def _check_length(data: Any, choices: Row) -> None:
@@ -322,7 +314,7 @@ def _outliers(fit: "Estimate", year_start: int) -> str:
     from optcomb.records.timeline import timeline_of, year_of
 
     peaks, trend = fit.peaks, fit.trend
-    fitted = trend.moved(peaks, 2 * trend.reference - trend.at_peaks) if trend else peaks
+    fitted = trend.removed(peaks) if trend else peaks
     low = peaks[(fitted.rank(method="first", ascending=not fit.lower_tail) <= fit.low_outliers)]
     timeline = timeline_of(low.index) if fit.first_date else None
     if timeline is None:

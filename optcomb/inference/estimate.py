@@ -125,6 +125,8 @@ def with_choices(given: dict[str, Any], records: Iterable[Any]) -> dict[str, Any
 
 def _kind(record: Record) -> str:
     """Return what a record's rows are: "yearly" values, "readings" or "events"."""
+    if record.column.attrs.get("annual_maxima") and record.yearly:
+        return "yearly"
     if record.calendar and record.yearly and np.median(np.diff(record.calendar.months)) <= 18:
         return "yearly"
     return "readings" if record.may_cluster else "events"
@@ -373,7 +375,7 @@ def _default_counts(record: Record, separation: Separation | None, fewest: int) 
     distinct = record.distinct
     most = min(distinct.size - int(distinct.counts[-1]), _MOST)
     if separation is not None:
-        most = min(int(record.event_counts(separation, _MOST + 1)[1][-1]) - 1, most)
+        most = min(int(record.runs.event_counts(separation, _MOST + 1)[1][-1]) - 1, most)
     # A tail must reach past the values that tie for the extreme, and well past a cap's.
     tied = int(distinct.counts[0])
     tied = min(2 * tied + _FEWEST, most - 1) if record.capped else tied

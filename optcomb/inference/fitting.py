@@ -147,14 +147,14 @@ def prepare(record: Record, options: Options) -> Sample:
 
 def _annual_maxima(record: Record, selection: Selection) -> tuple[Indices, Array]:
     """Return the years and their maxima, from which a trend is found."""
-    if record.calendar is None:
+    if (years := record.years_of(selection.year_start)) is None:
         raise record.needs_dates(option("trend"), "leave it out")
     try:
         places = select_extremes(record, replace(selection, family="gev")).places
     except InputError as error:
         cause = f"a trend is found from each year's extreme, but {error.cause}"
         raise InputError(cause, f"leave out {option('trend')}") from None
-    return record.calendar.year_of(selection.year_start)[places], record.values[places]
+    return years[places], record.values[places]
 
 
 def _check_history(historic: Historic, extremes: Extremes, annual: bool) -> None:
@@ -332,4 +332,4 @@ def _warnings(
     found += [*warning_signs.interval_warnings(*figures[1:3]), *source.prior_warnings]
     if source.historic:
         found += history_warnings(historic_draws(source)[1])
-    return (*found, *record.cautions, *checks.trend[1])
+    return (*found, *record.warnings, *checks.trend[1])

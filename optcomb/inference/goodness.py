@@ -11,8 +11,7 @@ import numpy as np
 
 from optcomb.covariance.samples import Block, Purpose
 from optcomb.inference.interval import ErrorTable, nodes_below, xi_at
-from optcomb.records.tail import Tail
-from optcomb.records.ties import cells
+from optcomb.records.tail import Tail, cells
 from optcomb.support.checks import Array
 
 FEWEST = 5  # known values; with the parameters fitted, fewer leave nothing to test

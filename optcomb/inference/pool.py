@@ -21,6 +21,7 @@ from optcomb.inference.parameters import FIGURES, point_estimates
 from optcomb.inference.region import FEWEST_YEARS, Model, error_correlation
 from optcomb.inference.result import Estimate, source_of
 from optcomb.records.collection import Batch, split
+from optcomb.records.extremes import Selection
 from optcomb.records.maxima import year_extremes
 from optcomb.records.record import Record
 from optcomb.support import limits
@@ -201,13 +202,13 @@ def _sites(job: Job, batch: Batch) -> list[tuple[int, _Site | str]]:
     """Return each site fitted alone, or the reason that it cannot be fitted."""
     with job.working():
         found, failed = job.fits(batch)
-    year_start = job.options.selection.year_start
-    return [*failed.items(), *((i, _site(i, *pair, year_start)) for i, pair in found.items())]
+    selection = job.options.selection
+    return [*failed.items(), *((i, _site(i, *pair, selection)) for i, pair in found.items())]
 
 
-def _site(position: int, record: Record, fit: Estimate, year_start: int) -> _Site:
+def _site(position: int, record: Record, fit: Estimate, selection: Selection) -> _Site:
     """Return a site, with the normal scores of its annual maxima if it has enough of them."""
-    extremes = year_extremes(record, year_start)
+    extremes = year_extremes(record, selection.year_start, selection.min_coverage)
     if extremes is None or len(extremes[0]) < FEWEST_YEARS:
         return _Site(position, fit, None, None)
     years, values = extremes

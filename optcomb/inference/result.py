@@ -345,6 +345,15 @@ def summary(fit: Estimate) -> dict[str, Any]:
     return plain | {"combination": weights.name, "separation": as_text(fit.separation)}
 
 
+def parameters_at(fit: Estimate, at: float) -> dict[str, float]:
+    """Return the location and the scale of a fit with a trend, at a value of its covariate."""
+    assert fit.trend is not None
+    sign = -1 if fit.lower_tail else 1
+    location = sign * fit.trend.moved(sign * fit.location, at)
+    scale = fit.trend.moved(fit.scale, at) if fit.trend.kind == "scale" else fit.scale
+    return {"at": float(at), "location": float(location), "scale": float(scale)}
+
+
 def fitted_values(fit: Estimate, digits: int = 10) -> str:
     """Return what was fitted, in a few words."""
     if fit.threshold is None:

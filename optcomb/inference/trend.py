@@ -85,6 +85,10 @@ class Trend:
         change = self.slope * (np.asarray(at) - self.reference)
         return values + change if self.kind == "shift" else values * _stretch(change)
 
+    def removed(self, peaks: Any) -> Any:
+        """Return the values of `Estimate.peaks` as they would be at `reference`."""
+        return self.moved(peaks, 2 * self.reference - self.at_peaks)
+
 
 @dataclass(frozen=True, eq=False)
 class TrendModel:
@@ -145,9 +149,9 @@ def remove_trend(
 
     The trend's `at_peaks` has the covariate at every value of the record.
     """
-    assert record.calendar is not None
-    sign, each_year = record.column.sign, record.calendar.year_of(year_start)
-    years = each_year[np.append(True, each_year[1:] != each_year[:-1])]
+    sign, each_year = record.column.sign, record.years_of(year_start)
+    assert each_year is not None
+    years = np.unique(each_year)
     values = model.covariate_in(years)
     z, y = values[years.searchsorted(maxima[0])], sign * maxima[1]
     _check_maxima(model, maxima[0], z, y)
@@ -157,7 +161,7 @@ def remove_trend(
     figures = float(slope), float(lower), float(upper), p_value, model.name, reference
     ends = float(values[0]), float(values[-1])
     trend = Trend(model.kind, *figures, *ends, years, values, everywhere, slopes)
-    steady = sign * trend.moved(sign * record.values, 2 * reference - everywhere)
+    steady = sign * trend.removed(sign * record.values)
     return record.with_values(steady), trend
 
 

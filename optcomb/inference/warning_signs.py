@@ -6,8 +6,7 @@ import numpy as np
 from scipy.special import pdtrc
 
 from optcomb.records.extremes import Extremes
-from optcomb.records.tail import Tail
-from optcomb.records.ties import Distinct
+from optcomb.records.tail import Distinct, Tail
 from optcomb.support.gap_codes import is_code
 from optcomb.support.messages import either, option
 
@@ -71,7 +70,7 @@ def peaks_warnings(extremes: Extremes, scale: float, p_value: float | None) -> l
             f"{tail.exceedances:,} beyond them are exceedances."
         )
     if extremes.separation is None and record.may_cluster:
-        found += record.clustering(extremes.places)
+        found += record.runs.cluster_warnings(extremes.places)
     if record.beyond_cap:
         found.append(
             f"{record.beyond_cap:,} of the values lie beyond the cap, and count as capped."

@@ -172,7 +172,7 @@ def plot_trend(
     middle, lower, upper, _ = _levels(fit, periods, places).reshape(4, len(places), -1)
 
     peaks, sign = fit.peaks.to_numpy(), -1 if fit.lower_tail else 1
-    order = np.argsort(-sign * trend.moved(peaks, 2 * trend.reference - trend.at_peaks))
+    order = np.argsort(-sign * trend.removed(peaks))
     with styled(ax) as ax:
         shown = np.concatenate([middle[np.isfinite(middle)], peaks])
         low, high = _set_value_axis(ax, shown, lower, upper)

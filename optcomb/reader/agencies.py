@@ -104,6 +104,15 @@ def find_peak_file(text: Text) -> PeakFile | None:
     return None
 
 
+def usgs_description(text: Text, name: str) -> str | None:
+    """Return what a USGS time series' legend says of a column with a name like 5707_00060_00003."""
+    if not re.fullmatch(r"\d+(_\d{5}){1,2}", name):
+        return None
+    legend = rb"^#\s+%b\s+([A-Za-z].*\S)" % name.encode().replace(b"_", rb"\s+")
+    found = re.search(legend, text.content[:_PREAMBLE_BYTES], re.MULTILINE)
+    return found[1].decode() if found else None
+
+
 def _lines(text: Text) -> Iterator[tuple[int, str]]:
     """Yield the number and the text of each line that is not blank."""
     for line_number in text.filled(1, len(text)):

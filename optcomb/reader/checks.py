@@ -290,7 +290,7 @@ def _multiples(layout: Layout, values: Array) -> str | None:
         return None
     return (
         f"{layout.text.name}: every value comes {copies} times, or a multiple of that, so it "
-        "seems to have repeated rows; they count as observations, so delete the copies"
+        "seems to have repeated rows; delete the copies"
     )
 
 
@@ -314,8 +314,8 @@ def _copies(layout: Layout, lines: Any, values: Array, times: Any) -> str | None
         return None
     return (
         f"{text.at(repeats[0][0])} repeats {'row' if text.is_sheet else 'line'} {repeats[0][1]} "
-        f"(repeated rows: {len(repeats):,} of {len(lines):,}); they count as observations, so "
-        "delete them if they are copies"
+        f"(repeated rows: {len(repeats):,} of {len(lines):,}); delete "
+        "them if they are copies"
     )
 
 

@@ -108,6 +108,7 @@ def read(
         - "date_error": why the dates were not used, as (cause, remedy), and "date_problem", the
           same as one string;
         - "units": the units, if the format states them;
+        - "long_name": what a USGS time series says that its column holds;
         - "below_limit": the count of traces and values such as <0.1, which are put at the bottom
           of the record, and "detection_limit", the largest limit stated;
         - "days_in_year": 365 or 360 for a climate model's calendar;

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from optcomb.reader import checks
-from optcomb.reader.agencies import Screened, screen_peaks
+from optcomb.reader.agencies import Screened, screen_peaks, usgs_description
 from optcomb.reader.body import Body, read_body
 from optcomb.reader.cells import Kind, codes_of, distinct, kind, text_of
 from optcomb.reader.checks import in_order, repeat_warnings
@@ -182,6 +182,8 @@ class Table:
         name = "" if self.wide else layout.name(column)
         if name in stated.units:
             attrs["units"] = stated.units[name]
+        if description := usgs_description(layout.text, name or ""):
+            attrs["long_name"] = description
         series = pd.Series(values, index, name=name or None, copy=False)
         counts = {reason: count for reason, count in left_out.items() if count}
         series.attrs.update(attrs, rows=counts, keep=self.options.keep, warnings=tuple(notes))

@@ -5,8 +5,7 @@ import pytest
 
 import optcomb as oc
 from optcomb.inference.interval import ErrorTable
-from optcomb.records.tail import select_tail
-from optcomb.records.ties import as_distinct
+from optcomb.records.tail import as_distinct, select_tail
 
 weights = functools.cache(functools.partial(oc.combination, "minimax:-1:1@40"))
 

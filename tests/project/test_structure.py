@@ -56,7 +56,9 @@ def test_imports_point_to_earlier_layers_and_the_wings_stay_apart(layer):
 
 def test_no_import_cycle_even_a_hidden_one():
     TopologicalSorter({name: modules_imported_by(file) for name, file in MODULES.items()}).prepare()
-    dynamic = [name for name, file in MODULES.items() if 'import_module(f"optcomb' in file.read_text()]
+    dynamic = [
+        name for name, file in MODULES.items() if 'import_module(f"optcomb' in file.read_text()
+    ]
     assert set(dynamic) <= {"optcomb.support.old_names"}
 
 
@@ -73,6 +75,6 @@ def test_the_public_names_are_these_and_stay():
         estimator exact_covariance fit frontier information_bound least_mse
         load maxima minimax minimum_variance optimal
         peaks plot_diagnostics plot_efficiency plot_fit plot_frontier plot_region plot_return_levels
-        plot_stability plot_weights pool read sample_covariance stability"""
+        plot_stability plot_trend plot_weights pool read sample_covariance stability"""
     assert oc.__all__ == promised.split()
     assert all(getattr(oc, name).__name__ == name for name in oc.__all__)

@@ -239,3 +239,11 @@ def test_files(file, column, xi, gaps, warning):
 def test_repeated_rows_are_named():
     with pytest.warns(UserWarning, match=re.escape("line 17 repeats line 2 (repeated rows: 15 of")):
         assert len(read(FILES / "every_row_twice.csv")) == 30
+
+
+def test_a_usgs_time_series_describes_its_column():
+    legend = "#   12    00060   00003   Discharge, cubic feet per second (Mean)\n"
+    rows = "".join(f"USGS\t2001-01-0{day}\t{3 * day}\n" for day in range(1, 6))
+    text = f"{legend}agency_cd\tdatetime\t12_00060_00003\n5s\t20d\t14n\n{rows}"
+    series = oc.read(io.StringIO(text))
+    assert series.attrs["long_name"] == "Discharge, cubic feet per second (Mean)"
