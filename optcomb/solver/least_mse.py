@@ -247,7 +247,7 @@ class Training:
         xi = np.asarray(xi_values)
         low, high = np.arcsinh(self._ends)
         means = chebval(2 * (np.arcsinh(xi) - low) / (high - low) - 1, self._mean_series)
-        return np.vstack([means, np.ones(len(xi)), -xi], dtype=float).T
+        return np.array([*means, np.ones(len(xi)), -xi], dtype=np.float64).T
 
     @cached_property
     def _mean_series(self) -> Array:
