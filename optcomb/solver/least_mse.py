@@ -254,7 +254,7 @@ class Training:
         """The features' exact means over the range, as Chebyshev series in asinh ξ."""
         nodes = self._fine_grid(3)
         means = [self._bands.exact_means(xi) for xi in nodes]
-        return chebfit(chebpts2(len(nodes)), means, len(nodes) - 1)
+        return np.asarray(chebfit(chebpts2(len(nodes)), means, len(nodes) - 1), dtype=np.float64)
 
     def _fine_grid(self, density: int) -> list[float]:
         """Return `density` Chebyshev points in asinh ξ for each point of the first grid."""
