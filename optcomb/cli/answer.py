@@ -311,13 +311,13 @@ def per_unit(covariate: str) -> str:
 
 def _outliers(fit: "Estimate", year_start: int) -> str:
     """Return the observed values of the low outliers, each with its year if it has one."""
-    from optcomb.records.timeline import timeline_of, year_of
+    from optcomb.records.timeline import Timeline, timeline_of, year_of
 
     peaks, trend = fit.peaks, fit.trend
     fitted = trend.removed(peaks) if trend else peaks
     low = peaks[(fitted.rank(method="first", ascending=not fit.lower_tail) <= fit.low_outliers)]
     timeline = timeline_of(low.index) if fit.first_date else None
-    if timeline is None:
+    if not isinstance(timeline, Timeline):
         names = [f"{value:.10g}" for value in low]
     else:
         rows_of = low.groupby(low.to_numpy()).indices
