@@ -4,6 +4,7 @@ The container may be a list, an array, a Series, a DataArray, or a DataFrame tha
 numbers beside its times. Neither pandas nor xarray is imported for a plain list.
 """
 
+import math
 import sys
 import warnings
 from collections.abc import Mapping
@@ -71,15 +72,16 @@ def as_column(data: Any, lower_tail: Any, keep: Any = ()) -> Column:
     values, attrs, keep = _flat_doubles(cell.values), cell.attrs or {}, check_keep(keep)
     if "keep" in attrs:
         keep += check_keep(attrs["keep"])
-    (low, high), skipped = _range(values), list[str]()
+    skipped: list[str] = []
+    low, high, missing = _range(values)
     if is_code(low) or is_code(high):
         values, skipped = skip_gap_codes(values, keep)
-        low, high = _range(values)
+        low, high, missing = _range(values)
     _check_range(values, low, high, skipped)
     return Column(
         values if sign > 0 else -values,
         sign,
-        int(np.count_nonzero(np.isnan(values))),
+        missing,
         high if sign > 0 else -low,
         None if cell.name is None else str(cell.name),
         cell.index,
@@ -230,10 +232,14 @@ def _flat_doubles(data: Any) -> Array:
     return values.flatten()
 
 
-def _range(values: Array) -> tuple[float, float]:
-    """Return the least and the greatest value, or +∞ and −∞ if all are missing."""
+def _range(values: Array) -> tuple[float, float, int]:
+    """Return the least and the greatest value (+∞ and −∞ if none), and how many are missing."""
+    if len(values):  # for a short record, this is quicker than min() and max()
+        low, high = values.item(values.argmin()), values.item(values.argmax())
+        if not math.isnan(low):
+            return low, high, 0
     low, high = np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=-np.inf)
-    return float(low), float(high)
+    return float(low), float(high), int(np.count_nonzero(np.isnan(values)))
 
 
 def _check_shape(shape: tuple[int, ...]) -> None:
@@ -268,7 +274,7 @@ def _detection_limit(least: float, attrs: Mapping[str, Any], sign: int) -> float
 
 def check_lower_tail(lower_tail: Any) -> bool:
     """Return the option as a bool, and refuse anything but True or False."""
-    if not isinstance(lower_tail, bool | np.bool_):
+    if not isinstance(lower_tail, (bool, np.bool_)):
         raise ValueError(f"lower_tail must be True or False, not {lower_tail!r}")
     return bool(lower_tail)
 

@@ -199,9 +199,10 @@ def annual_maxima(record: Record, year_start: int, min_coverage: float | None) -
     calendar, years, size = record.calendar, record.years_of(year_start), len(record.values)
     if calendar is None or years is None:
         return AnnualMaxima(np.arange(size), None, _undated_warnings(record))
-    parts = calendar.members or ((np.arange(size), calendar),)
+    everywhere = np.arange(size)
+    parts = calendar.members or ((everywhere, calendar),)
     if calendar.yearly:
-        return AnnualMaxima(np.arange(size), years, _yearly_warnings(parts[0][1], year_start))
+        return AnnualMaxima(everywhere, years, _yearly_warnings(parts[0][1], year_start))
 
     least = _MIN_COVERAGE if min_coverage is None else min_coverage
     chosen, left_out, kept, empty, rows_left_out, span = [], [], [], [], 0, 0
@@ -337,7 +338,7 @@ def _undated_warnings(record: Record) -> tuple[str, ...]:
 def _yearly_warnings(calendar: Calendar, year_start: int) -> tuple[str, ...]:
     """Return a warning if rows that are taken as annual maxima may be something else."""
     years, apart = calendar.year_of(year_start), calendar.years_apart[0]
-    span, stated = int(years[-1] - years[0]) + 1, calendar.stated_yearly
+    span, stated = years.item(-1) - years.item(0) + 1, calendar.stated_yearly
     sparse = len(years) < (1 - _EMPTY) * span and not stated
     if calendar.repeats and not stated:
         cause = f"some share a year ({_ranges(years[1:][years[1:] == years[:-1]])})"

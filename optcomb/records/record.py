@@ -165,11 +165,12 @@ class Record:
 
     def count_rows(self, used: int, left_out: dict[str, int]) -> dict[str, int]:
         """Return how many rows had each outcome, given those of the rows that have a place."""
-        counts = {"used": used, **left_out, "missing": self.column.missing}
-        counts["duplicate"] = self.duplicates
-        for reason, count in self.column.rows_not_read.items():
-            counts[reason] = counts.get(reason, 0) + count
-        return {outcome: count for outcome, count in counts.items() if count}
+        column, counts = self.column, {"used": used}
+        own = ("missing", column.missing), ("duplicate", self.duplicates)
+        for outcome, count in (*left_out.items(), *own, *column.rows_not_read.items()):
+            if count:
+                counts[outcome] = counts.get(outcome, 0) + count
+        return counts
 
     def shared_time_warnings(self, merged: bool, floor: float = -np.inf) -> tuple[str, ...]:
         """Return a warning if different values above the floor share a time, and that matters.

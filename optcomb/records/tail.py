@@ -20,6 +20,7 @@ from optcomb.support.messages import InputError, option
 _DOUBLE, _SINGLE = float(np.finfo(np.float64).eps), float(np.finfo(np.float32).eps)
 _EXTRA_VALUES = 30  # below the tail, to pin down the step when the tail is short
 _DIVISORS = np.arange(1.0, 10_001)  # how many steps the least gap may span
+_FEW_DIVISORS = 30  # which are tried against every gap at once
 _MAX_GAPS, _SUREST = 200, 5  # the least gaps, which are consulted in all and at first
 _MANY_TIES = 4  # tied groups, from which they say more about the step than chance would
 _TELLING = 0.02  # in steps: a gap known less precisely than this would fit any step
@@ -75,7 +76,7 @@ class Distinct:
     @property
     def size(self) -> int:
         """The number of values, with their repeats."""
-        return int(self.counts.sum())
+        return int(np.add.reduce(self.counts))
 
     def describe(self) -> str:
         """Return the count and range of the values, in words for an error message."""
@@ -118,12 +119,9 @@ def distinct_of(values: Array, sign: int) -> Distinct:
     values = values.copy()
     values.sort()
     values = values[::-1]
-    epsilon, size = _precision(values), max(float(values[0]), -float(values[-1]))
-    if (
-        len(values) < 2
-        or np.minimum.reduce(values[:-1] - values[1:]) > max(2 * epsilon, 1e-10) * size
-    ):
-        return Distinct(values, np.ones(len(values), np.intp), sign, epsilon)
+    epsilon, size = _precision(values), max(values.item(0), -values.item(-1))
+    if not np.count_nonzero(values[:-1] - values[1:] <= max(2 * epsilon, 1e-10) * size):
+        return Distinct(values, np.ones(len(values), np.intp), sign, epsilon)  # the usual case
     firsts = np.flatnonzero(np.concatenate([[True], values[1:] != values[:-1]]))
     firsts = firsts[np.concatenate([[True], ~_is_noise(values[firsts], epsilon)])]
     counts = np.concatenate([firsts[1:], [len(values)]]) - firsts
@@ -132,8 +130,8 @@ def distinct_of(values: Array, sign: int) -> Distinct:
 
 def _precision(descending: Array) -> float:
     """Return single precision's epsilon if the values have been through it, and else double's."""
-    first = float(descending[0])
-    if max(first, -descending[-1]) > 3.4028235e38 or math.frexp(first)[0] * 2**24 % 1:
+    first = descending.item(0)
+    if max(first, -descending.item(-1)) > 3.4028235e38 or math.frexp(first)[0] * 2**24 % 1:
         return _DOUBLE
     if np.count_nonzero(descending.astype(np.float32) != descending):
         return _DOUBLE
@@ -177,7 +175,7 @@ def select_tail(distinct: Distinct, threshold: Any, top: Any, resolution: float 
         return _beyond(distinct, distinct.sign * float(threshold), resolution)
     count = distinct.size - 1 if top is None else check_top(distinct, top)
     groups = int(distinct.counts.cumsum().searchsorted(count + 1)) + 1
-    if groups == len(distinct.values) > 1 and (distinct.counts.max() > 1 or resolution):
+    if groups == len(distinct.values) > 1 and (distinct.size > groups or resolution):
         tail = _above_lowest_cell(distinct, resolution)
         return replace(tail, shortened=top is not None and tail.exceedances < count)
 
@@ -308,7 +306,7 @@ def detect_resolution(distinct: Distinct, groups: int) -> float | None:
     step = _step(values[: groups + _EXTRA_VALUES], distinct.epsilon)
     if step is None and len(values) > groups:
         step = _step(values[:groups], distinct.epsilon)
-    tied = int(np.count_nonzero(counts[:groups] > 1))
+    tied = int(np.count_nonzero(counts[:groups] - 1))
     if tied == 0:
         return step
     gaps = np.sort(-np.diff(values[: groups + 1]))
@@ -325,27 +323,28 @@ def _step(values: Array, epsilon: float) -> float | None:
     gaps = values[:-1] - values[1:]
     if len(gaps) < 2:
         return None
-    order = gaps.argsort(kind="stable")[:_MAX_GAPS]
-    ascending = gaps[order].tolist()
-    step = None
-    if not _plainly_continuous(values, order, ascending, epsilon):
-        step = _exact_step(values, gaps, order, epsilon)
-    if step is None or step * _BLURRED_DIVISORS < ascending[0]:
-        return _blurred_step(ascending) or step
+    ascending = gaps.copy()
+    ascending.sort()
+    smallest = ascending[:_MAX_GAPS].tolist()
+    error = 2 * epsilon * max(values.item(0), -values.item(-1))
+    step = None if _plainly_continuous(smallest, error) else _exact_step(values, gaps, epsilon)
+    if step is None or step * _BLURRED_DIVISORS < smallest[0]:
+        return _blurred_step(smallest) or step
     return step
 
 
-def _plainly_continuous(values: Array, order: Indices, gaps: list[float], epsilon: float) -> bool:
-    """Return whether the least gaps alone show that `_exact_step` would find no step.
+def _plainly_continuous(gaps: list[float], error: float) -> bool:
+    """Return whether the least of these ascending gaps show that `_exact_step` would find none.
 
-    This is the quick way out for unrounded data. It uses plain floats, as the arrays are tiny.
+    This is the quick way out for unrounded data. No gap is wrong by more than the `error`.
     """
-    value, places, least = values.item, order[:_SUREST].tolist(), gaps[0]
-    errors = [2 * epsilon * max(value(place), -value(place + 1)) for place in places]
-    for gap, error in zip(gaps[1:_SUREST], errors[1:], strict=True):
+    least, most = gaps[0], len(_DIVISORS)
+    for gap in gaps[1:_SUREST]:
         ratio = gap / least
-        slack = (error + errors[0] * ratio) / least + 1e-9 * ratio
-        if len(_DIVISORS) * slack < _TELLING and not _near_a_fraction(ratio, slack, len(_DIVISORS)):
+        slack = error * (1 + ratio) / least + 1e-9 * ratio
+        if not most * slack < _TELLING:
+            return False
+        if not _near_a_fraction(ratio, slack, most):
             return True
     return False
 
@@ -356,7 +355,11 @@ def _blurred_step(gaps: list[float]) -> float | None:
     Values that were rounded, and then stored in other units in single precision, are off their
     steps by more than their own size explains. Each gap that fits makes the step more exact.
     """
+    second = gaps[1] / gaps[0]
+    near = _BLUR * (1 + second)
     for divisor in range(1, _BLURRED_DIVISORS + 1):
+        if not (second * divisor + near) % 1 <= 2 * near:  # most unrounded values fail here
+            continue
         total, steps, chance = gaps[0], divisor, 1.0
         for gap in islice(gaps, 1, None):
             ratio, allowed = gap / total * steps, _BLUR * (1 + gap / total)
@@ -380,11 +383,12 @@ def _blur(values: Array) -> float:
     return min(3 * float(np.abs(gaps - step * np.rint(gaps / step)).max()), _BLUR * step)
 
 
-def _exact_step(values: Array, gaps: Array, order: Indices, epsilon: float) -> float | None:
+def _exact_step(values: Array, gaps: Array, epsilon: float) -> float | None:
     """Return the largest step that fits the gaps to the values' own precision.
 
-    The step is the least gap over a whole divisor. `order` lists the gaps from the least.
+    The step is the least gap over a whole divisor.
     """
+    order = gaps.argsort(kind="stable")[:_MAX_GAPS]
     least = gaps[order[0]]
     errors = 2 * epsilon * np.maximum(values[:-1], -values[1:])[order]
     with np.errstate(over="ignore", invalid="ignore"):
@@ -392,7 +396,8 @@ def _exact_step(values: Array, gaps: Array, order: Indices, epsilon: float) -> f
         slack = (errors + errors[0] * ratios) / least + 1e-9 * ratios
         # Past this divisor, every gap would fit any step.
         most = int(min(len(_DIVISORS), _TELLING / np.fmin.reduce(slack[1:], initial=1)))
-        for divisors in (_DIVISORS[:1], _DIVISORS[1:most]):  # the least gap is usually the step
+        few = _DIVISORS[: min(max(most, 1), _FEW_DIVISORS)]  # the least gap is usually a few steps
+        for divisors in (few, _DIVISORS[_FEW_DIVISORS:most]):
             candidates = _sieve(divisors, ratios[1:], slack[1:])[:, None]
             if len(candidates) == 0:
                 continue
@@ -422,9 +427,10 @@ def _near_a_fraction(ratio: float, slack: float, most: int) -> bool:
 def _sieve(divisors: Array, ratios: Array, slack: Array) -> Array:
     """Return the least divisors that fit all these gaps. A few gaps thin them first."""
     for gap in (0, 1, -1, -2, -3)[: len(ratios)]:
-        if len(divisors) > 30:
+        if len(divisors) > _FEW_DIVISORS:
             divisors = divisors[_fitting(divisors, ratios[gap], slack[gap])]
-    divisors = divisors[:1000]
+    if len(divisors := divisors[:1000]) == 0:
+        return divisors
     return divisors[_fitting(divisors[:, None], ratios, slack).all(axis=1)]
 
 
@@ -478,7 +484,7 @@ def spread(
     m values go where m uniform ones would fall on average, at 1/(m + 1), …, m/(m + 1) of the cell.
     """
     values, counts = distinct.values, distinct.counts
-    if resolution is None:
+    if resolution is None or not np.count_nonzero(counts[:groups] - 1):
         return values[:groups]
     halves = cells(values, groups, resolution, edge)
     group = np.repeat(np.arange(groups), counts[:groups])

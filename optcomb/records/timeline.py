@@ -115,11 +115,11 @@ def timeline_of(index: Any, days_in_year: int | None = None) -> Timeline | Input
 
     The last answer is remembered, so the records of a table or grid share one timeline.
     """
-    if index is None or len(index) == 0:
+    if index is None or (length := len(index)) == 0:
         return None
-    if len(index) > SHARED_ROWS:
+    if length > SHARED_ROWS:
         return _timeline(index, days_in_year)
-    return _remembered(_Key(index), days_in_year)
+    return _remembered(_Key(index, length, index.name), days_in_year)
 
 
 def holds_times(index: Any) -> bool:
@@ -141,18 +141,21 @@ def evenly_repeated(ticks: Ticks) -> int:
     return int(tally.argmax()) if tally.max() >= MOST * len(starts) else 0
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(slots=True, eq=False)
 class _Key:
     """An index as the key of a cache. pandas gives each column a view of a table's index."""
 
     index: Any
+    length: int
+    name: Any  # as it was, since an index can be renamed in place
 
     def __hash__(self) -> int:
-        return len(self.index)
+        return self.length
 
     def __eq__(self, other: Any) -> bool:
         mine, theirs = self.index, other.index
-        return mine is theirs or (mine.is_(theirs) and mine.names == theirs.names)
+        same = mine is theirs or (mine.is_(theirs) and mine.names == theirs.names)
+        return same and self.name == other.name
 
 
 @lru_cache(maxsize=1)
