@@ -4,9 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import optcomb as oc
 from optcomb.records.column import as_column
 from optcomb.records.maxima import annual_maxima, maxima, select_maxima, year_extremes
 from optcomb.records.record import Record
+from optcomb.support.messages import speaking
 
 DAYS = pd.date_range("1990-01-01", "2009-12-31")
 FLOW = pd.Series(np.random.default_rng(0).gumbel(50, 10, len(DAYS)), DAYS, name="flow")
@@ -150,3 +152,92 @@ def test_historic_floods_are_named():
     block = [1901, 1902, 1903, *years[3:]]
     assert record(by_year([910, 1040, 880, *PEAKS], block)).warnings == ()
     assert "(1904)" in record(pd.concat([by_year([400], [1904]), FLOW])).warnings[0]
+
+
+def test_the_warning_about_historic_floods_says_how_to_use_them():
+    floods = record(by_year([910, 1040, 880, *PEAKS], [1851, 1883, 1904, *range(1961, 2001)]))
+    assert "in 1961, and give them with historic=" in floods.warnings[0]
+    with speaking(command_line=True):
+        assert "--from 1961, and give them with --historic" in floods.warnings[0]
+
+
+def snowmelt(step, peak_month=5):
+    """Thirty years of a river whose floods all come in one month."""
+    times = pd.date_range("1991", "2020-12-31", freq=step)
+    base = np.random.default_rng(2).uniform(5, 30, len(times))
+    return pd.Series(np.where(times.month == peak_month, 10 * base, base), times)
+
+
+def without(flow, months, year=2006):
+    return flow.mask((flow.index.year == year) & flow.index.month.isin(months))
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("step", ["D", "MS", "ME", "W"])
+@pytest.mark.parametrize("flood", [5, 12])
+def test_gaps_are_weighed_by_when_the_maxima_come(step, flood):
+    flow = snowmelt(step, flood)
+    flow[flow.index.year == 2006] *= 0.5  # so that it is not kept for its size
+    quiet = (flood + np.arange(1, 8)) % 12 + 1
+    for tidy in (pd.Series.copy, pd.Series.dropna):
+        assert maxima(tidy(without(flow, [flood]))).attrs["left_out"] == (2006,)
+        assert maxima(tidy(without(flow, quiet))).equals(maxima(flow))
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_uneven_readings_are_weighed_by_the_season_too():
+    flow = snowmelt("D").rolling(5, min_periods=1).mean()
+    flow += 8 * np.sin(np.arange(len(flow)) / 20)
+    flow[flow.index.year == 2006] *= 0.5
+    random = np.random.default_rng(0)
+    flow.index += pd.to_timedelta(random.uniform(0, 1, len(flow)), "D")
+    flow = flow[random.random(len(flow)) < 0.4]
+    assert record(flow).may_cluster
+    assert record(flow).calendar.coverage is None
+    assert maxima(without(flow, [5, 6]).dropna()).attrs["left_out"] == (2006,)
+    assert maxima(without(flow, [9, 10, 11, 12]).dropna()).attrs["left_out"] == ()
+
+
+def test_an_incomplete_year_is_kept_if_its_maximum_is_large_anyway():
+    flow = FLOW.mask(DAYS.year == 2000, FLOW / 2).mask((DAYS.year == 2000) & (DAYS.month > 3))
+    others = FLOW.groupby(DAYS.year).max().drop(2000)
+    flow["2000-02-10"] = others.quantile(0.8)
+    with pytest.warns(UserWarning, match=r"kept if their maximum is large anyway \(2000\)"):
+        assert maxima(flow)["2000-02-10"] == flow["2000-02-10"]
+    flow["2000-02-10"] = others.quantile(0.7)
+    with pytest.warns(UserWarning, match="leave out"):
+        assert maxima(flow).attrs["left_out"] == (2000,)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_min_coverage_sets_the_share():
+    days = DAYS.day_of_year
+    gone = (DAYS.year == 1995) | (DAYS.year == 2000) & (days > 183) | (DAYS == "2003-05-05")
+    flow = FLOW.mask(DAYS.year.isin([2000, 2003]), FLOW / 2).mask(gone)
+    left_out = {0: (1995,), 0.45: (1995,), 0.55: (1995, 2000), 1: (1995, 2000, 2003)}
+    for share, years in left_out.items():
+        assert maxima(flow, min_coverage=share).attrs["left_out"] == years
+        assert oc.estimate(flow, family="gev", min_coverage=share).years == 20 - len(years)
+    with pytest.raises(ValueError, match="share from 0 to 1"):
+        maxima(flow, min_coverage=80)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_list_of_snowmelt_peaks_is_not_a_poorly_observed_series():
+    days = pd.to_timedelta(np.random.default_rng(0).integers(0, 28, 40), "D")
+    greatest = pd.Series(PEAKS, pd.to_datetime([f"{y}-06-07" for y in range(1981, 2021)]) + days)
+    second = 0.9 * greatest[3::7].shift(12, "D")
+    assert maxima(pd.concat([greatest, second])).equals(greatest)
+
+
+@pytest.mark.filterwarnings("error")
+def test_rows_that_a_file_calls_annual_maxima_stand_as_they_are():
+    years = [*range(1961, 1971), *range(1980, 2010, 3)]
+    dates = [f"{y - 1}-11-15" if i % 2 else f"{y}-0{1 + i % 7}-15" for i, y in enumerate(years)]
+    peaks = pd.Series(PEAKS[:20], pd.to_datetime(dates))
+    peaks.attrs.update(annual_maxima=True, year_start=10)
+    assert maxima(peaks).equals(peaks)
+    assert year_extremes(record(peaks), 1)[0].tolist() == years
+    crowded = FLOW.nlargest(30)
+    crowded.attrs["annual_maxima"] = True
+    assert (record(crowded).yearly, len(maxima(crowded))) == (True, 30)
