@@ -27,16 +27,17 @@ def prose_of(page):
 
 
 def same_output(shown, fresh):
-    """Whether two texts agree, but for spacing and one unit in a number's last decimal place.
+    """Whether two texts agree, but for spacing and the rounding errors of another processor.
 
-    Another processor may round a result the other way.
+    The intervals are simulated in single precision, so a figure may move by a unit in its last
+    place, or by a few parts in a thousand.
     """
     old, new = (NUMBER.split(text) for text in (shown, fresh))
     if [part.split() for part in old[::2]] != [part.split() for part in new[::2]]:
         return False
     return all(
-        abs(float(a.replace(",", "")) - float(b.replace(",", "")))
-        < 1.5 * 10.0 ** -len(a.partition(".")[2])
+        float(b.replace(",", ""))
+        == pytest.approx(float(a.replace(",", "")), 0.005, 1.5 / 10 ** len(a.partition(".")[2]))
         for a, b in zip(old[1::2], new[1::2], strict=True)
     )
 
