@@ -13,7 +13,14 @@ from typing import Any
 
 import numpy as np
 
-from optcomb.records.timeline import Timeline, holds_times, is_time_part, timeline_of, year_of
+from optcomb.records.timeline import (
+    TIME_PARTS,
+    Timeline,
+    holds_times,
+    may_be_time,
+    timeline_of,
+    year_of,
+)
 from optcomb.support.checks import Array, check_count, real_array
 from optcomb.support.gap_codes import check_keep, is_code, skip_gap_codes
 from optcomb.support.messages import InputError, either, option
@@ -175,14 +182,13 @@ def indexed_by_time(table: Any) -> Any:
     import pandas as pd
 
     # Most columns of a wide table are measurements, which their first value shows quickly.
-    start = table.iloc[:1].to_numpy().ravel().tolist()
-    suspects = (i for i, x in enumerate(start) if not (isinstance(x, float) and x % 1 > 0))
+    start = zip(table.columns, table.iloc[:1].to_numpy(object).ravel(), strict=False)
+    suspects = (i for i, (name, value) in enumerate(start) if may_be_time(name, value))
     timed = [i for i in suspects if holds_times(pd.Index(table.iloc[:, i]))]
     dated = holds_times(table.index)
     if timed or dated:
-        timed += [
-            i for i, name in enumerate(table.columns) if is_time_part(name) and i not in timed
-        ]
+        named = [i for i, name in enumerate(table.columns) if str(name).lower() in TIME_PARTS]
+        timed += [i for i in named if i not in timed and _may_be_part(table.iloc[:, i])]
     if not timed:
         return table
     rest = table.iloc[:, np.delete(np.arange(table.shape[1]), timed)]
@@ -194,6 +200,11 @@ def indexed_by_time(table: Any) -> Any:
     if any(name is not None for name in table.index.names) or dated:  # it may name members
         levels = [*map(table.index.get_level_values, range(table.index.nlevels)), *levels]
     return rest.set_axis(levels[0] if len(levels) == 1 else pd.MultiIndex.from_arrays(levels))
+
+
+def _may_be_part(column: Any) -> bool:
+    """Return whether a column that is named month, day or the like could hold such."""
+    return column.dtype.kind not in "iuf" or bool(column.dropna().isin(range(367)).all())
 
 
 def only_column(table: Any, remedy: str) -> Any:

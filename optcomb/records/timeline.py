@@ -39,7 +39,7 @@ _DATE_TEXT = re.compile(  # three numbers, a year and its month, or a month's na
     re.IGNORECASE,
 )
 # The names of the parts of a time below the year, with NumPy's unit for each and its first value.
-_PARTS = {
+TIME_PARTS = {
     "month": ("M", 1),
     "day": ("D", 1),
     "doy": ("D", 1),
@@ -47,7 +47,7 @@ _PARTS = {
     "hour": ("h", 0),
     "minute": ("m", 0),
 }
-_NOT_MEMBERS = (*_PARTS, "second", "week", "quarter", "season", "rank")
+_NOT_MEMBERS = (*TIME_PARTS, "second", "week", "quarter", "season", "rank")
 _LONGEST_STACK = 100_000  # years of all the members together, well within the range of the ticks
 
 
@@ -129,9 +129,14 @@ def holds_times(index: Any) -> bool:
     return any(_is_model_date(level[0]) or _dates(level) is not None for level in _levels(index))
 
 
-def is_time_part(name: Any) -> bool:
-    """Return whether a column or level is named for a part of a time, such as its month."""
-    return str(name).lower() in _PARTS
+def may_be_time(name: Any, value: Any) -> bool:
+    """Return False if a column's name and one value are enough to show that it holds no times."""
+    if not isinstance(value, (int, float)):
+        return True
+    if not isinstance(name, str) or value % 1 > 0:
+        return False
+    unlikely = value < _LIKELY_YEARS[0] or value > _LIKELY_YEARS[1]
+    return not unlikely or bool(_YEAR_NAME.fullmatch(name))
 
 
 def evenly_repeated(ticks: Ticks) -> int:
@@ -210,12 +215,14 @@ def _with_parts(times: Any, others: list[Any]) -> Any:
     import pandas as pd
 
     parts = {str(o.name).lower(): o for o in others if o.dtype.kind in "iu" and not o.hasnans}
-    if not parts.keys() & _PARTS.keys() or not isinstance(dates := _dates(times), pd.DatetimeIndex):
+    if not parts.keys() & TIME_PARTS.keys() or not isinstance(
+        dates := _dates(times), pd.DatetimeIndex
+    ):
         return times
     if dates.tz is not None or not dates.is_normalized:
         return times
     moments = dates.to_numpy().astype("M8[D]" if _years(times) is None else "M8[Y]")
-    for name, (unit, first) in _PARTS.items():
+    for name, (unit, first) in TIME_PARTS.items():
         if name in parts and np.promote_types(moments.dtype, f"M8[{unit}]") != moments.dtype:
             moments = moments + (parts[name].to_numpy(np.int64) - first).astype(f"m8[{unit}]")
     return pd.DatetimeIndex(moments.astype("M8[s]"))

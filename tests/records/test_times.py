@@ -7,6 +7,7 @@ import pytest
 import xarray as xr
 
 import optcomb as oc
+from optcomb.records.collection import split
 
 DAYS = pd.date_range("2001", "2005-12-31", name="date")
 FLOW = pd.Series(np.random.default_rng(0).gumbel(50, 10, len(DAYS)), DAYS, name="flow")
@@ -141,3 +142,7 @@ def test_blank_dry_days_get_a_warning_that_gives_the_length():
     for gappy in (FLOW.where(wet), rain.where(DAYS.year > 2002)):
         with pytest.raises(ValueError, match=r"too few maxima(?!.*zeros)"):
             oc.estimate(gappy, family="gev")
+
+
+def test_measurements_that_are_named_like_a_part_of_a_time_are_data():
+    assert split(pd.DataFrame({"day": FLOW, "night": FLOW})).index.tolist() == ["day", "night"]
