@@ -15,8 +15,7 @@ from scipy.special import exprel, log_ndtr
 
 from optcomb.inference.interval import DEFAULT_WEIGHTS
 from optcomb.inference.method import Method
-from optcomb.records.tail import select_tail
-from optcomb.records.ties import as_distinct
+from optcomb.records.tail import as_distinct, select_tail
 from optcomb.reproduction.context import (
     Context,
     Random,
