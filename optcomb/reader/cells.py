@@ -135,6 +135,12 @@ def is_year(cell: str) -> bool:
     return cell.removesuffix(".0") in _YEAR_CELLS
 
 
+def spans_two_years(cell: str) -> bool:
+    """Whether the cell names a year and the next, as a water year does: 1990/91 or 1990-1991."""
+    match = re.fullmatch(r"\s*(\d{4}) ?[-/–] ?(\d\d|\d{4})\s*", cell)
+    return match is not None and str(int(match[1]) + 1).endswith(match[2])
+
+
 def are_a_run(years: Collection[int]) -> bool:
     """Whether years, in any order, mostly follow each other or have one small step throughout."""
     steps = np.diff(sorted(set(years)))

@@ -21,6 +21,7 @@ from optcomb.reader.cells import (
     is_missing,
     is_year,
     kind,
+    spans_two_years,
     text_of,
     without_unit,
 )
@@ -188,6 +189,7 @@ def find_roles(layout: Layout, taken: Collection[int]) -> tuple[Roles, set[int]]
         # Further along a table, such a column may be the year of something else.
         leading = layout.pattern.columns(Kind.NUMBER)[:1]
         dating = [c for c in years if _has_year_name(layout, c) or c in leading]
+        dating += [c for c in free if _mostly(layout, c, spans_two_years)]
         split = {"year": dating[0]} if dating and layout.width > 1 else {}
     roles = dict(split)
     if dates:

@@ -29,6 +29,7 @@ from optcomb.reader.cells import (
     is_missing,
     is_year,
     number,
+    spans_two_years,
     text_of,
     without_unit,
 )
@@ -165,6 +166,9 @@ def _parts(body: Body, roles: Roles, date_format: str | None) -> Parts:
         parts.readable &= sound[codes]
         return np.where(sound, found, low).astype(float if role == "second" else np.int16)[codes]
 
+    if not date_format and (years := _end_years(cells)) is not None:
+        cells = {"year": years}
+        roles = {"year": _PART}
     if date_format:
         own = [r for r in roles if roles[r] >= 0 and (r != "zone" or "%Z" in date_format)]
         covered = own if "date" not in roles or has_own_time(date_format) else ["date"]
@@ -201,6 +205,24 @@ def _parts(body: Body, roles: Roles, date_format: str | None) -> Parts:
         zones = {name: 60 * hours for name, hours in dates.ZONES.items()}
         parts.zone = _looked_up(cells["zone"], zones, NO_ZONE).astype(np.int16)
     return parts
+
+
+def _end_years(cells: dict[str, Cells]) -> Cells | None:
+    """Return the year in which each row ends, if its whole date is two years such as 1990/91.
+
+    A water year or a winter is named for that year elsewhere too. Months, such as 2001-02, do not
+    all follow on from their years.
+    """
+    if set(cells) not in ({"date"}, {"year"}):
+        return None
+    (column,) = cells.values()
+    if not any(spans_two_years(decoded(cell)) for cell in column[:3]):
+        return None
+    codes, texts = distinct(column)
+    years = [str(int(text[:4]) + 1) if spans_two_years(text) else "" for text in texts]
+    if len(texts) < 3 or not all(y or is_missing(t) for y, t in zip(years, texts, strict=True)):
+        return None
+    return np.array(years, "S8")[codes]
 
 
 def _looked_up(cells: Cells, known: dict[str, int], otherwise: int) -> Any:
@@ -331,7 +353,6 @@ def _is_daily(clock_times: Any) -> bool:
 _PART, _LAG = -1, -2  # the columns that stacking adds
 _TOKEN = re.compile(r"\d\d?:\d\d(?::\d\d)?|\d+|[^\W\d]+")
 _ORDINAL = re.compile(r"(?<=\d)(?:st|nd|rd|th)$")
-_SEASON = re.compile(r"\d{4} ?[-/–] ?(?:\d\d){1,2}")  # as 1990-91
 # Short, or with the ending of a month's name, unlike Marseille or Decade.
 _MONTH_WORD = re.compile(r".{3,4}|.*(?:ar[yit]?|er|bre|o|ch|ile?|let|ust|sti|tus)")
 _NUMERALS = ("j f m a m j j a s o n d", "i ii iii iv v vi vii viii ix x xi xii")
@@ -427,7 +448,7 @@ def find_wide_columns(layout: Layout) -> WideColumns | None:
     if len(found) != 1:
         return None
     seasons = layout.cells(first - 1)[:3] if (first := min(found[0].labels)) else [""]
-    by_season = found[0].crosses_years and all(map(_SEASON.fullmatch, seasons))
+    by_season = found[0].crosses_years and all(map(spans_two_years, seasons))
     return replace(found[0], by_season=by_season)
 
 

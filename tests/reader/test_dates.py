@@ -268,3 +268,18 @@ def test_a_zone_by_its_name(zone):
 def test_an_unknown_zone_is_no_date():
     with pytest.warns(UserWarning, match="is not a date like"):
         formatted(pd.date_range("2020", periods=9), "%F %R Mars/Olympus", "%F %R %Z")
+
+
+@pytest.mark.parametrize("name", ["year", "water year", "period"])
+@pytest.mark.parametrize("form", ["{}/{:02d}", "{}-{:02d}", "{}-{}", "{}/{}", "{}–{:02d}"])
+def test_two_years_are_named_for_the_second(name, form):
+    years = [2005, 1999, 2000, 2001, 2002, 1987]
+    cells = [form.format(y - 1, y % 100 if "02d" in form else y) for y in years]
+    series = table(f"{name},flow\n" + "".join(f"{c},{i}.5\n" for i, c in enumerate(cells)))
+    assert list(series.index) == stamps(*map(str, years))
+    assert series.name == "flow"
+
+
+def test_months_are_not_taken_for_two_years():
+    months = ["2001-02", "2002-03", "2003-04", "2003-05"]
+    assert list(dated(*months).index) == stamps(*months)
