@@ -96,15 +96,35 @@ def parquet_sheet(content: bytes, name: str) -> Sheet:
             and not (_is_unnamed_index(one.name) and pa.types.is_integer(one.type))
         ]
         check_bytes(2 * file.metadata.num_rows * len(names), f"{name}, unpacked,")
-        pieces, size = [], 0
+        ranges = _range_indexes(file.schema_arrow, file.metadata.num_rows)
+        pieces, size, done = [], 0, 0
         for batch in (
             file.iter_batches(_BATCH_CELLS // len(names) + 1, columns=names) if names else ()
         ):
-            rows = pc.binary_join_element_wise(*map(as_text, batch.columns), PRIVATE_DELIMITER)
+            labels = [
+                pa.array(one[done : done + len(batch)], pa.int64()) for one in ranges.values()
+            ]
+            columns, done = [*batch.columns, *labels], done + len(batch)
+            rows = pc.binary_join_element_wise(*map(as_text, columns), PRIVATE_DELIMITER)
             pieces.append("\n".join([*rows.to_pylist(), ""]).encode())
             check_bytes(size := size + len(pieces[-1]), f"{name}, unpacked,")
-    shown = ["" if _is_unnamed_index(one) else text_of(one) for one in names]
+    shown = ["" if _is_unnamed_index(one) else text_of(one) for one in (*names, *ranges)]
     return text_from(b"".join(pieces), name, is_sheet=True), shown, Stated()
+
+
+def _range_indexes(schema: Any, count: int) -> dict[str, range]:
+    """Return any named index, such as years, that pandas saved as a range, in place of a column."""
+    described = (schema.pandas_metadata or {}).get("index_columns", ())
+    ranges = {
+        one["name"]: range(one["start"], one["stop"], one["step"])
+        for one in described
+        if isinstance(one, dict) and isinstance(one["name"], str)
+    }
+    return {
+        name: labels
+        for name, labels in ranges.items()
+        if len(labels) == count and labels.start != 0  # from zero, it only numbers the rows
+    }
 
 
 def _is_unnamed_index(name: str) -> bool:
@@ -138,7 +158,8 @@ def netcdf_sheet(
                 f"{name} holds a grid, with the dimensions {', '.join(map(str, sizes))}",
                 either(
                     "open it with xarray, and pass the variable to oc.estimate_many",
-                    "give its unpacked file to optcomb levels, with --column NAME --out levels.nc",
+                    "fit its cells with optcomb levels FILE --column NAME --out levels.nc, from a "
+                    "file that is not compressed, and with neither --by nor --all-columns",
                 ),
             )
         for one in extra:

@@ -182,3 +182,11 @@ def test_damaged_or_oversized_netcdf_is_refused(netcdf, form, reader, monkeypatc
     file.write_bytes(file.read_bytes()[:1500])
     with pytest.raises(InputError, match=r"^.*data\.nc.*; fetch or save it again$"):
         reader(file)
+
+
+def test_parquet_keeps_years_that_pandas_saved_as_a_range(tmp_path):
+    file = tmp_path / "peaks.parquet"
+    pd.DataFrame({"flow": FLOW}, pd.RangeIndex(1981, 2021, name="year")).to_parquet(file)
+    assert (read(file).tolist(), read(file).index.year.tolist()) == ([*FLOW], [*range(1981, 2021)])
+    pd.DataFrame({"flow": FLOW}).rename_axis("row").to_parquet(file)
+    assert read(file).tolist() == [*FLOW]
