@@ -107,7 +107,7 @@ def gev_hint(data: Any, observations: int | None, years: float | None) -> tuple[
     few = years and observations and observations < 2 * years
     if options.given("family") or not few or not Record(as_column(data, False)).yearly:
         return ()
-    hint = "There is one row a year. If they are annual maxima, give --family gev."
+    hint = "There is one row a year, or fewer. If they are annual maxima, give --family gev."
     warnings.warn(hint, stacklevel=1)
     return (hint,)
 
@@ -225,12 +225,13 @@ def supported(middle: float, lower: float, upper: float, other: float | None = N
     """Write a figure, its limits and any `other` to the digits that the interval supports.
 
     The last digit is the second of the distance to the nearer limit. A figure that is far further
-    off goes by its own distance, and none has under two digits.
+    off goes by its own distance, and none has under two digits. With no distance, it has three.
     """
     near, texts = min(middle - lower, upper - middle), []
     for value in (middle, lower, upper, *([] if other is None else [other])):
         far = abs(value - middle)
-        unit = min(far if far > 10 * near else near, abs(value) or math.inf)
+        distance = far if far > 10 * near else near
+        unit = min(distance or abs(value) / 10, abs(value) or math.inf)
         if math.isfinite(value) and 0 < unit < math.inf and 1e-6 < abs(value) < 1e15:
             decimals = 1 - math.floor(math.log10(unit))
             texts.append(f"{round(value, decimals):,.{min(max(decimals, 0), 15)}f}")
@@ -403,6 +404,8 @@ def prior_advice(prior: Any) -> list[str]:
 def _legend(fit: "Estimate", figures: Row) -> list[str]:
     """Return sentences that say what the tables' figures mean."""
     lines = []
+    if fit.lower_tail:
+        lines.append("In the lower tail, a level is exceeded by the values that fall below it.")
     if fit.family == "gev" and figures["levels"]:
         lines.append("The T-year level has a chance of 1/T of being exceeded in each year.")
     if fit.family == "gev" and figures["quantiles"]:

@@ -1,6 +1,5 @@
 """The report on several records, from --by, --all-columns or a grid: fitted apart, or pooled."""
 
-import os
 import shutil
 import tempfile
 from collections import Counter
@@ -15,7 +14,7 @@ from optcomb.cli import answer
 from optcomb.cli.answer import Report, Row, supported
 from optcomb.cli.fitting import Display
 from optcomb.cli.output import cell, print_table, printable
-from optcomb.cli.source import read_covariate, read_data, read_table
+from optcomb.cli.source import is_file, read_covariate, read_data, read_table
 from optcomb.support.disk import whole_file
 from optcomb.support.messages import InputError, option, plain_number
 
@@ -131,7 +130,7 @@ def _covariate(name: str, file: str | None, by: str | None, records: Any, readin
     import pandas as pd
 
     remedy = "give --covariate a file of its own, with years and values"
-    if os.path.exists(os.path.expanduser(name)):
+    if is_file(name):
         return read_covariate(name)
     if not isinstance(records, dict):
         return read_data(file, {"column": name})
@@ -173,10 +172,9 @@ def _within_years(records: Any, first: int | None, last: int | None, year_start:
 
 def _read_records(file: str | None, by: str | None, choices: Row) -> tuple[Row, dict[str, Row]]:
     """Return the records by name, and the separate labels of any that several columns name."""
-    records, columns = (
-        read_table(file, choices, by),
-        [name.strip() for name in (by or "").split(",")],
-    )
+    covariate = choices["covariate"]
+    records = read_table(file, choices, by, None if covariate and is_file(covariate) else covariate)
+    columns = [name.strip() for name in (by or "").split(",")]
     labels = {
         _name(key): dict(zip(columns, key, strict=True))
         for key in records
@@ -317,10 +315,10 @@ def _print_grid(grid: Any, table: "pd.DataFrame", display: Display) -> None:
     """Print how many cells were fitted, and the range of each result over them."""
     from optcomb.inference.many import EMPTY
 
-    time, *places = (f"{size:,} {dim}" for dim, size in grid.sizes.items())
+    _, *places = (f"{size:,} {dim}" for dim, size in grid.sizes.items())
     name = answer.with_units(str(grid.name), grid.attrs.get("units"))
     fitted, empty = table["xi"].count(), (table["error"] == EMPTY).sum()
-    click.echo(printable(f"Read {name}: {' by '.join(places)}, along {time}."))
+    click.echo(printable(f"Read {name}: {' by '.join(places)}, at {len(grid):,} times."))
     click.echo(
         f"Fitted {fitted:,} of the {len(table):,} cells; {empty:,} are empty, and "
         f"{len(table) - fitted - empty:,} failed.\n"

@@ -110,14 +110,20 @@ def read_covariate(file: str) -> "pd.Series":
     return covariate
 
 
+def is_file(covariate: str) -> bool:
+    """Return whether --covariate names a file, be it there or not, rather than a column."""
+    path = os.path.expanduser(covariate)
+    found = os.path.exists(path) and not os.path.isdir(path)
+    return found or covariate.lower().endswith(_SUFFIXES)
+
+
 def read_data_and_covariate(
     file: str | None, choices: dict[str, Any], covariate: str
 ) -> tuple["pd.Series", "pd.Series"]:
     """Read the data and a covariate, which is a file if one has that name, or else a column."""
     from optcomb.reader.read import read_with_covariate
 
-    path = os.path.expanduser(covariate)
-    if (os.path.exists(path) and not os.path.isdir(path)) or covariate.lower().endswith(_SUFFIXES):
+    if is_file(covariate):
         return read_data(file, choices), read_covariate(covariate)
     return read_with_covariate(_opened(file), covariate, **_taken(choices))
 
@@ -135,17 +141,18 @@ def read_grid(file: str | None, choices: dict[str, Any]) -> Any:
 
 
 def read_table(
-    file: str | None, choices: dict[str, Any], by: str | None = None
+    file: str | None, choices: dict[str, Any], by: str | None = None, covariate: str | None = None
 ) -> dict[Any, "pd.Series | ValueError"]:
     """Read a record for each label in the columns `by`, or else for each column of numbers.
 
-    Nothing is warned of here: each record's warnings are in its `attrs`.
+    Nothing is warned of here: each record's warnings are in its `attrs`. With `by`, the column
+    `covariate` is not taken for the values.
     """
     from optcomb.reader.read import read_columns, read_groups
 
     if by is None:
         return read_columns(_opened(file), **_taken(choices))
-    return {**read_groups(_opened(file), by, **_taken(choices))}
+    return {**read_groups(_opened(file), by, covariate, **_taken(choices))}
 
 
 def _taken(choices: dict[str, Any]) -> dict[str, Any]:

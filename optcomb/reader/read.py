@@ -163,12 +163,8 @@ def read(
 def read_with_covariate(source: Any, covariate: str, **given: Any) -> tuple[pd.Series, pd.Series]:
     """Read a record as `read` does, and the column `covariate` for the same rows."""
     layout, options = open_table(source, _checked_options(**given), [covariate])
-    other = find_column(layout, covariate)
+    other = _covariate_column(layout, options, covariate, [])
     table, column = _one_record(layout, options, [other])
-    if column == other:
-        raise InputError(
-            f"{covariate!r} holds the values", f"give {option('covariate')} another column"
-        )
     series, rows = table.record(column, table.numbers(column), slice(None))
     numbers = column_values(layout, table.body, other, options.decimal)
     values, notes = skip_gap_codes(numbers.values[rows], options.keep)
@@ -177,26 +173,45 @@ def read_with_covariate(source: Any, covariate: str, **given: Any) -> tuple[pd.S
     return series, pd.Series(values, series.index, name=layout.name(other) or None)
 
 
-def read_groups(source: Any, by: str | Sequence[str], **given: Any) -> dict[Any, pd.Series]:
+def read_groups(
+    source: Any, by: str | Sequence[str], covariate: str | None = None, **given: Any
+) -> dict[Any, pd.Series]:
     """Read a record for each label in the column `by`, in order of first appearance.
 
     `by` may name several columns, as a list or with commas, and the keys are then tuples. The other
     arguments are those of `read`. Nothing is warned of here: each record's warnings are in its
-    `attrs`, for the caller to give with its label.
+    `attrs`, for the caller to give with its label. The column `covariate` is not taken for the
+    values.
     """
     wanted = [_column(one, "by") for one in _several(by)]
-    layout, options = open_table(source, _checked_options(**given), wanted)
+    layout, options = open_table(source, _checked_options(**given), [*wanted, *_several(covariate)])
     if len(wanted) == 1 and not named(layout, wanted[0]):
         wanted = [name.strip() for name in wanted[0].split(",")]
     columns = [find_column(layout, name) for name in wanted]
     if not columns or len(set(columns)) < len(columns):
         raise InputError(f"{option('by')} names no column, or one twice", "name each once")
-    return _groups(layout, options, columns)
+    others = [] if covariate is None else [_covariate_column(layout, options, covariate, columns)]
+    return _groups(layout, options, columns, others)
 
 
-def _groups(layout: Layout, options: Options, columns: list[int]) -> dict[Any, pd.Series]:
-    """Return a record for each combination of the labels in some columns."""
-    table, column = _one_column(layout, options, columns)
+def _covariate_column(layout: Layout, options: Options, name: str, labels: list[int]) -> int:
+    """Return the covariate's column, unless it is the one that holds the values."""
+    column = find_column(layout, name)
+    if options.column is None:
+        numeric = [c for c in numeric_columns(layout) if c not in labels]
+        values = value_columns(layout, numeric, time_columns(layout, options, [])[1])
+    else:
+        values = [find_column(layout, options.column)]
+    if values == [column]:
+        raise InputError(f"{name!r} holds the values", f"give {option('covariate')} another column")
+    return column
+
+
+def _groups(
+    layout: Layout, options: Options, columns: list[int], others: Sequence[int] = ()
+) -> dict[Any, pd.Series]:
+    """Return a record for each combination of the labels in `columns`. `others` hold no values."""
+    table, column = _one_column(layout, options, [*columns, *others])
     if column in columns:
         raise InputError(
             f"column {listed(layout, [column])} holds the values",

@@ -76,6 +76,7 @@ def test_values_a_prior_and_diagnostics(flow):
         ((4.7312, 4.5123, 5.3177), ["4.73", "4.51", "5.32"]),
         ((-0.0123456, -0.0125, -0.012), ["-0.01235", "-0.01250", "-0.01200"]),
         ((52.34, 31.27, np.inf), ["52", "31", "infinity"]),
+        ((291.3, 291.3, 346.2), ["291", "291", "346"]),
     ],
 )
 def test_digits_follow_the_interval(figures, expected):
@@ -323,6 +324,7 @@ def test_several_records_share_a_covariate(annual, warming):
     for words in (
         "both.csv --all-columns --covariate warming",
         "annual.csv --all-columns --covariate warming.csv",
+        "long.csv --by site --covariate warming",
         "long.csv --by site --column peak --covariate warming",
     ):
         rows = run(f"levels {words} --trend shift --at 0.5 --json")
@@ -382,3 +384,16 @@ def test_details_account_for_every_row(annual):
     lines = [" ".join(line.split()) for line in run(words).splitlines()]
     assert {f"{count} {outcome}" for outcome, count in counts.items()} <= set(lines)
     assert lines[-1] == "40 read in all"
+
+
+@pytest.mark.parametrize(
+    "words", ["annual.csv", "both.csv --column peak", "long.csv --by site --column peak"]
+)
+def test_the_values_cannot_be_their_own_covariate(annual, warming, words):
+    pd.read_csv("both.csv").assign(site="a").to_csv("long.csv", index=False)
+    assert "'peak' holds the values" in run(f"levels {words} --trend shift --covariate peak", 2)
+
+
+def test_a_lower_tail_says_what_exceeding_means(annual):
+    assert "fall below it" in run("levels annual.csv --lower-tail")
+    assert "fall below it" not in run("levels annual.csv")
