@@ -62,7 +62,7 @@ def placed(
     """Return each question at each of these values of the trend's covariate."""
     if source.trend is None:
         if at is not None or baseline is not None or any(q.kind == "ratio" for q in asked):
-            raise no_trend("at" if at is not None else "baseline")
+            raise no_trend(None if at is None else "at")
         return list(asked)
     baseline = source.trend.first if baseline is None else check_number(baseline, "the baseline")
     places = _flat(source.trend.last if at is None else at, "at").tolist()
@@ -71,10 +71,11 @@ def placed(
     return [replace(question, at=z, baseline=baseline) for z in places for question in asked]
 
 
-def no_trend(name: str) -> InputError:
-    """Return the refusal of an option that needs a trend."""
+def no_trend(name: str | None) -> InputError:
+    """Return the refusal of an option that needs a trend, or else of a probability ratio."""
+    what = f"{option(name)} is a value of" if name else "a probability ratio needs"
     return InputError(
-        f"{option(name)} is a value of a trend's covariate, and this fit has no trend",
+        f"{what} a trend's covariate, and this fit has no trend",
         f"fit with {option('trend', 'shift')} or {option('trend', 'scale')}",
     )
 
@@ -302,6 +303,8 @@ def table_warnings(source: Source, rows: Sequence[Row]) -> list[str]:
     if source.trend:
         places = [row[key] for row in rows for key in ("at", "baseline") if key in row]
         found += extrapolation_warnings(source.trend, places)
+    if source.tail.low:
+        found += _among_low_outliers(source, rows)
     rows = [row for row in rows if "predictive" in row]
     negative = [row for row in rows if min(row["lower"], row["predictive"]) < 0]
     if negative and source.never_negative:
@@ -311,6 +314,26 @@ def table_warnings(source: Source, rows: Sequence[Row]) -> list[str]:
             "in the record is. If none can be, read it as zero, or fit the values' logarithms."
         )
     return found + [_too_wide(source, row) for row in rows if _is_wide(source, row)][:1]
+
+
+def _among_low_outliers(source: Source, rows: Sequence[Row]) -> list[str]:
+    """Return a warning if a row is about the years whose values the fit did not use."""
+    tail = source.tail
+    for row in rows:
+        if "period" in row:
+            chance = 1 / row["period"]
+        elif "probability" in row:
+            chance = row["probability"] if source.sign < 0 else 1 - row["probability"]
+        else:
+            continue
+        if chance > 1 - tail.low / tail.n:
+            name = f"value {row['value']:.10g}" if "value" in row else _named(row)
+            return [
+                f"The {name} lies among the low outliers, which are {tail.low} of the {tail.n} "
+                "years. The fit describes only the other years, so that row does not hold; read "
+                "it from the record itself."
+            ]
+    return []
 
 
 def _too_far(years: float, period: float) -> list[str]:

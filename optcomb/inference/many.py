@@ -24,7 +24,7 @@ from optcomb.records.collection import Batch, Collection, is_empty, split
 from optcomb.records.column import Cell
 from optcomb.records.record import Record
 from optcomb.support.checks import check_number
-from optcomb.support.messages import on_command_line, speaking
+from optcomb.support.messages import InputError, on_command_line, option, speaking
 from optcomb.support.progress import showing_progress, tracking
 from optcomb.support.workers import run_lazily
 
@@ -137,6 +137,11 @@ class Job:
             at = check_number(at, "at")
             if options.trend is None:
                 raise no_trend("at")
+            if arguments["periods"] is None and arguments["probabilities"] is None:
+                raise InputError(
+                    f"{option('at')} places the levels, and none are asked for",
+                    f"give {option('periods')} or {option('probabilities')}",
+                )
         asked: dict[Question, tuple[str, ...]] = {}
         for kind, name in (("period", "periods"), ("probability", "probabilities")):
             for question in [] if arguments[name] is None else questions(kind, arguments[name]):

@@ -125,6 +125,9 @@ def check_trend(kind: Any, covariate: Any, year_start: int) -> TrendModel | None
     )
     if covariate is None:
         return TrendModel(kind)
+    if isinstance(covariate, str):
+        cause = f"the covariate must be its values, and not a name such as {covariate!r}"
+        raise InputError(cause, "give a Series that is indexed by year or by date")
     index: Any = getattr(covariate, "index", None)
     if getattr(index, "inferred_type", None) in ("integer", "floating") and index.min() > 0:
         covariate = covariate.set_axis(np.floor(index).astype(int).rename("year"))

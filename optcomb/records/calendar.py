@@ -25,6 +25,7 @@ from optcomb.records.timeline import (
     Ticks,
     Timeline,
     evenly_repeated,
+    has_unnamed_years,
     year_of,
 )
 from optcomb.support.checks import Array, Indices
@@ -219,6 +220,11 @@ def calendar_of(column: Column) -> Calendar | InputError:
     timeline = column.timeline
     if not isinstance(timeline, Timeline):
         stated = f"give {option('years')}, the record's length"
+        if timeline is None and has_unnamed_years(column.index):
+            return InputError(
+                "the data have no dates, as their index has no name",
+                "if it holds years, name it so with .rename_axis('year')",
+            )
         return timeline or InputError("the data have no dates", stated)
     if len(timeline.rows) < len(column.values):
         dated = np.count_nonzero(~np.isnan(column.values[timeline.rows]))

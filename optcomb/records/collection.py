@@ -133,7 +133,7 @@ def _of_container(records: Any) -> Collection:
         raise InputError(
             "records must be a DataFrame, a mapping, a groupby, a DataArray, or an array with time "
             "along its last axis",
-            "for one record, use estimate",
+            "for one record, use estimate; for a Series of several, give its groupby",
         )
     axes = [range(length) for length in array.shape[:-1]]
     index = pd.MultiIndex.from_product(axes) if len(axes) > 1 else pd.Index(axes[0])

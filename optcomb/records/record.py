@@ -14,7 +14,7 @@ from optcomb.records.calendar import Calendar, calendar_of
 from optcomb.records.column import Column, start_of_year
 from optcomb.records.declustering import Runs, Separation
 from optcomb.records.tail import Distinct, Tail, distinct_of
-from optcomb.records.timeline import YEAR_DAYS, Ticks
+from optcomb.records.timeline import YEAR_DAYS, Ticks, has_unnamed_years
 from optcomb.support.checks import Array, Indices
 from optcomb.support.messages import InputError, either
 
@@ -239,7 +239,7 @@ class Record:
     def needs_dates(self, what: str, remedy: str) -> InputError:
         """Return the refusal of something that needs dates. Unreadable ones should be mended."""
         assert self.undated is not None
-        if isinstance(self.column.timeline, InputError):
+        if isinstance(self.column.timeline, InputError) or has_unnamed_years(self.column.index):
             remedy = self.undated.remedy
         return InputError(f"{what} needs dates, but {self.undated.cause}", remedy)
 

@@ -129,6 +129,13 @@ def holds_times(index: Any) -> bool:
     return any(_is_model_date(level[0]) or _dates(level) is not None for level in _levels(index))
 
 
+def has_unnamed_years(index: Any) -> bool:
+    """Return whether an index would be taken for years if it had a name. It may number the rows."""
+    if index is None or index.nlevels > 1 or index.name is not None:
+        return False
+    return _years(index.rename("index")) is not None
+
+
 def may_be_time(name: Any, value: Any) -> bool:
     """Return False if a column's name and one value are enough to show that it holds no times."""
     if not isinstance(value, (int, float)):

@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -81,3 +83,16 @@ def test_few_clean_samples_are_accused(xi):
 def test_refusals(options, message):
     with pytest.raises(ValueError, match=message):
         oc.fit(record(), **options)
+
+
+def test_a_row_among_the_dry_years_gets_a_warning():
+    fit = oc.fit(record([0] * 14), prior=None)  # 65% of the years have a flood
+    for table, inside, beyond in (
+        (fit.return_levels, 1.5, 1.6),
+        (fit.quantiles, 0.3, 0.4),
+        (fit.return_periods, 10, 150),
+    ):
+        with pytest.warns(UserWarning, match="among the low outliers, which are 14 of the 40"):
+            table([beyond, inside])
+        with warnings.catch_warnings(action="error"):
+            table(beyond)

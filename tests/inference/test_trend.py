@@ -178,3 +178,18 @@ class TestAFittedTrend:
         ]:
             with pytest.raises(ValueError, match=message):
                 call()
+
+
+def test_slips_in_the_options_of_a_trend_are_named():
+    series = pd.Series(np.random.default_rng(0).gumbel(size=30), range(1991, 2021))
+    with pytest.raises(ValueError, match=r"index has no name.*rename_axis\('year'\)"):
+        oc.fit(series, family="gev", trend="shift")
+    with pytest.raises(ValueError, match="no dates; leave it out"):
+        oc.fit(series.reset_index(drop=True), family="gev", trend="shift")
+    series = series.rename_axis("year")
+    with pytest.raises(ValueError, match="not a name such as 'warming'"):
+        oc.fit(series, trend="shift", covariate="warming")
+    with pytest.raises(ValueError, match="none are asked for; give periods"):
+        oc.estimate_many({"a": series}, family="gev", trend="shift", at=2000)
+    with pytest.raises(ValueError, match=r"^a probability ratio needs a trend"):
+        oc.fit(series).probability_ratio(3)
