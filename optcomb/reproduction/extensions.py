@@ -28,13 +28,16 @@ from optcomb.support.checks import Array
 _LOCATION, _SCALE = 100, 25  # of the annual maxima
 _XI, _YEARS, _PERIOD = (-0.3, 0.0, 0.3), (30, 70), 100
 _EVENTS = 3  # a year, in a fit of the GPD
-_TRIALS, _QUICK_TRIALS = 2_000, 4
-_DAILY_TRIALS = 1_000  # daily records take longer
+_TRIALS, _QUICK_TRIALS = 1_000, 4
+_TREND_TRIALS = {"gev": 2_000, "gpd": 1_000}  # daily records take longer
 _TARGET = 0.055  # the greatest share of misses on one side that we accept
 
 _SLOPES = {"shift": _SCALE, "scale": 0.3}  # the change over the whole record, or in its logarithm
 _HISTORIC_YEARS, _PERCEIVED = 150, 50  # the perception threshold is the 50-year level
-_DRY = ("none", "one small", "a fifth small", "a fifth zero")
+_DRY = (
+    *("none", "one at random, zero", "one at random, small", "the lowest fifth, zero"),
+    *("a fifth at random, zero", "a fifth at random, small"),
+)
 _SMALL = 10  # the most that a dry year's maximum can be
 
 
@@ -97,7 +100,7 @@ def _trends_table(context: Context) -> pd.DataFrame:
 def _trend_rows(context: Context, family: str, years: int, kind: str, xi: float) -> Rows:
     """Return the misses on records of one family, length, kind of trend and ξ."""
     annual = family == "gev"
-    trials = _QUICK_TRIALS if context.quick else _TRIALS if annual else _DAILY_TRIALS
+    trials = _QUICK_TRIALS if context.quick else _TREND_TRIALS[family]
     dates = pd.date_range(f"{2021 - years}", "2020-12-31", freq="YS" if annual else "D")
     random, shape = context.random(11, annual, years), (len(dates), trials)
     rates = random.exponential(size=shape) if annual else 365.2425 * (1 - random.random(shape))
@@ -190,18 +193,25 @@ def low_outliers(context: Context) -> Section:
     table = context.table("low-outliers", _low_outliers_table)
     cells = both_sides(table) + " (" + both_sides(table, "no_floor_") + ")"
     clean = table["declared"][table["dry years"] == "none"]
+    at_random = table["dry years"].str.contains("random")
     text = (
         f"The annual maxima have a location of {_LOCATION} and a scale of {_SCALE}, except in the "
-        f"dry years, where they are zero or *small*: uniform from 0 to {_SMALL}. The true level "
-        "allows for the share of dry years. There is no prior. A cell gives the percentage of "
+        f"dry years, where they are zero or *small*: uniform from 0 to {_SMALL}. Counting a value "
+        "only by its rank assumes that the dry years are those that would have had the lowest "
+        "floods. If they fall *at random* instead, the other years keep their own low floods, and "
+        "the fit reads that longer lower tail as a sign of a shorter upper one. The true level "
+        "then allows for the share of dry years. A small value also counts in full unless it is far "
+        "enough below the rest to be found.\n\nThere is no prior. A cell gives the percentage of "
         f"{table['trials'].max():,} intervals for the {_PERIOD}-year level that are too low, and "
         'too high, with `floor="auto"`, and then in brackets with no floor. '
         f"{link('low-outliers')} also has how often low outliers are declared, and how many.\n\n"
         + _by_xi(table, ["dry years", "years"], cells)
     )
     finding = (
-        f"**With low outliers counted only by rank,** {_verdict(table)}. They are declared in "
-        f"{percent_range(clean)}% of samples that have none."
+        f"**With low outliers counted only by rank,** {_verdict(table[~at_random])}, if any dry "
+        f"years are the lowest. If they fall at random, {_verdict(table[at_random])}; with no "
+        f"floor it is too low up to {table['no_floor_low'].max():.0%} of the time. Low outliers "
+        f"are declared in {percent_range(clean)}% of samples that have none."
     )
     return Section("Low outliers", text, finding=finding)
 
@@ -215,9 +225,12 @@ def _low_outlier_rows(context: Context, years: int, dry: str, xi: float) -> Rows
     """Return the misses with and without a floor, for one length, kind of dry year and ξ."""
     random, trials = context.random(13, years), _QUICK_TRIALS if context.quick else _TRIALS
     x = _value(random.exponential(size=(trials, years)), xi)
-    count = {"none": 0, "one small": 1}.get(dry, years // 5)
+    count = {"none": 0, "one": 1}.get(dry.split()[0], years // 5)
+    if "lowest" in dry:
+        x, truth = np.sort(x), _true_level("gev", _PERIOD, xi)
+    else:  # only the other years can exceed the level
+        truth = _true_level("gev", _PERIOD * (1 - count / years), xi)
     x[:, :count] = 0 if dry.endswith("zero") else random.uniform(0, _SMALL, (trials, count))
-    truth = _true_level("gev", _PERIOD * (1 - count / years), xi)
     fits, plain = (
         context.estimate_many(x, family="gev", periods=_PERIOD, floor=floor)
         for floor in ("auto", None)
