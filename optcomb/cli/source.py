@@ -8,6 +8,7 @@ import math
 import os
 import sys
 import warnings
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -88,21 +89,32 @@ def read_data(file: str | None, choices: dict[str, Any]) -> "pd.Series":
 
 
 def read_covariate(file: str) -> "pd.Series":
-    """Read a covariate from a file of two columns: a year or a date, and a value."""
+    """Read a covariate from a file that holds one record, by date or by year.
+
+    Climate indices often come with a column for each month, or by decimal years such as 1990.042.
+    """
     import pandas as pd
 
-    from optcomb.reader.read import read_columns
+    from optcomb.reader.cells import YEARS
+    from optcomb.reader.read import read, read_columns
 
-    columns = read_columns(file)
-    if len(columns) > 1:
+    columns: dict[str, Any] = read_columns(file)
+    if len(columns) > 2:
+        with suppress(InputError):  # unless they are the months of one record
+            return read(file)
+    for column in columns.values():
+        if isinstance(column, ValueError) and len(columns) <= 2:
+            raise column
+    *others, covariate = columns.values()
+    dated = isinstance(getattr(covariate, "index", None), pd.DatetimeIndex)
+    if len(others) == 1 and not dated and others[0].between(YEARS[0], YEARS[-1]).all():
+        covariate = covariate.set_axis(others[0].to_numpy())
+    elif others:
         raise InputError(
             f"{file} has several columns of values: {', '.join(map(repr, list(columns)[:10]))}",
             "keep only the years or dates, and the covariate",
         )
-    (covariate,) = columns.values()
-    if isinstance(covariate, ValueError):
-        raise covariate
-    if not isinstance(covariate.index, pd.DatetimeIndex):
+    elif not dated:
         cause = covariate.attrs.get("date_error", [f"{file} has no years or dates"])[0]
         raise InputError(cause, "give the covariate a column named year, or dates like 2011-03-01")
     for note in covariate.attrs["warnings"]:

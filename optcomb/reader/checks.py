@@ -6,6 +6,7 @@ and several records mixed in one table. No check changes a value.
 
 import math
 import re
+import shlex
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -344,9 +345,10 @@ def _mixed_records(layout: Layout, column: int, lines: Any, times: Any) -> str |
         labels = [{row[other] for row in group} for group in groups]
         apart = all(len(one) == len(group) for one, group in zip(labels, groups, strict=True))
         if other != column and apart and 4 * len(set().union(*labels)) <= sum(map(len, labels)):
+            by = shlex.quote(layout.name(other) or str(other + 1))
             return (
                 f"{layout.text.name}: rows share their dates, and column "
                 f"{listed(layout, [other])} tells them apart; unless it is part of the time, "
-                + either("read each record on its own", f"give --by {other + 1}")
+                + either("read each record on its own", f"give --by {by}")
             )
     return None

@@ -397,3 +397,18 @@ def test_the_values_cannot_be_their_own_covariate(annual, warming, words):
 def test_a_lower_tail_says_what_exceeding_means(annual):
     assert "fall below it" in run("levels annual.csv --lower-tail")
     assert "fall below it" not in run("levels annual.csv")
+
+
+def test_a_covariate_may_come_by_month_or_by_decimal_year(annual, warming):
+    years = np.arange(40) + pd.read_csv("warming.csv", parse_dates=[0]).iloc[0, 0].year
+    values = warming.to_numpy()[:, None] + np.linspace(-0.11, 0.11, 12)
+    months = pd.date_range("2001", periods=12, freq="MS").strftime("%b")
+    pd.DataFrame(values, pd.Index(years, name="Year"), months).to_csv("months.csv")
+    decimal = (years[:, None] + (np.arange(12) + 0.5) / 12).ravel().round(3)
+    pd.DataFrame({"time": decimal, "co2": values.ravel()}).to_csv("decimal.csv", index=False)
+    pd.DataFrame({"a": values[:, 0], "b": values[:, 1]}).to_csv("two.csv", index=False)
+    words = "levels annual.csv --trend shift --covariate"
+    expected = pytest.approx(oc.fit(annual, trend="shift", covariate=warming).trend.slope)
+    for file in ("months.csv", "decimal.csv"):
+        assert run(f"{words} {file} --json")["trend"]["slope"] == expected
+    assert "several columns of values" in run(f"{words} two.csv", 2)
