@@ -238,7 +238,8 @@ def estimate(
         The floods that are known from before the record.
     floor : float or "auto", optional
         For the GEV: annual maxima at or below this count only by their rank. ``"auto"`` finds the
-        low outliers, and takes any zeros. Without a floor they only get a warning.
+        low outliers, and takes any zeros. Without a floor they only get a warning. With a trend,
+        it applies to the record with its trend removed, and the slope leaves out the zeros.
     lower_tail : bool
         Use the smallest values, or those strictly below `threshold`.
     combination : str, path or Combination

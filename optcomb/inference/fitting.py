@@ -12,7 +12,13 @@ from optcomb.inference import goodness, warning_signs
 from optcomb.inference.gpd import towards_cap
 from optcomb.inference.historic import Historic, check_historic, history_warnings
 from optcomb.inference.interval import DEFAULT_WEIGHTS, same_share
-from optcomb.inference.low_outliers import check_floor, count_low, floor_for, upper_weights
+from optcomb.inference.low_outliers import (
+    check_floor,
+    count_low,
+    dry_years,
+    floor_for,
+    upper_weights,
+)
 from optcomb.inference.method import Method, estimates_of
 from optcomb.inference.parameters import (
     FIGURES,
@@ -126,7 +132,12 @@ def prepare(record: Record, options: Options) -> Sample:
     """Select the values to fit, and refuse now those that the weights cannot serve."""
     selection, steady, trend, floor = options.selection, record, None, None
     if options.trend:
-        maxima, level = _annual_maxima(record, selection), options.method.level
+        (years, values), level = _annual_maxima(record, selection), options.method.level
+        # Dry years would hold a shift at zero. A scale trend refuses them.
+        wet = ~dry_years(values, record.column.sign, options.floor) | (
+            options.trend.kind == "scale"
+        )
+        maxima = years[wet], values[wet]
         steady, trend = remove_trend(record, options.trend, maxima, selection.year_start, level)
     extremes = select_extremes(
         steady, selection, options.method.fewest if selection.automatic else 0

@@ -107,19 +107,23 @@ def check_floor(floor: Any, family: str, combination: Any) -> float | str | None
 def floor_for(extremes: Extremes, observed: Array, floor: float | str) -> float | None:
     """Return the value at or below which the maxima count only by rank, or None if none does.
 
-    `observed` has the maxima in order of time, before any trend was removed. Zeros always count.
+    `observed` has the maxima in order of time, before any trend was removed. A floor applies to
+    what is left after that, as a threshold does, but a dry year counts wherever it has moved to.
     """
     tail, sign = extremes.tail, extremes.record.column.sign
-    fitted = extremes.record.values[extremes.places]
-    if floor != AUTO:
-        if np.array_equal(fitted, observed):
-            return sign * float(floor) if observed.min() <= sign * float(floor) else None
-        low = fitted[observed <= sign * float(floor)]
-    else:
+    if floor == AUTO:
         (count,) = count_low([tail])
-        dry = fitted[observed == 0] if sign > 0 and observed.min() == 0 else []
-        low = np.append(dry, tail.recorded[len(tail.recorded) - count :])
-    return float(low.max()) if len(low) else None
+        floors = tail.recorded[len(tail.recorded) - count :].tolist()
+    else:
+        floors = [sign * float(floor)] if tail.recorded[-1] <= sign * float(floor) else []
+    floors += extremes.record.values[extremes.places][dry_years(observed, sign, floor)].tolist()
+    return max(floors, default=None)
+
+
+def dry_years(maxima: Array, sign: int, floor: float | str | None) -> Any:
+    """Return which maxima are zeros that this floor takes. None are if any is below zero."""
+    taken = floor == AUTO or (isinstance(floor, float) and floor >= 0)
+    return (maxima == 0) & (taken and sign > 0 and maxima.min() == 0)
 
 
 @lru_cache(maxsize=128)

@@ -115,6 +115,7 @@ def parameter_draws(sources: Sequence[Source]) -> Iterator[tuple[list[int], Para
     return _record_draws(sources)
 
 
+@lru_cache(maxsize=1)  # a fit asks for them again for its warnings, and then for its levels
 def historic_draws(source: Source) -> tuple[ParameterDraws, float]:
     """Return a source's draws given its historic floods, and how many of them were effective."""
     assert source.historic is not None

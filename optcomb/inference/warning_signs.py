@@ -104,7 +104,9 @@ def low_outlier_warnings(tail: Tail, sign: int, suspects: int) -> list[str]:
     which = f"The {suspects} least extreme years (to {value:.6g}) are low outliers, which distort"
     if suspects == 1:
         which = f"The least extreme year ({value:.6g}) is a low outlier, which distorts"
-    return [f"{which} the fit; to use only the rank of such years, give {option('floor', 'auto')}."]
+    return [
+        f"{which} the fit; one with {option('floor', 'auto')} uses only the rank of such years."
+    ]
 
 
 def bias_warning(name: str) -> str:

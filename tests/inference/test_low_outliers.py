@@ -96,3 +96,16 @@ def test_a_row_among_the_dry_years_gets_a_warning():
             table([beyond, inside])
         with warnings.catch_warnings(action="error"):
             table(beyond)
+
+
+def test_dry_years_do_not_hold_a_trend_at_zero():
+    floods = record([0] * 14)
+    floods[floods > 0] += np.arange(40)[floods > 0]
+    wet = floods[floods > 0]
+    expected = stats.theilslopes(wet, wet.index).slope
+    assert oc.fit(floods, trend="shift").trend.slope == pytest.approx(expected)
+
+
+def test_a_floor_applies_once_the_trend_is_removed():
+    fit = oc.fit(record() + 5 * (np.arange(40) - 19.5), trend="shift", floor=50)
+    assert fit.low_outliers == np.sum(fit.values <= 50) < np.sum(fit.peaks <= 50)
