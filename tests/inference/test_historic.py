@@ -48,9 +48,20 @@ def test_history_narrows_the_interval_and_goes_with_a_prior(floods):
     fit = oc.estimate(floods, family="gev", historic=historic, prior="flow")
     fits = fit, fit.without_prior, oc.estimate(floods, family="gev")
     both, history, neither = (np.ptp(f.return_levels(100).values[0, 2:4]) for f in fits)
-    assert both < history < neither / 2
+    assert both < history < neither
     assert (fit.warnings, fit.without_prior.historic) == ((), historic)
     assert pickle.loads(pickle.dumps(fit)).return_levels(100).equals(fit.return_levels(100))
+
+
+def test_a_long_history_more_than_halves_the_usual_interval():
+    above, ratios = TRUTH.isf(1 / 50), []
+    for years in TRUTH.rvs((25, 190), random_state=0):
+        gauged, earlier = years[:40], years[40:]
+        histories = oc.Historic(earlier[earlier > above], 150, above), None
+        fits = (oc.estimate(gauged, family="gev", historic=history) for history in histories)
+        narrow, wide = (np.ptp(fit.return_levels(100).values[0, 2:4]) for fit in fits)
+        ratios.append(narrow / wide)
+    assert np.median(ratios) < 0.5
 
 
 def test_history_that_disagrees_gets_a_warning(floods):
