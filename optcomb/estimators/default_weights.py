@@ -1,7 +1,11 @@
-"""The default weights, ``minimax:-1:1``, which are stored because every fit to data needs them.
+"""Load the stored weights with which a fit to data estimates ξ by default.
 
-Each family's table is a JSON file beside this module. To remake one, which takes seconds for the
-GPD and about four minutes for the GEV, run
+They are named ``minimax:-1:1``: of all combinations of elemental estimators, they have the highest
+worst-case efficiency for ξ from −1 to 1. They are stored to save solving for them in every fit.
+
+Each family, the GPD or the GEV, has a JSON file beside this module. For each sample size it holds
+the weights and their provenance, which says how they were made. To remake a file, which takes
+seconds for the GPD and about four minutes for the GEV, run
 
     python -m optcomb.estimators.default_weights gpd
 """
@@ -20,6 +24,7 @@ from optcomb.covariance.sampled import sampled_space
 from optcomb.solver.minimax import minimax, minimax_in
 from optcomb.support.disk import write_text
 
+# The sample sizes for which weights are stored.
 SHIPPED_SIZES = {
     "gpd": tuple(range(3, 41)),
     # The optimum changes more slowly as N grows, so the steps can widen.
@@ -32,10 +37,11 @@ SHIPPED_SIZES = {
 
 
 def default_weights(family: Family, n: int) -> Combination | None:
-    """The stored weights for size n, or None if they are to be solved for.
+    """Return the default weights for n points, or None if the caller must solve for them.
 
-    An exact covariance is quick to solve with, so the GPD uses only the sizes that are stored.
-    The GEV would have to simulate, so it lifts the nearest smaller size.
+    The GPD's covariance is known exactly, so solving is quick, and a size that is not stored gives
+    None. Solving for the GEV needs a long simulation. So it takes the largest stored size m ≤ n,
+    and *lifts* those weights: it averages their estimate over all subsets of m of the n points.
     """
     sizes = SHIPPED_SIZES[family.name]
     if family.exact and n not in sizes:
@@ -45,13 +51,14 @@ def default_weights(family: Family, n: int) -> Combination | None:
 
 @cache
 def stored(family: Family, n: int) -> Combination:
-    """The weights from the family's table, at one of its `SHIPPED_SIZES`."""
+    """Return the stored weights for n points, where n is one of the `SHIPPED_SIZES`."""
     row = _table(family)[str(n)]
     return assemble(family.pattern(n, np.array(row["weights"])), "minimax:-1:1", row["provenance"])
 
 
 def solved(family: Family, n: int) -> Combination:
-    """The weights that the table should hold at size n, computed afresh by the solver."""
+    """Solve afresh for the weights that the family's file should hold for n points."""
+    # The GEV has no exact covariance, so its weights are trained on simulated samples.
     if space := sampled_space(family, n):
         return minimax_in(space, (-1.0, 1.0), scored=False)[0].combination
     return minimax(n, (-1, 1)).combination
@@ -59,12 +66,12 @@ def solved(family: Family, n: int) -> Combination:
 
 @cache
 def _table(family: Family) -> dict[str, Any]:
-    """The family's stored weights and their provenance, by sample size."""
+    """Return the family's stored weights and their provenance, by sample size."""
     return json.loads(_path(family).read_bytes())
 
 
 def _path(family: Family) -> Path:
-    """The file that holds the family's table."""
+    """Return the path of the family's JSON file."""
     return Path(__file__).with_name(f"{family.name}-weights.json")
 
 

@@ -1,4 +1,13 @@
-"""From samples of extremes to `Estimate`s, in batches. Every public fit runs this code."""
+"""Fit a GPD or a GEV to one record or to many. Every public fit runs this code.
+
+`Options.checked` checks the user's arguments. `prepare` takes the peaks or the annual maxima from a
+record. `fit_all` then estimates ξ as a weighted sum of log-spacings, applies any prior, finds the
+location and scale, tests the fit, and returns an `Estimate`. Samples of the same size share their
+weights and simulations, so they are fitted together as a batch.
+
+A lower tail is fitted by negating the values, so `sign` is −1 for it and otherwise 1. Adding 0.0
+after multiplying by the sign turns −0.0 into 0.0.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -36,6 +45,7 @@ from optcomb.records.tail import Tail
 from optcomb.support.checks import Array, Indices
 from optcomb.support.messages import InputError, option
 
+# Pairs of options that cannot be combined, each with the reason.
 _CLASHES = (
     ("trend", "historic", "the covariate is not known for the historic floods"),
     ("trend", "cap", "removing the trend would move the cap"),
@@ -51,6 +61,7 @@ class Options:
     method: Method
     trend: TrendModel | None = None
     historic: Historic | None = None
+    # Annual maxima at or below the floor are low outliers, and count only by their rank.
     floor: float | str | None = None
 
     @classmethod
@@ -120,35 +131,42 @@ class Sample:
 
 
 class _Checks(NamedTuple):
-    """What the checks of a batch found in one of its samples."""
+    """The results of the diagnostic checks on one sample."""
 
-    scale: float  # of the fit to the record alone
-    p_value: float | None  # of that fit
-    suspects: int  # low outliers that no floor has dealt with
-    trend: tuple[float | None, tuple[str, ...]]  # its p-value, and any warning
+    scale: float  # the scale that is fitted without any prior or historic floods
+    p_value: float | None  # from the Anderson–Darling test of that same fit
+    suspects: int  # how many annual maxima look like low outliers, if no floor was given
+    trend: tuple[
+        float | None, tuple[str, ...]
+    ]  # the p-value of the test for a trend, and any warning
 
 
 def prepare(record: Record, options: Options) -> Sample:
-    """Select the values to fit, and refuse now those that the weights cannot serve."""
-    selection, steady, trend, floor = options.selection, record, None, None
+    """Remove any trend from a record, and select the peaks or annual maxima to fit.
+
+    A sample that is too small or too large for the chosen weights is refused here, before any time
+    is spent on simulation.
+    """
+    selection, detrended, trend, floor = options.selection, record, None, None
     if options.trend:
         (years, values), level = _annual_maxima(record, selection), options.method.level
-        # Dry years would hold a shift at zero. A scale trend refuses them.
-        wet = ~dry_years(values, record.column.sign, options.floor) | (
+        # Years whose maximum is zero would pull a trend in location towards none, so they are left
+        # out of it. For a trend in scale they stay in, so that `remove_trend` can refuse them.
+        usable = ~dry_years(values, record.column.sign, options.floor) | (
             options.trend.kind == "scale"
         )
-        maxima = years[wet], values[wet]
-        steady, trend = remove_trend(record, options.trend, maxima, selection.year_start, level)
+        maxima = years[usable], values[usable]
+        detrended, trend = remove_trend(record, options.trend, maxima, selection.year_start, level)
     extremes = select_extremes(
-        steady, selection, options.method.fewest if selection.automatic else 0
+        detrended, selection, options.method.fewest if selection.automatic else 0
     )
     if trend:
         trend = replace(trend, at_peaks=trend.at_peaks[extremes.places])
     if options.floor is not None:
-        low = floor_for(extremes, record.values[extremes.places], options.floor)
-        if low is not None:
-            extremes = above_floor(extremes, low, selection.resolution)
-            floor = record.column.sign * low + 0.0
+        signed_floor = floor_for(extremes, record.values[extremes.places], options.floor)
+        if signed_floor is not None:
+            extremes = above_floor(extremes, signed_floor, selection.resolution)
+            floor = record.column.sign * signed_floor + 0.0
         floor = floor if isinstance(options.floor, str) else options.floor
     if options.historic:
         _check_history(options.historic, extremes, selection.family == "gev")
@@ -169,7 +187,7 @@ def _annual_maxima(record: Record, selection: Selection) -> tuple[Indices, Array
 
 
 def _check_history(historic: Historic, extremes: Extremes, annual: bool) -> None:
-    """Refuse historic floods that the fit to these extremes cannot judge."""
+    """Refuse historic floods if the record's length is unknown, or their threshold is too low."""
     if extremes.years is None:
         raise extremes.record.needs_dates(option("historic"), f"give {option('years')}")
     if not annual and historic.above < extremes.tail.points[-1]:
@@ -183,24 +201,30 @@ def _check_history(historic: Historic, extremes: Extremes, annual: bool) -> None
 def fit_all(
     samples: Sequence[Sample], options: Options
 ) -> Iterator[tuple[int, Estimate | ValueError]]:
-    """Yield each sample's place with its fit, or the reason that it has none, in no order."""
+    """Yield each sample's index with its fit, or with the error that prevented one.
+
+    The results come a batch at a time, and so not in the order of `samples`.
+    """
     batches = defaultdict(list)
     for place, tail in enumerate(sample.extremes.tail for sample in samples):
         batches[tail.n, tail.censored, tail.low].append(place)
     for places in batches.values():
         try:
             yield from zip(places, fit_batch([samples[i] for i in places], options), strict=True)
-        except ValueError as error:  # the weights cannot serve these counts
+        except ValueError as error:  # such as when no weights can be made for this size
             yield from dict.fromkeys(places, error).items()
 
 
 def fit_batch(samples: Sequence[Sample], options: Options) -> list[Estimate]:
-    """Fit samples that have equal counts."""
+    """Fit samples that have the same size, and as many censored values and low outliers."""
     method, tails = options.method, [sample.extremes.tail for sample in samples]
     n, censored, low = tails[0].n, tails[0].censored, tails[0].low
     weights = upper_weights(n, low) if low else method.weights(n, censored)
-    own = estimates_of(tails, weights)
-    sources = [_source(*pair, options, weights) for pair in zip(samples, own.tolist(), strict=True)]
+    # These estimates of ξ use neither a prior nor historic floods.
+    raw_xi = estimates_of(tails, weights)
+    sources = [
+        _source(*pair, options, weights) for pair in zip(samples, raw_xi.tolist(), strict=True)
+    ]
     if censored:
         for source in sources:
             source.tail = towards_cap(source.tail)
@@ -211,24 +235,25 @@ def fit_batch(samples: Sequence[Sample], options: Options) -> list[Estimate]:
             source.prior_warnings = warning_signs.prior_warnings(name, source.estimate, p_value)
     figures = point_estimates(sources)
 
-    # The test of fit, and the warnings about the data, are of the fit to the record alone.
-    others = method.prior or options.historic
-    alone = SOLUTIONS[method.family].fit(tails, own) if others else figures[-2:]
-    p_values = _test_fits(tails, np.array([own, *alone]), method, weights)
-    unfloored = method.family == "gev" and options.floor is None
-    suspects = count_low(tails).tolist() if unfloored else [0] * len(tails)
+    # The test of fit and the warnings about the data need the location and scale that the record
+    # gives by itself. These are the last two rows of `figures`, unless a prior or history was used.
+    uses_more = method.prior or options.historic
+    record_fit = SOLUTIONS[method.family].fit(tails, raw_xi) if uses_more else figures[-2:]
+    p_values = _test_fits(tails, np.array([raw_xi, *record_fit]), method, weights)
+    seek_outliers = method.family == "gev" and options.floor is None
+    suspects = count_low(tails).tolist() if seek_outliers else [0] * len(tails)
     if options.trend:
         trends: list[Any] = [(sample.trend and sample.trend.p_value, ()) for sample in samples]
     else:
         records, places = [s.record for s in samples], [s.extremes.places for s in samples]
         trends = trend_tests(records, places, timed=method.family == "gpd")
-    checks = map(_Checks, alone[1].tolist(), p_values, suspects, trends)
+    checks = map(_Checks, record_fit[1].tolist(), p_values, suspects, trends)
     parts = samples, sources, figures.T.tolist(), checks
     return [_estimate(options, *part) for part in zip(*parts, strict=True)]
 
 
 def _source(sample: Sample, estimate: float, options: Options, weights: Combination) -> Source:
-    """Return what an estimate keeps of its record."""
+    """Return the `Source` that an `Estimate` keeps, to compute return levels from later."""
     record, extremes, sign = sample.record, sample.extremes, sample.record.column.sign
     return Source(
         options.method,
@@ -249,23 +274,28 @@ def _source(sample: Sample, estimate: float, options: Options, weights: Combinat
         level_warnings=extremes.level_warnings,
         trend=sample.trend,
         historic=options.historic,
-        every_draw=options.historic is not None,  # as most of them get little weight
+        every_draw=options.historic is not None,  # history gives most draws little weight
     )
 
 
 def _test_fits(
     tails: Sequence[Tail], fits: Array, method: Method, weights: Combination
 ) -> list[float | None]:
-    """Return the p-value of each fit of ξ, location and scale; None if there are too few values."""
+    """Return each fit's Anderson–Darling p-value, or None if there are too few values.
+
+    `fits` has a column for each tail, and rows for ξ, location and scale. Rounded values are first
+    moved at random within their rounding intervals, and fitted again, because evenly spread ties
+    would fit too well. That overwrites their columns of `fits`.
+    """
     first, solution, tails = tails[0], SOLUTIONS[method.family], list(tails)
     if len(first.recorded) - first.low < goodness.FEWEST:
         return [None] * len(tails)
     if rounded := [place for place, tail in enumerate(tails) if tail.resolution]:
         for i in rounded:
             tails[i] = solution.scattered(tails[i], fits[0, i], fits[2, i], method.seed)
-        others = [tails[i] for i in rounded]
-        again = estimates_of(others, weights)
-        fits[:, rounded] = again, *solution.fit(others, again)
+        scattered = [tails[i] for i in rounded]
+        refitted_xi = estimates_of(scattered, weights)
+        fits[:, rounded] = refitted_xi, *solution.fit(scattered, refitted_xi)
     table, statistics = method.table(weights), solution.misfits(tails, *fits)
     unknown = same_share(first.censored + first.low, first.n, table.weights.n)
     simulation = solution.simulated_misfits
@@ -275,7 +305,7 @@ def _test_fits(
 def _estimate(
     options: Options, sample: Sample, source: Source, figures: list[float], checks: _Checks
 ) -> Estimate:
-    """Return the estimate, with the facts of its record."""
+    """Assemble an `Estimate` from the fitted parameters, the checks and the record's details."""
     selection, method, record = options.selection, options.method, sample.record
     extremes, sign, annual = sample.extremes, source.sign, method.family == "gev"
     tail, column, calendar = extremes.tail, record.column, record.calendar
@@ -327,7 +357,7 @@ def _estimate(
 def _warnings(
     options: Options, sample: Sample, source: Source, figures: list[float], checks: _Checks
 ) -> tuple[str, ...]:
-    """Return every reason not to trust a fit, starting with those of its reading."""
+    """Return all the warnings about a fit, starting with those from reading its file."""
     record, extremes, tail = sample.record, sample.extremes, sample.extremes.tail
     found = [*record.column.reader_warnings, *record.column.warnings, *extremes.warnings]
     stated_resolution = None if sample.trend else options.selection.resolution

@@ -1,9 +1,15 @@
-"""Open Parquet and NetCDF files, which hold typed arrays and not text.
+"""Read Parquet and NetCDF files, which hold typed arrays and not text.
 
-A table in either format is written out as a sheet of cells, so that one set of rules chooses its
-columns and reads its dates and gaps. A NetCDF variable with more dimensions than time is a grid,
-which `open_grid` returns without loading it. pyarrow, xarray and netCDF4 are optional, and are
-imported only when such a file is met.
+A table in either format is converted in memory to a *sheet*: delimited text with a line for each
+row. The rules for CSV files then choose its columns and read its dates and missing values. In a
+sheet, the control characters `PRIVATE_DELIMITER` and `SURE_POINT` stand for the delimiter and the
+decimal point, so that neither has to be guessed.
+
+A NetCDF variable with more dimensions than time is a *grid*, which `open_grid` returns without
+loading it. pyarrow, xarray and netCDF4 are optional, and are imported only when they are needed.
+
+Throughout, `name` is the file's name for use in messages, `column` and `time` are the user's
+options of those names, and `clock` is the name of the variable that holds the times.
 """
 
 import importlib
@@ -24,20 +30,23 @@ from optcomb.reader.text import Text, check_bytes, text_from
 from optcomb.support import limits
 from optcomb.support.messages import InputError, either, option
 
+# A file of each format starts with these bytes.
 PARQUET = b"PAR1"
 NETCDF = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF\r\n\x1a\n")
 Sheet = tuple[Text, list[str], Stated]  # the rows, the columns' names, and what the file states
 
-_BATCH_CELLS = 2**20
+_BATCH_CELLS = 2**20  # about this many cells are converted to text at a time
 _UNSAFE = r'[\x00-\x1f"]'  # in a cell of text, these would end the cell or its line
+# The libraries raise these errors for a file that is damaged, or whose content is malformed.
 _DAMAGE = (OSError, RuntimeError)
 _BAD_CONTENT = (*_DAMAGE, ValueError, TypeError, LookupError, ArithmeticError, AttributeError)
+# This matches units such as "days since 1950-01-01", and captures the unit, year and month.
 _SINCE = re.compile(r"\s*(\w+?)s? since\b\s*(?:(\d{1,4})-(\d\d?))?", re.IGNORECASE)
 
 
 @contextmanager
 def library_errors(name: str, errors: tuple[type[Exception], ...] = _DAMAGE) -> Iterator[None]:
-    """Turn a library's complaint about a damaged file into a refusal of one line."""
+    """Turn a library's error about a damaged file into an `InputError` of one line."""
     try:
         yield
     except InputError:
@@ -113,7 +122,7 @@ def parquet_sheet(content: bytes, name: str) -> Sheet:
 
 
 def _range_indexes(schema: Any, count: int) -> dict[str, range]:
-    """Return any named index, such as years, that pandas saved as a range, in place of a column."""
+    """Return each named pandas RangeIndex, such as years, which is saved only as metadata."""
     described = (schema.pandas_metadata or {}).get("index_columns", ())
     ranges = {
         one["name"]: range(one["start"], one["stop"], one["step"])
@@ -139,10 +148,10 @@ def netcdf_sheet(
     time: Sequence[str] | None,
     also: Sequence[str],
 ) -> Sheet:
-    """Return a NetCDF file's variables as rows, with a column for their time.
+    """Return a NetCDF file's variables as a sheet, with a column for their time.
 
-    `also` names more columns that are needed, such as labels. A variable may have no dimensions
-    but time and those of its labels.
+    `also` names further variables to include, such as the names of stations. The values may vary
+    only in time and along the dimensions of those variables. Anything more is refused as a grid.
     """
     with library_errors(name, _BAD_CONTENT), _dataset(content, name) as dataset:
         clock = _time_variable(dataset, time)
@@ -283,6 +292,7 @@ def _time_variable(dataset: Any, time: Sequence[str] | None) -> str | None:
     """Return the name of the variable or dimension that gives the time, or None."""
     if time and time[0] in (*dataset.variables, *dataset.dims) and dataset[time[0]].ndim == 1:
         return time[0]
+    # Prefer a dimension, then a name or axis that means time, then units like "days since".
     ranks = {
         one: (one in dataset.dims, named, counted)
         for one in (*dataset.dims, *dataset.variables)
@@ -312,7 +322,11 @@ def _variable(wanted: str, name: str, names: Collection[str]) -> str:
 
 
 def _value_variables(dataset: Any, column: str | None, clock: str | None, name: str) -> list[str]:
-    """Return the user's variable, or else those that vary in time and describe no other."""
+    """Return the variable that the user named, or else those that could be the data.
+
+    Those are the numeric variables other than times, cell bounds and ancillary variables such as
+    quality flags. If any of them vary in time, only those are returned.
+    """
     numeric = [one for one, v in dataset.data_vars.items() if v.dtype.kind in "fiu" and v.ndim]
     numeric = [one for one in numeric if one != clock]
     if column is not None:
@@ -337,7 +351,10 @@ def _value_variables(dataset: Any, column: str | None, clock: str | None, name: 
 
 
 def _decoded(time: Any, name: str) -> Any:
-    """Return a time variable with its counts turned into dates. Years and text are left alone."""
+    """Return a time variable with offsets such as "days since 1950" turned into dates.
+
+    Plain years and text are left as they are.
+    """
     import xarray
 
     units, variable = str(time.attrs.get("units", "")), time.variable.to_base_variable()
@@ -357,7 +374,10 @@ def _decoded(time: Any, name: str) -> Any:
 
 
 def _dates(time: Any, name: str) -> tuple[Any, int | None]:
-    """Return a time variable as text, and the days in a year if it has a model's calendar."""
+    """Return the times as text, and the length of a year if it is always 360 or 365 days.
+
+    Climate models use such calendars. For any other calendar, the length is None.
+    """
     values = _decoded(time, name).values
     if values.dtype.kind == "M":
         return np.datetime_as_string(values.astype("M8[ms]")), None
@@ -373,7 +393,7 @@ def _dates(time: Any, name: str) -> tuple[Any, int | None]:
         return values, None
     days_in_year = {"360_day": 360, "noleap": 365}.get(values[0].calendar)
     dates = [date.isoformat() for date in values]
-    if days_in_year == 360:  # spread over the year, as for a text file
+    if days_in_year == 360:  # map its days onto real dates, since it has a 30 February
         starts = np.array([date[:4] for date in dates], "M8[Y]").astype("M8[D]")
         days = starts + np.array([(date.dayofyr - 1) * 365 // 360 for date in values], "m8[D]")
         dates = [f"{day}{date[10:]}" for day, date in zip(days, dates, strict=True)]

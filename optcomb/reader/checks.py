@@ -2,6 +2,12 @@
 
 These are totals that look like data, data that look like titles or comments, rows that occur twice,
 and several records mixed in one table. No check changes a value.
+
+The functions share some arguments. `layout` says where the table lies in the file, and holds a
+sample of its rows. `column` or `columns` is the index of the values that are being read. `lines`
+has the line number in the file of each row of data, and a `number` is one such line number. A cell
+is one of the `FIGURES` if it is a date, a number or nearly a number. A `Fit` says how well a line
+matches the table's usual rows.
 """
 
 import math
@@ -28,23 +34,25 @@ _SUMMARY = re.compile(
 )
 _TOTAL = re.compile(r"(?:grand |sub ?)?tota(?:ls?|al)\b|sum(?:me)?\b|gesamt", re.IGNORECASE)
 _ONE_NAME = re.compile(r"\S+(?: [(\[].*[)\]])?")  # a word, perhaps with its unit
-_FOOTER_ROWS = 8
-_UNDATED_ROWS = 1000  # that are searched for a summary's label
+_FOOTER_ROWS = 8  # this many rows at the end of a table are searched for totals
+_UNDATED_ROWS = 1000  # at most this many rows without a date are examined
 
 
 def summaries(
     layout: Layout, lines: Any, columns: list[int], undated: Any, bounded: bool
 ) -> dict[int, str]:
-    """Return the rows that look like totals, with their labels.
+    """Return the label of each row that looks like a total, by its index in `lines`.
 
-    A total would be mistaken for the largest value. Such a row has a label like "total", and stands
-    at the end or is `undated` with a value. Unless the user has `bounded` the table, a last row
-    without its date or its row number counts too.
+    A total would be mistaken for the largest value. Such a row has a label like "total", and is
+    either near the end or marked in `undated`, as having a value but no date. A final row that
+    lacks the date or row number of the others counts even with no label, unless `bounded` says that
+    the user chose the table's last line.
     """
     text, count = layout.text, len(lines)
     start = max(count - _FOOTER_ROWS, count // 2, 1)
     earlier = [text.row(n) for n in lines[max(start - min(len(layout.sample), 100), 0) : start]]
-    keys = {
+    # A key column identifies each row of data, by a date or by a number that goes up in ones.
+    key_kinds = {
         other: usual
         for other, usual in enumerate(layout.pattern.kinds)
         if [other] != columns
@@ -55,11 +63,13 @@ def summaries(
         and all(kind(_cell(row, other)) is usual for row in earlier)
     }
     last = {index: text.row(lines[index]) for index in range(start, count)}
-    keyed = [i for i, row in last.items() if any(kind(_cell(row, c)) is keys[c] for c in keys)]
+    with_key = [
+        i for i, row in last.items() if any(kind(_cell(row, c)) is key_kinds[c] for c in key_kinds)
+    ]
     suspects, found = set(np.flatnonzero(undated)[:_UNDATED_ROWS].tolist()), {}
-    for index in sorted({*suspects, *last} - {*keyed}):
+    for index in sorted({*suspects, *last} - {*with_key}):
         label = next((cell for cell in text.row(lines[index]) if kind(cell) is Kind.TEXT), "")
-        trailing = index in last and keys and not bounded and index > max(keyed, default=-1)
+        trailing = index in last and key_kinds and not bounded and index > max(with_key, default=-1)
         known = (label in row for row in earlier + layout.sample[: min(start, 100)])
         if trailing or (_SUMMARY.search(label) and (index in suspects or not any(known))):
             found[index] = text_of(label)
@@ -67,7 +77,10 @@ def summaries(
 
 
 def without_summaries(layout: Layout) -> Layout:
-    """Return a wide table's layout without the rows of means or extremes at its end."""
+    """Return a wide table's layout without the rows of means or extremes at its end.
+
+    A wide table has several values in each row, such as a row for a year and a column for a month.
+    """
     lines = list(layout.text.filled(layout.first + 1, layout.last)[-_FOOTER_ROWS:])
     firsts = [kind(layout.text.row(number)[0]) for number in lines]
     start = max((i + 1 for i, found in enumerate(firsts) if found in FIGURES), default=0)
@@ -79,9 +92,11 @@ def without_summaries(layout: Layout) -> Layout:
 
 
 def later_headings(layout: Layout, lines: Any, suspects: Any) -> Any:
-    """Return those of the rows `suspects` that repeat the header or its row of formats.
+    """Return those of the rows `suspects` that repeat the header, as where files were joined.
 
-    USGS starts a name with the number of its site's series, which is no part of its meaning.
+    Files from the US Geological Survey need two allowances. Their header has a second row of field
+    formats, such as "5s 20d 14n". And a column's name starts with a number that differs from site
+    to site, so that prefix is ignored.
     """
 
     def meaning(names: list[str]) -> list[str]:
@@ -121,20 +136,23 @@ def has_value(layout: Layout, columns: list[int], number: int) -> bool:
 def skipped_line_warnings(
     layout: Layout, columns: list[int], hidden: list[int], empty: Any
 ) -> Iterator[str]:
-    """Yield warnings of the lines that were left out, unless they plainly hold no data.
+    """Yield warnings about the lines that were left out, unless they plainly hold no data.
 
-    `hidden` are the comments that have a value, and `empty` the rows with no date and no value.
+    `hidden` has the line numbers of comments that contain a value, and `empty` has those of rows
+    with neither a date nor a value.
     """
     text, remedy = layout.text, f"if it is data, choose the rows with {option('lines')}"
 
     def start(number: int) -> str:
+        """Return the start of a line's first filled cell, to quote in a warning."""
         return repr(text_of(next((cell for cell in text.row(number) if cell), ""))[:40])
 
     def in_place(cells: list[str]) -> set[Kind]:
+        """Return the kinds of cell that a row has in the columns of values."""
         return {kind(cells[column]) for column in columns if column < len(cells)}
 
     def is_alike(number: int) -> bool:
-        """Whether a line fits, or would with a column or two more or fewer."""
+        """Whether a line looks like a row of data, give or take two columns."""
         cells, usual = text.row(number), layout.pattern.figures
         worded = kind(cells[0]) is Kind.TEXT and layout.pattern.kinds[0] is not Kind.TEXT
         if (
@@ -147,7 +165,11 @@ def skipped_line_warnings(
         return figures >= max(usual - usual // 4, 2) and abs(len(cells) - layout.pattern.fields) < 3
 
     def may_be_data(number: int, where: str) -> bool:
-        """A title's figures count only under the header. In a footer, so do words for a value."""
+        """Whether a line that was skipped as a title or a footer might hold a value.
+
+        A title must lie below the header, and have a number or date in a column of values. A footer
+        needs only some text in such a column, or a number or date anywhere.
+        """
         found = in_place(cells := text.row(number))
         if where == "footer":
             return bool(found - {Kind.EMPTY}) or any(kind(cell) in FIGURES for cell in cells)
@@ -166,7 +188,8 @@ def skipped_line_warnings(
             f"{text.at(hidden[0])}: took a row that starts with # as a comment, though it has a "
             f"value (rows like it: {len(hidden):,})"
         )
-    # A padded table's 30 February has all its fields. A row with fewer may hide a value in one.
+    # Some tables give every month 31 rows, so an empty row such as 30 February is harmless if it
+    # has all its fields. One that is short, or unlike the others, may start another table.
     if titles := [
         n
         for n in empty[:_UNDATED_ROWS]
@@ -179,7 +202,12 @@ def skipped_line_warnings(
 
 
 def trace_warnings(layout: Layout, column: int) -> Iterator[str]:
-    """Yield a warning if traces became gaps, by the user's markers or as a flag with no value."""
+    """Yield a warning if traces, which are amounts too small to measure, were read as missing.
+
+    That happens if the user lists a marker such as "T" or "<0.1" under `missing`, or if the value
+    is blank and the next column flags a trace. Those days were observed, so leaving them out
+    shortens the record and overstates the rate of events.
+    """
     markers, cells = layout.pattern.markers, layout.cells(column)
     named = [m for m in markers if (is_trace(m) or m[:1] == "<") and m in map(str.lower, cells)]
     flags = []
@@ -250,8 +278,9 @@ def _cell(row: list[str], column: int) -> str:
     return row[column] if column < len(row) else ""
 
 
-_DISTINCT = 8  # values that all come in pairs by chance less than once in 2⁸
-_PROBES, _SHARERS = 16, 50  # times whose rows are compared, and the most rows for each
+_DISTINCT = 8  # with fewer distinct values than this, all could be repeated by chance
+# `_mixed_records` looks at about this many dates, and at up to this many rows for each.
+_PROBES, _SHARERS = 16, 50
 
 
 def in_order(times: Any) -> bool:
@@ -285,7 +314,7 @@ def repeat_warnings(
 
 
 def _multiples(layout: Layout, values: Array) -> str | None:
-    """Return a warning if every value occurs a multiple of some number of times."""
+    """Return a warning if the counts of all the values share a factor, as in a doubled file."""
     counts = np.unique(values, return_counts=True)[1]
     if len(counts) < _DISTINCT or (copies := np.gcd.reduce(counts)) == 1:
         return None
@@ -322,20 +351,21 @@ def _copies(layout: Layout, lines: Any, values: Array, times: Any) -> str | None
 
 def _restarts(layout: Layout, lines: Any, times: Any) -> str | None:
     """Return a warning if sorted dates start again, as when one record follows another."""
-    back, on = sorted((times[1:] < times[:-1], times[1:] > times[:-1]), key=np.count_nonzero)
-    if not back.any() or np.count_nonzero(on) <= 0.9 * len(times):
+    # The dates may rise or fall, so the commoner direction of a step is taken as their order.
+    against, along = sorted((times[1:] < times[:-1], times[1:] > times[:-1]), key=np.count_nonzero)
+    if not against.any() or np.count_nonzero(along) <= 0.9 * len(times):
         return None
-    again = np.count_nonzero(pd.Series(times).duplicated())
-    if again <= 5 * np.count_nonzero(back):
+    repeated = np.count_nonzero(pd.Series(times).duplicated())
+    if repeated <= 5 * np.count_nonzero(against):
         return None
     return (
-        f"{layout.text.at(lines[np.argmax(back) + 1])}: the dates start again, and {again:,} come "
+        f"{layout.text.at(lines[np.argmax(against) + 1])}: the dates start again, and {repeated:,} come "
         f"more than once; if the file holds several records, {several_records_remedy()}"
     )
 
 
 def _mixed_records(layout: Layout, column: int, lines: Any, times: Any) -> str | None:
-    """Return a warning if rows share their dates, and the same few labels tell them apart."""
+    """Return a warning if rows share dates, and a label such as a site tells them apart."""
     probes = np.unique(times[:: max(len(times) // _PROBES, 1)])
     shared = (lines[times == time][:_SHARERS] for time in probes)
     groups = [[layout.text.row(number) for number in group] for group in shared if len(group) > 1]

@@ -1,8 +1,13 @@
-"""From a record's values to the sample of distinct points that the estimators need.
+"""Select the tail of a record, and break the ties that rounding has made in it.
 
 Elemental estimators take logarithms of gaps between order statistics, so they cannot take ties.
-`Distinct` counts the distinct values. `select_tail` cuts off the tail, finds the step to which the
-data were rounded, and spreads each group of tied values evenly over its rounding cell.
+`Distinct` counts the distinct values. `select_tail` takes the exceedances, finds the *resolution*
+or *step* to which the data were rounded, and spreads tied values evenly over their *cell*.
+
+A cell is the interval that rounds to one value: with a step of 0.1, the cell of 2.3 runs from 2.25
+to 2.35. A *group* is all the copies of one value, so the argument `groups` counts distinct values
+from the top. *Blur* is the small error in values that were rounded, and then converted to other
+units in single precision.
 """
 
 import math
@@ -18,24 +23,44 @@ from optcomb.support.checks import Array, Indices, check_count, check_number
 from optcomb.support.messages import InputError, option
 
 _DOUBLE, _SINGLE = float(np.finfo(np.float64).eps), float(np.finfo(np.float32).eps)
-_EXTRA_VALUES = 30  # below the tail, to pin down the step when the tail is short
-_DIVISORS = np.arange(1.0, 10_001)  # how many steps the least gap may span
-_FEW_DIVISORS = 30  # which are tried against every gap at once
-_MAX_GAPS, _SUREST = 200, 5  # the least gaps, which are consulted in all and at first
-_MANY_TIES = 4  # tied groups, from which they say more about the step than chance would
-_TELLING = 0.02  # in steps: a gap known less precisely than this would fit any step
-_BLUR = 0.005  # in steps: how far a change of units in single precision may move a gap
-_BLURRED_DIVISORS = 10  # how many steps the least gap may then span
+_EXTRA_VALUES = 30  # this many values below the tail also help to find the step
+_DIVISORS = np.arange(1.0, 10_001)  # each candidate step is the smallest gap over one of these
+_FEW_DIVISORS = 30  # this many candidates are few enough to test against every gap at once
+_MAX_GAPS, _SUREST = 200, 5  # how many of the smallest gaps the full and the quick search use
+_MANY_TIES = 4  # this many groups of ties are taken as evidence of rounding, and not as chance
+_TELLING = 0.02  # a gap whose error is above this share of a step is no evidence for that step
+_BLUR = 0.005  # blur may change a gap by up to this share of a step
+_BLURRED_DIVISORS = 10  # in blurred data, the smallest gap may span at most this many steps
 
 
 @dataclass(frozen=True)
 class Tail:
-    """The exceedances and their threshold, signed so that the tail is always the upper.
+    """The sample that is fitted: exceedances with their threshold, or annual maxima.
 
-    `points` descends, with ties spread, and ends with the threshold that the estimate uses: k
-    exceedances and their threshold are a GPD sample of k + 1. `recorded` holds the exceedances as
-    they were given. The fitted distribution starts at `location` and describes `excesses`.
-    All three leave out the `censored` exceedances, which are known only to reach the `cap`.
+    A lower tail is negated, so that the extreme values are always the largest.
+
+    Attributes
+    ----------
+    points
+        The values that ξ is estimated from, descending, with ties spread apart. For the GPD the
+        last is the threshold, as k exceedances and their threshold are a GPD sample of k + 1.
+    recorded
+        The exceedances or maxima as they were given, with their ties.
+    threshold
+        The threshold as it is reported. Rounding can make it differ from the last of `points`.
+    location, excesses
+        Where the fitted GPD starts, and the amounts above that to which its scale is fitted.
+    ties
+        How many of the values repeat an earlier one.
+    resolution
+        The step to which the data were rounded, or None if they seem not to be.
+    shortened
+        Whether there are fewer exceedances than `top` asked for.
+    censored, cap
+        How many exceedances are known only to reach the cap, and that cap. They are in none of
+        the arrays.
+    low
+        How many annual maxima lie below the `points`, and count only by their rank.
     """
 
     points: Array
@@ -45,10 +70,10 @@ class Tail:
     excesses: Array
     ties: int
     resolution: float | None
-    shortened: bool = False  # fewer exceedances than `top` asked for
+    shortened: bool = False
     censored: int = 0
     cap: float = np.inf
-    low: int = 0  # annual maxima beneath the `points`, which count only by their rank
+    low: int = 0
 
     @property
     def exceedances(self) -> int:
@@ -65,7 +90,8 @@ class Tail:
 class Distinct:
     """A record's distinct values in descending order, times `sign`, and how often each occurs.
 
-    A floor is a value that the exceedances are strictly above.
+    Here a *floor* is any cut-off that the selected values lie strictly above. It is not the option
+    `floor`, which is for low outliers.
     """
 
     values: Array
@@ -129,13 +155,14 @@ def distinct_of(values: Array, sign: int) -> Distinct:
 
 
 def _precision(descending: Array) -> float:
-    """Return single precision's epsilon if the values have been through it, and else double's."""
+    """Return the machine epsilon of float32 if the values were once stored so, else of float64."""
     first = descending.item(0)
     if max(first, -descending.item(-1)) > 3.4028235e38 or math.frexp(first)[0] * 2**24 % 1:
         return _DOUBLE
     if np.count_nonzero(descending.astype(np.float32) != descending):
         return _DOUBLE
-    # Whole numbers and halves fit too, exactly; a rounded fraction fills the last bits.
+    # Whole numbers and halves are exact in float32, whatever they were stored in. So the evidence
+    # must be a fraction that uses the last four of float32's 24 bits.
     if math.frexp(first)[0] * 2**20 % 1 and first % 1:
         return _SINGLE
     filled = (np.frexp(descending)[0] * 2**20 % 1 != 0) & (descending % 1 != 0)
@@ -145,14 +172,14 @@ def _precision(descending: Array) -> float:
 def _is_noise(descending: Array, epsilon: float) -> Any:
     """Return whether the two ends of each gap are one number but for floating-point error.
 
-    A few units in the last place always are. Subtracting larger numbers leaves more noise than
-    that, which shows as tiny gaps far below all the others; close values of a continuous sample
-    have gaps of every size in between.
+    A gap of a few units in the last place always counts as error. Values that were found by
+    subtracting larger numbers have more error, so a tiny gap also counts if it is under a
+    millionth of every ordinary gap. A continuous sample would have gaps of the sizes in between.
     """
     gaps, sizes = descending[:-1] - descending[1:], np.abs(descending)
     size = np.maximum(sizes[:-1], sizes[1:])
     noise = gaps <= 2 * epsilon * size
-    if gaps.min(initial=np.inf) > 1e-10 * sizes.max():  # none is tiny, so spare the median
+    if gaps.min(initial=np.inf) > 1e-10 * sizes.max():  # none is tiny, so skip the median
         return noise
     tiny = gaps <= 1e-10 * np.maximum(size, np.median(sizes))
     if tiny.all():
@@ -288,7 +315,7 @@ def _check_extent(distinct: Distinct, count: int, groups: int, where: str) -> No
 
 
 def _checked(points: Array, resolution: float | None) -> Array:
-    """Return the points, if spreading the ties has made them all distinct."""
+    """Return the points, or refuse them if spreading the ties has left some equal."""
     if resolution and not np.all(points[:-1] > points[1:]):
         raise InputError(
             f"a resolution of {resolution:g} is too fine to separate ties in numbers this large",
@@ -300,7 +327,8 @@ def _checked(points: Array, resolution: float | None) -> Array:
 def detect_resolution(distinct: Distinct, groups: int) -> float | None:
     """Return the rounding step among the top `groups` distinct values, or None if none shows.
 
-    No decimal digits are consulted, so the answer scales with the data.
+    The step is found from the gaps between values, and not from their decimal digits, so it is
+    still found after a change of units.
     """
     values, counts = distinct.values, distinct.counts
     step = _step(values[: groups + _EXTRA_VALUES], distinct.epsilon)
@@ -314,6 +342,7 @@ def detect_resolution(distinct: Distinct, groups: int) -> float | None:
     # rare, the values were measured more coarsely than they are printed.
     if step and (tied < _MANY_TIES or 4 * np.sum(gaps < 1.5 * step) >= tied):
         return step
+    # No common step explains the ties, so take a typical gap between close neighbours.
     closest = gaps[(tied - 1) // 2]
     return float(gaps[(gaps > closest / 1.6) & (gaps < closest * 1.6)].mean())
 
@@ -334,9 +363,10 @@ def _step(values: Array, epsilon: float) -> float | None:
 
 
 def _plainly_continuous(gaps: list[float], error: float) -> bool:
-    """Return whether the least of these ascending gaps show that `_exact_step` would find none.
+    """Return whether the first few ascending gaps already rule out any rounding step.
 
-    This is the quick way out for unrounded data. No gap is wrong by more than the `error`.
+    This saves calling `_exact_step` on unrounded data. If there is a step, the ratio of two gaps is
+    a simple fraction. `error` bounds the floating-point error of each gap.
     """
     least, most = gaps[0], len(_DIVISORS)
     for gap in gaps[1:_SUREST]:
@@ -352,8 +382,8 @@ def _plainly_continuous(gaps: list[float], error: float) -> bool:
 def _blurred_step(gaps: list[float]) -> float | None:
     """Return a step of which these ascending gaps are all very nearly multiples.
 
-    Values that were rounded, and then stored in other units in single precision, are off their
-    steps by more than their own size explains. Each gap that fits makes the step more exact.
+    This is for blurred values, which miss the multiples of their step by more than `_exact_step`
+    allows. The estimate of the step is refined with each gap that fits, from the smallest up.
     """
     second = gaps[1] / gaps[0]
     near = _BLUR * (1 + second)
@@ -369,7 +399,7 @@ def _blurred_step(gaps: list[float]) -> float | None:
                 chance = 1.0
                 break
             total, steps, chance = total + gap, steps + multiple, chance * 2 * allowed
-        if chance < 1e-7:  # that unrounded values would fit so well
+        if chance < 1e-7:  # the chance that unrounded values would fit so well
             return total / steps
     return None
 
@@ -384,15 +414,17 @@ def _blur(values: Array) -> float:
 
 
 def _exact_step(values: Array, gaps: Array, epsilon: float) -> float | None:
-    """Return the largest step that fits the gaps to the values' own precision.
+    """Return the largest step that divides the gaps, to within floating-point error, or None.
 
-    The step is the least gap over a whole divisor.
+    The smallest gap must be a whole number of steps, so the candidates are that gap divided by 1,
+    2, 3 and so on. One is accepted only if unrounded data would be very unlikely to fit it.
     """
     order = gaps.argsort(kind="stable")[:_MAX_GAPS]
     least = gaps[order[0]]
     errors = 2 * epsilon * np.maximum(values[:-1], -values[1:])[order]
     with np.errstate(over="ignore", invalid="ignore"):
         ratios = gaps[order] / least
+        # `slack` bounds the floating-point error of each ratio.
         slack = (errors + errors[0] * ratios) / least + 1e-9 * ratios
         # Past this divisor, every gap would fit any step.
         most = int(min(len(_DIVISORS), _TELLING / np.fmin.reduce(slack[1:], initial=1)))
@@ -401,14 +433,14 @@ def _exact_step(values: Array, gaps: Array, epsilon: float) -> float | None:
             candidates = _sieve(divisors, ratios[1:], slack[1:])[:, None]
             if len(candidates) == 0:
                 continue
-            telling = candidates * slack < _TELLING
+            informative = candidates * slack < _TELLING
             # The log of the chance that continuous data pass; the least gap passes by design.
-            chance = np.where(telling, np.log(2 * candidates * slack), 0)[:, 1:].sum(axis=1)
+            chance = np.where(informative, np.log(2 * candidates * slack), 0)[:, 1:].sum(axis=1)
             found = chance + np.log(candidates[:, 0]) < -10
             if found.any():
                 best = np.argmax(found)
-                multiples = np.rint(candidates[best] * ratios[telling[best]])
-                return float(gaps[order][telling[best]].sum() / multiples.sum())
+                multiples = np.rint(candidates[best] * ratios[informative[best]])
+                return float(gaps[order][informative[best]].sum() / multiples.sum())
     return None
 
 
@@ -425,7 +457,10 @@ def _near_a_fraction(ratio: float, slack: float, most: int) -> bool:
 
 
 def _sieve(divisors: Array, ratios: Array, slack: Array) -> Array:
-    """Return the least divisors that fit all these gaps. A few gaps thin them first."""
+    """Return the smallest divisors, up to 1,000 of them, whose steps fit all these gaps.
+
+    For speed, most divisors are first ruled out by testing a few single gaps.
+    """
     for gap in (0, 1, -1, -2, -3)[: len(ratios)]:
         if len(divisors) > _FEW_DIVISORS:
             divisors = divisors[_fitting(divisors, ratios[gap], slack[gap])]
@@ -444,9 +479,11 @@ def _fitting(divisors: Array, ratios: Array, slack: Array) -> Any:
 def cell_edge(
     values: Array, counts: Indices, groups: int, threshold: float, resolution: float
 ) -> float:
-    """Return the true threshold of rounded data: the top of the highest cell that is not above it.
+    """Return the effective threshold of rounded data.
 
-    Half a cell of error here biases the estimate far more than the ties do.
+    It is the upper end of the cell of the highest rounded value that does not exceed `threshold`.
+    For whole numbers and a threshold of 10, the exceedances are 11 or more, so before rounding they
+    were above 10.5. Ignoring that half step would bias ξ far more than the ties do.
     """
     lowest = values[groups - 1]
     steps, noise = (lowest - threshold) / resolution, 1e-4
@@ -465,10 +502,10 @@ def cell_edge(
 
 
 def cells(values: Array, groups: int, resolution: float, edge: float) -> Array:
-    """Return how far the top values' cells reach: above value i by [i], and below by [i + 1].
+    """Return the half-widths h of the top values' cells: value i has from −h[i + 1] to +h[i].
 
-    A cell ends halfway to a neighbouring value at the most, and never passes the threshold's
-    `edge`, so the order is kept.
+    A cell ends halfway to a neighbouring value at the most, and never goes below the effective
+    threshold `edge`, so spreading the ties keeps the values in order.
     """
     gaps = np.minimum(-np.diff(values[: groups + 1]), resolution)
     halves = np.concatenate([[resolution], gaps, [resolution]]) / 2
