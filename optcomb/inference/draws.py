@@ -1,10 +1,13 @@
-"""Parameter draws: the equally plausible distributions behind every return level's interval.
+"""Make parameter draws: sets of location, scale and ξ that are equally plausible given the data.
 
-Each sample that was simulated for the confidence interval gives one draw. Its ξ* is the ξ at which
-that sample would give the observed estimate, and `gpd` or `gev` then finds the other parameters to
-match the data. This is a generalised pivot; docs/methods/return-levels.md has the details.
+They play the part of a posterior sample, and every return level's interval is read from them. Each
+sample that was simulated for the confidence interval gives one draw. With its random numbers held
+fixed, that sample's estimate is a function of the true ξ. The draw's ξ* is the ξ at which that
+function equals the observed estimate, and `gpd` or `gev` then finds the other parameters to match
+the data. This is a generalised pivot; docs/methods/return-levels.md has the details.
 
-Arrays here have a row for each record and a column for each draw.
+The simulated samples come from an `interval.ErrorTable`, which holds their estimates at the *nodes*
+of a grid of ξ. Arrays here have a row for each record and a column for each draw.
 """
 
 from abc import ABC, abstractmethod
@@ -20,18 +23,25 @@ from optcomb.inference.numerics import HUGE, LARGEST_LOG, nonzero, spread_evenly
 from optcomb.support.checks import Array, Indices
 
 _LEAST_XI = 1e-8  # too little to matter, and enough for log(1 + ξz)/ξ to keep eight digits
-_STEEPEST = 20.0  # of dξ*/d(estimate), which is about one; a flat curve must not swamp the rest
-_THINNINGS = (8, 4, 2)
-_NOISE = 0.005  # in the probability at a limit, for random draws; even ones have about half
+# dξ*/d(estimate) is usually near one. It is kept within this factor of one, so that no single
+# sample gets most of the weight.
+_STEEPEST = 20.0
+_THINNINGS = (8, 4, 2)  # one sample in this many may be kept, to save time
+# The standard error allowed in the tail probability at an interval's limit, if the draws were
+# random. Evenly spread draws have about half of it.
+_NOISE = 0.005
 _BEYOND_LIMIT = 25  # draws that are kept beyond each limit of an interval, at the least
 _PER_RUN = 5  # draws that are kept from each run of neighbouring samples
-_WINDOWS = 10  # a ξ from elsewhere is paired with a sample among the nearest tenth
-_COARSE_GRID, _DRAWS_PER_POINT = 12, 20  # of `stretches`, which then has about three digits
+_WINDOWS = 10  # a ξ from a posterior or a pool is paired with a sample among the nearest tenth
+_COARSE_GRID, _DRAWS_PER_POINT = 12, 20  # these grids give `stretches` about three digits
 
 
 @dataclass(frozen=True)
 class ParameterDraws(ABC):
-    """Equally plausible distributions of one event. What a record's draws share has one column."""
+    """Draws of the parameters of the distribution of one event: a peak, or an annual maximum.
+
+    A parameter that is the same in all of a record's draws has only one column.
+    """
 
     location: Array
     scale: Array
@@ -87,9 +97,9 @@ class ParameterDraws(ABC):
 
 
 def thinning_for(table: ErrorTable, n: int, level: float) -> int:
-    """Return how many of the table's samples one draw may stand for.
+    """Return the k for which keeping one of the table's samples in k is accurate enough.
 
-    It is fewer for a small sample, whose limits move the furthest for a given error in probability.
+    It is smaller for a short record, whose limits move the most for a given error in probability.
     """
     chance = (1 - level) / 2
     fewest = max(_BEYOND_LIMIT / chance, chance * (1 - chance) / _NOISE**2)
@@ -186,11 +196,15 @@ class Samples:
 
 
 def stretches(z: Array, weights: Array, targets: Array) -> tuple[Array, Array, Array]:
-    """Return a grid of v whose g(v) = v + Σ w log(1 + expm1(v) z) spans the targets; g; and Σ log.
+    """Tabulate g(v) = v + Σ w log(1 + expm1(v) z), so that g(v) = target can be solved for v.
 
-    For 0 ≤ z < 1, v is the log of how much the distribution stretches from the least point to the
-    greatest, so every v gives a support that covers the data. The ratio g/v is at least one, and
-    moves smoothly even through zero. So one interpolation of that ratio serves all the draws.
+    Both families solve this equation for each draw's scale. The data z are rescaled to 0 ≤ z < 1,
+    leaving out the greatest point, and v is the log of the ratio of 1 + ξ (x − μ)/σ at the greatest
+    point to that at the least. So every v gives a support that covers the data. The ratio g/v is at
+    least one, and is smooth even through zero, so one interpolation of it serves all the draws.
+
+    The results are a grid of v that spans the targets, g on that grid, and the unweighted sum of
+    the logarithms on it.
     """
     least, most = targets.min(axis=1, keepdims=True), targets.max(axis=1, keepdims=True)
     low, high = (

@@ -1,13 +1,16 @@
-"""The GEV's location and scale that go with a ξ: for the point estimate, and for each draw.
+"""Find the GEV's location and scale given ξ, for the point estimate and for each draw.
+
+The maxima X descend from X_1 to X_N, and are a transformation of standard Gumbel values G. The
+L-scale is the second L-moment. The module `draws` explains what a draw is.
 
 Let z = (X − X_N)/(X_1 − X_N), and g(v) = log(1 + expm1(v) z). If v = ξ (G_1 − G_N) for the Gumbel
 values G behind the sample, then g = ξ (G − G_N). So v is found by matching the L-scale of g to ξ
 times that of G, and the location by matching the means. Every v gives a support that covers the
-data. A draw brings its own G, and the point estimate takes their expectations.
+data. A draw uses the G of its simulated sample, and the point estimate uses their expectations.
 
 If the lowest maxima count only by their rank, the same is done with the upper ones alone.
 
-`gpd` has the same public functions. All of them take samples with equal counts.
+`gpd` has the same public functions. They take samples of equal size, with as many low outliers.
 """
 
 import math
@@ -29,7 +32,7 @@ from optcomb.support.checks import Array, Indices
 
 _LEAST_XI = 1e-6  # in a point estimate, where g must stand clear of rounding
 _LEAST_VARIATE = -6.0  # so far down that a year is sure to exceed it
-_QUANTILES = (np.arange(400) + 0.5) / 400  # whose mean gives an order statistic's to three digits
+_QUANTILES = (np.arange(400) + 0.5) / 400  # to average over, for an order statistic's mean
 
 
 @dataclass(frozen=True)
@@ -148,6 +151,7 @@ def _stretched_logs(gaps: Array, xi: Array, spread: float) -> Array:
 
 
 def _clear_of_zero(xi: Array) -> Array:
+    """Return ξ moved just away from zero, so that it is safe to divide by."""
     return np.copysign(np.maximum(np.abs(xi), _LEAST_XI), xi)
 
 

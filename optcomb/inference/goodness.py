@@ -1,6 +1,9 @@
 """The Anderson–Darling test of the fit, with its null distribution simulated for our estimator.
 
 `gpd` and `gev` each supply the statistic. This module has what they share.
+
+A *hazard* here is the cumulative hazard −log(1 − F) of a value under the fit. A *cell* is the
+interval that rounds to one recorded value, and a *node* is a point of the grid of ξ in `interval`.
 """
 
 import zlib
@@ -14,11 +17,12 @@ from optcomb.inference.interval import ErrorTable, nodes_below, xi_at
 from optcomb.records.tail import Tail, cells
 from optcomb.support.checks import Array
 
-FEWEST = 5  # known values; with the parameters fitted, fewer leave nothing to test
+FEWEST = 5  # with fewer uncensored values, fitting the parameters leaves nothing to test
 _NULL_SAMPLES = 8_000  # which gives a p-value of 0.05 a standard error of 0.0024
 _LAST_NODE = 9  # at ξ = ±4.3, where the null distribution has long stopped changing
 
-# From exponentials, the true ξ, the estimates and the number of unknown points, to the statistics.
+# Its arguments are standard exponentials, the true ξ, the samples' estimates of ξ and the number of
+# censored points. It returns each sample's A².
 Simulation = Callable[[Array, float, Array, int], Array]
 
 
@@ -33,9 +37,10 @@ def anderson_darling(hazards: Array) -> Array:
 
 
 def completed(hazards: Array, unknown: int) -> Array:
-    """Return the hazards below `unknown` larger ones, stretched to those of a complete sample.
+    """Convert the hazards of a censored sample to those of a smaller, complete sample.
 
-    Each step in the hazard, times the number of values left, is a standard exponential.
+    The `unknown` largest values are censored. Each increase in the hazard, times the number of
+    values still at risk, is a standard exponential, so the increases need only be rescaled.
     """
     if not unknown:
         return hazards

@@ -1,4 +1,4 @@
-"""The GPD's scale and rate that go with a ξ: for the point estimate, and for each draw.
+"""Find the GPD's scale and rate of events given ξ, for the point estimate and for each draw.
 
 The point estimate's scale maximises the product of probability spacings. Unlike the likelihood,
 that has an interior maximum for every ξ, since the spacing above the largest excess vanishes as
@@ -7,7 +7,10 @@ the support's end comes down to it.
 A draw's sample is k standard exponentials E. Given its ξ*, its σ* is the scale at which the
 excesses y have the same total hazard: Σ log(1 + ξ* y/σ*) = ξ* ΣE.
 
-`gev` has the same public functions. All of them take tails with equal counts.
+`gev` has the same public functions. They take tails of equal size, with equally many censored.
+
+Here k is the number of exceedances, u is the threshold, and *hazard* means the cumulative hazard
+−log(1 − F). A star marks a parameter of one draw, as explained in the module `draws`.
 """
 
 import math
@@ -37,7 +40,9 @@ from optcomb.records.tail import Tail
 from optcomb.support.checks import Array, Indices
 
 _GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples spread a share evenly through the draws
-_FURTHEST = 3.0  # scales below the threshold, so that no draw outweighs the rest by extrapolating
+# A draw is extrapolated at most this many scales below the threshold, so that none outweighs the
+# rest.
+_FURTHEST = 3.0
 
 
 @dataclass(frozen=True)
@@ -131,16 +136,20 @@ def _reach(tail: Tail) -> float:
 
 
 def towards_cap(tail: Tail) -> Tail:
-    """Return the tail as its draws take it, with the largest known value halfway to the cap.
+    """Return the tail with its largest uncensored value moved halfway to the cap, for the draws.
 
-    The samples have a fixed number censored, and know nothing of the empty stretch below a cap.
-    Without this, a level's interval is too low about three times as often as too high.
+    The simulated samples censor a fixed number of values, and not those above a fixed level. So
+    they miss the information that no value fell between the largest known one and the cap. Without
+    this correction, a level's interval is too low about three times as often as too high.
     """
     return replace(tail, points=np.append((tail.points[0] + tail.cap) / 2, tail.points[1:]))
 
 
 def pivot(table: ErrorTable, n: int, unknown: int, xi: float) -> Array:
-    """Return the summary of each of the table's samples that sets most draws' scale, near ξ."""
+    """Return, for each simulated sample, the statistic that sets its draw's scale near this ξ.
+
+    It is ΣE, or max E if the tail is sharply bounded. `unknown` counts the censored values.
+    """
     totals, maxima = _totals_and_maxima(table, n - 1, unknown)
     return maxima if _bounded_shares(np.array(xi), n - 1, table) > 0.5 else totals
 
@@ -269,10 +278,11 @@ def scattered(tail: Tail, xi: float, scale: float, seed: int) -> Tail:
 
 
 def _misfit(hazards: Array, censored: int) -> Array:
-    """Return A² of fitted hazards, scaled to the mean of one that they should have.
+    """Return the Anderson–Darling A² of fitted hazards, after scaling them to a mean of one.
 
-    A bounded tail's end is known far better than its ξ, ever more so as k grows. Unscaled, that
-    error in ξ would count as misfit, and a null distribution made at k = 99 would not serve 1,000.
+    A bounded tail's end point is known far better than its ξ, and more so as k grows. Without the
+    scaling, the error in ξ would count as lack of fit, and a null distribution that was simulated
+    at k = 99 would be wrong at k = 1,000.
     """
     hazards = completed(hazards, censored)
     return anderson_darling(hazards / hazards.mean(axis=-1, keepdims=True))

@@ -4,8 +4,11 @@ That distribution depends on ξ and N alone. The interval holds every ξ for whi
 between the two quantiles, so its confidence level is exact up to simulation error.
 
 Simulating costs N² for each sample, but the shape of the error's distribution changes only slowly
-with N. So large weights are simulated at a smaller *proxy size*, and their errors are scaled down:
+with N. So a large sample is simulated at a smaller *proxy size*, and its errors are scaled down:
 by the square root of the sizes' ratio for a lift, or else by the exact standard deviations.
+
+A *lift* applies weights for a small sample, its *base*, to a larger one by averaging over all
+subsets. A *node* is a point of the fixed grid of ξ at which the estimator is simulated.
 """
 
 import math
@@ -31,9 +34,11 @@ from optcomb.support.threads import one_blas_thread
 from optcomb.support.workers import run
 
 DEFAULT_WEIGHTS = "minimax:-1:1"
-_PROXY_SIZE = 100  # points that are known
-_LARGEST_CENSORED_PROXY = 300  # points in all
-_BASE_MULTIPLE = 2.5  # N × variance falls fastest just above the size that was lifted
+_PROXY_SIZE = 100  # not counting censored points
+_LARGEST_CENSORED_PROXY = 300  # counting the censored points too
+# A lift's proxy is at least this many times the size of its base, because N × variance still
+# changes quickly just above that size.
+_BASE_MULTIPLE = 2.5
 LAST_NODE = 100  # at ξ = 1.7e7; a bound beyond it is reported as infinite
 _DRAWS = 8_000  # their own noise then moves a 95% interval's coverage by 0.2 points a side
 # Below this |ξ| and this Σ|A|, single precision holds every gap, and gives five digits of an error.
@@ -63,7 +68,10 @@ def check_base_size(name: str, base_n: int) -> None:
 
 
 def simulated_whole(weights: Combination) -> bool:
-    """Return whether these weights take no proxy, as no exact variance could vouch for one."""
+    """Return whether these weights must be simulated at their full size.
+
+    A proxy is trusted only for unbiased weights whose variance is known exactly.
+    """
     return not (weights.unbiased and family_named(weights.family).exact)
 
 
@@ -80,7 +88,10 @@ _lift = lru_cache(maxsize=8)(Combination.lift)
 
 
 def needs_solved_proxy(weights: Combination) -> bool:
-    """Return whether these are large weights that are no lift: smooth ones, or censored ones."""
+    """Return whether the proxy must be solved for afresh, as there is no small base to lift.
+
+    That is so for large samples whose weights come from the smooth basis, or allow for censoring.
+    """
     if simulated_whole(weights):
         return False
     base = base_of(weights)
@@ -90,7 +101,7 @@ def needs_solved_proxy(weights: Combination) -> bool:
 
 
 def same_share(censored: int, n: int, size: int) -> int:
-    """Return how many of `size` points to censor, for `censored` of n."""
+    """Return how many of `size` points to censor, to match a share of `censored` in n."""
     return min(round(censored * size / n), size - 3)
 
 
@@ -183,7 +194,7 @@ class ErrorTable:
         return np.hstack([_exponentials(block) for block in self._blocks(count)])[:, :count]
 
     def _reach(self, nodes: Indices, estimates: Array, n: int, direction: int) -> Indices:
-        """Return the first node each way whose quantile no longer admits the estimate."""
+        """Step from each node in this direction, and return the first outside the interval."""
         nodes, going = nodes.copy(), np.arange(len(nodes))
         while len(going):
             distinct, which = np.unique(nodes[going], return_inverse=True)

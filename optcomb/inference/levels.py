@@ -2,6 +2,11 @@
 
 Each draw gives the level that is exceeded once, on average, in a stretch of time that holds m
 events. The median over the draws is the estimate, and their quantiles are the interval.
+
+The predictive level is the one whose expected number of exceedances in that time, averaged over the
+draws, is one. A `Source` holds one fit, a `Question` is one row that the user asks for, and
+`answers` computes the rows. A probability ratio is the chance of exceeding a value at one setting
+of a trend's covariate, divided by its chance at a baseline.
 """
 
 import math
@@ -29,10 +34,16 @@ COLUMNS = {
     "value": ("period", "lower", "upper"),
     "ratio": ("ratio", "lower", "upper"),
 }
-_FAR = 10  # lengths of the record. A 100-year level from 20 or 30 years is everyday practice
-_WIDE = 3  # times the tail's own extent, from its start to the level or the largest value
-_FEWEST_DRAWS = 40  # that allow a value, for its probability ratio to have limits
-_LAST_STEP = 1e-3  # towards a predictive level, in standard errors; the next would be far shorter
+# A period of more than this many times the record's length gets a warning. A 100-year level from 20
+# or 30 years is everyday practice, and gets none.
+_FAR = 10
+# An interval gets a warning if it is this many times wider than the range of the fitted values and
+# the level together.
+_WIDE = 3
+# A probability ratio needs this many draws in which it is not 0/0.
+_FEWEST_DRAWS = 40
+# The search for a predictive level stops at a step of this many standard errors.
+_LAST_STEP = 1e-3
 
 
 @dataclass(frozen=True)
@@ -178,7 +189,7 @@ def _draws_at(sources: Sequence[Source], draws: ParameterDraws, at: float | None
 
 
 def _ratios(chances: Array, before: Array, level: float) -> Array:
-    """Return the median and limits of the ratios, among the draws that allow the value at all."""
+    """Return the median and limits of the probability ratios, leaving out any that are 0/0."""
     with np.errstate(all="ignore"):
         known = [np.sort(row[~np.isnan(row)]) for row in chances / before]
     return np.transpose(
@@ -200,7 +211,7 @@ def _predictive(draws: ParameterDraws, events: Array, levels: Array) -> Array:
     spread = np.where(usable, middle - low, 1.0)
     with np.errstate(over="ignore"):
         left, right = np.arcsinh(((np.array([least, most]) - middle) / spread).clip(-HUGE, HUGE))
-        skew = np.log(((high - middle) / spread).clip(1, 1e3))  # which is what lifts it
+        skew = np.log(((high - middle) / spread).clip(1, 1e3))  # for the first guess
 
     def surplus(t: Array, rows: Indices) -> Array:
         with np.errstate(over="ignore", invalid="ignore"):
@@ -249,7 +260,7 @@ def _refusal(source: Source, question: Question) -> InputError | None:
 
 
 def _value_refusal(source: Source, question: Question) -> InputError | None:
-    """Return the refusal of a value that is short of the threshold, wherever a trend takes that."""
+    """Return the refusal of a value short of the threshold, which moves with any trend."""
     sign, trend, thresholds = source.sign, source.trend, [source.sign * source.tail.threshold]
     if trend:
         places = [trend.last if question.at is None else question.at]
@@ -355,7 +366,7 @@ def _too_far(years: float, period: float) -> list[str]:
 
 
 def _is_wide(source: Source, row: Row) -> bool:
-    """Return whether the interval dwarfs the tail, measured from its start and not from zero."""
+    """Return whether the interval is far wider than the range of the data and the level."""
     level, tail = source.sign * row["return_level" if "period" in row else "quantile"], source.tail
     marks = level, tail.cap if tail.censored else tail.recorded[0], tail.recorded[-1]
     width = row["upper"] - row["lower"]

@@ -1,6 +1,8 @@
-"""A fit's parameters: the point estimates with the interval for ξ, and the draws.
+"""Compute a fit's parameters: the point estimates, the interval for ξ, and the parameter draws.
 
-An `Estimate` keeps its `Source`, a few kilobytes from which all of these can be made again.
+Parameter draws are simulated sets of location, scale and ξ that are equally plausible given the
+data; the module `draws` explains them. They are too large to keep with every fit. So an `Estimate`
+keeps its `Source`, a few kilobytes from which they can be made again.
 """
 
 from collections import defaultdict
@@ -23,50 +25,97 @@ from optcomb.inference.trend import Trend
 from optcomb.records.tail import Tail
 from optcomb.support.checks import Array, Indices
 
-SOLUTIONS: dict[str, Any] = {"gpd": gpd, "gev": gev}  # for the parameters other than ξ
+# For each family, the module that finds the location and scale once ξ is given.
+SOLUTIONS: dict[str, Any] = {"gpd": gpd, "gev": gev}
+# The numbers that summarise a fit. The limits and the standard error are those of ξ.
 FIGURES = ("xi", "lower", "upper", "se", "location", "scale")
 _BATCH_VALUES = 32_000  # in each array of draws, so that the work stays in the processor's cache
 
 
 @dataclass(eq=False)
 class Source:
-    """What one fit was made from, with its values times `sign`, so that the tail is the upper."""
+    """Everything that is needed to make one fit's parameter draws and return levels.
+
+    Attributes
+    ----------
+    method
+        The family, the confidence level, the seed and any prior.
+    weights
+        The combination that estimates ξ.
+    tail
+        The sample that was fitted, multiplied by `sign`.
+    estimate
+        The weights' estimate of ξ, without any prior or historic floods.
+    centre
+        The estimate that the draws are matched to. It equals `estimate` unless some values are
+        censored at a cap, when it is that of `gpd.towards_cap(tail)`.
+    sign
+        1 for an upper tail, and −1 for a lower tail, which is negated before it is fitted.
+    size
+        How many observations the extremes were selected from.
+    fixed_count
+        Whether the number of exceedances was chosen and the threshold followed, not the reverse.
+    years
+        The length of the record, or None if it is unknown.
+    declustered
+        Whether only the peak of each cluster of exceedances was kept.
+    never_negative
+        Whether no value of the record is below zero, so that a negative level gets a warning.
+    index, rows, peaks
+        The index of the user's data, the extremes' positions in it in order of time, and their
+        values as observed.
+    undated
+        The `InputError` that says why the record has no dates, and how to give them.
+    level_warnings
+        Warnings that apply only once return levels or periods are asked for.
+    shapes
+        Ascending draws of ξ from a posterior or from pooled sites, and otherwise None.
+    prior_warnings
+        Any warning that the data disagree with the prior.
+    trend, historic
+        The fitted trend and the historic floods, if there are any.
+    every_draw
+        Whether every simulated sample must give a draw. Usually a subset is used, for speed.
+    """
 
     method: Method
     weights: Combination
     tail: Tail
-    estimate: float  # of ξ, from the data alone
-    centre: float  # the estimate that the draws reproduce, which differs only under a cap
+    estimate: float
+    centre: float
     sign: int
-    size: int  # how many observations the extremes stand among
-    fixed_count: bool  # the count was chosen and the threshold followed, not the reverse
+    size: int
+    fixed_count: bool
     years: float | None
     declustered: bool = False
-    never_negative: bool = False  # whether no value of the record is below zero
-    index: Any = None  # the user's
-    rows: Any = None  # of the extremes in that index, in order of time
-    peaks: Any = None  # their values, as observed
-    undated: Any = None  # why there are no dates, and the remedy
+    never_negative: bool = False
+    index: Any = None
+    rows: Any = None
+    peaks: Any = None
+    undated: Any = None
     level_warnings: tuple[str, ...] = ()
-    shapes: Array | None = None  # ascending draws of ξ, if they come from a prior or a pool
+    shapes: Array | None = None
     prior_warnings: tuple[str, ...] = ()
     trend: Trend | None = None
     historic: Historic | None = None
-    every_draw: bool = False  # whether the draws may not be thinned
+    every_draw: bool = False
 
     @property
     def table(self) -> ErrorTable:
-        """The simulated errors of its weights."""
+        """The simulated sampling distribution of the estimate of ξ."""
         return self.method.table(self.weights)
 
     @property
     def thinning(self) -> int:
-        """How many simulated samples one of its draws stands for."""
+        """The k for which one simulated sample in k is used as a draw."""
         return 1 if self.every_draw else thinning_for(self.table, self.tail.n, self.method.level)
 
 
 def apply_prior(sources: Sequence[Source]) -> Array:
-    """Give each source its posterior draws of ξ, and return the p-value of the prior for each."""
+    """Set each source's `shapes` to posterior draws of ξ, and return a p-value for each.
+
+    The p-value is two-sided, and is small if the data disagree with the prior.
+    """
     p_values = np.empty(len(sources))
     for places, batch, samples in _batches(sources):
         first, estimates = batch[0], np.array([source.centre for source in batch])
@@ -96,20 +145,24 @@ def point_estimates(sources: Sequence[Source]) -> Array:
 
 
 def _from_draws(source: Source) -> list[float]:
-    """Return the `FIGURES` from draws in order of ξ, where the record alone does not fix them."""
+    """Return the `FIGURES` of a fit with historic floods, by summarising its draws.
+
+    The draws are in order of ξ. The location and scale are medians over the middle fifth of them,
+    so that they suit the median ξ. The scale is raised if the support would not cover the data.
+    """
     draws = draws_of(source)
     shapes, count = draws.shape[0], draws.shape.shape[1]
     xi, lower, upper = median_and_limits(shapes, source.method.level).tolist()
     middle = slice(4 * count // 10, 6 * count // 10)
     location = float(np.median(np.broadcast_to(draws.location[0], count)[middle]))
     ends = np.array([source.tail.recorded[0], source.tail.points[-1]])
-    covering = float((xi * (location - ends)).max()) * (1 + 1e-9)  # the least that covers the data
+    covering = float((xi * (location - ends)).max()) * (1 + 1e-9)  # the least scale allowed
     scale = max(float(np.median(draws.scale[0, middle])), covering)
     return [xi + 0.0, lower + 0.0, upper + 0.0, float(shapes.std()), location, scale]
 
 
 def parameter_draws(sources: Sequence[Source]) -> Iterator[tuple[list[int], ParameterDraws]]:
-    """Yield the draws of sources with equal options, a batch at a time, with their places."""
+    """Yield batches of draws, each with its sources' indices. The sources share their options."""
     if sources and sources[0].historic:
         return (([place], historic_draws(source)[0]) for place, source in enumerate(sources))
     return _record_draws(sources)
@@ -117,7 +170,7 @@ def parameter_draws(sources: Sequence[Source]) -> Iterator[tuple[list[int], Para
 
 @lru_cache(maxsize=1)  # a fit asks for them again for its warnings, and then for its levels
 def historic_draws(source: Source) -> tuple[ParameterDraws, float]:
-    """Return a source's draws given its historic floods, and how many of them were effective."""
+    """Return a source's draws given its historic floods, and their effective sample size."""
     assert source.historic is not None
     assert source.years is not None
     ((_, draws),) = _record_draws([source])
@@ -146,7 +199,11 @@ def draws_of(source: Source) -> ParameterDraws:
 
 
 def _batches(sources: Sequence[Source]) -> Iterator[tuple[list[int], list[Source], Samples]]:
-    """Yield small batches of sources that have equal counts, and use the same samples."""
+    """Yield small batches of sources, with their indices and the simulated samples they share.
+
+    Sources share samples if they have the same size, as many values known only by rank, and
+    estimates between the same two nodes of the grid of ξ.
+    """
     groups, nodes = defaultdict(list), nodes_below(np.array([s.centre for s in sources]))
     for place, (source, node) in enumerate(zip(sources, nodes.tolist(), strict=True)):
         groups[source.tail.n, source.tail.censored + source.tail.low, node].append(place)
@@ -164,6 +221,7 @@ def _batches(sources: Sequence[Source]) -> Iterator[tuple[list[int], list[Source
 def _samples(
     family: str, table: ErrorTable, n: int, unknown: int, node: int, thinning: int
 ) -> Samples:
+    """Return the `Samples` for n points, of which `unknown` are known only by their rank."""
     return Samples(
         table, n, node, SOLUTIONS[family].pivot(table, n, unknown, xi_at(node)), thinning
     )

@@ -1,4 +1,9 @@
-"""Priors on ξ, and the posterior: their product with the density of the data's own draws of ξ."""
+"""Check a prior on ξ, and combine it with the data to give a posterior.
+
+The data enter through ξ*, the draws of ξ that the module `draws` makes without a prior. Their
+density takes the place of the likelihood, so the posterior is its product with the prior. A *normal
+score* is Φ⁻¹ of a cumulative probability.
+"""
 
 import copyreg
 from dataclasses import dataclass
@@ -22,11 +27,11 @@ NAMED = {
     "broad": (0.0, 0.14),
     "gumbel": (0.0, 0.0),
 }
-FREEDOM = 4  # degrees of it, of that t distribution
+FREEDOM = 4  # the degrees of freedom of that t distribution
 
-_SCORES = np.linspace(-7, 7, 281)  # normal scores, at whose quantiles a density is resolved
-_KNOTS = np.linspace(-2.5, 2.5, 11)  # those that 8,000 samples give well: 50 lie beyond each end
-_NARROWEST = 1e-13  # of a prior's middle, for doubles to resolve it
+_SCORES = np.linspace(-7, 7, 281)  # the normal scores at which quantiles are tabulated
+_KNOTS = np.linspace(-2.5, 2.5, 11)  # normal scores; 50 of 8,000 draws lie beyond each end
+_NARROWEST = 1e-13  # a prior that is relatively narrower than this is lost in floating-point error
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +107,7 @@ def _named(text: str) -> Prior | None:
 
 
 def _is_template(prior: Any) -> bool:
-    """Return whether it is such as `stats.norm` itself, which would pass for N(0, 1)."""
+    """Return whether it is an unfrozen distribution, like `stats.norm` with no parameters."""
     from scipy import stats
 
     return getattr(stats, str(getattr(prior, "name", "")), None) is prior
@@ -133,8 +138,8 @@ class Posterior:
     """The product of a prior and the density of the draws' ξ*.
 
     Weighting the draws by the prior would leave only a few with any weight, if it were narrow or
-    far from them. So their density is smoothed: a normal score that is straight in ξ between knots.
-    A flat prior then gives back the interval that there is with none.
+    far from them. So their density is smoothed, by taking their normal score to be piecewise linear
+    in ξ. A flat prior then gives the same interval as no prior.
     """
 
     def __init__(self, shapes: Array, prior: Prior) -> None:

@@ -359,8 +359,9 @@ def _restarts(layout: Layout, lines: Any, times: Any) -> str | None:
     if repeated <= 5 * np.count_nonzero(against):
         return None
     return (
-        f"{layout.text.at(lines[np.argmax(against) + 1])}: the dates start again, and {repeated:,} come "
-        f"more than once; if the file holds several records, {several_records_remedy()}"
+        f"{layout.text.at(lines[np.argmax(against) + 1])}: the dates start again, and "
+        f"{repeated:,} come more than once; if the file holds several records, "
+        f"{several_records_remedy()}"
     )
 
 
