@@ -192,6 +192,7 @@ def low_outliers(context: Context) -> Section:
     """Report the misses when some years have no flood, with ``floor="auto"`` and without."""
     table = context.table("low-outliers", _low_outliers_table)
     cells = both_sides(table) + " (" + both_sides(table, "no_floor_") + ")"
+    cells = cells.mask(table[["low", "high"]].max(axis=1) > _TARGET, "**" + cells + "**")
     clean = table["declared"][table["dry years"] == "none"]
     at_random = table["dry years"].str.contains("random")
     text = (
@@ -200,18 +201,20 @@ def low_outliers(context: Context) -> Section:
         "only by its rank assumes that the dry years are those that would have had the lowest "
         "floods. If they fall *at random* instead, the other years keep their own low floods, and "
         "the fit reads that longer lower tail as a sign of a shorter upper one. The true level "
-        "then allows for the share of dry years. A small value also counts in full unless it is far "
-        "enough below the rest to be found.\n\nThere is no prior. A cell gives the percentage of "
+        "then allows for the share of dry years. A small value also counts in full unless it is "
+        "far enough below the rest to be found.\n\n"
+        "There is no prior. A cell gives the percentage of "
         f"{table['trials'].max():,} intervals for the {_PERIOD}-year level that are too low, and "
         'too high, with `floor="auto"`, and then in brackets with no floor. '
-        f"{link('low-outliers')} also has how often low outliers are declared, and how many.\n\n"
+        f"{link('low-outliers')} also has how often low outliers are declared, and how many. "
+        f"Cases that miss over {_TARGET:.1%} of the time on a side are in bold.\n\n"
         + _by_xi(table, ["dry years", "years"], cells)
     )
     finding = (
-        f"**With low outliers counted only by rank,** {_verdict(table[~at_random])}, if any dry "
-        f"years are the lowest. If they fall at random, {_verdict(table[at_random])}; with no "
-        f"floor it is too low up to {table['no_floor_low'].max():.0%} of the time. Low outliers "
-        f"are declared in {percent_range(clean)}% of samples that have none."
+        "**Low outliers count only by rank.** If the dry years are the lowest, or there are none, "
+        f"{_verdict(table[~at_random])}. If they fall at random, {_verdict(table[at_random])}. "
+        f"With no floor it is too low up to {table['no_floor_low'].max():.0%} of the time. Low "
+        f"outliers are declared in {percent_range(clean)}% of samples that have none."
     )
     return Section("Low outliers", text, finding=finding)
 

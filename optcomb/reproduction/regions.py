@@ -117,7 +117,10 @@ def unlike_site(context: Context) -> Section:
     text = (
         f"A site with ξ = {worst['xi']:g}, pooled with nine whose ξ is 0, has a 95% interval that "
         f"covers its ξ {1 - worst['xi_low'] - worst['xi_high']:.1%} of the time, and its "
-        f"{_PERIOD}-year level {1 - worst['level_low'] - worst['level_high']:.1%}.\n\n"
+        f"{_PERIOD}-year level {1 - worst['level_low'] - worst['level_high']:.1%}. A smaller "
+        "difference is harder to see in a short record, so the pooled interval is then kept more "
+        f"often: the level's interval is too low up to {table['level_low'].max():.0%} of the time."
+        "\n\n"
         f"Each of {table['trials'].max():,} regions has ten independent sites of {len(_YEARS)} "
         "annual maxima. Pooling pulls the odd site towards the others, so where its own interval "
         "excludes their mean ξ, `pool` gives an interval that spans both its own and the pooled "

@@ -141,3 +141,25 @@ def test_the_committed_gev_priors_and_pools_hold():
     over = regions.loc[misses > 0.05, ["sites", "storms", "spread"]]
     assert over.to_numpy().tolist() == [[50, "logistic", 0]]  # the report's 5.4%
     assert misses.max() < 0.055
+
+
+def test_the_committed_trends_and_historic_floods_hold():
+    trends, floods = (
+        pd.read_csv(RESULTS / f"{name}.csv") for name in ("trends", "historic-floods")
+    )
+    assert (len(trends), len(floods)) == (24, 12)
+    assert pd.concat([trends, floods])[["low", "high"]].max(axis=None) <= 0.055
+    assert floods[["width_ratio", "rmse_ratio"]].max(axis=None) < 1
+
+
+def test_the_committed_low_outliers_hold_where_the_report_says():
+    table = pd.read_csv(RESULTS / "low-outliers.csv", index_col="dry years")
+    assert table.loc["none", "declared"].max() <= 0.05
+    assert table.loc[["none", "the lowest fifth, zero"], ["low", "high"]].max(axis=None) <= 0.055
+    dry = table.drop("none").groupby("dry years")[["low", "no_floor_low"]].mean()
+    assert (dry["low"] < dry["no_floor_low"]).all()
+
+
+def test_the_committed_unlike_site_is_covered():
+    site = pd.read_csv(RESULTS / "unlike-site.csv", index_col="xi").loc[0.8]
+    assert max(site["xi_low"] + site["xi_high"], site["level_low"] + site["level_high"]) <= 0.12
