@@ -16,13 +16,13 @@ from .inference.pool import Region as Region
 from .inference.pool import pool as pool
 from .inference.result import Estimate as Estimate
 from .plots.curves import plot_efficiency as plot_efficiency
+from .plots.curves import plot_frontier as plot_frontier
 from .plots.fit import plot_diagnostics as plot_diagnostics
 from .plots.fit import plot_fit as plot_fit
+from .plots.fit import plot_region as plot_region
 from .plots.fit import plot_stability as plot_stability
-from .plots.frontier import plot_frontier as plot_frontier
 from .plots.levels import plot_return_levels as plot_return_levels
 from .plots.levels import plot_trend as plot_trend
-from .plots.region import plot_region as plot_region
 from .plots.weights import plot_weights as plot_weights
 from .reader.read import read as read
 from .records.maxima import maxima as maxima

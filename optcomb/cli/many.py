@@ -246,7 +246,7 @@ def _write_netcdf(table: "pd.DataFrame", path: Path, choices: list[str]) -> None
 
 def _draw(region: "Region", path: Path, label: str | None) -> None:
     """Write the figure of a pooled region."""
-    from optcomb.plots.region import plot_region
+    from optcomb.plots.fit import plot_region
     from optcomb.plots.style import figure_file
 
     with figure_file(path) as (ax,):

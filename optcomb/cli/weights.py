@@ -270,7 +270,7 @@ def frontier(
     over the range of xi is least, as weights --least-mse does.
     """
     outputs = check_outputs(as_json, out, plot, filter(None, (against, *marks)))
-    from optcomb.plots.frontier import plot_frontier
+    from optcomb.plots.curves import plot_frontier
     from optcomb.plots.style import figure_file
     from optcomb.validator.least_mse import frontier
 

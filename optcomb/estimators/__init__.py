@@ -1,5 +1,5 @@
 """From a name to an estimator of ξ: our combinations, the classical rivals, and users' functions.
 
 `names` checks a name and `build` computes it. The `_classical` modules hold the rivals' formulas,
-and the `_intervals` modules the usual confidence intervals that ours are compared with.
+and `classical_intervals` the usual confidence intervals that ours are compared with.
 """

@@ -24,7 +24,7 @@ from optcomb.basis.combination import Combination, base_of, evaluate_simulated, 
 from optcomb.basis.family import family_named
 from optcomb.basis.patterns import Pattern
 from optcomb.covariance.samples import Block, Purpose, Stream
-from optcomb.covariance.variance import exact_variances
+from optcomb.covariance.smooth import exact_variances
 from optcomb.estimators.build import build_censored
 from optcomb.estimators.names import parse
 from optcomb.support import limits

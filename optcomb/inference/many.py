@@ -2,31 +2,34 @@
 
 The records are read and fitted a batch at a time, here or on workers, and only the table is kept.
 So memory does not grow with a grid beyond its table. `pool` uses the same pieces.
+
+A grid's table is a `GridTable`, which goes back to xarray with its coordinates and CF labels.
 """
 
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
 from optcomb.covariance.samples import Rng
 from optcomb.inference.fitting import Options, fit_all, prepare
-from optcomb.inference.grid_table import grid_table
 from optcomb.inference.interval import DEFAULT_WEIGHTS
 from optcomb.inference.levels import COLUMNS, Question, answers, no_trend, questions, table_warnings
 from optcomb.inference.result import Estimate, source_of
 from optcomb.records.collection import Batch, Collection, is_empty, split
 from optcomb.records.column import Cell
+from optcomb.records.declustering import as_text
 from optcomb.records.record import Record
 from optcomb.support.checks import check_number
 from optcomb.support.messages import InputError, on_command_line, option, speaking
 from optcomb.support.progress import showing_progress, tracking
 from optcomb.support.workers import run_lazily
+from optcomb.version import __version__
 
 Row = dict[str, Any]
 __path__: list[str] = []  # so that a pickle of version 1.2 can look here for its `many.pool`
@@ -39,7 +42,44 @@ _TEXTS = ("separation", "warnings", "error")
 _FIELDS = (*_NUMBERS, *_COUNTS, *_OPTIONAL, "separation", "trend_p_value", "low_outliers")
 _TREND = ("slope", "slope_lower", "slope_upper", "at")
 _TASKS = 16  # at the least, whatever `jobs` is
+_FEWEST_VALUES = 2_000  # in a task, as a smaller one is mostly overhead
 _BATCH_RECORDS, _BATCH_VALUES = 500, 2_000_000  # a batch holds several copies of its values
+_IN_DATA_UNITS = {
+    "scale": "scale parameter",
+    "location": "location parameter",
+    "threshold": "threshold",
+    "resolution": "rounding step",
+}
+_PLAIN = {
+    "xi": "shape parameter xi",
+    "lower": "lower limit of xi",
+    "upper": "upper limit of xi",
+    "own_xi": "shape parameter xi of the cell alone",
+    "own_lower": "lower limit of xi of the cell alone",
+    "own_upper": "upper limit of xi of the cell alone",
+    "xi_without_prior": "shape parameter xi without the prior",
+    "level": "confidence level",
+    "se": "standard error of xi",
+    "exceedances": "number of values fitted",
+    "observations": "number of values in the record",
+    "missing": "number of missing values",
+    "ties": "number of tied values",
+    "censored": "number of capped values",
+    "low_outliers": "number of low outliers",
+    "p_value": "p-value of the Anderson-Darling test of fit",
+    "trend_p_value": "p-value of the test for a trend",
+}
+_OTHERS = {
+    "years": {"long_name": "length of the record", "units": "year"},
+    "rate": {"long_name": "events a year", "units": "year-1"},
+    "separation": {"long_name": "run length of the declustering"},
+    "warnings": {"long_name": "reasons not to trust the fit"},
+    "error": {"long_name": "reason that a figure is missing"},
+    "slope": {"long_name": "slope of the trend, for each unit of the covariate"},
+    "slope_lower": {"long_name": "lower limit of the slope"},
+    "slope_upper": {"long_name": "upper limit of the slope"},
+    "at": {"long_name": "value of the covariate at which the levels hold"},
+}
 
 
 def estimate_many(
@@ -229,7 +269,9 @@ def _rows(job: Job, batch: Batch) -> list[tuple[int, Row]]:
 
 def batch_size(count: int, length: int) -> int:
     """Return how many records of this length make one task."""
-    return max(1, min(count // _TASKS, _BATCH_RECORDS, _BATCH_VALUES // max(length, 1)))
+    length = max(length, 1)
+    size = max(count // _TASKS, _FEWEST_VALUES // length)
+    return max(1, min(size, _BATCH_RECORDS, _BATCH_VALUES // length))
 
 
 def over_records(
@@ -286,3 +328,54 @@ def warn_of_rows(table: pd.DataFrame) -> None:
 def label(index: pd.Index, position: int) -> Any:
     """Return a record's name, without NumPy's wrapping."""
     return index[position : position + 1].tolist()[0]
+
+
+class GridTable(pd.DataFrame):
+    """A DataFrame with a row for each cell, whose `to_xarray` can be written as NetCDF."""
+
+    _metadata: ClassVar[list[str]] = ["_coordinates", "_labels"]
+    _coordinates: Any = None  # the grid's that do not depend on time
+    _labels: Any = None  # the CF attributes of each column
+
+    @property
+    def _constructor(self) -> type:
+        return GridTable
+
+    def to_xarray(self) -> Any:
+        """Return the grid as a Dataset, with each cell's warnings joined into one text."""
+        table = pd.DataFrame(self)
+        if "warnings" in table:
+            table = table.assign(warnings=table["warnings"].map(" ".join).astype(object))
+        if "separation" in table:
+            texts = [None if gap is None else str(as_text(gap)) for gap in table["separation"]]
+            table = table.assign(separation=pd.Series(texts, table.index, object))
+        dataset = table.to_xarray()
+        for name, coordinate in (self._coordinates or {}).items():
+            if name in dataset.dims:
+                dataset[name].attrs = {k: v for k, v in coordinate.attrs.items() if k != "bounds"}
+            elif name not in dataset.variables and set(coordinate.dims) <= set(dataset.dims):
+                with suppress(ValueError):  # only some of the cells are left
+                    dataset.coords[name] = coordinate
+        for name, variable in dataset.data_vars.items():
+            variable.attrs.update((self._labels or {}).get(name, {}))
+        return dataset.assign_attrs(Conventions="CF-1.8", source=f"optcomb {__version__}")
+
+
+def grid_table(table: pd.DataFrame, grid: Any, dim: Any, levels: dict[str, str]) -> GridTable:
+    """Return the table of a DataArray's cells. `levels` describes each column of levels.
+
+    A column that is named like a coordinate, as ``level`` may be, would replace it. So it is
+    renamed, to start with ``fit_``.
+    """
+    units = {"units": grid.attrs["units"]} if "units" in grid.attrs else {}
+    labels = {key: {"long_name": text} | units for key, text in (_IN_DATA_UNITS | levels).items()}
+    labels |= {key: {"long_name": text, "units": "1"} for key, text in _PLAIN.items()} | _OTHERS
+    counts = table.select_dtypes("Int64")
+    table = table.astype({key: float if table[key].hasnans else np.int64 for key in counts})
+    renamed = {name: f"fit_{name}" for name in table.index.names}
+    result = GridTable(table.rename(columns=renamed))
+    result._labels = {renamed.get(key, key): label for key, label in labels.items()}
+    kept = (name for name, coordinate in grid.coords.items() if dim not in coordinate.dims)
+    result._coordinates = {name: grid[name].variable.to_base_variable().compute() for name in kept}
+    result.attrs["dim"] = str(dim)
+    return result

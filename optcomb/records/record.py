@@ -145,19 +145,6 @@ class Record:
             f"({count:,} of {count + len(self.values):,}).",
         )
 
-    @property
-    def cautions(self) -> tuple[str, ...]:
-        """Former name of `warnings`."""
-        return self.warnings
-
-    def event_counts(self, separation: Separation, enough: int) -> tuple[Array, Indices]:
-        """Former home of `Runs.event_counts`."""
-        return self.runs.event_counts(separation, enough)
-
-    def clustering(self, places: Indices) -> tuple[str, ...]:
-        """Former home of `Runs.cluster_warnings`."""
-        return self.runs.cluster_warnings(places)
-
     def years_of(self, year_start: int) -> Indices | None:
         """Return the year of each place. A file of annual maxima may have its own start."""
         start = start_of_year(self.column.attrs, year_start)

@@ -15,7 +15,7 @@ from scipy.special import exprel
 
 from optcomb.basis.gpd import simulated_points
 from optcomb.covariance.samples import Purpose, Stream
-from optcomb.estimators import gev_intervals, gpd_intervals
+from optcomb.estimators import classical_intervals
 from optcomb.inference.interval import DEFAULT_WEIGHTS
 from optcomb.inference.method import Method
 from optcomb.inference.prior import FREEDOM, NAMED
@@ -84,7 +84,7 @@ def _coverage_rows(context: Context, n: int) -> Rows:
         rows.append(
             {"n": n, "xi": xi, "trials": count, "optcomb": share}
             | {"se": (share * (1 - share) / count) ** 0.5, "median_width": np.median(upper - lower)}
-            | gpd_intervals.likelihood_coverage(x, xi, _LEVEL)
+            | classical_intervals.likelihood_coverage(x, xi, _LEVEL)
         )
     return rows
 
@@ -112,7 +112,7 @@ def return_levels(context: Context) -> Section:
         "interval would be too low. Near ξ = −0.5 with many events, ours mixes two pivots and is "
         "too wide. The rivals run on every fifth of the same records, and hold the rate fixed, as "
         f"is usual ({link('return-levels-rivals')}). The bootstrap is that of pyextremes: "
-        f"percentiles of {gpd_intervals.RESAMPLES} refits by likelihood. Both keep to ξ ≥ −1.\n\n"
+        f"percentiles of {classical_intervals.RESAMPLES} refits by likelihood. Both keep to ξ ≥ −1.\n\n"
         + markdown_table(_misses_by_size(pd.concat([ours, rivals]), "k").reset_index())
     )
     finding = (
@@ -171,8 +171,8 @@ def _level_rows(context: Context, count: int, records: dict[int, int], rivals: b
             if rivals:
                 for sample in y[first::_RIVAL_EVERY]:
                     asked = sample, logs, truths, _LEVEL
-                    sides["profile"].append(gpd_intervals.profile_sides(*asked))
-                    sides["bootstrap"].append(gpd_intervals.bootstrap_sides(*asked, random))
+                    sides["profile"].append(classical_intervals.profile_sides(*asked))
+                    sides["bootstrap"].append(classical_intervals.bootstrap_sides(*asked, random))
             else:
                 fits = context.estimate_many(y, 0, years=1, periods=periods)
                 lower, upper = (_columns(fits, end, periods) for end in ("lower", "upper"))
@@ -243,8 +243,10 @@ def _gev_rows(context: Context, n: int, xi: float, trials: int, rivals: bool) ->
     if rivals:
         asked = x[:_GEV_RIVAL_TRIALS], periods, _LEVEL
         intervals = {
-            "profile": gev_intervals.profile_interval(*asked),
-            "bootstrap": gev_intervals.bootstrap_interval(*asked, random, resamples=_GEV_RESAMPLES),
+            "profile": classical_intervals.profile_interval(*asked),
+            "bootstrap": classical_intervals.bootstrap_interval(
+                *asked, random, resamples=_GEV_RESAMPLES
+            ),
         }
         fitted = {name: ~np.isnan(ends).any(axis=(0, 2)) for name, ends in intervals.items()}
         return [
@@ -294,7 +296,7 @@ def _predictive_rows(context: Context, k: int, xi: float, trials: int) -> Rows:
     """Return how often each method's level is exceeded, over how often it should be."""
     y = _excess(np.sort(context.random(2, k).standard_exponential((trials, k))), xi)
     fits = context.estimate_many(y, 0, years=1, probabilities=1 - 1 / _RARITY)
-    shape, scale = np.hstack([gpd_intervals.resampled_mle(row, np.ones((1, k))) for row in y])
+    shape, scale = np.hstack([classical_intervals.resampled_mle(row, np.ones((1, k))) for row in y])
     usual = stats.genpareto.isf(1 / _RARITY, shape, scale=scale)
     levels = np.array([fits["predictive_0.99"], fits["quantile_0.99"], usual])
     ratios = _RARITY * stats.genpareto.sf(levels, xi)

@@ -19,7 +19,7 @@ from optcomb.basis.patterns import Pattern
 from optcomb.basis.spaces import Dense, Sampled, threads_in
 from optcomb.covariance.exact import by_magnitude
 from optcomb.covariance.sampled import covariances_in, training_space, training_stream
-from optcomb.covariance.variance import exact_variances
+from optcomb.covariance.smooth import exact_variances
 from optcomb.solver.minimum import least_variances, trained_in
 from optcomb.solver.relative import training_loss
 from optcomb.solver.routes import LARGEST_DENSE, ErrorEstimate, penalise, warn_if_unsettled

@@ -12,8 +12,7 @@ from optcomb.basis.patterns import Stored
 from optcomb.basis.spaces import Smooth
 from optcomb.basis.spacings import gaps_of
 from optcomb.covariance.exact import linear_variance
-from optcomb.covariance.smooth import smooth_covariances
-from optcomb.covariance.variance import exact_variances
+from optcomb.covariance.smooth import exact_variances, smooth_covariances
 
 
 @functools.lru_cache(maxsize=1)

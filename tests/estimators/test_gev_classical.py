@@ -5,7 +5,11 @@ from scipy import optimize, stats
 
 import optcomb as oc
 from optcomb.estimators import gev_classical
-from optcomb.estimators.gev_intervals import bootstrap_interval, profile_interval, return_levels
+from optcomb.estimators.classical_intervals import (
+    bootstrap_interval,
+    profile_interval,
+    return_levels,
+)
 
 PERIODS = np.array([2.0, 100.0])
 

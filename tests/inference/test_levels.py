@@ -9,7 +9,7 @@ from scipy import optimize, stats
 
 import optcomb as oc
 from optcomb.basis.gpd import simulated_points
-from optcomb.estimators.gpd_intervals import profile_sides
+from optcomb.estimators.classical_intervals import profile_sides
 from optcomb.inference import parameters
 from optcomb.inference.draws import shape_draws
 from optcomb.inference.gpd import scales_by_total

@@ -7,7 +7,7 @@ from scipy import stats
 from scipy.special import exprel
 
 import optcomb as oc
-from optcomb.inference.region import Model, error_correlation
+from optcomb.inference.pool import Model, error_correlation
 from optcomb.reproduction.regions import gumbel_values
 from optcomb.support import limits
 
@@ -158,7 +158,7 @@ def test_too_few_sites_and_too_many():
 
 
 def test_the_order_of_the_sites_changes_nothing(monkeypatch):
-    monkeypatch.setattr("optcomb.inference.region._SAMPLED_SITES", 6)
+    monkeypatch.setattr("optcomb.inference.pool._SAMPLED_SITES", 6)
     table = sites(0.1, 14, "Gaussian")
     table.iloc[:15, :3] = np.nan
     first = oc.pool(table, family="gev", periods=100)
