@@ -417,7 +417,7 @@ def _legend(fit: "Estimate", figures: Row) -> list[str]:
         )
     return [
         *lines,
-        "The predictive level is exceeded that often, allowing for the fit's uncertainty.",
+        "The predictive level is exceeded once in its period, allowing for the fit's uncertainty.",
     ]
 
 

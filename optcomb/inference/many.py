@@ -42,7 +42,6 @@ _TEXTS = ("separation", "warnings", "error")
 _FIELDS = (*_NUMBERS, *_COUNTS, *_OPTIONAL, "separation", "trend_p_value", "low_outliers")
 _TREND = ("slope", "slope_lower", "slope_upper", "at")
 _TASKS = 16  # at the least, whatever `jobs` is
-_FEWEST_VALUES = 2_000  # in a task, as a smaller one is mostly overhead
 _BATCH_RECORDS, _BATCH_VALUES = 500, 2_000_000  # a batch holds several copies of its values
 _IN_DATA_UNITS = {
     "scale": "scale parameter",
@@ -269,9 +268,7 @@ def _rows(job: Job, batch: Batch) -> list[tuple[int, Row]]:
 
 def batch_size(count: int, length: int) -> int:
     """Return how many records of this length make one task."""
-    length = max(length, 1)
-    size = max(count // _TASKS, _FEWEST_VALUES // length)
-    return max(1, min(size, _BATCH_RECORDS, _BATCH_VALUES // length))
+    return max(1, min(count // _TASKS, _BATCH_RECORDS, _BATCH_VALUES // max(length, 1)))
 
 
 def over_records(

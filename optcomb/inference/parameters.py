@@ -108,7 +108,12 @@ class Source:
     @property
     def thinning(self) -> int:
         """The k for which one simulated sample in k is used as a draw."""
-        return 1 if self.every_draw else thinning_for(self.table, self.tail.n, self.method.level)
+        if self.every_draw:
+            return 1
+        thinning = thinning_for(self.table, self.tail.n, self.method.level)
+        # A prior leaves the location and the scale to set a GEV's levels, and one pivot cannot
+        # spread the draws evenly over both.
+        return min(thinning, 4) if self.method.prior and self.method.family == "gev" else thinning
 
 
 def apply_prior(sources: Sequence[Source]) -> Array:

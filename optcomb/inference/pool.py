@@ -424,7 +424,7 @@ def _pooled(
 ) -> Iterator[tuple[int, Row]]:
     """Yield each site's position and pooled row. Sites of one size are next to each other."""
     members = list(zip(sites, model.errors.tolist(), model.means_of_others.tolist(), strict=True))
-    size = batch_size(len(sites), sites[-1].fit.exceedances)
+    size = batch_size(len(sites), 1)
     tasks = [partial(_rows, job, model, members[i : i + size]) for i in range(0, len(sites), size)]
     for part in run_lazily(tasks, len(tasks), jobs, "Pooling"):
         yield from part

@@ -212,7 +212,7 @@ def only_column(table: Any, remedy: str) -> Any:
     if table.shape[1] > 1:
         table = indexed_by_time(table).select_dtypes("number")
     if table.shape[1] != 1:
-        cause = f"there must be one column of numbers beside any times, not {table.shape[1]}"
+        cause = f"beside any times there must be one column of numbers, not {table.shape[1]}"
         raise InputError(cause, remedy)
     return table.iloc[:, 0]
 
