@@ -112,7 +112,8 @@ def return_levels(context: Context) -> Section:
         "interval would be too low. Near ξ = −0.5 with many events, ours mixes two pivots and is "
         "too wide. The rivals run on every fifth of the same records, and hold the rate fixed, as "
         f"is usual ({link('return-levels-rivals')}). The bootstrap is that of pyextremes: "
-        f"percentiles of {classical_intervals.RESAMPLES} refits by likelihood. Both keep to ξ ≥ −1.\n\n"
+        f"percentiles of {classical_intervals.RESAMPLES} refits by likelihood. "
+        "Both keep to ξ ≥ −1.\n\n"
         + markdown_table(_misses_by_size(pd.concat([ours, rivals]), "k").reset_index())
     )
     finding = (

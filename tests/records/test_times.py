@@ -106,7 +106,7 @@ def test_a_header_of_years_is_refused(kind):
 
 
 def test_two_columns_of_numbers_are_not_one_record():
-    with pytest.raises(ValueError, match="beside any times .* one column of numbers, not 2"):
+    with pytest.raises(ValueError, match=r"beside any times .* one column of numbers, not 2"):
         oc.maxima(FLOW.reset_index().assign(stage=1.5))
 
 
