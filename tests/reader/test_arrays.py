@@ -185,6 +185,7 @@ def test_damaged_or_oversized_netcdf_is_refused(netcdf, form, reader, monkeypatc
 
 
 def test_parquet_keeps_years_that_pandas_saved_as_a_range(tmp_path):
+    pytest.importorskip("pyarrow")
     file = tmp_path / "peaks.parquet"
     pd.DataFrame({"flow": FLOW}, pd.RangeIndex(1981, 2021, name="year")).to_parquet(file)
     assert (read(file).tolist(), read(file).index.year.tolist()) == ([*FLOW], [*range(1981, 2021)])
