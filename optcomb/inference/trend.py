@@ -25,6 +25,7 @@ from scipy.special import chdtrc, ndtr, ndtri
 from optcomb.inference.draws import ParameterDraws
 from optcomb.inference.numerics import LARGEST_LOG, mean_ranks, spread_evenly
 from optcomb.records.column import as_column
+from optcomb.records.maxima import years_in_words
 from optcomb.records.record import Record
 from optcomb.records.timeline import DAY, YEAR_DAYS
 from optcomb.support.checks import Array, Indices, check_choice
@@ -107,7 +108,7 @@ class TrendModel:
         if len(absent := years[self.years[places] != years]):
             raise InputError(
                 f"the covariate has no value for {len(absent):,} of the record's years "
-                f"({_listed(absent)})",
+                f"({years_in_words(absent, _MOST_NAMED)})",
                 "extend it, or fit only its years" + either("", ", with --from and --to"),
             )
         return self.values[places]
@@ -183,7 +184,7 @@ def _check_maxima(model: TrendModel, years: Indices, z: Array, y: Array) -> None
     if model.kind == "scale" and y.min() <= 0:
         raise InputError(
             f"a scale trend needs annual extremes above zero, and those of "
-            f"{_listed(years[y <= 0])} are not",
+            f"{years_in_words(years[y <= 0], _MOST_NAMED)} are not",
             f"give {option('trend', 'shift')}",
         )
 
@@ -232,20 +233,6 @@ def extrapolation_warnings(trend: Trend, places: list[float]) -> list[str]:
 
 def _stretch(logs: Any) -> Any:
     return np.exp(np.clip(logs, -LARGEST_LOG / 2, LARGEST_LOG / 2))
-
-
-def _listed(years: Indices) -> str:
-    """Return ascending years as in "1901, 1914 to 1918"."""
-    runs = np.split(years, np.flatnonzero(np.diff(years) > 1) + 1)
-    named = [" to ".join(map(str, dict.fromkeys(run[[0, -1]].tolist()))) for run in runs]
-    return ", ".join(named[:_MOST_NAMED]) + (" and more" if len(named) > _MOST_NAMED else "")
-
-
-def trend_test(
-    record: Record, places: Indices, timed: bool
-) -> tuple[float | None, tuple[str, ...]]:
-    """Return `trend_tests` of one record."""
-    return trend_tests([record], [places], timed)[0]
 
 
 def trend_tests(

@@ -265,7 +265,7 @@ _OTHERS |= dict.fromkeys("bBh", NAME) | dict.fromkeys("uw", "(?P<weekday>0)")
 _OTHERS |= dict.fromkeys("aA", r"(?P<day_name>[a-z\x80-\xff]+)")
 _JOINED_YEARS = dict.fromkeys("YG", "(?P<year>0000)") | {"y": "(?P<year>(?P<short>00))"}
 _USUAL_TIME = re.compile(r"[ T]%[HI]:%M(?::%S)?(?: ?%p)?$")  # which any date may be followed by
-_LADDER = {"year": "%Y", "month": "%m", "day": "%d", "hour": "%H", "minute": "%M", "second": "%S"}
+_CODES = {"year": "%Y", "month": "%m", "day": "%d", "hour": "%H", "minute": "%M", "second": "%S"}
 
 
 def forms_of(date_format: str) -> Forms:
@@ -327,11 +327,11 @@ def _check_parts(form: re.Pattern[str], date_format: str) -> None:
     if weekly and not parts & {"weekday", "day_name", "day"}:
         raise InputError(f"the date format {date_format!r} has no weekday", "add %u")
     parts |= {"month", "day"} if weekly or "ordinal" in parts else set()
-    rungs = [rung for rung, part in enumerate(_LADDER) if part in parts] or [-1, 1]
+    places = [place for place, part in enumerate(_CODES) if part in parts] or [-1, 1]
     if lacking := [
-        part for part in list(_LADDER)[max(rungs[0], 0) : rungs[-1]] if part not in parts
+        part for part in list(_CODES)[max(places[0], 0) : places[-1]] if part not in parts
     ]:
-        remedy = f"write it as {_LADDER[lacking[0]]}"
+        remedy = f"write it as {_CODES[lacking[0]]}"
         if lacking[0] == "month":
             remedy += ", since %M is the minute"
         raise InputError(f"the date format {date_format!r} has no {lacking[0]}", remedy)

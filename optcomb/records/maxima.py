@@ -234,7 +234,7 @@ def annual_maxima(record: Record, year_start: int, min_coverage: float | None) -
             notes.append(blanks)
     if kept:
         notes.append(
-            f"Incomplete years are kept if their maximum is large anyway ({_ranges(kept)}); "
+            f"Incomplete years are kept if their maximum is large anyway ({years_in_words(kept)}); "
             "the true maximum may have been larger still."
         )
     if calendar.coverage and (month := calendar.coverage.better_start(year_start)):
@@ -243,7 +243,8 @@ def annual_maxima(record: Record, year_start: int, min_coverage: float | None) -
             f"{calendar.coverage.season}, in two; give {option('year_start', month)}."
         )
     if empty:
-        cause = f"no event is listed in {len(empty):,} of the {span:,} years ({_ranges(empty)})"
+        cause = f"no event is listed in {len(empty):,} of the {span:,} years"
+        cause += f" ({years_in_words(empty)})"
         remedy = f"fit the events themselves, with {option('family', 'gpd')}"
         if len(empty) > _EMPTY * span:
             refusal = InputError(f"{cause}, so their maxima are unknown", remedy)
@@ -341,7 +342,7 @@ def _yearly_warnings(calendar: Calendar, year_start: int) -> tuple[str, ...]:
     span, stated = years.item(-1) - years.item(0) + 1, calendar.stated_yearly
     sparse = len(years) < (1 - _EMPTY) * span and not stated
     if calendar.repeats and not stated:
-        cause = f"some share a year ({_ranges(years[1:][years[1:] == years[:-1]])})"
+        cause = f"some share a year ({years_in_words(years[1:][years[1:] == years[:-1]])})"
     elif sparse and not calendar.readings and calendar.finer_than_years:
         cause = f"only {len(years):,} of their {span:,} years have one"
     elif sparse and apart > 1:
@@ -368,12 +369,12 @@ def _incomplete(years: Any, min_coverage: float | None) -> str:
     counted = f"{len(years):,} years were" if len(years) > 1 else "1 year was"
     share = _MIN_COVERAGE if min_coverage is None else min_coverage
     observed = f"under {100 * share:.4g}% observed" if share else "not observed"
-    return f"{counted} {observed} ({_ranges(years)})"
+    return f"{counted} {observed} ({years_in_words(years)})"
 
 
-def _ranges(years: Any) -> str:
+def years_in_words(years: Any, most: int = _NAMED) -> str:
     """Return years in words, such as "1901, 1914 to 1918"."""
     years = np.unique(years)
     runs = np.split(years, np.flatnonzero(np.diff(years) > 1) + 1)
     named = [" to ".join(map(str, dict.fromkeys(run[[0, -1]].tolist()))) for run in runs]
-    return ", ".join(named[:_NAMED]) + (" and more" if len(named) > _NAMED else "")
+    return ", ".join(named[:most]) + (" and more" if len(named) > most else "")

@@ -4,9 +4,13 @@ import pytest
 from scipy import stats
 
 import optcomb as oc
-from optcomb.inference.trend import trend_test
+from optcomb.inference.trend import trend_tests
 from optcomb.records.column import as_column
 from optcomb.records.record import Record
+
+
+def trend_test(record, places, timed):
+    return trend_tests([record], [places], timed)[0]
 
 
 def p_value(series, top):
