@@ -56,6 +56,7 @@ def test_a_few_ranks_stand_for_all_in_a_smooth_pattern(some_weights):
         np.testing.assert_allclose(found, expected, rtol=3e-7)
 
 
+@pytest.mark.slow
 def test_a_large_lift_has_hoeffdings_variance_and_is_never_built():
     lifted = oc.Combination(oc.combination("linear", 12).weights).lift(6000)
     tracemalloc.start()

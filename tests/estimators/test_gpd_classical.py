@@ -103,6 +103,7 @@ def test_undefined_sizes(name, n, message):
         oc.estimator(name, n)
 
 
+@pytest.mark.slow
 def test_adaptive_uses_the_optima_of_its_own_size(gpd):
     x, grid = gpd(0.3, 52), np.sinh(np.arange(-15, 16) / 5)
     pilot = oc.combination("minimax", 52)(x)

@@ -40,6 +40,7 @@ def test_the_estimate_is_that_of_the_censored_weights_on_the_hidden_values(gpd):
         assert [len(line.get_xdata()) for line in ax.lines if line.get_label() == "capped"] == [3]
 
 
+@pytest.mark.slow
 def test_bias_coverage_and_fit_with_three_values_capped(gpd):
     """Each sample is scaled to its own cap, so one table serves. results/ has a fixed cap."""
     trials = 1000
@@ -108,6 +109,7 @@ def test_a_round_limit_is_no_gap_code(gpd, value):
         assert oc.estimate(np.append(gpd(0, 12), [value] * 3)).missing == 0
 
 
+@pytest.mark.slow
 def test_low_bias_levels_hold_on_a_bounded_tail_with_a_cap(gpd):
     """Matching the total hazard alone puts the interval too high 9% of the time."""
     trials, x = 800, gpd(-0.8, 800, 263)
@@ -152,6 +154,7 @@ def test_a_proxy_is_scaled_by_the_exact_ratio():
     assert table.factor(nodes_below(-1), 600) != pytest.approx((100 / 600) ** 0.5, rel=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_under_a_fixed_cap_the_truth_is_as_often_above_a_level_as_below(gpd):
     cap, truth = stats.genpareto.ppf([0.8, 0.99], 0.4)

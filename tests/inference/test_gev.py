@@ -41,6 +41,7 @@ def test_each_draw_gives_the_data_its_own_samples_l_moments():
     np.testing.assert_allclose(stats.lmoment(y, [1, 2]), [means[:50], spreads[:50] / 15], atol=2e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("n", "xi"), [(6, 0.5), (15, -0.6)])
 def test_intervals_and_the_test_of_fit_hold(n, xi):
     trials = 700

@@ -65,6 +65,7 @@ def test_the_draws_agree_with_the_interval_for_xi_and_with_the_count(fit):
     assert stats.kstest(by_top.count[0], stats.gamma(11).cdf).pvalue > 1e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("k", "xi"), [(10, 0.5), (10, -0.3), (200, -0.8)])
 def test_the_true_level_falls_evenly_among_the_drawn_ones(gpd, k, xi):
     # With the threshold as the (k + 1)-th value, the expected count is Gamma(k + 1).

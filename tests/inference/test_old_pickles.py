@@ -1,5 +1,6 @@
-"""The fixtures and these figures come from versions 1.1.0 and 1.2.0. Never regenerate them."""
+"""The fixtures and these figures come from versions 1.1.0 to 1.3.0. Never regenerate them."""
 
+import json
 import pickle
 from pathlib import Path
 
@@ -50,6 +51,20 @@ def test_the_estimates_of_version_1_2_open_whole():
     assert (len(found["ladder"].thresholds), found["ladder"].automatic_threshold) == (4, True)
     assert found["prior"].without_prior.upper > found["prior"].upper
     assert (type(found["region"]), found["region"].xi) == (oc.Region, 0.07744005644177206)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_the_estimates_of_version_1_3_open_whole():
+    found = pickle.loads(FILE.with_name("estimates-1.3.0.pickle").read_bytes())
+    expected = json.loads(FILE.with_name("estimates-1.3.0.json").read_text())
+    for fits in (found, pickle.loads(pickle.dumps(found))):
+        for name, answers in expected.items():
+            assert fits[name].xi == answers["xi"]
+            levels = fits[name].return_levels(50).iloc[0].astype(float)
+            np.testing.assert_allclose(levels, answers["levels"], rtol=1e-3, err_msg=name)
+            assert len(fits[name].peaks) >= len(fits[name].values)
+        assert fits["own prior"].without_prior.upper > fits["own prior"].upper
+        assert type(fits["region"]) is oc.Region
 
 
 def test_an_old_rival_had_no_family():

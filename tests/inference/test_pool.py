@@ -64,6 +64,7 @@ def test_simulated_storms_leave_each_site_gumbel(storms):
     assert stats.kendalltau(*G.T).statistic == pytest.approx(expected, abs=0.03)
 
 
+@pytest.mark.slow
 def test_the_regional_interval_holds_when_storms_are_shared():
     regions = [
         oc.pool(sites(0.2, 10, "Gaussian", seed), family="gev", level=0.8) for seed in range(150)

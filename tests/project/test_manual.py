@@ -42,6 +42,7 @@ def same_output(shown, fresh):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page",
     [page for page in PAGES if RUNNER["EXAMPLE"].search(text_of(page))],
@@ -84,6 +85,7 @@ def test_the_weights_files_in_the_manual_open(tmp_path):
     assert not biased.unbiased
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
 def test_notebooks_run_and_show_every_figure(path, monkeypatch):
     monkeypatch.delenv("MPLBACKEND", raising=False)

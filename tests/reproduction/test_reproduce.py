@@ -15,6 +15,7 @@ from optcomb.reproduction.context import misses
 RESULTS = Path(__file__).parents[2] / "results"
 
 
+@pytest.mark.slow
 def test_a_quick_run_writes_everything_that_is_committed(tmp_path):
     result = CliRunner().invoke(
         cli, ["reproduce", "--quick", "--json", "--jobs", "1", "--out", str(tmp_path / "out")]

@@ -13,6 +13,7 @@ from optcomb.solver import routes
 from optcomb.solver.minimum import optima
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("n", "group"),
     [

@@ -20,6 +20,8 @@ from optcomb.cli import cli
 from optcomb.support import cluster, tasks
 from optcomb.support.workers import run, run_lazily
 
+pytestmark = pytest.mark.slow
+
 SERVE = """
 import asyncio, sys, dask, distributed
 async def serve():

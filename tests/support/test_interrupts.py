@@ -14,6 +14,8 @@ from optcomb.cli import cli
 from optcomb.support.progress import tracking
 from optcomb.support.workers import run, starting_workers
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(autouse=True)
 def ctrl_c_raises():

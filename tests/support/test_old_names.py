@@ -13,7 +13,7 @@ import pytest
 import optcomb as oc
 
 DATA = Path(__file__).parents[1] / "data"
-RELEASES = ["1.0.0", "1.1.0", "1.2.0"]
+RELEASES = ["1.0.0", "1.1.0", "1.2.0", "1.3.0"]
 
 
 def opened(release):

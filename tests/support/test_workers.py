@@ -18,6 +18,8 @@ from optcomb.support.progress import tracking
 from optcomb.support.threads import one_blas_thread
 from optcomb.support.workers import run
 
+pytestmark = pytest.mark.slow
+
 
 def blas_threads():
     return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}

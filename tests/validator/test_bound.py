@@ -97,6 +97,7 @@ def test_three_points_agree_with_a_direct_integral(xi):
     assert bound.efficiency == pytest.approx(float(bound) / (xi**2 + 2 * math.pi**2 / 3))
 
 
+@pytest.mark.slow
 def test_large_samples_approach_the_cramer_rao_bound_from_above():
     for small, large in zip(
         *(information_bounds(n, [0.5, 3], samples=2000) for n in (75, 300)), strict=True
@@ -112,6 +113,7 @@ def test_the_efficiencies_at_twenty_points():
     assert found == pytest.approx(expected, abs=0.004)
 
 
+@pytest.mark.slow
 def test_the_standard_error_is_the_scatter_over_seeds_where_the_tails_are_worst():
     runs = [information_bound(10, 0.2, samples=2000, rng=seed) for seed in range(60)]
     values, errors = np.transpose([(run.variance, run.se) for run in runs])
@@ -121,6 +123,7 @@ def test_the_standard_error_is_the_scatter_over_seeds_where_the_tails_are_worst(
     assert long.efficiency_se / long.efficiency == pytest.approx(long.se / long.variance)
 
 
+@pytest.mark.slow
 def test_the_numbers_depend_on_the_seed_and_not_on_the_workers():
     one = information_bound(70, 0.4, samples=4000, rng=np.random.default_rng(1), jobs=1)
     assert (one.n, one.xi, one.samples) == (70, 0.4, 4000)
