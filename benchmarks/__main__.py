@@ -11,7 +11,7 @@ from benchmarks.timing import Result
 GROUPS: dict[str, tuple[Callable[[], Iterator[Result]], ...]] = {
     "weights": (
         *(weights.optimum, weights.curve, weights.covariance, weights.sampled, weights.minimax),
-        *(weights.large, least_mse.least_mse, weights.batches, weights.linear),
+        *(weights.parent, weights.large, least_mse.least_mse, weights.batches, weights.linear),
     ),
     "files": (
         *(reading.reading, reading.reading_memory),

@@ -29,9 +29,9 @@ from scipy import stats
 
 import optcomb as oc
 from benchmarks.priors import records_in
-from optcomb.estimators.classical_intervals import return_levels
 from optcomb.estimators.gev_classical import l_moment_fit, shape_of
 from optcomb.reader.read import read_columns, read_groups
+from optcomb.reproduction.classical_intervals import return_levels
 from optcomb.support.checks import Array
 
 _PERIOD, _YEARS, _SPLITS = 100, 20, 4

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
+from scipy import stats
 from scipy.linalg import cholesky
 
 import optcomb as oc
@@ -47,6 +48,14 @@ def sampled() -> Iterator[Result]:
     script = "import optcomb; optcomb.sample_covariance(20, 0.5, {})"
     peaks = (f"{peak_megabytes(script.format(samples)):.0f} MB" for samples in (10**6, 10**7))
     yield Result("its peak memory at 10⁶ and 10⁷", ", ".join(peaks))
+
+
+def parent() -> Iterator[Result]:
+    """Time the sampled covariance on a parent against that on the GPD."""
+    for n, samples in ((10, 200_000), (20, 100_000), (40, 8000)):
+        on_gpd = partial(oc.sample_covariance, n, 0.25, samples)
+        times = race(partial(on_gpd, parent=stats.t(4), total=200), on_gpd, 5)
+        yield within(f"sampled covariance on t(4), N = {n} of 200, {samples:,} samples", times)
 
 
 def minimax() -> Iterator[Result]:

@@ -9,6 +9,7 @@ Each page runs from top to bottom in a scratch folder that holds a copy of noteb
 - An example need not show its output, unless it gives a warning.
 - An image from docs/figures/ is the file of that name that an example wrote, or else the last
   figure that an example drew in Python.
+- The ``text`` block under ``<!-- the table of estimators -->`` is that table.
 
 The tests use `run_page` to check that every page is up to date.
 """
@@ -32,13 +33,15 @@ from click.testing import CliRunner
 from PIL import Image
 
 from optcomb.cli import cli
+from optcomb.estimators.names import listing
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 EXAMPLE = re.compile(
     r"^```python\n(?P<code>.*?)^```\n(?:\n```text\n(?P<shown>.*?)^```\n)?"
     r"|^```console\n(?P<commands>.*?)^```\n"
-    r"|^!\[[^\]]*\]\([./a-z]*figures/(?P<figure>[\w-]+\.png)\)",
+    r"|^!\[[^\]]*\]\([./a-z]*figures/(?P<figure>[\w-]+\.png)\)"
+    r"|^(?P<names><!-- the table of estimators -->\n)```text\n.*?^```\n",
     re.MULTILINE | re.DOTALL,
 )
 WIDTH = 96  # of the output, in characters
@@ -57,6 +60,8 @@ def run_page(page: Path, folder: Path, figures: Path | None = None) -> str:
             return f"```console\n{''.join(_run_command(*each) for each in commands)}```\n"
         if example["code"] is not None:
             return _run_python(example["code"], example["shown"], variables)
+        if example["names"] is not None:
+            return f"{example['names']}```text\n{listing()}\n```\n"
         _keep_figure(example["figure"], figures)
         return example[0]
 

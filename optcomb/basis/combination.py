@@ -18,13 +18,12 @@ from numpy.typing import ArrayLike
 from optcomb.basis import triangle, weights_file
 from optcomb.basis.bands import Pairs, single_precision
 from optcomb.basis.family import Family, Summation, family_named
-from optcomb.basis.grid import elemental_weights, spacing_weights
 from optcomb.basis.patterns import Pattern, Stored
 from optcomb.basis.samples import sorted_samples
 from optcomb.basis.spacings import Gaps, gaps_of
 from optcomb.basis.triangle import ELEMENTALS, SPACINGS
 from optcomb.support import limits
-from optcomb.support.checks import Array, Indices, check_n, finite_array, shown
+from optcomb.support.checks import Array, Indices, check_n, check_number, finite_array, shown
 from optcomb.support.disk import PathLike
 from optcomb.support.messages import InputError
 
@@ -91,8 +90,6 @@ class Combination:
         else:
             chosen.require("R", "give a flat list, with a weight for each elemental")
             r = triangle.pack(_check_triangle(values, "R", ELEMENTALS), ELEMENTALS)
-        if not isinstance(name, str):
-            raise ValueError(f"name must be text, not {shown(name)}")
         least = chosen.size_for(len(r), "weights")
         n = chosen.check_n(least if n is None else n)
         if chosen.count(n) != len(r):
@@ -103,19 +100,25 @@ class Combination:
             raise InputError(
                 f"weights must sum to one, not {r.sum():.12g}", "divide them by their sum"
             )
-        self.__setstate__(_state(chosen.pattern(n, r), name, {"method": "user"}, None))
+        self.__setstate__(_state(chosen.pattern(n, r), _check_name(name), {"method": "user"}, None))
 
     @classmethod
-    def from_A(cls, A: ArrayLike, *, name: str = "custom") -> "Combination":
-        """Make a GPD combination from its weights on the log-spacings.
+    def from_A(
+        cls, A: ArrayLike, *, offset: float | None = None, name: str = "custom", family: str = "gpd"
+    ) -> "Combination":
+        """Make a combination from its weights on the log-spacings.
 
         Parameters
         ----------
         A : array_like, shape (n, n)
             The weight on log(X_i − X_j) at ``[i-1, j-1]``, for i < j, where X_1 is the largest
-            point. The other entries must be zero.
+            point. The other entries must be zero, and all must sum to zero.
+        offset : float, optional
+            A constant to add to the estimate. Giving one, even zero, allows A to be biased.
         name : str, optional
             The label in tables and plots.
+        family : {"gpd", "gev"}, optional
+            The family of distributions that the weights are for.
 
         Returns
         -------
@@ -125,37 +128,45 @@ class Combination:
         Raises
         ------
         ValueError
-            If A is not an unbiased estimator of ξ, and so is no combination of elementals.
+            If there is no `offset` and A is biased, and so is no combination of elementals.
 
         Examples
         --------
         >>> import optcomb as oc
         >>> oc.Combination.from_A([[0, 2, -1], [0, 0, -1], [0, 0, 0]]).weights
         array([1.])
+        >>> oc.Combination.from_A([[0, 1, 0], [0, 0, -1], [0, 0, 0]], offset=0.1).unbiased
+        False
         """
         matrix = _check_triangle(_check_values(A, "A"), "A", SPACINGS)
         a = triangle.pack(matrix, SPACINGS)
-        tolerance = _TOLERANCE * np.abs(a).sum()
-        if abs(a.sum()) > tolerance:
+        if abs(a.sum()) > _TOLERANCE * np.abs(a).sum():
             raise InputError(
                 f"A must sum to zero, not {a.sum():.6g}, or the estimate depends on the data's "
                 "scale",
                 "if A was rounded, give every digit",
             )
-        r = triangle.pack(elemental_weights(matrix), ELEMENTALS)
-        misfit = np.abs(spacing_weights(r, len(matrix)) - a).sum()
-        if misfit > tolerance:
-            raise InputError(
-                "A is biased: it is no combination of elementals (its last column is off by "
-                f"{misfit:.3g})",
-                "compare it as a function instead",
+        chosen, constant = (
+            family_named(family),
+            check_number(0 if offset is None else offset, "the offset"),
+        )
+        r, misfit = weights_file.nearest_unbiased(matrix, chosen)
+        fault = None
+        if misfit:
+            fault = f"it is no combination of elementals (it is off by {misfit:.3g})"
+        elif abs(r.sum() - 1) > _TOLERANCE:
+            fault = f"it estimates {r.sum():.12g} times xi, as its R does not sum to one"
+        if not (fault or constant):
+            return cls(r, name=name, family=family, n=len(matrix))
+        if offset is None:
+            raise InputError(f"A is biased: {fault}", "give offset=0 to accept the bias")
+        spacings = weights_file.spacings_of(matrix)
+        origin = {"method": "user"}
+        return _biased(
+            weights_file.WeightsRecord(
+                len(matrix), _check_name(name), [], origin, chosen.name, spacings, constant
             )
-        if abs(r.sum() - 1) > _TOLERANCE:
-            raise InputError(
-                f"A is biased: it estimates {r.sum():.12g} times xi, as its R does not sum to one",
-                "rescale it",
-            )
-        return cls(r, name=name)
+        )
 
     @property
     def n(self) -> int:
@@ -174,7 +185,7 @@ class Combination:
 
     @property
     def unbiased(self) -> bool:
-        """Whether the estimate is unbiased at every ξ. Only least-MSE weights are not."""
+        """Whether the estimate is unbiased at every ξ. Weights with an offset are not."""
         return True
 
     @property
@@ -510,7 +521,7 @@ def load(path: PathLike) -> Combination:
     record = weights_file.read_weights(path)
     try:
         if record.spacings is not None:
-            return _load_biased(record)
+            return _biased(record)
         combination = Combination(record.weights, family=record.family, n=record.n)
     except ValueError as error:
         cause = error.cause if isinstance(error, InputError) else str(error)
@@ -553,6 +564,13 @@ def base_of(combination: Combination) -> Combination:
     return combination._base or combination
 
 
+def label_of(combination: Combination) -> str:
+    """The name to show. Weights that only estimate an optimum which is known exactly say so."""
+    origin = combination._provenance
+    sampled = origin.get("method") == "sample" and "parent" not in origin
+    return combination.name + " (sampled)" * (sampled and combination._family.exact)
+
+
 def family_of(combination: Combination) -> Family:
     """The `Family` object for the combination's `family`, which is only a name."""
     return combination._family
@@ -573,8 +591,8 @@ def evaluate_simulated(combination: Combination, gaps: Gaps) -> Array:
     return combination._estimates(gaps, simulated=True)
 
 
-def _load_biased(record: weights_file.WeightsRecord) -> BiasedCombination:
-    """Check the log-spacing weights that a file holds, and make them a combination."""
+def _biased(record: weights_file.WeightsRecord) -> BiasedCombination:
+    """Check the log-spacing weights of a file or a matrix, and make them a combination."""
     family = family_named(record.family)
     n, table = family.check_n(record.n), _check_values(record.spacings or [], "the spacings")
     if table.ndim != 2 or table.shape[1] != 3:
@@ -607,6 +625,13 @@ def _frozen(array: Array) -> Array:
     """Make the array read-only, and return it."""
     array.flags.writeable = False
     return array
+
+
+def _check_name(name: Any) -> str:
+    """Return a user's name for some weights, if it is text."""
+    if not isinstance(name, str):
+        raise ValueError(f"name must be text, not {shown(name)}")
+    return name
 
 
 def _check_values(values: ArrayLike, name: str) -> Array:

@@ -60,7 +60,7 @@ def elementals(x: ArrayLike, *, family: str = "gpd") -> Array:
 
 
 def sorted_samples(
-    x: ArrayLike, family: Family, n: int | None = None
+    x: ArrayLike, family: Family, n: int | None = None, ties: bool = False
 ) -> tuple[Array, tuple[int, ...]]:
     """Check samples of shape (..., n); return descending rows (count, n) and the shape (...)."""
     values = real_array(x, "x")
@@ -81,8 +81,7 @@ def sorted_samples(
             "remove them, or use optcomb.estimate, which skips missing values",
         )
     rows = np.sort(values.reshape(-1, size), axis=1)[:, ::-1]
-    tied = rows[:, :-1] == rows[:, 1:]
-    if tied.any():
+    if not ties and (tied := rows[:, :-1] == rows[:, 1:]).any():
         raise InputError(
             f"x holds ties (at {rows[:, 1:][tied][0]:g}), whose log-spacing is infinite",
             "use optcomb.estimate, which handles rounded data",

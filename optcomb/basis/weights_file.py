@@ -26,6 +26,7 @@ from optcomb.version import __version__
 FORMAT = "optcomb-weights"
 FORMAT_VERSION = 3
 _ZERO = re.compile(r"\s*([-+0.]*([eE][-+]?\d+)?|NA)\s*")  # a cell of a CSV that holds no weight
+_CSV_TOLERANCE = 1e-7
 _IMPLIED = "gpd"  # the family of version 1, which names none
 
 
@@ -185,21 +186,19 @@ def _from_columns(columns: Mapping[str, Sequence[str]], name: str) -> WeightsRec
         offsets = set(_numbers(columns["offset"]).tolist())
         if given != {"A"} or len(offsets) > 1:
             raise ValueError("biased weights need A, no R, and the same offset in every row")
-        A = matrices["A"]
-        spacings = np.column_stack([np.argwhere(A) + 1, A[A != 0]])
-        return replace(record, spacings=spacings.tolist(), offset=offsets.pop())
-    if "R" in given:
-        family.require("R", "leave that column empty")
-    weights = _packed_R(matrices["R"]) if "R" in given else _weights_from_A(matrices["A"], family)
-    if "A" in given:
-        a = triangle.pack(matrices["A"], SPACINGS)
-        if np.abs(family.spacing_weights(weights, n) - a).sum() > 1e-7 * np.abs(a).sum():
-            if "R" in given:
-                raise InputError("R and A are different weights", "remove one of the two columns")
+        return replace(record, spacings=spacings_of(matrices["A"]), offset=offsets.pop())
+    if "R" not in given:
+        weights, misfit = nearest_unbiased(matrices["A"], family, _CSV_TOLERANCE)
+        if misfit:
             raise InputError(
                 f"A is no unbiased combination for the {family}",
                 "give every digit, or add a column named offset to read it as biased weights",
             )
+        return replace(record, weights=weights.tolist())
+    family.require("R", "leave that column empty")
+    weights = _packed_R(matrices["R"])
+    if "A" in given and _misfit(weights, matrices["A"], family, _CSV_TOLERANCE):
+        raise InputError("R and A are different weights", "remove one of the two columns")
     return replace(record, weights=weights.tolist())
 
 
@@ -231,17 +230,31 @@ def _packed_R(R: Array) -> Array:
     return triangle.pack(R, ELEMENTALS)
 
 
-def _weights_from_A(A: Array, family: Family) -> Array:
-    """Return the elemental weights whose matrix of log-spacing weights is nearest to A."""
+def spacings_of(A: Array) -> list[list[float]]:
+    """Return [I, J, weight] for each log-spacing that has a weight in A."""
+    return np.column_stack([np.argwhere(A) + 1, A[A != 0]]).tolist()
+
+
+def nearest_unbiased(A: Array, family: Family, tolerance: float = 1e-9) -> tuple[Array, float]:
+    """Return the elemental weights whose A is nearest to this one, and their `_misfit`."""
     if "R" in family.extras:
-        return triangle.pack(grid.elemental_weights(A), ELEMENTALS)
-    n, a = len(A), triangle.pack(A, SPACINGS)
+        r = triangle.pack(grid.elemental_weights(A), ELEMENTALS)
+        return r, _misfit(r, A, family, tolerance)
+    n, a = family.check_n(len(A)), triangle.pack(A, SPACINGS)
     some = slice(None, None, 1 + len(a) // 20_000)  # plenty, as there are at most 63 unknowns
     units = np.eye(family.count(n))
     basis = np.column_stack([family.spacing_weights(unit, n)[some].copy() for unit in units])
     # The first weight is whatever makes the sum one.
     rest = np.linalg.lstsq(basis[:, 1:] - basis[:, :1], a[some] - basis[:, 0], rcond=1e-13)[0]
-    return np.append(1 - rest.sum(), rest)
+    r = np.append(1 - rest.sum(), rest)
+    return r, _misfit(r, A, family, _CSV_TOLERANCE)  # as these elementals are nearly dependent
+
+
+def _misfit(r: Array, A: Array, family: Family, tolerance: float) -> float:
+    """Return how far the log-spacing weights of r are from A; zero if within this share of A."""
+    a = triangle.pack(A, SPACINGS)
+    misfit = float(np.abs(family.spacing_weights(r, len(A)) - a).sum())
+    return misfit if misfit > tolerance * np.abs(a).sum() else 0.0
 
 
 def _numbers(cells: Sequence[str]) -> Array:

@@ -10,6 +10,7 @@ import click
 
 from optcomb.cli.compare import compare, efficiency, reproduce
 from optcomb.cli.estimate import estimate, levels, stability
+from optcomb.cli.options import without_repeats
 from optcomb.cli.session import Refusal, reserved_output
 from optcomb.cli.weights import bracket, frontier, weights
 from optcomb.support.messages import speaking
@@ -22,6 +23,11 @@ class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         """Return the commands in the order of their use, where Click would sort them."""
         return list(self.commands)
+
+    def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
+        """Find the command, and settle any option that was given twice."""
+        name, command, rest = super().resolve_command(ctx, args)
+        return name, command, without_repeats(command, rest) if command else rest
 
     def invoke(self, ctx: click.Context) -> Any:
         """Run a command. A refusal becomes one message, and Ctrl-C becomes exit status 130."""

@@ -15,17 +15,9 @@ from optcomb.support.messages import family_lead
 Rows = list[dict[str, Any]]
 Table = tuple[Rows, dict[str, str]]  # the rows to show, and the format of each column
 
-_NAMES = """\b
-Each NAME is one of
-  equal, top-row, quadratic, linear, optimal:XI, minimax, minimax:LO:HI, u-pickands:M,
-  low-bias, low-bias:RHO, with @M after it to make the weights at size M and lift them;
-  least-mse:LO:HI, which is biased;
-  segers, pickands, drees, yun, yun:U:V, hill, dekkers, moments, pwm, mle,
-  zhang-stephens, adaptive;
-  a weights file (.json or .csv), or FILE.py:FUNCTION for a function of your own.
-The default is the paper's five combinations and minimax. The GEV has optimal:XI, minimax,
-minimax:LO:HI, least-mse:LO:HI, pwm and mle;
-its default is minimax:-1:1, optimal:0, pwm and mle."""
+_NAMES = """Each NAME is a weights file (.json or .csv), FILE.py:FUNCTION for a function of your
+own, or one of those below. NAME@M makes unbiased weights at size M, and lifts them. The default is
+the paper's five combinations and minimax; for the GEV, minimax:-1:1, optimal:0, pwm and mle."""
 
 _shared = options.together(
     options.family,
@@ -35,23 +27,26 @@ _shared = options.together(
         "--location",
         type=float,
         default=1.0,
-        help="Where the samples start, for hill, dekkers and your own functions.",
+        help="Where the samples start, for Hill-type estimators and your own functions.",
+    ),
+    options.parents(
+        "Draw the top N from this SciPy distribution, such as t:4, in place of a GPD. Repeat it "
+        "for more.",
+        multiple=True,
     ),
     click.option(
-        "--parent",
-        metavar="NAME:SHAPE",
-        help="Draw the top N from this SciPy distribution, such as t:4, in place of a GPD.",
+        "--baseline", metavar="NAME", help="Add each MSE's paired ratio to that of this NAME."
     ),
-    click.option("--total", type=int, help="The size of the parent's whole sample."),
+    click.option("--resolution", type=float, metavar="STEP", help="Round the samples to this."),
 )
 
 
-@click.command(epilog=_NAMES)
+@click.command(cls=options.NamesCommand, epilog=_NAMES)
 @click.argument("names", nargs=-1, metavar="[NAME]...")
 @options.sizes
 @options.xi("0")
 @_shared
-@options.outputs("the table", "the efficiency; for a parent, bias and RMSE")
+@options.outputs("the table", "the efficiency; for parents, bias and RMSE")
 @options.label
 @options.simulation
 def compare(
@@ -64,7 +59,7 @@ def compare(
     _run(names, check_outputs(as_json, out, plot, names), _error_table, **choices)
 
 
-@click.command(epilog=_NAMES)
+@click.command(cls=options.NamesCommand, epilog=_NAMES)
 @click.argument("names", nargs=-1, metavar="[NAME]...")
 @options.sizes
 @options.xi("-3:3:0.25")
@@ -77,7 +72,7 @@ def efficiency(
     names: tuple[str, ...], as_json: bool, out: str | None, plot: str, **choices: Any
 ) -> None:
     """Draw efficiency curves against xi, or against N."""
-    tabulate = _efficiency_table if choices["parent"] is None else _error_table
+    tabulate = _error_table if choices["parent"] or choices["baseline"] else _efficiency_table
     _run(names, check_outputs(as_json, out, plot, names), tabulate, **choices)
 
 
@@ -86,6 +81,7 @@ def efficiency(
 @click.option("--quick", is_flag=True, help="Few samples and sizes: a check that it all runs.")
 @click.option(
     "--only",
+    callback=options.words,
     metavar="NAMES",
     help="Compute only these tables again, such as priors,regions, and reuse the folder's others.",
 )
@@ -131,20 +127,19 @@ def _run(
     """Run a comparison, save and draw it, and print the table that `tabulate` makes of it."""
     from optcomb.estimators.names import DEFAULT_CURVES
     from optcomb.validator.compare import compare, compare_with_bound
-    from optcomb.validator.parents import parent_named
 
-    if choices["parent"] is not None:
-        choices["parent"] = parent_named(choices["parent"])
-        if not options.given("xi"):
-            choices["xi"] = None
+    baseline = choices["baseline"]
+    if choices["parent"] and not options.given("xi"):
+        choices["xi"] = None
     with session(scheduler):
-        estimators = [
-            options.estimator(name) for name in names or DEFAULT_CURVES[choices["family"]]
-        ]
+        names = names or DEFAULT_CURVES[choices["family"]]
+        estimators = [options.estimator(name) for name in names]
+        if baseline in names:
+            choices["baseline"] = estimators[names.index(baseline)]
         table = (compare_with_bound if bound else compare)(estimators, rng=seed, **choices)
         rows: Rows = table.to_dict("records")
         shown, formats = tabulate(rows)
-        outputs.save(rows, shown if outputs.suffix == ".tex" else rows, formats)
+        outputs.save(rows, shown if outputs.suffix == ".tex" else rows, formats, "parent")
         if outputs.plot:
             from optcomb.plots.curves import save_comparison
 
@@ -153,13 +148,14 @@ def _run(
         print_json(rows)
     else:
         if "parent" in rows[0]:
-            click.echo(f"The top n of {rows[0]['total']:,} values from {rows[0]['parent']}")
+            origin = "each parent" if "parent" in formats else rows[0]["parent"]
+            click.echo(f"The top n of {rows[0]['total']:,} values from {origin}")
         if rows[0]["n"] == rows[-1]["n"]:  # a single size goes above the table
             lead = "Efficiency at " if tabulate is _efficiency_table else ""
             click.echo(f"{lead}n = {rows[0]['n']}")
             del formats["n"]
         print_table(shown, formats)
-        _print_footnotes(rows)
+        _print_footnotes(rows, baseline)
     outputs.announce()
 
 
@@ -168,7 +164,13 @@ def _error_table(rows: Rows) -> Table:
     formats = {"estimator": "", "n": "d", "xi": "g", "bias": "+z.4f", "sd": ".4f", "rmse": ".4f"}
     if "parent" not in rows[0]:
         formats |= {"efficiency": ".4f", "method": ""}
-    for key in ("bias_se", "rmse_se", "efficiency_se", "failed", "boundary"):
+    elif rows[0]["parent"] != rows[-1]["parent"]:
+        formats = {"parent": ""} | formats | {"xi": ".4g"}
+    if "mse_ratio" in rows[0]:
+        formats |= {"mse_ratio": ".3f", "mse_ratio_se": ".3f"}
+    # With a baseline, the ratio's standard error is the one that tells two rows apart.
+    errors = () if "mse_ratio" in rows[0] else ("bias_se", "rmse_se", "efficiency_se")
+    for key in (*errors, "failed", "boundary"):
         if any(row[key] > 0 for row in rows):
             formats[key] = ".2%" if key in ("failed", "boundary") else ".4f"
     return rows, formats
@@ -193,7 +195,7 @@ def _with_se(row: dict[str, Any], key: str) -> str:
     return cell(row[key], ".3f") + (f" ± {max(se, 0.001):.3f}" if se > 0 else "")
 
 
-def _print_footnotes(rows: Rows) -> None:
+def _print_footnotes(rows: Rows, baseline: str | None) -> None:
     """Print, once each, the notes that a reader needs to interpret the table."""
     notes = []
     for row in rows:
@@ -204,10 +206,20 @@ def _print_footnotes(rows: Rows) -> None:
             notes.append(
                 f"{name} is lifted from n = {row['lifted_from']}, so not the optimum here."
             )
+        if row.get("trained_on"):
+            notes.append(
+                f"{name} was trained on {row['trained_on']:,} samples, so is no exact optimum."
+            )
         if not math.isnan(row["location"]):
             notes.append(f"{name} saw samples of scale 1 and location {row['location']:g}.")
         if row["boundary"]:
             notes.append(f"{name} gives the boundary -1 where the likelihood has no maximum.")
+    if "resolution" in rows[0]:
+        notes.append(f"The samples are rounded to {rows[0]['resolution']:g}.")
+    if baseline is not None:
+        notes.append(
+            f"mse_ratio is the MSE over that of {printable(baseline)}, on the same samples."
+        )
     if "bound" in rows[0]:
         notes.append("No unbiased estimator that ignores location and scale can exceed the bound.")
     if lead := family_lead(rows[0]["family"]):

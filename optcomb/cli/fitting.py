@@ -181,6 +181,7 @@ def method(separation_default: str = "none") -> options.Decorator:
 several = options.together(
     click.option(
         "--by",
+        callback=options.words,
         metavar="COLUMN[,COLUMN...]",
         help="Fit a record for each label in this column, or in these.",
     ),

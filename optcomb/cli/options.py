@@ -51,6 +51,11 @@ def whole_numbers(ctx: click.Context, param: click.Parameter, text: str | None) 
     return None if values is None else [int(value) for value in values]
 
 
+def words(ctx: click.Context, param: click.Parameter, text: str | None) -> str | None:
+    """Mark an option's value as a list with commas, which is split later."""
+    return text
+
+
 def ends(ctx: click.Context, param: click.Parameter, text: str) -> tuple[float, float]:
     """Parse an option's value as the two ends of a range, written LO:HI or LO,HI."""
     try:
@@ -67,6 +72,59 @@ def estimator(word: str | None) -> Any:
     from optcomb.estimators.functions import load_function
 
     return load_function(word)
+
+
+def parent(ctx: click.Context, param: click.Parameter, text: Any) -> Any:
+    """Parse an option's value as a distribution such as t:4, or as a list if it may be repeated."""
+    if not text:
+        return None
+    from optcomb.covariance.parents import parent_named
+
+    return [parent_named(each) for each in text] if param.multiple else parent_named(text)
+
+
+def parents(help: str, multiple: bool = False) -> Decorator:
+    """Return the options --parent and --total."""
+    return together(
+        click.option(
+            "--parent", multiple=multiple, callback=parent, metavar="NAME:SHAPE", help=help
+        ),
+        click.option("--total", type=int, help="The size of a parent's whole sample."),
+    )
+
+
+def without_repeats(command: click.Command, arguments: list[str]) -> list[str]:
+    """Return a command's arguments with each repeated list joined. Warn of any other repeat.
+
+    Click would keep only the last value, so a copy of the command that keeps them all reads first.
+    """
+    known = [param for param in command.params if isinstance(param, click.Option)]
+    copies: list[click.Parameter] = [
+        click.Option([str(p.name), *p.opts], is_flag=p.is_flag or None, multiple=not p.is_flag)
+        for p in known
+    ]
+    settings = {"resilient_parsing": True, "allow_extra_args": True}
+    typed = click.Command(None, settings, params=copies).make_context(None, [*arguments]).params
+    joined = []
+    for param in known:
+        values = [] if param.is_flag or param.multiple else typed.get(str(param.name)) or []
+        if len(values) > 1 and param.callback in (numbers, whole_numbers, words):
+            joined.append(f"{param.opts[0]}={','.join(values)}")
+        elif len(set(values)) > 1:
+            warning = f"{param.opts[0]} takes one value, so only the last is used: {values[-1]}"
+            click.echo(f"Warning: {warning}", err=True)
+    end = arguments.index("--") if "--" in arguments else len(arguments)
+    return [*arguments[:end], *joined, *arguments[end:]]
+
+
+class NamesCommand(click.Command):
+    """A command whose help ends with the table of estimators, which is loaded only then."""
+
+    def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        from optcomb.estimators.names import listing
+
+        super().format_epilog(ctx, formatter)
+        formatter.write(f"\n{listing()}\n")
 
 
 def together(*decorators: Decorator) -> Decorator:

@@ -39,18 +39,23 @@ class Outputs:
         return {what: path for what, path in files.items() if path}
 
     def save(
-        self, document: Any, rows: Iterable[Row], formats: Mapping[str, str] | None = None
+        self,
+        document: Any,
+        rows: Iterable[Row],
+        formats: Mapping[str, str] | None = None,
+        block: str | None = None,
     ) -> None:
         """Write --out, if it was given: `document` as JSON, or `rows` as CSV or LaTeX.
 
-        CSV has every column and every digit. LaTeX has the columns of `formats`, if it is given.
+        CSV has every column and every digit. LaTeX has the columns of `formats`, if it is given,
+        and a block of rows for each value of the column `block`.
         """
         if self.out is None:
             return
         if self.suffix == ".csv":
             write_text(self.out, csv_text(rows))
         elif self.suffix == ".tex":
-            write_text(self.out, latex_text(rows, formats))
+            write_text(self.out, latex_text(rows, formats, block))
         else:
             write_text(self.out, json_text(document))
 

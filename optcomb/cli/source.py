@@ -58,7 +58,10 @@ source = options.together(
 )
 reading = options.together(
     click.option(
-        "--time", metavar="COLUMN[,COLUMN...]", help="The dates' column, or columns; or none."
+        "--time",
+        callback=options.words,
+        metavar="COLUMN[,COLUMN...]",
+        help="The dates' column, or columns; or none.",
     ),
     click.option("--date-format", metavar="FORMAT", help="How dates are written, as %d/%m/%Y."),
     click.option(

@@ -1,5 +1,6 @@
 """The commands that solve for weights: `weights`, `frontier` and `bracket`."""
 
+import math
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -20,11 +21,18 @@ _FORMATS = {
     "route": "",
     "censored": "d",
     "against": "",
+    "parent": "",
+    "total": ",d",
+    "trained_mse": "#.4g",
     "worst_bias": ".4g",
 }
 _LABELS = {
     "trained_ratio": "worst MSE ratio, trained",
     "worst_ratio": "worst MSE ratio, held out",
+    "clipped_ratio": "the same, clipped to the range",
+    "tuned_rival_ratio": "the rival, shrunk and clipped",
+    "trained_mse": "MSE, trained",
+    "mse": "MSE, held out",
 }
 _QUIET_AT_ZERO = ("error", "censored")
 _VARIANCE_NOTES = {
@@ -40,6 +48,8 @@ _FRONTIER_FORMATS = {
     "worst_ratio": ".3f",
     "worst_ratio_se": ".3f",
     "rmse_ratio": ".3f",
+    "clipped_ratio": ".3f",
+    "tuned_rival_ratio": ".3f",
 }
 _BRACKET_FORMATS = {
     "xi": "g",
@@ -58,13 +68,16 @@ _against = click.option(
 )
 
 
-@click.command()
+@click.command(cls=options.NamesCommand)
 @click.argument("name", required=False)
 @click.option("--n", type=int, help="The sample size N.  [default: 20, or a weights file's own]")
 @options.family
 @options.xi(None, "The xi to optimise for, and to give the variance at.  [default: 0]")
 @click.option(
     "--prior", callback=options.numbers, metavar="MASSES", help="For average: a mass for each --xi."
+)
+@options.parents(
+    "Train the weights of least MSE on the top N from this SciPy distribution, as t:4."
 )
 @options.method
 @click.option(
@@ -109,10 +122,8 @@ def weights(
 ) -> None:
     """Find the optimal weights for a given xi, or show named ones.
 
-    NAME is optimal (the default), optimal:XI, minimax, minimax:LO:HI, least-mse:LO:HI, average,
-    equal, top-row, quadratic, linear, u-pickands:M, low-bias, low-bias:RHO or a weights file.
-    NAME@M makes the weights at size M, and lifts them. The GEV has optimal, minimax, least-mse and
-    average.
+    NAME is optimal (the default), average, a weights file, or any fixed weights listed below.
+    NAME@M makes the weights at size M, and lifts them.
     """
     if least_mse is not None:
         if name is not None:
@@ -167,11 +178,11 @@ def weights(
 
 def _show(combination: "Combination", figures: dict[str, Any], matrix: str) -> None:
     """Print the figures that describe the weights, and then the matrix R or A if it is small."""
-    from optcomb.basis.combination import family_of
+    from optcomb.basis.combination import family_of, label_of
     from optcomb.basis.triangle import ELEMENTALS, SPACINGS
 
     n, lead = combination.n, family_lead(combination.family)
-    facts = {"weights": lead + combination.name}
+    facts = {"weights": lead + label_of(combination)}
     if combination.unbiased:
         facts["n"] = f"{n} ({family_of(combination).count(n):,} elementals)"
     else:
@@ -211,7 +222,7 @@ def _verdict(figures: dict[str, Any]) -> str:
     rival = printable(figures["against"])
     span = "the whole range of xi from {:g} to {:g}".format(*figures["xi_range"])
     if figures["verdict"] == "beaten":
-        return f"These weights beat {rival} over {span}."
+        return f"These weights beat {rival} over {span}." + _control(figures, rival)
     if figures["verdict"] == "undecided":
         return (
             f"The samples cannot tell whether these weights beat {rival} over {span}; "
@@ -222,6 +233,16 @@ def _verdict(figures: dict[str, Any]) -> str:
         limited = "" if figures["max_bias"] is None else " with so little bias"
         text += f" No weights in this basis do{limited}, as even the trained ratio exceeds 1."
     return text
+
+
+def _control(figures: dict[str, Any], rival: str) -> str:
+    """Say in words whether the clipped weights still win when the rival is told the range too."""
+    if figures["tuned_rival_ratio"] is None:
+        return ""
+    lead = figures["tuned_rival_ratio"] - figures["clipped_ratio"]
+    margin = 2 * math.hypot(figures["tuned_rival_ratio_se"], figures["clipped_ratio_se"])
+    outcome = "they still win" if lead > margin else "it wins" if lead < -margin else "neither wins"
+    return f"\nOnce {rival} is shrunk to that range too, and both are clipped to it, {outcome}."
 
 
 @click.command()
@@ -292,7 +313,9 @@ def frontier(
         print_table(rows, _FRONTIER_FORMATS)
         click.echo(
             "worst_ratio is the largest held-out ratio of MSE in the range, and rmse_ratio is its "
-            "square root."
+            "square root.\nclipped_ratio is the same after clipping to the range.\n"
+            "tuned_rival_ratio is that of the rival, or of the marked estimator, once it is shrunk "
+            "and clipped."
         )
     outputs.announce()
 
@@ -301,6 +324,7 @@ def frontier(
 @options.n
 @options.xi("0")
 @options.family
+@options.parents("Bracket the least MSE on the top N from this SciPy distribution, such as t:4.")
 @click.option("--train", type=int, default=8000, help="Samples to find the weights from.")
 @click.option("--test", type=int, default=8000, help="Held-out samples to score them on.")
 @click.option("--repeats", type=int, default=1, help="Independent runs to average.")
@@ -327,7 +351,8 @@ def bracket(
     from optcomb.validator.bracket import bracket_rows
 
     with session(scheduler):
-        rows = bracket_rows(n, xi, rng=seed, **choices)
+        own_xi = choices["parent"] is not None and not options.given("xi")
+        rows = bracket_rows(n, None if own_xi else xi, rng=seed, **choices)
         formats = {key: form for key, form in _BRACKET_FORMATS.items() if rows[0][key] is not None}
         outputs.save(rows, rows, formats)
         if outputs.plot:
@@ -343,6 +368,8 @@ def bracket(
             family_lead(rows[0]["family"])
             + "n = {n}; {train:,} + {test:,} samples; repeats: {repeats}".format(**rows[0])
         )
+        if "parent" in rows[0]:
+            click.echo("The least MSE on the top n of {total:,} from {parent}:".format(**rows[0]))
         if rows[0]["route"] == "smooth":
             click.echo("The weights are trained in a smooth basis, as the elementals are too many.")
         rows = [row | {"note": _bracket_note(row)} for row in rows]

@@ -1,6 +1,6 @@
-"""The first stage of the method: the covariance of the elementals at a given N and ξ.
+"""The first stage of the method: simulated samples, and the covariance of the elementals.
 
-`sampled` estimates it from simulated `samples`, as the paper does. For the GPD, `exact` computes it
-by `quadrature`. At large N, where the whole matrix would not fit, `smooth` gives the covariance in
-a small basis, and `variance` the variance of one set of weights.
+`samples` gives seeded random numbers, which `sources` and `parents` turn into samples. On those,
+`sampled` estimates the covariance as the paper does, and `scoring` measures any estimator. For the
+GPD, `exact` computes the covariance by `quadrature`, and at large N `smooth` does in a small basis.
 """

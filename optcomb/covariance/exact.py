@@ -14,6 +14,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 from math import comb
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -52,6 +53,10 @@ class Covariance:
         The seed of those samples.
     family : {"gpd", "gev"}
         The family of distributions.
+    bias : ndarray, shape (p,), or None
+        Each elemental's bias on a parent, read-only. None on the family itself, where it is zero.
+    parent, total, distribution
+        The parent's label, the size of its whole sample, and the distribution itself; or None.
 
     Examples
     --------
@@ -69,9 +74,15 @@ class Covariance:
     samples: int | None = None
     seed: int | None = None
     family: str = "gpd"
+    bias: Array | None = field(default=None, repr=False)
+    parent: str | None = None
+    total: int | None = None
+    distribution: Any = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         self.matrix.flags.writeable = False
+        if self.bias is not None:
+            self.bias.flags.writeable = False
 
 
 def as_covariance(values: Covariance | ArrayLike) -> Covariance:

@@ -4,7 +4,8 @@ The samples are streamed in blocks, so memory does not grow with their number. T
 `covariances_in`, which simulates only if the space has no exact covariance.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -15,10 +16,12 @@ from optcomb.basis.family import Family, family_named
 from optcomb.basis.spaces import Sampled, Smooth, Space, every_elemental, suits_two_ends, threads_in
 from optcomb.basis.triangle import elemental_count
 from optcomb.covariance.exact import Covariance, exact_covariances, matrix_size
-from optcomb.covariance.samples import Block, Purpose, Rng, Stream, as_seed
+from optcomb.covariance.parents import Parent, check_source
+from optcomb.covariance.samples import Purpose, Rng, Stream, as_seed
 from optcomb.covariance.smooth import smooth_covariances
+from optcomb.covariance.sources import Member, Source
 from optcomb.support import limits
-from optcomb.support.checks import Array, check_count, check_xi
+from optcomb.support.checks import Array, check_count
 from optcomb.support.messages import InputError, option
 from optcomb.support.workers import check_jobs, run_lazily
 
@@ -28,9 +31,11 @@ _TRAINED_ORDER = 8  # within 1e-4 of the least variance, where training noise co
 
 def sample_covariance(
     n: int,
-    xi: float,
+    xi: float | None = None,
     samples: int = 8000,
     *,
+    parent: Any = None,
+    total: int | None = None,
     family: str = "gpd",
     rng: Rng = 0,
     jobs: int | None = None,
@@ -43,11 +48,17 @@ def sample_covariance(
     ----------
     n : int
         The sample size, from 3 to 150; for the GEV, from 4 to 2,000.
-    xi : float
-        The tail parameter, from −50 to 50.
+    xi : float, optional
+        The tail parameter, from −50 to 50. With a `parent` it is that distribution's own ξ, which
+        need not be given for the common distributions.
     samples : int, optional
         The number of samples to draw. It must exceed the number of elementals, and about 50 times
         that number gives weights within 2% of the least variance.
+    parent : continuous SciPy distribution, optional
+        Draw each sample as the largest n of `total` values from this distribution, in place of a
+        GPD. The elementals are then biased.
+    total : int, optional
+        The size of the parent's whole sample, which may equal n.
     family : {"gpd", "gev"}, optional
         The family of distributions.
     rng : int, Generator or None, optional
@@ -58,7 +69,8 @@ def sample_covariance(
     Returns
     -------
     Covariance
-        The sample covariance, with the number of samples and the seed.
+        The sample covariance, with the number of samples and the seed; on a parent, with each
+        elemental's bias too.
 
     See Also
     --------
@@ -77,7 +89,8 @@ def sample_covariance(
     (15, 15)
     """
     chosen = family_named(family)
-    n, xi = chosen.check_n(n), check_xi(xi)
+    n = chosen.check_n(n)
+    source = check_source(chosen, n, xi, parent, total)
     space = training_space(n, chosen)
     if isinstance(space, Smooth):
         raise InputError(
@@ -86,8 +99,11 @@ def sample_covariance(
             "use bracket, which trains at any n",
         )
     stream = Stream(n, check_training(n, samples, chosen), as_seed(rng), Purpose.TRAINING)
-    matrix = stream_covariance(space, stream, xi, check_jobs(jobs))
-    return Covariance(matrix, n, xi, "sample", stream.samples, stream.seed, chosen.name)
+    matrix, bias = stream_moments(space, stream, source, check_jobs(jobs))
+    found = Covariance(matrix, n, source.xi, "sample", stream.samples, stream.seed, chosen.name)
+    if not isinstance(source, Parent):
+        return found
+    return replace(found, bias=bias, distribution=source.distribution, **source.provenance)
 
 
 def training_space(n: int, family: Family, xi: float = 0.0) -> Space:
@@ -135,16 +151,19 @@ def check_training(n: int, samples: Any, family: Family) -> int:
 def covariances_in(space: Space, group: Sequence[float]) -> Iterator[Array]:
     """Yield the covariance of a space's coordinates at each of `group`: ξ, −ξ or both."""
     if isinstance(space, Sampled):
-        return (stream_covariance(space, training_stream(space), xi, 1) for xi in group)
+        stream = training_stream(space)
+        return (stream_moments(space, stream, Member(xi, space.family), 1)[0] for xi in group)
     if isinstance(space, Smooth):
         return smooth_covariances(space, group)
     return (C.matrix[-space.size :, -space.size :] for C in exact_covariances(space.n, group))
 
 
-def stream_covariance(space: Space, stream: Stream, xi: float, jobs: int | None) -> Array:
-    """The sample covariance of a space's coordinates over one stream."""
+def stream_moments(
+    space: Space, stream: Stream, source: Source, jobs: int | None
+) -> tuple[Array, Array | None]:
+    """The sample covariance of a space's coordinates, and their bias unless it is known to be 0."""
     starts = range(0, len(stream), _BLOCKS_PER_TASK)
-    tasks = (partial(_sums, space, stream, xi, start) for start in starts)
+    tasks = (partial(_sums, space, stream, source, start) for start in starts)
     p = space.size
     sums, products = np.zeros(p), np.zeros((p, p), order="F")
     for more_sums, more_products in run_lazily(tasks, len(starts), jobs, "Sampling the covariance"):
@@ -155,46 +174,19 @@ def stream_covariance(space: Space, stream: Stream, xi: float, jobs: int | None)
     products /= stream.samples - 1
     matrix = products + products.T
     np.fill_diagonal(matrix, products.diagonal())
-    return matrix
+    return matrix, None if source.exact else sums / stream.samples
 
 
-def mean_squares(
-    space: Space, stream: Stream, weights: Mapping[float, Array], jobs: int | None
-) -> tuple[Array, Array]:
-    """The mean squared errors of several sets of coordinates, and the covariance of those means.
-
-    `weights` maps each ξ to the rows of coordinates to score there. The results follow that order.
-    """
-    tasks = (partial(_squares, space, block, weights) for block in stream)
-    size = sum(map(len, weights.values()))
-    means, products = np.zeros(size), np.zeros((size, size))
-    for sums, more_products in run_lazily(tasks, len(stream), jobs, "Scoring the weights"):
-        means += sums / stream.samples
-        products += more_products / stream.samples
-    return means, (products - np.outer(means, means)) / (stream.samples - 1)
-
-
-def _squares(space: Space, block: Block, weights: Mapping[float, Array]) -> tuple[Array, Array]:
-    """One block's sums of squared errors, and of their products, for `mean_squares`."""
-    z, rows = block.exponentials(), []
-    with threads_in(space):
-        for xi, r in weights.items():
-            chunks = space.family.gaps(z, xi).chunks(256)
-            rows.append(np.hstack([r @ (space.estimates(chunk) - xi) for _, chunk in chunks]))
-        squares = np.vstack(rows) ** 2
-        return squares.sum(axis=1), squares @ squares.T
-
-
-def _sums(space: Space, stream: Stream, xi: float, start: int) -> tuple[Array, Array]:
+def _sums(space: Space, stream: Stream, source: Source, start: int) -> tuple[Array, Array]:
     """The sums of the coordinates' errors over a few blocks, and of their products (upper half)."""
     p = space.size
     sums, products = np.zeros(p), np.zeros((p, p), order="F")
     with threads_in(space):
         for index in range(start, min(start + _BLOCKS_PER_TASK, len(stream))):
-            gaps = space.family.gaps(stream[index].exponentials(), xi)
+            gaps = source.draw(stream[index]).distinct_gaps()
             for _, chunk in gaps.chunks(max(256, p // 4)):  # in cache, or long enough for BLAS
                 errors = space.estimates(chunk)
-                errors -= xi  # near their mean, so that centring later cancels nothing
+                errors -= source.xi  # near their mean, so that centring later cancels nothing
                 sums += errors.sum(axis=1)
                 products = dsyrk(1.0, errors.T, 1.0, products, trans=True, overwrite_c=True)
     return sums, products

@@ -1,5 +1,5 @@
 """From a name to an estimator of ξ: our combinations, the classical rivals, and users' functions.
 
-`names` checks a name and `build` computes it. The `_classical` modules hold the rivals' formulas,
-and `classical_intervals` the usual confidence intervals that ours are compared with.
+`kinds` is the table of estimators. `combinations` enters the fixed weights in it, and the
+`_classical` modules enter the rivals. `names` checks a name against it, and `build` computes one.
 """

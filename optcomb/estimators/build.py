@@ -5,7 +5,7 @@ and caches the weights that needed a solver.
 """
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any
@@ -13,23 +13,17 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from optcomb.basis.censoring import without_top
-from optcomb.basis.closed_form import FORMULAS, closed_form, u_pickands
 from optcomb.basis.combination import Combination
 from optcomb.basis.family import family_named
-from optcomb.basis.spaces import Dense
-from optcomb.covariance.sampled import sampled_space, training_stream
-from optcomb.estimators.default_weights import default_weights
-from optcomb.estimators.formulas import Classical, formula_for
-from optcomb.estimators.names import COMBINATIONS, Entry, Name, parse
-from optcomb.solver.least_mse import check_mse_range, named_least_mse
-from optcomb.solver.low_bias import low_bias
-from optcomb.solver.minimax import check_range, minimax, minimax_in
-from optcomb.solver.minimum import optima, optimal, trained_in
+from optcomb.covariance.scoring import Estimator, Weights
+from optcomb.covariance.sources import Source
+from optcomb.estimators.formulas import Classical
+from optcomb.estimators.functions import tried
+from optcomb.estimators.kinds import Name
+from optcomb.estimators.names import Entry, forms_of, parse
 from optcomb.support import limits
 from optcomb.support.checks import Array
 from optcomb.support.messages import InputError
-
-SOLVED = ("optimal", "minimax", "low-bias", "least-mse")  # the kinds that come from a solver
 
 
 def combination(name: str, n: int, *, family: str = "gpd") -> Combination:
@@ -91,16 +85,11 @@ def estimator(name: str, n: int, *, family: str = "gpd") -> Callable[[ArrayLike]
     Parameters
     ----------
     name : str
-        Any name that `combination` takes, or one of these:
-
-        - ``pickands``, and its refinements ``drees``, ``yun`` (or ``yun:U:V``) and ``segers``.
-        - ``hill`` and ``dekkers``, which depend on the location and need positive data.
-        - ``moments`` and ``pwm``: the method of moments, and probability-weighted moments.
-        - ``mle``: maximum likelihood, which gives −1 if the likelihood has no local maximum.
-        - ``zhang-stephens``: an empirical Bayes estimator.
-        - ``adaptive``: a ``minimax`` estimate first, and then the optimal weights at that value.
-
-        Those that are defined on excesses take the n − 1 excesses over the smallest point.
+        Any name that `combination` takes, or that of a rival, such as ``pickands``, ``hill``,
+        ``corrected-hill``, ``mixed-moment``, ``pwm``, ``mle`` or ``zhang-stephens``.
+        ``optcomb compare --help`` and docs/reference/estimators.md list them all. Those that are
+        defined on excesses take the n − 1 excesses over the smallest point. A classical estimator
+        accepts ties wherever its formula does.
     n : int
         The sample size.
     family : {"gpd", "gev"}, optional
@@ -143,10 +132,9 @@ def estimator(name: str, n: int, *, family: str = "gpd") -> Callable[[ArrayLike]
 
 def build(name: Name, n: int) -> Combination | Classical:
     """Compute the estimator that a checked name stands for, whether or not it is fixed weights."""
-    if name.is_combination:
+    if name.kind.weights:
         return build_combination(name, n)
-    formula = formula_for(name.family, name.kind, name.parameters, n)
-    return Classical(str(name), name.family, n, formula)
+    return Classical(str(name), name.family, n, name.kind.make(name, n))
 
 
 def build_entry(entry: Entry, n: int) -> Any:
@@ -156,19 +144,22 @@ def build_entry(entry: Entry, n: int) -> Any:
     return entry.lift(n) if isinstance(entry, Combination) else entry
 
 
+def for_scoring(built: Any, label: str, n: int, sources: Sequence[Source]) -> Estimator:
+    """Return weights, a classical estimator or a user's function in the form that is scored."""
+    if isinstance(built, Combination):
+        return Weights(built)
+    return built if isinstance(built, Classical) else tried(built, label, n, sources)
+
+
 def build_combination(name: Name | Combination, n: int) -> Combination:
     """Compute the fixed weights that a checked name stands for, or lift given ones."""
     if isinstance(name, Combination):
         return name.lift(n)
-    if not name.is_combination:
-        forms = ", ".join(COMBINATIONS[name.family.name])
+    if not name.kind.weights:
+        forms = forms_of(name.family, True)
         raise InputError(f"{name} is not a fixed set of weights", f"those are {forms}")
     size = name.made_n(n)
-    if name.kind in FORMULAS:
-        return closed_form(name.kind, size).lift(n)
-    if name.kind == "u-pickands":
-        return u_pickands(int(name.parameters[0]), size).lift(n)
-    return _solved(name, size, 0).lift(n)
+    return (_solved(name, size, 0) if name.kind.options else name.kind.make(name, size)).lift(n)
 
 
 def build_censored(name: Name | Combination, n: int, censored: int) -> Combination:
@@ -177,21 +168,21 @@ def build_censored(name: Name | Combination, n: int, censored: int) -> Combinati
     Weights that are solved for are solved so, at full size. If the user asked for a lift, it is
     made as usual and then loses its first rows, like any other weights.
     """
-    is_weights = isinstance(name, Combination) or name.is_combination
+    is_weights = isinstance(name, Combination) or name.kind.weights
     if censored and is_weights and not name.unbiased:
         raise InputError(
-            "least-MSE weights cannot allow for censored values",
+            "biased weights cannot allow for censored values",
             "use unbiased weights, such as minimax:-1:1",
         )
     if censored and isinstance(name, Name):
         name.family.require("censored")
-        if name.kind in SOLVED and not name.asks_lift(n):
+        if "censored" in name.kind.options and not name.asks_lift(n):
             return _solved(replace(name, dense=False), n, censored)
     return without_top(build_combination(name, n), censored)
 
 
 def _solved(name: Name, n: int, censored: int) -> Combination:
-    """The weights for a name of a kind in `SOLVED`, at exactly size n, through the cache."""
+    """The weights for a name that has a solver, at exactly size n, through the cache."""
     solved = _cached(replace(name, size=None, implied=False), n, censored)
     # Large weights are built in a copy, so that the cache holds only their rule.
     return solved if n <= limits.MAX_EXACT_N else copy.copy(solved)
@@ -199,20 +190,6 @@ def _solved(name: Name, n: int, censored: int) -> Combination:
 
 @lru_cache(maxsize=128)
 def _cached(name: Name, n: int, censored: int) -> Combination:
-    """Run the solver that a name calls for, unless the package ships its answer."""
-    is_default = (name.kind, name.parameters, censored) == ("minimax", (-1, 1), 0)
-    if is_default and (shipped := default_weights(name.family, n)):
-        return shipped
-    if name.kind == "least-mse":
-        return named_least_mse(name.family, n, check_mse_range(name.parameters))
-    if space := sampled_space(name.family, n):  # only the weights are wanted, so no scoring
-        if name.kind == "minimax":
-            return minimax_in(space, check_range(name.parameters), scored=False)[0].combination
-        return trained_in(space, training_stream(space), name.parameters[0], None).combination
-    if name.kind == "minimax":
-        return minimax(n, check_range(name.parameters), censored=censored).combination
-    if name.kind == "low-bias":
-        return low_bias(n, name.parameters[0], censored)
-    if name.dense:
-        return optima([Dense(n)], name.parameters)[0][0].combination
-    return optimal(n, name.parameters[0], censored=censored).combination
+    """Run the solver that a name calls for."""
+    result = name.kind.make(name, n, censored)
+    return getattr(result, "combination", result)

@@ -6,7 +6,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,10 @@ from optcomb.basis.samples import sorted_samples
 from optcomb.basis.spacings import Gaps, gaps_of, weighted_sums
 from optcomb.basis.triangle import ELEMENTALS, SPACINGS, pack, unpack
 from optcomb.covariance.exact import by_magnitude
-from optcomb.estimators import gev_classical, gpd_classical
+from optcomb.covariance.scoring import Estimator
+from optcomb.covariance.sources import Draw
+from optcomb.estimators import gev_classical, gpd_classical  # noqa: F401  (they fill the table)
+from optcomb.estimators.kinds import KINDS, Kind, enter
 from optcomb.solver.minimax import minimax
 from optcomb.solver.minimum import optima
 from optcomb.solver.routes import spaces_for, warn_if_unsettled
@@ -31,25 +34,9 @@ from optcomb.support.progress import track
 _BATCH_VALUES = 2**17
 _ADAPTIVE_GRID = np.sinh(np.arange(-15, 16) / 5)  # to ±10, with steps of 0.2 near zero
 
-# Each family's estimators that need neither parameters nor preparation.
-_FORMULAS: dict[str, dict[str, Callable[[Array], Array]]] = {
-    "gpd": {
-        "segers": gpd_classical.segers,
-        "pickands": gpd_classical.pickands,
-        "drees": gpd_classical.drees,
-        "hill": gpd_classical.hill,
-        "dekkers": gpd_classical.dekkers,
-        "moments": gpd_classical.moments,
-        "pwm": gpd_classical.pwm,
-        "mle": gpd_classical.mle,
-        "zhang-stephens": gpd_classical.zhang_stephens,
-    },
-    "gev": {"pwm": gev_classical.pwm, "mle": gev_classical.mle},
-}
-
 
 @dataclass(frozen=True, repr=False)
-class Classical:
+class Classical(Estimator):
     """A named estimator for samples of size n. Call it as you would a `Combination`.
 
     `formula` takes descending samples of shape (count, n), and gives NaN where it fails.
@@ -64,28 +51,51 @@ class Classical:
         vars(self).update({"family": family_named("gpd")} | state)  # an old pickle has none
 
     @property
+    def kind(self) -> Kind:
+        """Its entry in the table of estimators."""
+        return KINDS[self.family.name, self.name.split(":")[0]]
+
+    @property
     def uses_location(self) -> bool:
-        """Whether the estimate changes when the sample is shifted."""
-        return self.name in ("hill", "dekkers")
+        return self.kind.positive > 0
+
+    @property
+    def fallback(self) -> float:
+        return self.kind.fallback
+
+    @property
+    def needs(self) -> str:
+        """The words that say how many positive values it needs."""
+        count = "only" if self.kind.positive >= self.n else f"at least {self.kind.positive}"
+        return f"{self.name} needs {count} positive values"
 
     def __call__(self, x: ArrayLike) -> Array:
         """Estimate ξ from samples of shape (..., n), in any order, giving shape (...)."""
-        rows, shape = sorted_samples(x, self.family, self.n)
-        if self.uses_location and np.any(rows <= 0):
-            raise ValueError(
-                f"{self.name} needs positive values, but x goes down to {rows.min():g}"
+        rows, shape = sorted_samples(x, self.family, self.n, ties=not self.kind.untied)
+        fewest = (rows > 0).sum(axis=1).min(initial=self.n) if self.uses_location else self.n
+        if fewest < min(self.kind.positive, self.n):
+            raise InputError(
+                f"{self.needs}, but a sample in x has {fewest:,} of {self.n:,}",
+                "give it only the positive tail, or use an estimator that ignores the origin, such "
+                "as zhang-stephens or a combination",
             )
         estimates = self.estimates(rows)
         if not np.isfinite(estimates).all():
             raise InputError(
                 f"{self.name} is undefined for sample {np.argmin(np.isfinite(estimates))} of x, "
-                "whose spacings are too uneven for it",
-                "use a combination",
+                "whose spacings are too uneven for it, or tied",
+                "use a combination, or optcomb.estimate for rounded data",
             )
         return estimates.reshape(shape)[()]
 
     def __repr__(self) -> str:
         return f"<estimator {self.name!r}, n={self.n}>"
+
+    def estimate(self, draw: Draw) -> Array:
+        untied = self.kind.untied
+        return self.estimates(
+            draw.source.untied(draw) if untied else draw.points(self.uses_location)
+        )
 
     def estimates(self, rows: Array) -> Array:
         """The estimates from clean descending samples, with NaN where the formula fails."""
@@ -95,30 +105,6 @@ class Classical:
             for start in range(0, len(rows), step):
                 estimates[start : start + step] = self.formula(rows[start : start + step])
         return estimates
-
-
-def formula_for(
-    family: Family, kind: str, parameters: tuple[float, ...], n: int
-) -> Callable[[Array], Array]:
-    """The estimator of this kind, as a function of descending samples of shape (count, n)."""
-    if kind == "adaptive":
-        return adaptive(n)
-    if kind == "yun":
-        return partial(gpd_classical.yun, u=parameters[0], v=parameters[1])
-    return _FORMULAS[family.name][kind]
-
-
-def check_classical(kind: str, parameters: tuple[float, ...], n: int) -> None:
-    """Refuse a size or parameters at which the estimator is undefined."""
-    if kind in ("pickands", "drees") and n < 4:
-        raise ValueError(f"{kind} needs samples of at least 4 points, not {n}")
-    if kind == "yun":
-        u, v = parameters
-        if min(u, v) <= 1 or not gpd_classical.yun_is_defined(n, u, v):
-            raise ValueError(
-                f"yun:{u:g}:{v:g} is undefined at n = {n}: U and V must exceed 1 by enough to "
-                "separate the ranks, and their product must be at most n"
-            )
 
 
 @dataclass(frozen=True)
@@ -163,3 +149,13 @@ def adaptive(n: int) -> Adaptive:
         warn_if_unsettled(error)
         patterns |= {xi: pattern_of(r.combination) for xi, r in zip(group, results, strict=True)}
     return Adaptive(minimax(n).combination, [patterns[xi] for xi in _ADAPTIVE_GRID])
+
+
+enter(
+    Kind(
+        "adaptive",
+        "a minimax pilot estimate, and then the optimum at that value",
+        lambda name, n: adaptive(n),
+        untied=True,
+    )
+)

@@ -8,28 +8,42 @@ it, both in this process and in the workers.
 import importlib.util
 import os
 import sys
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from optcomb.basis.combination import Combination
+from optcomb.covariance.samples import Block
+from optcomb.covariance.scoring import Estimator
+from optcomb.covariance.sources import Draw, Source
 from optcomb.estimators.formulas import Classical
 from optcomb.support.checks import Array
 from optcomb.support.disk import as_path
 from optcomb.support.messages import InputError
 
 _folders: list[Path] = []  # of the users' files that have been loaded
+_TRIAL_SAMPLES = 24  # on which a user's function is tried before it is scored
 
 
 @dataclass(frozen=True)
-class UserFunction:
-    """A user's function, with the label that names it in messages."""
+class UserFunction(Estimator):
+    """A user's function, with the label that names it in messages. It may take whole batches."""
 
     function: Callable[..., Any]
     label: str
+    batched: bool = False
+
+    @property
+    def uses_location(self) -> bool:
+        return True
+
+    def estimate(self, draw: Draw) -> Array:
+        x = draw.shuffled()
+        estimates = self.at_once(x) if self.batched else None
+        return self.one_by_one(x)[0] if estimates is None else estimates
 
     def at_once(self, x: Array) -> Array | None:
         """The estimates from one call on the whole batch, or None if that does not work."""
@@ -55,6 +69,29 @@ class UserFunction:
                         "to mark a sample as failed, raise an exception or return NaN",
                     ) from error
         return estimates, errors
+
+
+def tried(function: Any, label: str, n: int, sources: Sequence[Source]) -> UserFunction:
+    """Try a user's function on a few samples, to tell whether it takes one sample or a batch.
+
+    It gets whole batches only if that gives the same answers, or is the only way that works.
+    """
+    caller = UserFunction(function, label)
+    count = _TRIAL_SAMPLES + (n == _TRIAL_SAMPLES)  # a square batch would hide a wrong axis
+    for source in sources:
+        x = source.draw(Block(n, count, 0, ())).shuffled()
+        together, (singly, errors) = caller.at_once(x), caller.one_by_one(x)
+        if isinstance(function, FileFunction):  # it may import only once it is called
+            refuse_clashes()
+        if len(errors) < count or together is not None:
+            batched = together is not None and (
+                len(errors) == count or np.allclose(together, singly, equal_nan=True)
+            )
+            return replace(caller, batched=batched)
+    raise InputError(
+        f"the function {label} failed on every trial sample ({errors[0]!r})",
+        f"it must take an array of {n} values and return one number",
+    ) from errors[0]
 
 
 def _numbers(result: Any) -> Array:

@@ -17,6 +17,7 @@ import numpy as np
 from scipy.special import exprel, gammaln
 
 from optcomb.estimators.gpd_classical import BOUNDARY, highest_peaks
+from optcomb.estimators.kinds import rival
 from optcomb.support.checks import Array, Indices
 
 _GRID = 24  # points at which `peak` looks for a change in the sign of the slope
@@ -24,6 +25,7 @@ _GRID = 24  # points at which `peak` looks for a change in the sign of the slope
 _LOG_2, _LOG_3_2 = math.log(2), math.log(1.5)
 
 
+@rival("maximum likelihood", "gev", fallback=BOUNDARY)
 def mle(x: Array) -> Array:
     """The maximum likelihood estimate of ξ, from `likelihood_fit`."""
     return likelihood_fit(x)[2]
@@ -134,6 +136,7 @@ def _off_zero(v: Array, least: float) -> Array:
     return np.where(np.abs(v) < least, least, v)
 
 
+@rival("L-moments, or probability-weighted moments", "gev")
 def pwm(x: Array) -> Array:
     """The L-moment estimate of ξ, which is always below 1, from descending samples.
 

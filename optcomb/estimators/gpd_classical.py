@@ -3,7 +3,9 @@
 Each takes descending samples x of shape (count, n), and returns one estimate for each. In order:
 
 - `pickands` (Pickands, 1975), and its refinements `yun` (2002), `drees` (1995) and `segers` (2005).
-- `hill` (1975) and `dekkers` (Dekkers, Einmahl and de Haan, 1989), which depend on the location.
+- `hill` (1975), `dekkers` (Dekkers, Einmahl and de Haan, 1989), `mixed_moment` (Fraga Alves, Gomes,
+  de Haan and Neves, 2009) and `corrected_hill` (Caeiro, Gomes and Pestana, 2005), which depend on
+  the location.
 - `moments` and `pwm` (Hosking and Wallis, 1987).
 - `zhang_stephens` (2009) and `mle`, which use the profile likelihood in θ = ξ/σ.
 
@@ -19,32 +21,42 @@ import numpy as np
 from scipy.optimize import elementwise
 from scipy.special import exprel, softmax
 
+from optcomb.estimators.kinds import Name, at_least, rival
 from optcomb.support.checks import Array, Indices
 
 _SEGERS_C = 0.75  # c, the ratio of the ranks at the two ends of a spacing
 BOUNDARY = -1.0  # the estimate of `mle` when the likelihood has no local maximum
+_FEWEST_POSITIVE = 10  # for `corrected_hill`, which estimates three parameters from them
 _GRID = 40  # points at which `mle` looks for a change in the sign of the slope
 
 # A function of one variable, evaluated at one value for each of the samples with these indices.
 OfSamples = Callable[[Array, Indices], Array]
 
 
+@rival("Pickands (1975)", check=at_least(4))
 def pickands(x: Array) -> Array:
     """Pickands's estimate, from three order statistics spread as widely as the sample allows."""
     return _pickands_ratio(x, x.shape[1] // 4, 2, 2)
 
 
+def _check_yun(name: Name, n: int) -> None:
+    """Refuse U and V unless both of Yun's spacings join different points of the sample."""
+    u, v = name.parameters
+    a, b, c, d = _pickands_ranks(_floor(n / (u * v)) if min(u, v) > 1 else 0, u, v)
+    if not (1 <= a < b and a < c < d):
+        raise ValueError(
+            f"yun:{u:g}:{v:g} is undefined at n = {n}: U and V must exceed 1 by enough to "
+            "separate the ranks, and their product must be at most n"
+        )
+
+
+@rival("Yun (2002)", parameters="U:V", defaults=(2.0, 3.0), check=_check_yun)
 def yun(x: Array, u: float, v: float) -> Array:
     """Yun's estimate: Pickands's, with the ratios u and v between ranks in place of 2 and 2."""
     return _pickands_ratio(x, _floor(x.shape[1] / (u * v)), u, v)
 
 
-def yun_is_defined(n: int, u: float, v: float) -> bool:
-    """Whether both of Yun's spacings join different points in a sample of size n."""
-    a, b, c, d = _pickands_ranks(_floor(n / (u * v)), u, v)
-    return 1 <= a < b and a < c < d
-
-
+@rival("Drees (1995)", check=at_least(4))
 def drees(x: Array) -> Array:
     """Drees's estimate: a mixture of Pickands's at ranks that halve, weighted for a pilot ξ."""
     ranks = [x.shape[1] // 4]
@@ -94,6 +106,7 @@ def _floor(value: float) -> int:
     return math.floor(value + 1e-9)  # 1.15 × 20 is 22.999999999999996
 
 
+@rival("Segers (2005)")
 def segers(x: Array) -> Array:
     """Segers's unconstrained generalized Pickands estimate, in two steps from a pilot of zero."""
     n = x.shape[1]
@@ -123,16 +136,70 @@ def _segers_weights(n: int, d: Array) -> Array:
     return np.diff(cumulative, axis=1, prepend=0)
 
 
+@rival("Hill (1975)", positive=math.inf)
 def hill(x: Array) -> Array:
     """Hill's estimate: the mean log-ratio to the smallest point. It is meant for ξ > 0."""
     return _log_excesses(x).mean(axis=1)
 
 
+@rival("Dekkers, Einmahl and de Haan (1989)", positive=math.inf)
 def dekkers(x: Array) -> Array:
     """The estimate of Dekkers et al.: Hill's, corrected by the second moment to serve any ξ."""
     logs = _log_excesses(x)
     # 1 − M1²/M2 is the variance over M2, and in that form it cannot cancel to below zero.
     return logs.mean(axis=1) + 1 - (logs**2).mean(axis=1) / (2 * logs.var(axis=1))
+
+
+@rival("Fraga Alves, Gomes, de Haan and Neves (2009)", positive=math.inf)
+def mixed_moment(x: Array) -> Array:
+    """The mixed moment estimate, from Hill's and the mean ratio of the smallest point to each."""
+    logs = _log_excesses(x)
+    L = -np.expm1(-logs).mean(axis=1)
+    p = (logs.mean(axis=1) - L) / L**2
+    return (p - 1) / (1 + 2 * np.minimum(p - 1, 0))
+
+
+@rival(
+    "Caeiro, Gomes and Pestana (2005)", positive=_FEWEST_POSITIVE, check=at_least(_FEWEST_POSITIVE)
+)
+def corrected_hill(x: Array) -> Array:
+    """Hill's estimate less its leading bias. It takes the positive values as the whole sample.
+
+    It estimates the second-order parameters ρ and β, and from them chooses its own number k of
+    top points, as the one that gives Hill's estimator its least asymptotic MSE.
+    """
+    estimates, counts = np.full(len(x), np.nan), (x > 0).sum(axis=1)
+    for n in np.unique(counts[counts >= _FEWEST_POSITIVE]).tolist():
+        logs = np.pad(_log_excesses(x[counts == n, :n]), ((0, 0), (0, 1)))
+        rho, beta = second_order_parameters(logs)
+        best = ((1 - rho) ** 2 * n ** (-2 * rho) / (-2 * rho * beta**2)) ** (1 / (1 - 2 * rho))
+        k = np.clip(np.nan_to_num(best), 1, n - 1).astype(np.intp)
+        rows = np.arange(len(k))
+        plain = logs.cumsum(axis=1)[rows, k - 1] / k - logs[rows, k]
+        estimates[counts == n] = plain * (1 - beta * (n / k) ** rho / (1 - rho))
+    return estimates
+
+
+def second_order_parameters(logs: Array) -> tuple[Array, Array]:
+    """The ρ and β of `corrected_hill`, from the logarithms of descending samples.
+
+    ρ has two forms. The one that is kept varies less over the last few values of k.
+    """
+    n = logs.shape[1]
+    k = np.arange(int(n**0.995), int(n**0.999) + 1)
+    s1, s2, s3 = (power.cumsum(axis=1)[:, k - 1] / k for power in (logs, logs**2, logs**2 * logs))
+    u = logs[:, k]  # a, b and c come from the first three moments of the top k logs about this
+    a, b = s1 - u, np.sqrt((s2 - 2 * u * s1 + u**2) / 2)
+    c = np.cbrt((s3 - 3 * u * s2 + 3 * u**2 * s1 - u**3) / 6)
+    T = np.array([np.log(a / b) / np.log(b / c), (a - b) / (b - c)])
+    paths = -np.abs(3 * (T - 1) / (T - 3))
+    scatter = ((paths - np.median(paths, axis=2, keepdims=True)) ** 2).sum(axis=2)
+    rho = np.where(scatter[1] < scatter[0], paths[1, :, -1], paths[0, :, -1])
+
+    i = np.arange(1, k[-1] + 1)
+    U, w = i * (logs[:, : k[-1]] - logs[:, 1 : k[-1] + 1]), (i / k[-1]) ** -rho[:, None]
+    d, D0, D1, D2 = (terms.mean(axis=1) for terms in (w, U, w * U, w * w * U))
+    return rho, (k[-1] / n) ** rho * (d * D0 - D1) / (d * D1 - D2)
 
 
 def _log_excesses(x: Array) -> Array:
@@ -141,12 +208,14 @@ def _log_excesses(x: Array) -> Array:
     return np.log1p((x[:, :-1] - smallest) / smallest)
 
 
+@rival("the method of moments")
 def moments(x: Array) -> Array:
     """The method of moments estimate, from the mean and variance of the excesses."""
     y = scaled_excesses(x)
     return (1 - y.mean(axis=1) ** 2 / y.var(axis=1, ddof=1)) / 2
 
 
+@rival("probability-weighted moments")
 def pwm(x: Array) -> Array:
     """The estimate from the first two probability-weighted moments, each estimated without bias."""
     y = scaled_excesses(x)
@@ -170,6 +239,7 @@ def profile_likelihood(theta: Array, xi: Array, y: Array) -> Array:
     return -y.shape[1] * (np.log(scale) + xi + 1)
 
 
+@rival("Zhang and Stephens (2009)")
 def zhang_stephens(x: Array) -> Array:
     """Zhang and Stephens's empirical Bayes estimate, with no shrinkage added.
 
@@ -184,18 +254,25 @@ def zhang_stephens(x: Array) -> Array:
     return profile_xi((softmax(likelihoods, axis=0) * thetas).sum(axis=0), y)
 
 
+@rival("maximum likelihood", fallback=BOUNDARY)
 def mle(x: Array) -> Array:
     """The estimate of ξ at the likelihood's highest local maximum, or `BOUNDARY` if it has none."""
     return fit(scaled_excesses(x))[0]
 
 
 def fit(y: Array) -> tuple[Array, Array]:
-    """The maximum likelihood ξ and θ of scaled excesses; both −1 if there is no local maximum."""
-    xi, theta = np.full(len(y), BOUNDARY), np.full(len(y), BOUNDARY)
-    usable = y[:, 0] > 1e-290  # false for NaN, and where the search would overflow
-    xi[~usable] = theta[~usable] = np.nan
-    rows = np.flatnonzero(usable)
-    found, u = highest_peaks(partial(_slope, y), partial(_height, y), rows, _grid(y[rows]))
+    """The maximum likelihood ξ and θ of scaled excesses; both −1 if there is no local maximum.
+
+    An excess of zero, from a tie, makes the likelihood unbounded for large ξ too. If it rises all
+    the way there from ξ = 0, both are NaN.
+    """
+    xi, theta = np.full((2, len(y)), np.nan)
+    least = y.min(axis=1, where=y != 0, initial=1)
+    rows = np.flatnonzero(least > 1e-290)  # not with NaN, or where the search would overflow
+    falling = rows[(y[rows, 0] > 0) | (_slope(y, np.zeros(len(rows)), rows) <= 0)]
+    xi[falling] = theta[falling] = BOUNDARY
+    grid = _grid(np.where(y[rows, 0] > 0, least[rows], least[rows] / y.shape[1]), y.shape[1])
+    found, u = highest_peaks(partial(_slope, y), partial(_height, y), rows, grid)
     theta[found] = np.expm1(u)
     xi[found] = profile_xi(theta[found], y[found])
     return xi, theta
@@ -262,11 +339,12 @@ def _slope(y: Array, u: Array, rows: Indices) -> Array:
     return (1 - w / xi - w) * (np.exp(u) / theta)
 
 
-def _grid(y: Array) -> Array:
-    """Values of u that span every local maximum, with one column for each sample."""
+def _grid(least: Array, k: int) -> Array:
+    """Values of u that span every local maximum, with one column for each sample of k excesses."""
     # At a maximum 1 + ξ equals 1/mean(1/(1 + θy)). On the left, that must outgrow ξ, which needs
-    # exp(u) above about 1/k². On the right, it needs θ y_1 ≤ log(1 + θ).
-    left = math.asinh(-2 * math.log(y.shape[1]) - 3)
-    depth = -np.log(y[:, 0])
+    # exp(u) above about 1/k². On the right, it needs θ × `least` ≤ log(1 + θ), where `least` is
+    # the smallest excess; or, if that is zero, the smallest positive one over k.
+    left = math.asinh(-2 * math.log(k) - 3)
+    depth = -np.log(least)
     right = np.arcsinh(depth + np.log(2 * depth + 2) + 1)
     return np.sinh(np.linspace(left, right, _GRID))

@@ -7,113 +7,29 @@ names, weights, files and functions that a user gives to `compare`.
 """
 
 import math
+import operator
 import os
 import re
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
-from optcomb.basis.closed_form import FORMULAS
-from optcomb.basis.combination import Combination, load
-from optcomb.basis.family import Family, family_named
-from optcomb.estimators.formulas import Classical, check_classical
-from optcomb.solver.least_mse import check_mse_range
-from optcomb.solver.low_bias import DEFAULT_RHO, RHO_RANGE
-from optcomb.solver.minimax import DEFAULT_RANGE, check_range
-from optcomb.support.checks import check_xi, shown
+from optcomb.basis.combination import Combination, label_of, load
+from optcomb.basis.family import FAMILIES, Family, family_named
+from optcomb.estimators import combinations  # noqa: F401  (it fills the table, as `formulas` does)
+from optcomb.estimators.formulas import Classical
+from optcomb.estimators.kinds import KINDS, Name, kinds_of
+from optcomb.support.checks import shown, unused_label
 from optcomb.support.messages import InputError, option
-
-# The forms of each family's names, with a capital word for each parameter.
-COMBINATIONS = {
-    "gpd": (
-        *FORMULAS,
-        *("optimal:XI", "minimax", "minimax:LO:HI", "u-pickands:M", "low-bias", "low-bias:RHO"),
-        "least-mse:LO:HI",
-    ),
-    "gev": ("optimal:XI", "minimax", "minimax:LO:HI", "least-mse:LO:HI"),
-}
-OTHERS = (  # the GPD's estimators that are not fixed weights
-    *("segers", "pickands", "drees", "yun", "yun:U:V", "hill", "dekkers"),
-    *("moments", "pwm", "mle", "zhang-stephens", "adaptive"),
-)
-RIVALS = {"gpd": OTHERS, "gev": ("pwm", "mle")}
 
 PAPER_CURVES = ("equal", "top-row", "quadratic", "linear", "optimal:0")
 # What a comparison shows if the user names no estimator.
 DEFAULT_CURVES = {
     "gpd": (*PAPER_CURVES, "minimax"),
-    "gev": ("minimax:-1:1", "optimal:0", *RIVALS["gev"]),
+    "gev": ("minimax:-1:1", "optimal:0", "pwm", "mle"),
 }
-
-_KINDS = {form.split(":")[0] for forms in (*COMBINATIONS.values(), OTHERS) for form in forms}
 _ALIASES = {"a1": "equal", "b1": "top-row", "c1": "quadratic", "d1": "optimal:0"}  # the paper's
-_DEFAULTS = {"minimax": DEFAULT_RANGE, "low-bias": (DEFAULT_RHO,), "yun": (2.0, 3.0)}
-# A fit to data solves these weights at this size at the most, and lifts them, because the
-# confidence interval of a lift can be simulated at a small size.
-_FIT_SIZES = {("gpd", "minimax"): 40, ("gpd", "optimal"): 100}
-
-
-@dataclass(frozen=True)
-class Name:
-    """A name that has been checked for one sample size, and not yet computed.
-
-    Attributes
-    ----------
-    family : Family
-    kind : str
-        The word before any colon, such as "minimax".
-    parameters : tuple of float
-        The numbers after it, or their defaults.
-    size : int or None
-        The weights are made at this size at the most, and lifted from there.
-    dense : bool
-        Whether an optimum must leave every weight free, even where the smooth basis is faster.
-    implied : bool
-        Whether the package chose `size`, and not the user.
-    """
-
-    family: Family
-    kind: str
-    parameters: tuple[float, ...]
-    size: int | None = None
-    dense: bool = False
-    implied: bool = False
-
-    @property
-    def is_combination(self) -> bool:
-        """Whether the name stands for fixed weights."""
-        return self.kind not in RIVALS[self.family.name]
-
-    @property
-    def unbiased(self) -> bool:
-        """Whether the name stands for fixed weights that are unbiased."""
-        return self.is_combination and self.kind != "least-mse"
-
-    @property
-    def smallest_n(self) -> int:
-        """The least size at which a combination of this name exists."""
-        return int(self.parameters[0]) if self.kind == "u-pickands" else self.family.smallest_n
-
-    def base_n(self, n: int) -> int:
-        """The size of the weights that this combination at size n is a lift of; it may be n."""
-        return self.smallest_n if self.kind in ("linear", "u-pickands") else min(n, self.size or n)
-
-    def asks_lift(self, n: int) -> bool:
-        """Whether the user wrote a size below n after the @."""
-        return not self.implied and (self.size or n) < n
-
-    def made_n(self, n: int) -> int:
-        """The size at which to make the weights for size n. A lift that is too wide is refused."""
-        if self.size is None or self.size >= n:
-            return n
-        self.family.check_lift(self.base_n(n), n)
-        return self.size
-
-    def __str__(self) -> str:
-        written = () if self.parameters == _DEFAULTS.get(self.kind) else self.parameters
-        text = ":".join([self.kind, *(f"{value:g}" for value in written)])
-        return f"{text}@{self.size}" if self.size else text
-
 
 # One of the estimators in a comparison, checked but perhaps not yet computed.
 Entry = Name | Combination | Classical | Callable[..., Any]
@@ -123,32 +39,80 @@ def parse(text: Any, n: int, family: str | Family = "gpd") -> Name:
     """Read a name, and check it and its parameters for samples of size n."""
     if not isinstance(text, str):
         raise ValueError(f"a name such as 'linear' is needed, not {shown(text)}")
-    word, at, size = text.strip().lower().partition("@")
-    kind, *words = _ALIASES.get(word, word).split(":")
+    stem, at, size = text.strip().lower().partition("@")
+    word, *numbers = _ALIASES.get(stem, stem).split(":")
     family = family_named(family)
-    known = COMBINATIONS[family.name] + RIVALS[family.name]
-    forms = [form for form in known if form.split(":")[0] == kind]
-    if not forms:
-        raise _unknown(text, kind, family)
+    if (kind := KINDS.get((family.name, word))) is None:
+        raise ValueError(
+            (
+                f"{text!r} does not exist for the {family}"
+                if _is_word(word)
+                else f"unknown name {text!r}"
+            )
+            + f". The combinations are {forms_of(family, True)}; "
+            f"the other estimators are {forms_of(family, False)}"
+        )
     try:
-        parameters = tuple(float(word) + 0.0 for word in words)
+        parameters = tuple(float(number) + 0.0 for number in numbers)
     except ValueError:
         parameters = (math.nan,)
-    if all(form.count(":") != len(words) for form in forms) or not math.isfinite(sum(parameters)):
-        raise ValueError(f"cannot read {text!r}: write {' or '.join(forms)}, with finite numbers")
-    name = Name(family, kind, parameters or _DEFAULTS.get(kind, ()))
+    counts = [form.count(":") for form in kind.forms]
+    if len(numbers) not in counts or not math.isfinite(sum(parameters)):
+        forms = " or ".join(kind.forms)
+        raise ValueError(f"cannot read {text!r}: write {forms}, with finite numbers")
+    name = Name(family, word, parameters or kind.defaults)
     if at:
-        name = at_size(name, size)
-    _check_parameters(name, min(n, name.size or n))
+        if not kind.unbiased:
+            why = (
+                "biased, and is solved at each size"
+                if kind.weights
+                else "not a fixed set of weights, so it has no lift"
+            )
+            raise InputError(f"{name} is {why}", f"leave out @{size}")
+        name = replace(name, size=size_after_at(text, family))
+    if kind.check:
+        kind.check(name, min(n, name.size or n))
     return name
+
+
+def size_after_at(text: str, family: Family) -> int:
+    """Return the M of NAME@M, if the family has samples of that size."""
+    size, least = text.strip().partition("@")[2], family.smallest_n
+    if not (size.isdecimal() and len(size) < 9 and int(size) >= least):
+        raise ValueError(f"in {text}, write a whole number from {least} up after the @")
+    return int(size)
+
+
+def forms_of(family: Family, weights: bool) -> str:
+    """List the ways to name a family's fixed weights, or its other estimators."""
+    return ", ".join(form for kind in kinds_of(family.name, weights) for form in kind.forms)
+
+
+def listing() -> str:
+    """Return the table as help: each family's names, with a line on each."""
+    lines = []
+    for family in FAMILIES.values():
+        lines.append(f"For the {family}:")
+        for kind in kinds_of(family.name, True) + kinds_of(family.name, False):
+            form = f"{kind.word}[:{kind.parameters}]" if kind.defaults else kind.forms[0]
+            notes = [":".join(f"{x:g}" for x in kind.defaults) + " by default"] * bool(
+                kind.defaults
+            )
+            notes += ["needs positive values"] * bool(kind.positive)
+            lines.append(f"  {form:<18}" + "; ".join([kind.summary, *notes]))
+    paper = ", ".join(f"{alias.upper()} is {meaning}" for alias, meaning in _ALIASES.items())
+    return "\n".join([*lines, f"As in the paper, {paper}."])
 
 
 def names_a_file(item: Any) -> bool:
     """Whether a user's word for an estimator is the path of a weights file."""
     if not isinstance(item, str):
         return isinstance(item, os.PathLike)
+    word = re.split("[:@]", item.lower())[0]
     has_suffix = item.lower().endswith((".json", ".csv"))
-    return has_suffix or "/" in item or os.sep in item or _is_odd_file(item)
+    return (
+        has_suffix or "/" in item or os.sep in item or (not _is_word(word) and os.path.isfile(item))
+    )
 
 
 def identify(item: Any, n: int, family: str | Family = "gpd") -> Name | Combination:
@@ -172,8 +136,8 @@ def identify_for_tail(item: Any, n: int, family: str | Family = "gpd") -> Name |
     choice = identify(item, n, family)
     if not isinstance(choice, Name) or choice.size is not None:
         return choice
-    if size := _FIT_SIZES.get((choice.family.name, choice.kind)):
-        return replace(choice, size=size, dense=choice.kind == "optimal", implied=True)
+    if choice.family.exact and choice.kind.fit_n:
+        return replace(choice, size=choice.kind.fit_n, dense=True, implied=True)
     return choice
 
 
@@ -186,55 +150,9 @@ def check_family(subject: str, own: str, family: Family) -> None:
         )
 
 
-def at_size(name: Name, size: str) -> Name:
-    """The name with its `size` set from the text that followed the @."""
-    if not name.is_combination:
-        raise InputError(
-            f"{name} is not a fixed set of weights, so it has no lift", f"leave out @{size}"
-        )
-    if not name.unbiased:
-        raise InputError(f"{name} is biased, and is solved at each size", f"leave out @{size}")
-    least = name.family.smallest_n
-    if not (size.isdecimal() and len(size) < 9 and int(size) >= least):
-        raise ValueError(f"in {name}@{size}, write a whole number from {least} up after the @")
-    return replace(name, size=int(size))
-
-
-def _unknown(text: str, kind: str, family: Family) -> ValueError:
-    """The error for a name that the family does not have, which lists those that it has."""
-    cause = (
-        f"{text!r} does not exist for the {family}" if kind in _KINDS else f"unknown name {text!r}"
-    )
-    combinations = ", ".join(COMBINATIONS[family.name])
-    if "equal" in COMBINATIONS[family.name]:
-        combinations += " (and A1 to D1)"
-    return ValueError(
-        f"{cause}. The combinations are {combinations}; "
-        f"the other estimators are {', '.join(RIVALS[family.name])}"
-    )
-
-
-def _is_odd_file(word: str) -> bool:
-    """Whether a word with no telling suffix or folder is a file, and is no estimator's name."""
-    return re.split("[:@]", word.lower())[0] not in {*_KINDS, *_ALIASES} and os.path.isfile(word)
-
-
-def _check_parameters(name: Name, n: int) -> None:
-    """Refuse parameters at which the name is undefined for size n."""
-    if name.kind == "optimal":
-        check_xi(name.parameters[0])
-    elif name.kind == "minimax":
-        check_range(name.parameters)
-    elif name.kind == "least-mse":
-        check_mse_range(name.parameters)
-    elif name.kind == "low-bias":
-        if not RHO_RANGE[0] <= name.parameters[0] <= RHO_RANGE[1]:
-            raise ValueError("in {}, RHO must be from {:g} to {:g}".format(name, *RHO_RANGE))
-    elif name.kind == "u-pickands":
-        if not name.parameters[0].is_integer() or not 3 <= name.parameters[0] <= n:
-            raise ValueError(f"in {name}, M must be a whole number from 3 to the sample size, {n}")
-    elif not name.is_combination:
-        check_classical(name.kind, name.parameters, n)
+def _is_word(word: str) -> bool:
+    """Whether any family has an estimator whose name starts with this word."""
+    return word in _ALIASES or any(word == known for _, known in KINDS)
 
 
 def labelled_entries(estimators: Any, n: int, family: Family) -> dict[str, Entry]:
@@ -250,13 +168,24 @@ def labelled_entries(estimators: Any, n: int, family: Family) -> dict[str, Entry
     entries: dict[str, Entry] = {}
     for label, item in items:
         entry = _entry(item, n, family)
-        stem = label = label or _label(item, entry)
-        copies = 1
-        while label in entries:
-            copies += 1
-            label = f"{stem} ({copies})"
-        entries[label] = entry
+        entries[unused_label(label or _label(item, entry), entries)] = entry
     return entries
+
+
+def label_among(item: Any, entries: Mapping[str, Entry], n: int, family: Family) -> str:
+    """Return the label of a baseline, which may be given by that label or as the estimator was."""
+    if isinstance(item, str) and item in entries:
+        return item
+    with suppress(ValueError):
+        wanted = _entry(item, n, family)
+        # Equal weights can stand under two labels, so the same object comes first.
+        for same in (operator.is_, operator.eq):
+            if found := [label for label, entry in entries.items() if same(entry, wanted)]:
+                return found[0]
+    raise InputError(
+        f"the baseline {shown(item)} is not among the estimators",
+        f"add it to them, or choose one of {', '.join(entries)}",
+    )
 
 
 def _entry(item: Any, n: int, family: Family) -> Entry:
@@ -282,6 +211,8 @@ def _label(item: Any, entry: Entry) -> str:
         return os.path.basename(item)
     if isinstance(entry, Name):
         return str(entry)
-    if isinstance(entry, Combination | Classical):
+    if isinstance(entry, Combination):
+        return label_of(entry)
+    if isinstance(entry, Classical):
         return entry.name
     return getattr(entry, "__name__", type(entry).__name__)

@@ -11,8 +11,9 @@ from optcomb.basis.combination import Combination, base_of, evaluate
 from optcomb.basis.family import family_named
 from optcomb.basis.spacings import Gaps, gaps_of
 from optcomb.covariance.samples import Rng, as_seed
-from optcomb.estimators.build import SOLVED, build_censored, build_combination
-from optcomb.estimators.names import Name, identify_for_tail
+from optcomb.estimators.build import build_censored, build_combination
+from optcomb.estimators.kinds import Name
+from optcomb.estimators.names import identify_for_tail
 from optcomb.inference.interval import (
     ErrorTable,
     check_base_size,
@@ -50,7 +51,7 @@ class Method:
         choice = identify_for_tail(combination, family.largest_n, family.name)
         if isinstance(choice, Combination):
             combination = choice
-        elif not choice.is_combination:
+        elif not choice.kind.weights:
             build_combination(choice, choice.smallest_n)  # which refuses it
         return cls(family.name, combination, *rest)
 
@@ -71,7 +72,7 @@ class Method:
         if isinstance(choice, Combination):
             if not (censored or needs_solved_proxy(choice) or simulated_whole(choice)):
                 check_base_size(choice.name, base_of(choice).n)
-        elif not (censored or choice.kind in SOLVED):
+        elif not (censored or choice.kind.options):
             check_base_size(str(choice), choice.base_n(n))
         return choice
 

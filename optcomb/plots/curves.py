@@ -17,25 +17,32 @@ from optcomb.plots.style import (
     finish,
     legend_label,
     line_style,
+    new_row,
     styled,
 )
 from optcomb.support.checks import check_choice
 from optcomb.support.messages import InputError, family_lead
 
 N_LABEL = "sample size N"
-_AXIS_LABELS = {"efficiency": "efficiency (least variance / MSE)", "rmse": "RMSE", "bias": "bias"}
+_AXIS_LABELS = {
+    "efficiency": "efficiency (least variance / MSE)",
+    "rmse": "RMSE",
+    "bias": "bias",
+    "mse_ratio": "MSE / that of the baseline",
+}
+_REFERENCE_LINES = {"bias": 0, "mse_ratio": 1}
 _MOST_PANELS = 4  # values of ξ that each get a panel against N
 _COLUMNS = ("estimator", "max_bias", "worst_bias", "worst_ratio", "worst_ratio_se", "against")
 
 
 def plot_efficiency(
-    table: pd.DataFrame, ax: Axes | None = None, *, column: str = "efficiency"
+    table: pd.DataFrame, ax: Axes | None = None, *, column: str | None = None
 ) -> Axes:
-    """Draw each estimator's efficiency against ξ, or its RMSE or bias.
+    """Draw each estimator's efficiency against ξ, or its RMSE, bias or ratio of MSE.
 
     A table with one ξ and several sample sizes is drawn against N instead. A simulated curve has a
     band of two standard errors on each side. An estimator has the same colour and marker in every
-    figure.
+    figure. Several parents get a panel each, in a new figure.
 
     Parameters
     ----------
@@ -43,13 +50,14 @@ def plot_efficiency(
         A table from `compare`.
     ax : matplotlib.axes.Axes, optional
         The axes to draw on; by default those of a new figure.
-    column : {"efficiency", "rmse", "bias"}, optional
-        The column of the table to draw.
+    column : {"efficiency", "rmse", "bias", "mse_ratio"}, optional
+        The column of the table to draw. The default is the efficiency; on parents, which have none,
+        it is the ratio to any baseline, or else the RMSE.
 
     Returns
     -------
     matplotlib.axes.Axes
-        The axes that were drawn on.
+        The axes that were drawn on; with several panels, the first. Its ``figure`` has them all.
 
     Examples
     --------
@@ -58,8 +66,22 @@ def plot_efficiency(
     >>> [text.get_text() for text in ax.get_legend().get_texts()]
     ['equal', 'linear']
     """
-    check_choice(column, "column", tuple(_AXIS_LABELS))
-    check_table(table, ("estimator", "n", "xi", column), "compare")
+    check_table(table, ("estimator", "n", "xi"), "compare")
+    if column is None:
+        on_parents = "mse_ratio" if "mse_ratio" in table else "rmse"
+        column = on_parents if "parent" in table else "efficiency"
+    check_table(table, (check_choice(column, "column", tuple(_AXIS_LABELS)),), "compare")
+    if column != "efficiency" and "parent" in table and (count := table["parent"].nunique()) > 1:
+        if ax is not None:
+            raise InputError(
+                f"the table has {count} parents, and each needs its own axes",
+                "leave out ax, or pass the rows of one parent",
+            )
+        across = min(count, 3)
+        down = -(-count // across)
+        axes = new_row(across, (4.2 * across + 1.5, 3 * down), down)[1]
+        _plot_parents(table, [column], axes, across)
+        return axes[0]
     if column != "efficiency":
         return plot_column(table, column, ax)
     if table["efficiency"].isna().all():
@@ -81,7 +103,9 @@ def plot_efficiency(
 def plot_column(table: pd.DataFrame, column: str, ax: Axes | None, legend: bool = True) -> Axes:
     """Draw one column of a comparison against ξ, or against N if only that varies."""
     sizes, xi_values = table["n"].unique(), table["xi"].unique()
-    by_size = len(xi_values) == 1 and (len(sizes) > 1 or "parent" in table)
+    if "parent" in table and len(sizes) == 1:
+        return _plot_dots(table, column, ax)
+    by_size = len(xi_values) == 1 and len(sizes) > 1
     along, curves = ("n", ["estimator"]) if by_size else ("xi", ["estimator", "n"])
     with styled(ax) as ax:
         for (name, *size), rows in table.groupby(curves, sort=False):
@@ -96,14 +120,49 @@ def plot_column(table: pd.DataFrame, column: str, ax: Axes | None, legend: bool 
                 ax.fill_between(*band, color=style["color"], alpha=0.15, linewidth=0)
                 if len(x) == 1:  # a band would have no width
                     ax.vlines(*band, color=style["color"])
+        if column in _REFERENCE_LINES and "parent" in table:
+            ax.axhline(_REFERENCE_LINES[column], color="0.5", linewidth=0.8, zorder=1)
         if f"bound_{column}" in table:
             _plot_bound(table.drop_duplicates(["n", "xi"]).sort_values(along), along, ax)
         lead = family_lead(table["family"].iloc[0]) if "family" in table else ""
         if by_size:
             size_axis(ax, sizes)
-            return finish(ax, N_LABEL, _AXIS_LABELS[column], f"{lead}ξ = {xi_values[0]:g}", legend)
+            return finish(ax, N_LABEL, _AXIS_LABELS[column], lead + _source_title(table), legend)
         title = f"{lead}N = {sizes[0]}" if len(sizes) == 1 else lead.rstrip(", ")
         return finish(ax, XI_LABEL, _AXIS_LABELS[column], title, legend)
+
+
+def _source_title(table: pd.DataFrame) -> str:
+    """Return the title for rows of one ξ, which names their parent if they have one."""
+    first = table.iloc[0]
+    parent = f"{first['parent']}, " if "parent" in table else ""
+    return f"{parent}ξ = {first['xi']:.3g}".replace("= -", "= −")
+
+
+def _plot_dots(table: pd.DataFrame, column: str, ax: Axes | None) -> Axes:
+    """Draw one parent at one size, with a line for each estimator and two standard errors."""
+    with styled(ax) as ax:
+        for place, (_, row) in enumerate(table.iterrows()):
+            style = estimator_style(str(row["estimator"]))
+            style.update(linestyle="none", markersize=6)
+            ax.errorbar(row[column], place, xerr=2 * row.get(f"{column}_se", 0.0), **style)
+        if column in _REFERENCE_LINES:
+            ax.axvline(_REFERENCE_LINES[column], color="0.5", linewidth=0.8, zorder=1)
+        ax.set_yticks(range(len(table)), [_label(row, False) for _, row in table.iterrows()])
+        ax.set_ylim(len(table) - 0.5, -0.5)
+        title = f"{_source_title(table)}, N = {table['n'].iloc[0]:,}"
+        return finish(ax, f"{_AXIS_LABELS[column]}, ± 2 s.e.", "", title, legend=False)
+
+
+def _plot_parents(table: pd.DataFrame, columns: list[str], axes: list[Axes], across: int) -> None:
+    """Draw a panel for each parent and column, on a grid of axes that is `across` wide."""
+    panels = [(rows, key) for _, rows in table.groupby("parent", sort=False) for key in columns]
+    for index, (ax, (rows, key)) in enumerate(zip(axes, panels, strict=False)):
+        plot_column(rows, key, ax, legend=index == across - 1)
+        ax.tick_params(labelleft=index % across == 0 or table["n"].nunique() > 1)
+    for ax in axes[len(panels) :]:
+        ax.remove()
+    axes[0].figure.suptitle(f"The top N of {table['total'].iloc[0]:,} values")
 
 
 def _plot_bound(table: pd.DataFrame, along: str, ax: Axes) -> None:
@@ -145,8 +204,11 @@ def plot_bracket(
             ax.errorbar(
                 table["xi"], values, margin, fmt=marker, color=colour, capsize=3, label=label
             )
-        title = f"Bounds on the least variance, {family_lead(rows[0]['family'])}N = {rows[0]['n']}"
-        return finish(ax, XI_LABEL, f"variance / {name}" if ylabel is None else ylabel, title)
+        what, on = ("MSE", f"{rows[0]['parent']}, ") if "parent" in table else ("variance", "")
+        title = (
+            f"Bounds on the least {what}, {family_lead(rows[0]['family'])}{on}N = {rows[0]['n']}"
+        )
+        return finish(ax, XI_LABEL, f"{what} / {name}" if ylabel is None else ylabel, title)
 
 
 def check_table(table: Any, columns: tuple[str, ...], maker: str) -> None:
@@ -169,19 +231,23 @@ def _label(row: pd.Series, with_size: bool) -> str:
 def save_comparison(table: pd.DataFrame, path: Path, ylabel: str | None = None) -> None:
     """Save a whole table from `compare` as one figure, with as many panels as it needs.
 
-    The figure shows efficiency, or bias and RMSE if the table has no efficiencies.
+    The figure shows efficiency. If the table has none, a row of panels for each parent shows the
+    bias, the RMSE and any ratio to a baseline.
     """
     if table["efficiency"].isna().all():
-        with figure_file(path, 1, 2, (11, 4.2)) as (left, right):
-            plot_column(table, "bias", left, legend=False).axhline(0, color="0.5", linewidth=0.8)
-            plot_column(table, "rmse", right).set_ylim(bottom=0)
-            if ylabel is not None:
-                left.figure.supylabel(ylabel, fontsize="medium")
+        keys = [key for key in ("bias", "rmse", "mse_ratio") if key in table]
+        count = table["parent"].nunique() if "parent" in table else 1
+        height = 3.2 if table["n"].nunique() > 1 else 1.2 + 0.25 * table["estimator"].nunique()
+        with figure_file(
+            path, count, len(keys), (3 + 3.5 * len(keys), 0.6 + height * count)
+        ) as axes:
             if "parent" in table:
-                first = table.iloc[0]
-                left.figure.suptitle(
-                    f"The top N of {first['total']:,} values from {first['parent']}"
-                )
+                _plot_parents(table, keys, axes, len(keys))
+            else:
+                for key, ax in zip(keys, axes, strict=True):
+                    plot_column(table, key, ax, legend=ax is axes[-1])
+            if ylabel is not None:
+                axes[0].figure.supylabel(ylabel, fontsize="medium")
         return
     panels = _panels(table)
     columns = min(len(panels), 2)
@@ -218,7 +284,7 @@ def plot_frontier(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
 
     Both axes show the worst case over the range of ξ, and the RMSE is relative to the reference's.
     The bars are two standard errors on each side. An estimator that lies above the curve can be
-    improved on without more bias.
+    improved on without more bias. A dotted line marks the fair control, if there is a rival.
 
     Parameters
     ----------
@@ -250,6 +316,9 @@ def plot_frontier(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
         for name, mark in marks.groupby("estimator", sort=False):
             style = estimator_style(str(name)) | {"linestyle": "none", "markersize": 7}
             _plot_points(mark, str(name), style, ax)
+        if pd.notna(control := first.get("tuned_rival_ratio")):
+            label = f"{first['against']},\nshrunk and clipped"
+            ax.axhline(np.sqrt(control), color="0.2", linestyle=":", label=legend_label(label))
         ax.axhline(1, color="0.5", linewidth=0.8, zorder=1)
         ends = f"ξ from {first['xi_low']:g} to {first['xi_high']:g}".replace("-", "−")
         title = f"{family_lead(first['family'])}N = {first['n']}, {ends}"

@@ -34,6 +34,7 @@ _ESTIMATORS = (
     *("minimax:-1:1", "zhang-stephens", "pwm", "least-mse:-0.5:0.5", "optimal:0.5", "optimal:-0.5"),
     *("mle", "minimax:-0.5:0.5", "least-mse:-1:1", "segers", "low-bias", "moments", "pickands"),
     *("drees", "hill", "dekkers", "yun", "optimal:1", "optimal:-1"),
+    *("mixed-moment", "corrected-hill", "tail-index"),
 )
 # Any other name gets one of these markers, and one of Paul Tol's muted colours.
 _OTHER_MARKERS = "<>phXd8H"
@@ -70,15 +71,15 @@ def styled(ax: Axes | None, size: tuple[float, float] = (8, 4.5)) -> Iterator[Ax
         yield ax
 
 
-def new_row(count: int, size: tuple[float, float]) -> tuple[Figure, list[Axes]]:
-    """Return a new pyplot figure and its `count` axes, side by side."""
+def new_row(count: int, size: tuple[float, float], rows: int = 1) -> tuple[Figure, list[Axes]]:
+    """Return a new pyplot figure and its axes, with `count` side by side in each row."""
     import matplotlib.pyplot as plt
 
     # Outside the style: a notebook's first figure turns on inline display through rcParams,
     # and leaving the context would turn it off again.
     figure = plt.figure(figsize=size, layout="constrained", FigureClass=TrueTypeFigure)
     with mpl.rc_context(_STYLE):
-        return figure, list(figure.subplots(1, count, squeeze=False).flat)
+        return figure, list(figure.subplots(rows, count, squeeze=False).flat)
 
 
 @contextmanager

@@ -10,7 +10,7 @@ from matplotlib.colors import AsinhNorm, Normalize
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 
-from optcomb.basis.combination import Combination, family_of
+from optcomb.basis.combination import Combination, family_of, label_of
 from optcomb.basis.triangle import ELEMENTALS, SPACINGS
 from optcomb.plots.style import styled
 from optcomb.support.checks import Array, check_choice
@@ -58,7 +58,7 @@ def plot_weights(
     check_choice(matrix, "matrix", ("R", "A"))
     lifted = f", lifted from {combination.lifted_from}" if combination.lifted_from else ""
     size = f"{family_lead(combination.family)}N = {combination.n}"
-    title = f"Weights {matrix}: {combination.name}, {size}{lifted}"
+    title = f"Weights {matrix}: {label_of(combination)}, {size}{lifted}"
     return plot_matrix(getattr(combination, matrix), matrix, title, ax)
 
 

@@ -12,8 +12,8 @@ from optcomb.records.declustering import AUTO, IF_READINGS, check_separation
 from optcomb.records.maxima import FEWEST, check_min_coverage, select_maxima
 from optcomb.records.peaks import check_tail_options, select_peaks
 from optcomb.records.record import Extremes, Record
-from optcomb.records.tail import check_resolution, whole_sample
-from optcomb.support.checks import check_number
+from optcomb.records.tail import whole_sample
+from optcomb.support.checks import check_number, check_resolution
 from optcomb.support.gap_codes import check_keep
 from optcomb.support.messages import InputError, option
 

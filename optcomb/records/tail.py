@@ -19,7 +19,7 @@ import numpy as np
 
 from optcomb.records.column import as_column
 from optcomb.support import limits
-from optcomb.support.checks import Array, Indices, check_count, check_number
+from optcomb.support.checks import Array, Indices, check_count
 from optcomb.support.messages import InputError, option
 
 _DOUBLE, _SINGLE = float(np.finfo(np.float64).eps), float(np.finfo(np.float32).eps)
@@ -185,15 +185,6 @@ def _is_noise(descending: Array, epsilon: float) -> Any:
     if tiny.all():
         return noise
     return noise | (tiny & (gaps <= 1e-6 * gaps[~tiny].min()))
-
-
-def check_resolution(resolution: Any) -> float | None:
-    """Return a rounding step as a float, or None if it is to be detected."""
-    if resolution is None:
-        return None
-    if check_number(resolution, "the resolution") <= 0:
-        raise ValueError(f"the resolution must be above zero, not {resolution}")
-    return float(resolution)
 
 
 def select_tail(distinct: Distinct, threshold: Any, top: Any, resolution: float | None) -> Tail:

@@ -9,4 +9,6 @@
 - `records`: rounding, the tests of fit and trend, and the automatic threshold and declustering.
 - `extensions`: trends, historic floods and low outliers.
 - `regions`: pooled sites.
+
+`classical_intervals` has the usual confidence intervals that ours are compared with.
 """

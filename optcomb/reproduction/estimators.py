@@ -11,8 +11,11 @@ from matplotlib.axes import Axes
 import optcomb as oc
 from optcomb.basis.combination import evaluate
 from optcomb.basis.spacings import gaps_of
+from optcomb.covariance.parents import check_parents, parent_named
 from optcomb.covariance.samples import Purpose, Stream
-from optcomb.estimators.names import OTHERS, PAPER_CURVES
+from optcomb.covariance.scoring import power_sums, summarise
+from optcomb.estimators.kinds import kinds_of
+from optcomb.estimators.names import PAPER_CURVES
 from optcomb.inference.interval import DEFAULT_WEIGHTS
 from optcomb.inference.method import Method
 from optcomb.plots.curves import N_LABEL, plot_column, size_axis
@@ -20,14 +23,12 @@ from optcomb.plots.style import XI_LABEL, estimator_style, finish, line_style
 from optcomb.plots.weights import plot_cells
 from optcomb.reproduction.context import Context, Rows, Section, link, listed, markdown_table, shown
 from optcomb.validator.bound import MIN_BOUND_SAMPLES, information_bounds
-from optcomb.validator.parents import check_parent, parent_named
 from optcomb.validator.reference import exact_references
-from optcomb.validator.scoring import power_sums, summarise
 
 _DEFAULT = "minimax:-1:1"
 _OURS = ("linear", "minimax", _DEFAULT, "adaptive")
-_RIVALS = tuple(name for name in OTHERS if ":" not in name and name not in _OURS)
-_USE_LOCATION = ("hill", "dekkers")
+_RIVALS = tuple(kind.word for kind in kinds_of("gpd", False) if not kind.untied)
+_USE_LOCATION = tuple(kind.word for kind in kinds_of("gpd", False) if kind.positive)
 
 # Large sizes cost more for each sample, and need fewer, as the scores leave little to simulate.
 _BOUND_SAMPLES = {3: 8000, 5: 8000, 10: 24_000, 20: 12_000, 50: 4000, 200: 2000}
@@ -53,7 +54,7 @@ def all_estimators(context: Context) -> Section:
     table = context.table(name, _all_estimators_table)
     sizes, samples = table["n"].unique(), int(table["samples"].max())
     free = [label for label in _OURS + _RIVALS if label not in _USE_LOCATION]
-    with context.figure(name, len(sizes), 2, (13, 4.1 * len(sizes))) as axes:
+    with context.figure(name, len(sizes), 2, (13, 4.6 * len(sizes))) as axes:
         for n, left, right in zip(sizes, axes[::2], axes[1::2], strict=True):
             rmse, bias = (
                 table[table["n"] == n]
@@ -79,7 +80,7 @@ def all_estimators(context: Context) -> Section:
         f"`minimax:-1:1` in {(ratio < 1).sum()}, by up to {1 - ratio.min():.0%}."
     )
     text = (
-        "In each panel our four estimators come first. The last two, `hill` and `dekkers`, depend "
+        "In each panel our four estimators come first. The last four, of Hill's type, depend "
         "on the location and so do not compete for the box: they see samples of scale 1 that start "
         "at 1, which is ideal for them at ξ = 1. `mle` does well at ξ = −1 because −1 is its "
         f"fallback when it finds no maximum. Simulated rows share {samples:,} samples, and the "
@@ -360,29 +361,44 @@ def least_mean_squared_error(context: Context) -> Section:
     first = ratios.iloc[0]
     rmse = curves[curves["family"] == "gpd"].pivot(index="xi", columns="estimator", values="rmse")
     beyond = (rmse["least-mse"] / rmse[first["against"]]) ** 2
-    finding = (
-        f"**Allowing bias lowers the error.** At N = {first['n']}, one combination has at most "
-        f"{first['worst_ratio']:.2f} of the mean squared error of `{first['against']}` from "
-        f"ξ = −0.5 to 0.5. Outside that range it loses: at ξ = {listed([beyond.idxmax()])} it has "
-        f"{beyond.max():.1f} times as much."
-    )
     ratios = ratios.sort_values(["family", "n"], ascending=[False, True])
+    lead = ratios["tuned_rival_ratio"] - ratios["clipped_ratio"]
+    margin = 2 * np.hypot(ratios["tuned_rival_ratio_se"], ratios["clipped_ratio_se"])
+    closer = np.select([lead > margin, lead < -margin], ["ours", "the rival"], "neither")
+    cases = ratios["family"].str.upper() + ratios["n"].map(" at N = {}".format)
+    wins = {who: ", ".join(cases[closer == who]) or "none" for who in ("ours", "the rival")}
+    finding = (
+        f"**Most of the gain from bias is shrinkage.** At N = {first['n']}, one combination has at "
+        f"most {first['worst_ratio']:.2f} of the mean squared error of `{first['against']}` from "
+        f"ξ = −0.5 to 0.5, or {first['clipped_ratio']:.2f} if it is clipped to that range. But "
+        f"that rival, shrunk and clipped to the same range, has {first['tuned_rival_ratio']:.2f}. "
+        f"The tuned rival is clearly closer for: {wins['the rival']}. Ours is for: {wins['ours']}."
+    )
+
+    def with_se(key: str) -> pd.Series:
+        return ratios[key].map("{:.3f} ± ".format) + ratios[f"{key}_se"].map("{:.3f}".format)
+
     cells = {
         "family": ratios["family"].str.upper(),
         "N": ratios["n"],
         "rival": ratios["against"].map("`{}`".format),
         "worst MSE ratio, trained": ratios["trained_ratio"],
-        "held out": [f"{r.worst_ratio:.3f} ± {r.worst_ratio_se:.3f}" for r in ratios.itertuples()],
-        "the rival is": ratios["verdict"],
+        "held out": with_se("worst_ratio"),
         "worst bias": ratios["worst_bias"],
+        "ours, clipped": with_se("clipped_ratio"),
+        "rival, shrunk and clipped": with_se("tuned_rival_ratio"),
+        "clearly closer": closer,
     }
     text = (
         "Each combination minimises the worst ratio of its mean squared error (MSE) to a rival's, "
         f"for ξ from −0.5 to 0.5. It is trained on {context.samples(_MSE_SAMPLES):,} samples at "
-        "each ξ, and judged on as many that were held out. For the GEV, `pwm` is the L-moment fit "
+        "each ξ, and judged on as many that were held out. For the GEV, `pwm` is the L-moment fit. "
+        "The plain rival is not told the range, so the fair control is a + b × the rival, clipped "
+        "to the range, with a and b tuned on the same training samples "
         f"({link('least-mse-ratios')}).\n\n{markdown_table(cells, '.3f')}\n\n"
-        "The gain comes from shrinking the estimate towards the trained range, which is shaded "
-        "below. Beyond it the bias grows quickly, and the unbiased weights are the closer.\n\n"
+        "The trained range is shaded below. Beyond it the bias grows quickly, and the unbiased "
+        f"weights are the closer: at ξ = {listed([beyond.idxmax()])}, those for the GPD have "
+        f"{beyond.max():.1f} times the plain rival's MSE.\n\n"
         f"{shown('least-mse', 'RMSE and bias against ξ, within the trained range and beyond it')}"
         "\n\nThe frontier shows what each allowance of bias buys. With none, it starts at the "
         "unbiased minimax.\n\n" + shown("frontier", "The least RMSE for each limit on the bias")
@@ -406,7 +422,15 @@ def _least_mse(context: Context, family: str, n: int) -> oc.LeastMse:
 
 def _mse_ratios_table(context: Context) -> pd.DataFrame:
     """Find the worst ratio of MSE, trained and held out, for each family and size."""
-    keys = ("against", "trained_ratio", "worst_ratio", "worst_ratio_se", "verdict", "worst_bias")
+    keys: tuple[str, ...] = (
+        "against",
+        "trained_ratio",
+        "worst_ratio",
+        "worst_ratio_se",
+        "verdict",
+        "worst_bias",
+    )
+    keys += ("clipped_ratio", "clipped_ratio_se", "tuned_rival_ratio", "tuned_rival_ratio_se")
     rows = []
     for family in _MSE_SIZES:
         for n in _mse_sizes(context, family):
@@ -491,8 +515,8 @@ def _parent_rows(context: Context, n: int) -> Rows:
         method = Method("gpd", name, 0.95, context.seed, 1)
         ours[label] = method.weights(n), method.table(method.weights(n))
     for name in parents:
-        parent, xi = check_parent(parent_named(name), _TOTAL, None, n)
-        x = np.vstack([parent.top(block, block.exponentials()) for block in stream])
+        (parent,) = check_parents(parent_named(name), _TOTAL, None, n)
+        x, xi = np.vstack([parent.draw(block).points(True) for block in stream]), parent.xi
         for label in (*_PARENT_WEIGHTS, *_PARENT_RIVALS):
             coverage = np.nan
             if label in ours:
@@ -502,12 +526,11 @@ def _parent_rows(context: Context, n: int) -> Rows:
                 coverage = float(np.mean((lower <= xi) & (xi <= upper)))
             else:
                 estimates = oc.estimator(label, n)(x)
-            errors = summarise(power_sums(estimates - xi))
-            rmse = errors.mse**0.5
+            figures = summarise(power_sums(estimates - xi)).figures
             rows.append(
                 {"parent": name, "xi": xi, "n": n, "estimator": label, "trials": len(x)}
-                | {"bias": errors.bias, "bias_se": errors.bias_se, "rmse": rmse}
-                | {"rmse_se": errors.mse_se / (2 * rmse), "coverage": coverage}
+                | {key: figures[key] for key in ("bias", "bias_se", "rmse", "rmse_se")}
+                | {"coverage": coverage}
             )
     return rows
 

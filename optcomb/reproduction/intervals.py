@@ -15,10 +15,10 @@ from scipy.special import exprel
 
 from optcomb.basis.gpd import simulated_points
 from optcomb.covariance.samples import Purpose, Stream
-from optcomb.estimators import classical_intervals
 from optcomb.inference.interval import DEFAULT_WEIGHTS
 from optcomb.inference.method import Method
 from optcomb.inference.prior import FREEDOM, NAMED
+from optcomb.reproduction import classical_intervals
 from optcomb.reproduction.context import (
     Context,
     Rows,

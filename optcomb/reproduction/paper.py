@@ -9,9 +9,12 @@ import pandas as pd
 
 import optcomb as oc
 from optcomb.basis import triangle
+from optcomb.basis.family import GPD
 from optcomb.basis.grid import completeness
 from optcomb.covariance.exact import linear_variance
 from optcomb.covariance.samples import Purpose, Stream
+from optcomb.covariance.scoring import Weights, score
+from optcomb.covariance.sources import Member
 from optcomb.estimators.gpd_classical import segers_A
 from optcomb.estimators.names import PAPER_CURVES
 from optcomb.plots.curves import plot_bracket
@@ -21,7 +24,6 @@ from optcomb.reproduction.context import Claim, Context, Section, judge, link, s
 from optcomb.support.checks import Array
 from optcomb.support.workers import run
 from optcomb.validator.bracket import bracket_rows
-from optcomb.validator.scoring import combination_scorer, score
 
 _N = 20  # of the paper's efficiency curves
 _HIGH, _LOW = 0.9, 0.6  # the efficiencies that we read as "good" and as "low"
@@ -52,11 +54,11 @@ def elemental_means(context: Context) -> Section:
 def _means_table(context: Context) -> pd.DataFrame:
     """Simulate each elemental's mean at each ξ, with its error in standard errors."""
     xi_values = np.arange(-10.0, 11).tolist()
-    scorers = [combination_scorer(oc.Combination(unit)) for unit in np.eye(15)]
+    estimators = [Weights(oc.Combination(unit)) for unit in np.eye(15)]
     stream = Stream(7, context.samples(_MANY_SAMPLES), context.seed, Purpose.COMPARISON)
-    scores = score(scorers, stream, xi_values, context.jobs)
+    scores = score(estimators, [Member(xi, GPD()) for xi in xi_values], stream, context.jobs)
     table = pd.DataFrame(
-        {"I": I, "J": J, "xi": xi, "mean": xi + result.errors.bias, "se": result.errors.bias_se}
+        {"I": I, "J": J, "xi": xi, "mean": xi + result.bias, "se": result.bias_se}
         for I, J, results in zip(*triangle.pairs(7, triangle.ELEMENTALS), scores, strict=True)
         for xi, result in zip(xi_values, results, strict=True)
     )
@@ -400,16 +402,13 @@ def consistency(context: Context) -> Section:
 def _consistency_table(context: Context) -> pd.DataFrame:
     """Simulate the RMSE of `linear` at each size and ξ."""
     xi_values, rows = np.arange(-3.0, 4).tolist(), []
+    sources = [Member(xi, GPD()) for xi in xi_values]
     for n in (20, 50, 200) if context.quick else (20, 30, 50, 100, 200, 500, 1000):
         stream = Stream(n, context.samples(_SAMPLES), context.seed, Purpose.COMPARISON)
-        scorer = combination_scorer(oc.combination("linear", n))
-        (results,) = score([scorer], stream, xi_values, context.jobs)
+        (results,) = score([Weights(oc.combination("linear", n))], sources, stream, context.jobs)
         for xi, result in zip(xi_values, results, strict=True):
-            rmse = result.errors.mse**0.5
-            rows.append(
-                {"n": n, "axis": _axis(n), "xi": xi, "rmse": rmse}
-                | {"rmse_se": result.errors.mse_se / (2 * rmse), "exact": _exact(n, xi)}
-            )
+            figures = {key: result.figures[key] for key in ("rmse", "rmse_se")}
+            rows.append({"n": n, "axis": _axis(n), "xi": xi, **figures, "exact": _exact(n, xi)})
     return pd.DataFrame(rows)
 
 

@@ -28,11 +28,13 @@ from optcomb.basis.combination import BiasedCombination
 from optcomb.basis.family import Family
 from optcomb.basis.spaces import Sampled
 from optcomb.covariance.exact import by_magnitude
-from optcomb.covariance.sampled import stream_covariance, training_stream
+from optcomb.covariance.sampled import covariances_in
 from optcomb.covariance.samples import Block, Purpose, Stream
+from optcomb.covariance.scoring import Weights, score_in_training
+from optcomb.covariance.sources import Member
 from optcomb.solver.lagrange import SolverError, factorise
 from optcomb.solver.minimum import least_variances
-from optcomb.solver.relative import training_loss
+from optcomb.solver.relative import training_loss, xi_grid
 from optcomb.solver.routes import penalise
 from optcomb.support.checks import Array, check_number, check_xi_values
 from optcomb.support.messages import InputError, option
@@ -45,7 +47,7 @@ DEFAULT_SAMPLES = 32_000  # at each ξ; training on these costs about 0.6% of th
 LARGEST_XI = 5.0
 LEAST_BIAS = 1e-4  # smaller limits are beyond the accuracy of the solver
 
-_GRID_STEP = 0.25  # in asinh ξ, since the MSE changes fastest near zero
+_GRID_STEP = 0.25  # in asinh ξ
 _RISE = 0.005  # a midpoint joins the grid if its ratio exceeds the worst by this fraction
 _ROUNDS = 8
 _GAP = 1e-3  # the fraction by which an answer may exceed its dual bound
@@ -156,10 +158,7 @@ class Training:
         self._reference, self._against, self._jobs = reference, against, jobs
         self._forms: dict[float, Array] = {}  # M, such that vᵀMv is the MSE of v = (w, c, 1)
         self._references: dict[float, float] = {}
-        low, high = np.arcsinh(ends)
-        u = np.linspace(low, high, max(7, math.ceil((high - low) / _GRID_STEP) + 1))
-        # Rounding makes a symmetric range's points exact negatives, which share their work.
-        self._first_grid = [ends[0], *(np.sinh(u[1:-1]).round(12) + 0.0).tolist(), ends[1]]
+        self._first_grid = xi_grid(ends, _GRID_STEP, 7)
 
     def solve(self, max_bias: float | None) -> Solution:
         """Solve on a grid, add the midpoints at which the weights do worse, and repeat."""
@@ -177,27 +176,32 @@ class Training:
             between = np.array(midpoints(grid))
             # The reference is smooth and may be slow to simulate, so between points it is a spline.
             spline = CubicSpline(np.arcsinh(grid), np.log([self._references[xi] for xi in grid]))
-            ratios = self._mean_squares(v, between.tolist()) / np.exp(spline(np.arcsinh(between)))
+            weights = self._combination(v, max_bias)
+            sources = [Member(xi, self._bands.family) for xi in between]
+            (seen,) = score_in_training([Weights(weights)], sources, self._stream, self._jobs)
+            ratios = [each.mse for each in seen] / np.exp(spline(np.arcsinh(between)))
             worse = between[ratios > ratio * (1 + _RISE)].tolist()
             if not worse:
-                return self._solution(v, grid, ratio, masses, max_bias)
+                bias = partial(self._bias, v)
+                return Solution(weights, grid, ratio, masses, bias, self._worst_bias(v, max_bias))
             grid = sorted(grid + worse)
         raise SolverError(
             f"the mean squared error still rises between {len(grid)} values of xi; "
             "use a narrower range, or a rival whose own error changes less abruptly"
         )
 
-    def _solution(
-        self, v: Array, grid: list[float], ratio: float, masses: Array, max_bias: float | None
-    ) -> Solution:
-        """Check the bias of v = (w, c, 1) throughout the range, and make it a combination."""
-        bias = partial(self._bias, v)
-        worst_bias = float(np.abs(bias(self._fine_grid(8 * _BIAS_POINTS))).max())
+    def _worst_bias(self, v: Array, max_bias: float | None) -> float:
+        """Return the largest size of the bias of v = (w, c, 1), if that is within the limit."""
+        worst_bias = float(np.abs(self._bias(v, self._fine_grid(8 * _BIAS_POINTS))).max())
         if max_bias is not None and worst_bias > max_bias:
             raise SolverError(
                 f"the solver's weights have a bias of {worst_bias:.4g}, over the limit of "
                 f"{max_bias:g}; allow more bias, or use a narrower range"
             )
+        return worst_bias
+
+    def _combination(self, v: Array, max_bias: float | None) -> BiasedCombination:
+        """Return v = (w, c, 1) as a combination, with its name and provenance."""
         bands, stream = self._bands, self._stream
         name = "least-mse:{:g}:{:g}".format(*self._ends)
         if self._against is not None:
@@ -208,10 +212,7 @@ class Training:
         provenance |= {"samples": stream.samples, "xi_range": list(self._ends)}
         provenance |= {"against": self._against, "max_bias": max_bias}
         spacings = bands.pairs.I, bands.pairs.J, v[:-2] @ bands.matrix
-        combination = BiasedCombination(
-            bands.family.name, bands.n, spacings, v[-2], name, provenance
-        )
-        return Solution(combination, grid, ratio, masses, bias, worst_bias)
+        return BiasedCombination(bands.family.name, bands.n, spacings, v[-2], name, provenance)
 
     def _measure(self, new: list[float]) -> None:
         """Compute the reference, and the quadratic form of the MSE, at new points of the grid."""
@@ -228,15 +229,6 @@ class Training:
         for xi, centre, mean, product in zip(new, centres, means, products, strict=True):
             covariance, bias = product - np.outer(mean, mean), np.append(centre + mean, [1, -xi])
             self._forms[xi] = np.pad(covariance, (0, 2)) + np.outer(bias, bias)
-
-    def _mean_squares(self, v: Array, xi_values: list[float]) -> Array:
-        """Return the MSE of v = (w, c, 1) on the training samples at each ξ."""
-        stream = self._stream
-        tasks = (partial(_block_squares, self._bands, block, xi_values, v) for block in stream)
-        total = np.zeros(len(xi_values))
-        for sums in run_lazily(tasks, len(stream), self._jobs, "Checking between the points"):
-            total += sums
-        return total / stream.samples
 
     def _bias(self, v: Array, xi_values: Sequence[float]) -> Array:
         """Return the exact bias of v = (w, c, 1) at each ξ."""
@@ -279,16 +271,9 @@ def _block_moments(
     return sums, products
 
 
-def _block_squares(bands: Bands, block: Block, xi_values: list[float], v: Array) -> Array:
-    """Return the sum of one block's squared errors at each ξ, for v = (w, c, 1)."""
-    steps, a = bands.steps(block.exponentials()), v[:-2] @ bands.matrix
-    errors = [bands.pairs.weighted_sums(a, bands.gaps(steps, xi)) + v[-2] - xi for xi in xi_values]
-    return np.square(errors).sum(axis=1)
-
-
 def _sampled_variance(space: Sampled, xi: float) -> float:
     """Return the least variance on the training samples, corrected for their optimism."""
-    covariance = stream_covariance(space, training_stream(space), xi, 1)
+    (covariance,) = covariances_in(space, [xi])
     return penalise(space, covariance)[1] * training_loss(space)[0]
 
 

@@ -7,7 +7,6 @@ costs one Lagrange solve, so Newton's method climbs it in a few steps. Points ar
 grid wherever the weights do worse between its points.
 """
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -26,7 +25,7 @@ from optcomb.covariance.sampled import sampled_space
 from optcomb.covariance.samples import Rng
 from optcomb.solver.lagrange import Factor, SolverError, factorise, lagrange
 from optcomb.solver.minimum import solve, solved_size
-from optcomb.solver.relative import relative_covariances, relative_variances
+from optcomb.solver.relative import relative_covariances, relative_variances, xi_grid
 from optcomb.solver.routes import (
     ErrorEstimate,
     mixture_error,
@@ -182,7 +181,7 @@ def minimax_in(
     precision = _precision_in(space)
     with threads_in(space):
         matrices, dual, worst, error = _refine(
-            space, _first_grid(*ends, precision.step), nonnegative, jobs
+            space, xi_grid(ends, precision.step, 5), nonnegative, jobs
         )
     grid = sorted(matrices)
     if worst > dual.bound * (1 + precision.certified):
@@ -233,7 +232,7 @@ class _Dual:
 class _Precision:
     """How finely the range of ξ is searched."""
 
-    step: float  # of the first grid, in asinh ξ: efficiency changes fastest near zero
+    step: float  # of the first grid, in asinh ξ
     peak: float  # a relative rise between grid points that earns a new point
     certified: float  # the relative gap between the worst case and its bound that is accepted
 
@@ -243,14 +242,6 @@ def _precision_in(space: Space) -> _Precision:
     if isinstance(space, Sampled):
         return _Precision(0.23, 1e-3, 3e-3)
     return _Precision(0.15, 2e-7, 1e-5)
-
-
-def _first_grid(low: float, high: float, step: float) -> list[float]:
-    """The values of ξ to start from, evenly spaced in asinh ξ."""
-    ends = math.asinh(low), math.asinh(high)
-    grid = np.sinh(np.linspace(*ends, max(5, math.ceil((ends[1] - ends[0]) / step) + 1)))
-    # Rounding makes a symmetric range's points exact negatives, which share their work.
-    return [low, *(grid[1:-1].round(12) + 0.0).tolist(), high]
 
 
 def _refine(

@@ -5,6 +5,7 @@ in whichever space suits the size and the family. Every answer is checked agains
 """
 
 import math
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial, reduce
@@ -20,18 +21,22 @@ from optcomb.basis.family import Family, family_named
 from optcomb.basis.spaces import Smooth, Space, every_elemental, threads_in
 from optcomb.basis.triangle import elemental_count
 from optcomb.covariance.exact import Covariance, as_covariance
+from optcomb.covariance.parents import check_source
 from optcomb.covariance.sampled import (
+    check_training,
     covariances_in,
-    mean_squares,
     sampled_space,
-    stream_covariance,
+    stream_moments,
+    training_space,
     training_stream,
 )
 from optcomb.covariance.samples import Purpose, Rng, Stream
+from optcomb.covariance.scoring import Weights, score, score_in_training
+from optcomb.covariance.sources import Member, Source
 from optcomb.solver.lagrange import Factor, SolverError, factorise, lagrange, variance_floor
 from optcomb.solver.routes import (
     ErrorEstimate,
-    add_ridge,
+    mse_matrix,
     penalise,
     refine_basis,
     route_record,
@@ -63,7 +68,7 @@ class Optimum:
         optimum.
     multiplier : float or None
         The Lagrange multiplier λ in C r = λ1, which McRobie (2013) uses as the estimate of the
-        least variance.
+        least variance. On a parent, C + bbᵀ takes the place of C, and λ is the least `mse`.
     solver : {"lagrange", "cvxpy"}
         The solver that was used.
     regularisation : float
@@ -75,6 +80,8 @@ class Optimum:
         for the dense route. None if the weights were lifted, or the covariance was not exact.
     variance_se : float or None
         The standard error of `variance`, if that was simulated.
+    bias : float
+        Their bias on the training samples of a parent. On the family itself it is zero.
 
     Examples
     --------
@@ -92,6 +99,12 @@ class Optimum:
     route: str = "dense"
     error: float | None = None
     variance_se: float | None = None
+    bias: float = 0.0
+
+    @property
+    def mse(self) -> float | None:
+        """The mean squared error, `variance` + `bias`², which is what was minimised."""
+        return None if self.variance is None else self.variance + self.bias**2
 
     @property
     def lifted_from(self) -> int | None:
@@ -103,6 +116,9 @@ def minimum_variance(
     covariance: Covariance | ArrayLike, solver: str = "lagrange", *, nonnegative: bool = False
 ) -> Optimum:
     """Find the weights that sum to one and have the least variance under a given covariance.
+
+    If the covariance C was sampled on a parent, the elementals have a bias b. The weights then have
+    the least mean squared error, rᵀ(C + bbᵀ)r, and are still exactly unbiased on every GPD.
 
     Parameters
     ----------
@@ -141,12 +157,17 @@ def minimum_variance(
     check_solver(n, solver, nonnegative, family)
     origin = {key: getattr(covariance, key) for key in ("method", "xi", "seed", "samples")}
     space = every_elemental(family, n)
-    best = optimum_in(space, covariance.matrix, origin, solver, nonnegative)[0]
     if covariance.method != "sample":
-        return best
+        return optimum_in(space, covariance.matrix, origin, solver, nonnegative)[0]
+    parent = covariance.parent and {covariance.parent: covariance.distribution}
+    with warnings.catch_warnings(action="ignore"):  # `sample_covariance` has given them
+        source = check_source(family, n, covariance.xi, parent, covariance.total)
+    origin |= source.provenance
+    best = optimum_in(space, covariance.matrix, origin, solver, nonnegative, covariance.bias)[0]
     stream = Stream(n, origin["samples"], origin["seed"], Purpose.TRAINING)
-    _, se = _scored(best, space, stream, origin["xi"], None)
-    return replace(best, variance_se=se * math.sqrt(stream.samples / (stream.samples - space.size)))
+    ((seen,),) = score_in_training([Weights(best.combination)], [source], stream, None)
+    freedom = stream.samples / (stream.samples - space.size)
+    return replace(best, variance_se=seen.variance_se * math.sqrt(freedom))
 
 
 def optimal(
@@ -221,10 +242,11 @@ def optimal(
     check_choice(solver, "solver", SOLVERS)
     censored = check_censored(censored, n, chosen)
     if space := sampled_space(chosen, n, samples, rng):
-        best = trained_in(space, training_stream(space), xi, jobs, solver, nonnegative)
-        held_out = Stream(n, _HELD_OUT * space.samples, space.seed, Purpose.HELD_OUT)
-        variance, se = _scored(best, space, held_out, xi, jobs)
-        return replace(best, variance=variance, variance_se=se)
+        source = Member(xi, chosen)
+        best = trained(chosen, n, source, space.samples, space.seed, jobs, solver, nonnegative)
+        longer = replace(training_stream(space), samples=_HELD_OUT * space.samples)
+        ((unseen,),) = score([Weights(best.combination)], [source], longer, jobs)
+        return replace(best, variance=unseen.mse, variance_se=unseen.mse_se)
     size = solved_size(n, limits.MAX_ITERATIVE_N, nonnegative, censored)
     (best,), error = optima(spaces_for(size, [xi], censored), [xi], solver, nonnegative)
     warn_if_unsettled(error)
@@ -235,28 +257,23 @@ def optimal(
     return replace(best, combination=lifted, variance=None, multiplier=None, error=None)
 
 
-def trained_in(
-    space: Space,
-    stream: Stream,
-    xi: float,
+def trained(
+    family: Family,
+    n: int,
+    source: Source,
+    samples: int,
+    seed: int,
     jobs: int | None,
     solver: str = "lagrange",
     nonnegative: bool = False,
 ) -> Optimum:
-    """The optimum on one stream of samples, with its variance on them, which is biased low."""
-    origin = {"method": "sample", "xi": xi, "seed": stream.seed, "samples": stream.samples}
-    matrix = stream_covariance(space, stream, xi, jobs)
-    return optimum_in(space, matrix, origin, solver, nonnegative)[0]
-
-
-def _scored(
-    best: Optimum, space: Space, stream: Stream, xi: float, jobs: int | None
-) -> tuple[float, float]:
-    """The mean squared error of an optimum on a stream of samples, and its standard error."""
-    (variance,), ((spread,),) = mean_squares(
-        space, stream, {xi: best.combination.weights[None]}, jobs
-    )
-    return float(variance), math.sqrt(spread)
+    """The optimum on the training samples, with its variance on them, which is biased low."""
+    check_solver(n, solver, nonnegative, family)
+    stream = Stream(n, check_training(n, samples, family), seed, Purpose.TRAINING)
+    space = training_space(n, family, source.xi)
+    origin = {"method": "sample", **source.provenance, "seed": seed, "samples": stream.samples}
+    matrix, bias = stream_moments(space, stream, source, jobs)
+    return optimum_in(space, matrix, origin, solver, nonnegative, bias)[0]
 
 
 def solved_size(n: int, largest: int, nonnegative: bool, censored: int = 0) -> int:
@@ -290,10 +307,19 @@ def optima(
 
 
 def optimum_in(
-    space: Space, matrix: Array, origin: dict[str, Any], solver: str, nonnegative: bool
+    space: Space,
+    matrix: Array,
+    origin: dict[str, Any],
+    solver: str,
+    nonnegative: bool,
+    bias: Array | None = None,
 ) -> tuple[Optimum, ErrorEstimate]:
     """The optimum for a covariance of a space's coordinates. `origin` starts its provenance."""
-    exact, objective, error = origin["method"] == "exact", add_ridge(space, matrix), ErrorEstimate()
+    exact, objective, error = (
+        origin["method"] == "exact",
+        mse_matrix(space, matrix, bias),
+        ErrorEstimate(),
+    )
     with threads_in(space):
         if exact and isinstance(space, Smooth):
             objective, _, error = penalise(space, matrix)
@@ -305,10 +331,16 @@ def optimum_in(
         route_record(space, error) if exact else {"route": space.route, "error": None}
     )
     solving = {"solver": solver, "nonnegative": bool(nonnegative), "regularisation": ridge}
-    name = "optimal" if origin["xi"] is None else f"optimal:{origin['xi']:g}"
-    combination = assemble(space.pattern(r), name, origin | solving | record)
+    combination = assemble(space.pattern(r), optimum_name(origin), origin | solving | record)
     best = Optimum(combination, variance, multiplier, solver, ridge, space.route, record["error"])
-    return best, error
+    return best if bias is None else replace(best, bias=float(r @ bias)), error
+
+
+def optimum_name(origin: dict[str, Any]) -> str:
+    """The name of the optimum whose provenance starts with `origin`."""
+    if "parent" in origin:
+        return f"trained on {origin['parent']}"
+    return "optimal" if origin["xi"] is None else f"optimal:{origin['xi']:g}"
 
 
 def check_solver(n: int, solver: str, nonnegative: bool, family: Family) -> None:

@@ -12,13 +12,23 @@ from functools import partial
 
 import numpy as np
 
+from optcomb.basis.combination import assemble
 from optcomb.basis.spaces import Sampled, Space, threads_in
 from optcomb.covariance.exact import by_magnitude
-from optcomb.covariance.sampled import covariances_in, mean_squares
-from optcomb.covariance.samples import Purpose, Stream
+from optcomb.covariance.sampled import covariances_in, training_stream
+from optcomb.covariance.scoring import Weights, score
+from optcomb.covariance.sources import Member
 from optcomb.solver.routes import ErrorEstimate, penalise
 from optcomb.support.checks import Array
 from optcomb.support.workers import run_lazily
+
+
+def xi_grid(ends: tuple[float, float], step: float, fewest: int) -> list[float]:
+    """Values that span a range of ξ evenly in asinh ξ, as an MSE changes fastest near zero."""
+    low, high = np.arcsinh(ends)
+    grid = np.sinh(np.linspace(low, high, max(fewest, math.ceil((high - low) / step) + 1)))
+    # Rounding makes a symmetric range's points exact negatives, which share their work.
+    return [ends[0], *(grid[1:-1].round(12) + 0.0).tolist(), ends[1]]
 
 
 def relative_covariances(
@@ -74,9 +84,13 @@ def relative_variances(
     The trained optimum at each ξ is scored on the same samples, so the noise that they share
     cancels.
     """
-    stream = Stream(space.n, space.samples, space.seed, Purpose.HELD_OUT)
-    pairs = {xi: np.array([r, best]) for xi, best in optima.items()}
-    means, covariance = mean_squares(space, stream, pairs, jobs)
+    best = {xi: assemble(space.pattern(own), "", {}) for xi, own in optima.items()}
+    estimators = [Weights(assemble(space.pattern(r), "", {})), Weights(best)]
+    sources = [Member(xi, space.family) for xi in optima]
+    found = score(estimators, sources, training_stream(space), jobs, together=True)
+    scores = [each for pair in zip(*found, strict=True) for each in pair]
+    means = np.array([each.mse for each in scores])
+    covariance = np.array([[one.covariance(other) for other in scores] for one in scores])
     loss, loss_sd = training_loss(space)
     values = loss * means[::2] / means[1::2]
     slopes = np.kron(np.diag(values), [1, -1]) / means

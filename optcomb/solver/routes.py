@@ -77,10 +77,11 @@ def warn_if_unsettled(error: ErrorEstimate) -> None:
         )
 
 
-def add_ridge(space: Space, matrix: Array) -> Array:
-    """The covariance with its family's ridge on the diagonal, or the same matrix if it has none."""
+def mse_matrix(space: Space, matrix: Array, bias: Array | None = None) -> Array:
+    """The covariance with its family's ridge and any bbᵀ, or the same matrix if it has neither."""
     ridge = space.family.ridge
-    return matrix + np.diag(ridge * matrix.diagonal()) if ridge else matrix
+    matrix = matrix + np.diag(ridge * matrix.diagonal()) if ridge else matrix
+    return matrix if bias is None else matrix + np.outer(bias, bias)
 
 
 def penalise(space: Space, matrix: Array) -> tuple[Array, float, ErrorEstimate]:
@@ -88,7 +89,7 @@ def penalise(space: Space, matrix: Array) -> tuple[Array, float, ErrorEstimate]:
 
     In the smooth basis, the matrix includes a small penalty on large weights.
     """
-    matrix = add_ridge(space, matrix)
+    matrix = mse_matrix(space, matrix)
     minima = _nested_minima(matrix)
     least = float(minima[-1])
     if not isinstance(space, Smooth):

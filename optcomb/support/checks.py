@@ -6,6 +6,7 @@ Each check returns the value in a clean form, or raises a ValueError that calls 
 import math
 import numbers
 import reprlib
+from collections.abc import Container
 from typing import Any
 
 import numpy as np
@@ -86,6 +87,24 @@ def check_choice(value: Any, name: str, choices: tuple[str, ...]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise ValueError(f"{name} must be {' or '.join(map(repr, choices))}, not {shown(value)}")
     return value
+
+
+def check_resolution(resolution: Any) -> float | None:
+    """Return a rounding step as a float, or None if none was given."""
+    if resolution is None:
+        return None
+    if check_number(resolution, "the resolution") <= 0:
+        raise ValueError(f"the resolution must be above zero, not {resolution}")
+    return float(resolution)
+
+
+def unused_label(label: str, taken: Container[str]) -> str:
+    """Return the label, with a number after it if it is taken already."""
+    copies, numbered = 1, label
+    while numbered in taken:
+        copies += 1
+        numbered = f"{label} ({copies})"
+    return numbered
 
 
 def real_array(values: Any, name: str) -> Array:

@@ -38,11 +38,14 @@ def csv_text(rows: Iterable[Row]) -> str:
     return text.getvalue()
 
 
-def latex_text(rows: Iterable[Row], formats: Mapping[str, str] | None = None) -> str:
+def latex_text(
+    rows: Iterable[Row], formats: Mapping[str, str] | None = None, block: str | None = None
+) -> str:
     """Return a LaTeX tabular in the style of the booktabs package, with all text escaped.
 
     `formats` names the columns and gives each a format specification; a column whose specification
-    is empty is aligned left. By default every column that has a value is written.
+    is empty is aligned left. By default every column that has a value is written. A rule
+    starts each new value of the column `block`.
     """
     rows = list(rows)
     if formats is None:
@@ -53,6 +56,9 @@ def latex_text(rows: Iterable[Row], formats: Mapping[str, str] | None = None) ->
     headings = [_latex_cell(re.sub(r"\bxi\b", "ξ", key.strip()), "") for key in formats]
     body = [[_latex_cell(row[key], form) for key, form in formats.items()] for row in rows]
     heading, *lines = (" & ".join(cells) + r" \\" for cells in [headings, *body])
+    for index in range(1, len(rows)):
+        if block and rows[index].get(block) != rows[index - 1].get(block):
+            lines[index] = "\\midrule\n" + lines[index]
     alignment = "".join("r" if form else "l" for form in formats.values())
     start = [r"% Needs \usepackage{booktabs}", rf"\begin{{tabular}}{{{alignment}}}", r"\toprule"]
     return "\n".join([*start, heading, r"\midrule", *lines, r"\bottomrule", r"\end{tabular}", ""])

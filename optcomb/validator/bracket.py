@@ -5,22 +5,26 @@ independent samples they do worse than the true optimum, which gives an upper bo
 """
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import partial
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
 
 from optcomb.basis.combination import Combination, assemble
-from optcomb.basis.family import Family, family_named
+from optcomb.basis.family import family_named
 from optcomb.basis.spaces import Space, threads_in
-from optcomb.covariance.sampled import check_training, stream_covariance, training_space
+from optcomb.covariance.parents import check_source
+from optcomb.covariance.sampled import check_training, stream_moments, training_space
 from optcomb.covariance.samples import Purpose, Rng, Stream, as_seed, check_samples
-from optcomb.solver.minimum import Optimum, least_variances, solve, trained_in
-from optcomb.solver.routes import add_ridge
-from optcomb.support.checks import Array, check_count, check_xi, check_xi_values
+from optcomb.covariance.scoring import Weights, score, score_in_training
+from optcomb.covariance.sources import Source
+from optcomb.solver.minimum import least_variances, optimum_name, solve
+from optcomb.solver.routes import mse_matrix
+from optcomb.support.checks import Array, check_count, check_xi_values
+from optcomb.support.messages import InputError
 from optcomb.support.workers import check_jobs, run, run_lazily
-from optcomb.validator.scoring import combination_scorer, score
 
 
 @dataclass(frozen=True)
@@ -28,7 +32,7 @@ class Bracket:
     """The result of `bracket`: bounds on the least variance at one ξ.
 
     The bounds hold on average, and not in every run. With `repeats`, both bounds and the weights
-    are means over the runs.
+    are means over the runs. On a parent, the mean squared error takes the place of the variance.
 
     Attributes
     ----------
@@ -58,6 +62,8 @@ class Bracket:
         Whether every weight was trained or, for the GPD above n = 150, a smooth basis.
     family : {"gpd", "gev"}
         The family of distributions.
+    parent, total
+        The parent's label and the size of its whole sample, or None.
 
     Examples
     --------
@@ -80,6 +86,8 @@ class Bracket:
     combination: Combination
     route: str = "dense"
     family: str = "gpd"
+    parent: str | None = None
+    total: int | None = None
 
     @property
     def inverted(self) -> bool:
@@ -88,18 +96,20 @@ class Bracket:
 
     @property
     def exact(self) -> Any:
-        """The exact least variance, computed on request. None for the GEV, as it is not known."""
-        if not family_named(self.family).exact:
+        """The exact least variance, computed on request. None for the GEV, or on a parent."""
+        if self.parent is not None or not family_named(self.family).exact:
             return None
         return least_variances(self.n, [self.xi])[0][0]
 
 
 def bracket(
     n: int,
-    xi: float,
+    xi: float | None = None,
     train: int = 8000,
     test: int = 8000,
     *,
+    parent: Any = None,
+    total: int | None = None,
     repeats: int = 1,
     family: str = "gpd",
     rng: Rng = 0,
@@ -108,19 +118,25 @@ def bracket(
     """Bracket the least variance at one ξ by simulation.
 
     The weights are trained on one set of samples. Their variance on those samples is the lower
-    bound, and their variance on an independent set is the upper bound.
+    bound, and their variance on an independent set is the upper bound. On a `parent` the elementals
+    are biased, so the weights minimise the mean squared error, and the bounds are on that.
 
     Parameters
     ----------
     n : int
         The sample size, from 3 to 10,001; for the GEV, from 4 to 2,000.
-    xi : float
-        The tail parameter, from −50 to 50.
+    xi : float, optional
+        The tail parameter, from −50 to 50. With a `parent` it is that distribution's own ξ, which
+        need not be given for the common distributions.
     train : int, optional
         The number of samples to find the weights from. With p trained weights, each bound is off
         by a fraction of about p/train on average.
     test : int, optional
         The number of independent samples to score the weights on.
+    parent : continuous SciPy distribution, optional
+        Draw each sample as the largest n of `total` values from this distribution.
+    total : int, optional
+        The size of the parent's whole sample, which may equal n.
     repeats : int, optional
         The number of independent runs to average, which shrinks the standard errors.
     family : {"gpd", "gev"}, optional
@@ -152,76 +168,71 @@ def bracket(
     True
     """
     chosen = family_named(family)
-    n, xi, jobs, seed = chosen.check_n(n), check_xi(xi), check_jobs(jobs), as_seed(rng)
+    n, jobs, seed = chosen.check_n(n), check_jobs(jobs), as_seed(rng)
+    source = check_source(chosen, n, xi, parent, total)
     train = check_training(n, train, chosen)
     test = check_samples(test, "the number of test samples")
     repeats = check_count(repeats, "repeats", 1, 100_000)
 
-    space = training_space(n, chosen, xi)
+    space = training_space(n, chosen, source.xi)
     inner_jobs = jobs if repeats == 1 else 1
-    tasks = (partial(_one_run, space, xi, train, test, seed, k, inner_jobs) for k in range(repeats))
+    tasks = (
+        partial(_one_run, space, source, train, test, seed, k, inner_jobs) for k in range(repeats)
+    )
     weights, totals = np.zeros(space.size), np.zeros(4)
     for r, figures in run_lazily(tasks, repeats, jobs, "Bracketing"):
         weights += r / repeats
         totals += figures
     lower, upper = (totals[:2] / repeats).tolist()
     lower_se, upper_se = (np.sqrt(totals[2:]) / repeats).tolist()
-    provenance = {"method": "sample", "xi": xi, "seed": seed, "samples": train, "repeats": repeats}
-    provenance["route"] = space.route
-    combination = assemble(space.pattern(weights), f"optimal:{xi:g}", provenance)
+    provenance = {"method": "sample", **source.provenance, "seed": seed, "samples": train}
+    provenance |= {"repeats": repeats, "route": space.route}
+    combination = assemble(space.pattern(weights), optimum_name(provenance), provenance)
     bounds = lower, lower_se, upper, upper_se
-    return Bracket(
-        n, xi, train, test, repeats, seed, *bounds, combination, space.route, chosen.name
-    )
-
-
-def trained(
-    family: Family,
-    n: int,
-    xi: float,
-    samples: int,
-    seed: int,
-    jobs: int | None,
-    solver: str = "lagrange",
-    nonnegative: bool = False,
-) -> Optimum:
-    """The optimum on the training samples, which is the first half of a bracket."""
-    stream = Stream(n, check_training(n, samples, family), seed, Purpose.TRAINING)
-    return trained_in(training_space(n, family, xi), stream, xi, jobs, solver, nonnegative)
+    labels = space.route, chosen.name, provenance.get("parent"), provenance.get("total")
+    return Bracket(n, source.xi, train, test, repeats, seed, *bounds, combination, *labels)
 
 
 def bracket_rows(n: int, xi: Any, jobs: int | None, **options: Any) -> list[dict[str, Any]]:
     """The `bracket` at each ξ, as rows of plain values for printing and export."""
-    xi_values, jobs = check_xi_values(xi), check_jobs(jobs)
+    xi_values, jobs = [None] if xi is None else check_xi_values(xi), check_jobs(jobs)
+    if options.get("parent") is not None and len(xi_values) > 1:
+        raise InputError("a parent has one xi", "give that value alone, or leave it out")
     inner_jobs = jobs if len(xi_values) == 1 else 1
     tasks = (partial(_row, n, value, jobs=inner_jobs, **options) for value in xi_values)
     return run(tasks, len(xi_values), jobs, "Values of xi")
 
 
-def _row(n: int, xi: float, **options: Any) -> dict[str, Any]:
+def _row(n: int, xi: float | None, **options: Any) -> dict[str, Any]:
     """One bracket as a row of plain values, without its weights."""
     result = bracket(n, xi, **options)
-    last = ("exact", "inverted", "route", "family")  # keys keep their places, for CSV readers
-    keys = [item.name for item in fields(result) if item.name not in ("combination", *last)]
+    last: tuple[str, ...] = ("exact", "inverted", "route", "family")  # these keep their places
+    last += ("parent", "total") * (result.parent is not None)
+    keys = takewhile(lambda key: key != "combination", (item.name for item in fields(result)))
     return {key: getattr(result, key) for key in (*keys, *last)}
 
 
 def _one_run(
-    space: Space, xi: float, train: int, test: int, seed: int, repeat: int, jobs: int | None
+    space: Space, source: Source, train: int, test: int, seed: int, repeat: int, jobs: int | None
 ) -> tuple[Array, list[float]]:
     """Train and test once; return the weights, then the two bounds and their squared errors."""
     training = Stream(space.n, train, seed, Purpose.TRAINING, repeat)
-    held_out = Stream(space.n, test, seed, Purpose.HELD_OUT, repeat)
+    matrix, bias = stream_moments(space, training, source, jobs)
     with threads_in(space):
-        r, lower, _, _ = solve(add_ridge(space, stream_covariance(space, training, xi, jobs)))
-    scorers = [combination_scorer(assemble(space.pattern(r), "trained", {}))]
-    seen, unseen = (
-        score(scorers, s, [xi], jobs, None, space.family)[0][0].errors for s in (training, held_out)
-    )
+        r, lower, _, _ = solve(mse_matrix(space, matrix, bias))
+    weights = [Weights(assemble(space.pattern(r), "trained", {}))]
+    ((seen,),) = score_in_training(weights, [source], training, jobs)
+    ((unseen,),) = score(weights, [source], replace(training, samples=test), jobs)
+    if source.exact:
+        seen_se, upper, upper_se = seen.variance_se, unseen.variance, unseen.variance_se
+    else:
+        seen_se, upper, upper_se = seen.mse_se, unseen.mse, unseen.mse_se
+    if unseen.failed:
+        raise source.tied()
 
     # Beyond the scatter of the errors: fitting p weights leaves train − p degrees of freedom, and
     # the fitted weights' own variance changes from run to run. Both terms are from normal theory.
     spare = train - len(r)
-    lower_se = seen.variance_se * math.sqrt((train - 1) / spare)
-    from_training = unseen.variance * math.sqrt(2 * (len(r) - 1) / (train * (spare + 1)))
-    return r, [lower, unseen.variance, lower_se**2, unseen.variance_se**2 + from_training**2]
+    lower_se = seen_se * math.sqrt((train - 1) / spare)
+    from_training = upper * math.sqrt(2 * (len(r) - 1) / (train * (spare + 1)))
+    return r, [lower, upper, lower_se**2, upper_se**2 + from_training**2]

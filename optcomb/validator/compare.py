@@ -1,7 +1,7 @@
 """`compare`: the table of bias, standard deviation, RMSE and efficiency of several estimators.
 
 Rows for the GPD's unbiased combinations come from the exact covariance. All others are simulated by
-`optcomb.validator.scoring`, on samples that they share. Efficiency is measured against the
+`optcomb.covariance.scoring`, on samples that they share. Efficiency is measured against the
 reference variance of `optcomb.validator.reference`.
 """
 
@@ -17,18 +17,21 @@ import pandas as pd
 from optcomb.basis.combination import Combination
 from optcomb.basis.family import Family, family_named
 from optcomb.basis.spaces import Smooth
+from optcomb.covariance.parents import check_sources
 from optcomb.covariance.sampled import check_training, sampled_space, training_space
-from optcomb.covariance.samples import Parent, Purpose, Rng, Stream, as_seed, check_samples
-from optcomb.estimators.build import build_entry
+from optcomb.covariance.samples import Purpose, Rng, Stream, as_seed, check_samples
+from optcomb.covariance.scoring import Estimator, Score, Weights, score
+from optcomb.covariance.sources import Member, Rounded, Source
+from optcomb.estimators.build import build_entry, for_scoring
 from optcomb.estimators.formulas import Classical
-from optcomb.estimators.names import Entry, Name, labelled_entries
-from optcomb.support.checks import check_choice, check_number, check_xi_values
+from optcomb.estimators.kinds import Name
+from optcomb.estimators.names import Entry, label_among, labelled_entries
+from optcomb.solver.minimum import trained
+from optcomb.support.checks import check_choice, check_number, check_resolution
 from optcomb.support.messages import InputError, option
 from optcomb.support.progress import track
 from optcomb.support.workers import check_jobs
 from optcomb.validator.bound import information_bounds
-from optcomb.validator.bracket import trained
-from optcomb.validator.parents import check_parent, parent_label
 from optcomb.validator.reference import (
     ReferenceVariance,
     exact_references,
@@ -36,14 +39,10 @@ from optcomb.validator.reference import (
     sampled_references,
     trained_optima,
 )
-from optcomb.validator.scoring import (
-    ErrorSummary,
-    Score,
-    Scorer,
-    score,
-    scorer_by_xi,
-    scorer_for,
-)
+
+_COLUMNS = """estimator n xi bias sd rmse efficiency method bias_se sd_se rmse_se efficiency_se
+    failed boundary samples location lifted_from parent total family trained_on resolution mse_ratio
+    mse_ratio_se"""
 
 
 def compare(
@@ -57,6 +56,8 @@ def compare(
     location: float = 1.0,
     parent: Any = None,
     total: int | None = None,
+    baseline: Any = None,
+    resolution: float | None = None,
     rng: Rng = 0,
     jobs: int | None = None,
 ) -> pd.DataFrame:
@@ -70,8 +71,8 @@ def compare(
     n : int or sequence of int
         The sample sizes.
     xi : float or sequence of float, optional
-        The true tail parameters; 0 by default. With a `parent` it is that distribution's own ξ,
-        which need not be given for the common distributions.
+        The true tail parameters; 0 by default. With parents it is each one's own ξ, in order,
+        which may be left out, or None, for the common distributions.
     family : {"gpd", "gev"}, optional
         The family of the samples and of the estimators. For the GEV every row is simulated, and
         the least variance is that of the trained optimum on the same samples.
@@ -81,13 +82,20 @@ def compare(
     samples : int, optional
         The number of samples for each simulated row. All rows share them.
     location : float, optional
-        The location of the samples, whose scale is one. It matters only to ``hill``, ``dekkers``
-        and your own functions.
-    parent : continuous SciPy distribution, optional
+        The location of the samples, whose scale is one. It matters only to estimators of Hill's
+        type, to your own functions, and to rounding.
+    parent : continuous SciPy distribution, or a sequence or mapping of them, optional
         Draw each sample as the largest n of `total` values from this distribution, in place of a
-        GPD. Every row is then simulated, and has no efficiency.
+        GPD. Every row is then simulated, and has no efficiency. A mapping's keys are the labels.
     total : int, optional
-        The size of the parent's whole sample.
+        The size of a parent's whole sample, which may equal n.
+    baseline : str or estimator, optional
+        One of the estimators, or its label. Each row then has the ratio of its mean squared error
+        to this one's. The ratio is paired: it comes from the same samples, those on which both
+        succeeded, even if one of the two rows is exact.
+    resolution : float, optional
+        Round the samples to multiples of this step, and simulate every row. Our own estimators
+        spread tied values over their cell, as `estimate` does, and the others see the ties.
     rng : int, Generator or None, optional
         The seed. None takes a fresh one.
     jobs : int, optional
@@ -96,18 +104,21 @@ def compare(
     Returns
     -------
     DataFrame
-        One row for each size, estimator and ξ, with these columns:
+        One row for each parent, size, estimator and ξ, with these columns:
 
         - ``estimator``, ``n``, ``xi`` and ``family`` say what the row is for.
         - ``bias``, ``sd``, ``rmse`` and ``efficiency`` each have a standard error, in a column
           that ends in ``_se``. Efficiency is the least variance of any unbiased combination over
           the mean squared error, so that of a biased estimator can exceed 1.
-        - ``method`` is "exact" or "sample", and ``samples`` is the number simulated.
+        - ``method`` says whether the figures are "exact" or from a "sample" of ``samples``.
         - ``failed`` is the share of samples with no estimate, which the figures leave out.
         - ``boundary`` is the share for which ``mle`` found no local maximum, and gave −1.
         - ``location`` is given if the estimator can depend on it.
         - ``lifted_from`` is the size that the weights were made for, if they were lifted.
-        - ``parent`` and ``total`` are present only if a parent was given.
+        - ``parent``, ``total`` and ``resolution`` are present only if they were given, and
+          ``mse_ratio`` and ``mse_ratio_se`` only with a `baseline`.
+        - ``trained_on`` is the number of samples behind any weights that you trained and passed
+          in. If they only estimate the GPD's exact optimum, their label ends in "(sampled)".
 
     See Also
     --------
@@ -127,42 +138,45 @@ def compare(
     1    linear      0.6984
     """
     chosen = family_named(family)
-    sizes, source = _sizes(n, chosen), None
-    if parent is not None:
-        chosen.require("parent")
-        source, xi = check_parent(parent, total, xi, max(sizes))
-    elif total is not None:
-        raise InputError(
-            "total is the size of a parent's sample", "give the parent, or leave it out"
-        )
-    xi_values = list(dict.fromkeys(check_xi_values(0.0 if xi is None else xi)))
+    sizes, location = _sizes(n, chosen), check_number(location, "location")
+    xi = 0.0 if xi is None and parent is None else xi
     plan = _Plan(
+        chosen,
+        check_sources(chosen, max(sizes), xi, parent, total, location),
+        check_resolution(resolution),
         check_choice(method, "method", ("exact", "sample")) == "sample",
         check_samples(samples, "samples"),
-        check_number(location, "location"),
         as_seed(rng),
         check_jobs(jobs),
-        source,
-        chosen,
     )
-    if source and plan.location != 1:
-        raise InputError("a parent's samples have its own location", "leave location out")
     if isinstance(estimators, Iterator):  # it is read once for each size
         estimators = list(estimators)
-    entries = {size: labelled_entries(estimators, size, plan.family) for size in sizes}
+    entries = {size: labelled_entries(estimators, size, chosen) for size in sizes}
+    if baseline is not None:
+        baseline = label_among(baseline, entries[sizes[0]], sizes[0], chosen)
     for size in sizes if plan.sampled else ():
-        if source is None and not isinstance(training_space(size, chosen), Smooth):
+        if parent is None and not isinstance(training_space(size, chosen), Smooth):
             # The reference variance will come from a bracket, which trains on these samples.
-            check_training(size, samples, plan.family)
+            check_training(size, samples, chosen)
         for name in filter(_is_optimal, entries[size].values()):
-            check_training(name.made_n(size), samples, plan.family)
-    rows = []
+            check_training(name.made_n(size), samples, chosen)
+    rows: list[dict[str, Any]] = []
+    faults: list[str] = []
     for size in track(sizes, len(sizes), "Sample sizes"):
-        rows += _rows(entries[size], size, xi_values, plan)
-    table = pd.DataFrame(rows).astype({"samples": "Int64", "lifted_from": "Int64"})
-    if source is not None:
-        table = table.assign(location=math.nan, parent=parent_label(parent), total=source.total)
-    return table.assign(family=chosen.name)
+        rows += _rows(entries[size], size, baseline, plan, faults)
+    if parent is not None:
+        if all(row["failed"] == 1 for row in rows):
+            raise InputError(faults[0], "choose other estimators, a smaller n or another parent")
+        places = [source.provenance["parent"] for source in plan.sources]
+        rows.sort(key=lambda row: places.index(row["parent"]))
+    for fault in faults:
+        message = f"{fault}; its figures leave those out, and the failed column has every share"
+        warnings.warn(message, stacklevel=2)
+    table = pd.DataFrame(rows)
+    table = table[[key for key in _COLUMNS.split() if key in table]]
+    return table.astype(
+        {key: "Int64" for key in ("samples", "lifted_from", "trained_on") if key in table}
+    )
 
 
 def compare_with_bound(
@@ -201,13 +215,24 @@ def compare_with_bound(
 class _Plan:
     """The checked options of one comparison. `sampled` means that its method is "sample"."""
 
+    family: Family
+    sources: list[Source]
+    resolution: float | None
     sampled: bool
     samples: int
-    location: float
     seed: int
     jobs: int | None
-    parent: Parent | None
-    family: Family
+
+    @property
+    def seen(self) -> list[Source]:
+        """The sources as the estimators see them, after any rounding."""
+        step = self.resolution
+        return [Rounded(source.xi, source, step) if step else source for source in self.sources]
+
+    def is_exact(self, built: Any) -> bool:
+        """Whether an estimator's figures are to be computed, and not simulated."""
+        known = self.family.exact and self.seen[0].exact and not self.sampled
+        return known and isinstance(built, Combination) and built.unbiased
 
 
 def _sizes(n: Any, family: Family) -> list[int]:
@@ -220,128 +245,101 @@ def _sizes(n: Any, family: Family) -> list[int]:
 
 
 def _rows(
-    entries: Mapping[str, Entry], n: int, xi_values: list[float], plan: _Plan
+    entries: Mapping[str, Entry], n: int, baseline: str | None, plan: _Plan, faults: list[str]
 ) -> list[dict[str, Any]]:
-    """The table's rows for one sample size."""
+    """The table's rows for one sample size. Each estimator's failures are added to `faults`."""
     built = {label: _built(entry, n, plan) for label, entry in entries.items()}
-    exact = {}
-    if plan.family.exact and not (plan.sampled or plan.parent):
-        exact = {
-            label: c for label, c in built.items() if isinstance(c, Combination) and c.unbiased
-        }
-    scorers = {
-        label: scorer_for(item, label, plan.family, n, xi_values, plan.location)
+    exact = {label: item for label, item in built.items() if plan.is_exact(item)}
+    pairing = baseline is not None and len(exact) < len(built)  # which takes samples of both
+    simulated = {
+        label: for_scoring(item, label, n, plan.seen)
         for label, item in built.items()
-        if label not in exact
+        if pairing or label not in exact
     }
-    results, references = _measured(list(scorers.values()), exact, n, xi_values, plan)
-    scores = dict(zip(scorers, results, strict=True))
-    _warn_of_failures(scores, n, xi_values, plan.parent is not None)
-
+    found, references = _measured(list(simulated.values()), exact, n, plan)
+    paired = dict(zip(simulated, found, strict=True))
+    shown = paired | {
+        label: [Score.exact(reference.variances[label]) for reference in references]
+        for label in exact
+    }
     rows = []
     for label, item in built.items():
-        for index, value in enumerate(xi_values):
-            result = scores[label][index] if label in scores else None
-            rows.append(
-                {"estimator": label, "n": n, "xi": value}
-                | _figures(label, result, references[value])
-                | {
-                    "boundary": result.boundary if result else 0.0,
-                    "samples": plan.samples if result else None,
-                    "location": plan.location if _uses_location(item) else math.nan,
-                    "lifted_from": item.lifted_from if isinstance(item, Combination) else None,
-                }
+        about: dict[str, Any] = {"estimator": label, "n": n, "family": plan.family.name}
+        about |= {"method": "exact" if label in exact else "sample"}
+        about |= {"lifted_from": item.lifted_from if isinstance(item, Combination) else None}
+        if isinstance(entries[label], Combination) and item.provenance.get("samples"):
+            about["trained_on"] = item.provenance["samples"]
+        if plan.resolution:
+            about["resolution"] = plan.resolution
+        located = label in simulated and simulated[label].uses_location
+        for index, (source, own) in enumerate(zip(plan.sources, shown[label], strict=True)):
+            row = about | source.provenance | own.figures
+            row |= {"failed": own.failed, "boundary": own.boundary, "samples": own.samples}
+            row["location"] = (
+                source.location if located and isinstance(source, Member) else math.nan
+            )
+            row["efficiency"], row["efficiency_se"] = references[index].efficiency(own)
+            if baseline is not None:
+                both = shown if label in exact and baseline in exact else paired
+                row["mse_ratio"], row["mse_ratio_se"] = both[label][index].over(
+                    both[baseline][index]
+                )
+            rows.append(row)
+        worst, source = max(zip(shown[label], plan.sources, strict=True), key=lambda p: p[0].failed)
+        if worst.failed:
+            faults.append(
+                f"{label} failed on {100 * worst.failed:.3g}% of the samples at n = {n:,} "
+                f"{source.place}{', its worst' * (len(plan.sources) > 1)}{_why(item, source, plan)}"
             )
     return rows
 
 
 def _measured(
-    scorers: list[Scorer],
-    exact: Mapping[str, Combination],
-    n: int,
-    xi_values: list[float],
-    plan: _Plan,
-) -> tuple[list[list[Score]], dict[float, ReferenceVariance]]:
-    """The scores of the estimators that are simulated, and the reference variance at each ξ."""
+    estimators: list[Estimator], exact: Mapping[str, Combination], n: int, plan: _Plan
+) -> tuple[list[list[Score]], list[ReferenceVariance]]:
+    """The scores of the estimators that are simulated, and the reference for each source."""
     stream = Stream(n, plan.samples, plan.seed, Purpose.COMPARISON)
-    scored = partial(score, stream=stream, xi_values=xi_values, jobs=plan.jobs, family=plan.family)
-    if plan.parent:
+    scored = partial(score, stream=stream, jobs=plan.jobs)
+    family, xi_values = plan.family, [source.xi for source in plan.sources]
+    if not plan.sources[0].exact:
         references = dict.fromkeys(xi_values, ReferenceVariance(math.nan))
     elif plan.sampled:
-        references = sampled_references(
-            plan.family, n, xi_values, plan.samples, plan.seed, plan.jobs
-        )
-    elif space := sampled_space(plan.family, n, rng=plan.seed):
-        *scores, best = scored(
-            [*scorers, scorer_by_xi(trained_optima(space, xi_values, plan.jobs))]
-        )
-        return scores, {
-            xi: paired_reference(space, b) for xi, b in zip(xi_values, best, strict=True)
-        }
+        references = sampled_references(family, n, xi_values, plan.samples, plan.seed, plan.jobs)
+    elif space := sampled_space(family, n, rng=plan.seed):
+        optima = Weights(trained_optima(space, xi_values, plan.jobs))
+        if plan.resolution:  # the least variance is that without rounding
+            scores, (best,) = scored(estimators, plan.seen), scored([optima], plan.sources)
+        else:
+            *scores, best = scored([*estimators, optima], plan.sources)
+        return scores, [paired_reference(space, each) for each in best]
     else:
         references = exact_references(exact, n, xi_values, plan.jobs)
-    return scored(scorers, parent=plan.parent) if scorers else [], references
+    return scored(estimators, plan.seen), [references[xi] for xi in xi_values]
 
 
 def _is_optimal(entry: Entry) -> TypeGuard[Name]:
     """Whether the entry is ``optimal:XI``, which the method "sample" trains afresh."""
-    return isinstance(entry, Name) and entry.kind == "optimal"
+    return isinstance(entry, Name) and entry.word == "optimal"
 
 
 def _built(entry: Entry, n: int, plan: _Plan) -> Any:
     """The estimator for size n that an entry stands for."""
     if plan.sampled and _is_optimal(entry):
-        best = trained(
-            plan.family, entry.made_n(n), entry.parameters[0], plan.samples, plan.seed, plan.jobs
-        )
+        source = Member(entry.parameters[0], plan.family)
+        best = trained(plan.family, entry.made_n(n), source, plan.samples, plan.seed, plan.jobs)
         return best.combination.lift(n)
     return build_entry(entry, n)
 
 
-def _uses_location(item: Any) -> bool:
-    """Whether the estimator may depend on the location, as any user's function may."""
-    return item.uses_location if isinstance(item, Classical) else not isinstance(item, Combination)
-
-
-def _figures(label: str, result: Score | None, reference: ReferenceVariance) -> dict[str, Any]:
-    """One row's figures: from its simulated score, or without one from its exact variance."""
-    if result is None:
-        variance = reference.variances[label]
-        errors = ErrorSummary(0.0, 0.0, variance, 0.0, variance, 0.0)
-    else:
-        errors = result.errors
-    sd, rmse = math.sqrt(errors.variance), math.sqrt(errors.mse)
-    relative_se = errors.mse_se / errors.mse if errors.mse else 0.0
-    efficiency, efficiency_se = reference.efficiency(errors, result.shared if result else 0.0)
-    return {
-        "bias": errors.bias,
-        "sd": sd,
-        "rmse": rmse,
-        "efficiency": efficiency,
-        "method": "exact" if result is None else "sample",
-        "bias_se": errors.bias_se,
-        "sd_se": errors.variance_se / (2 * sd) if sd else 0.0,
-        "rmse_se": rmse * relative_se / 2,
-        "efficiency_se": efficiency_se,
-        "failed": float(result.failed) if result else 0.0,
-    }
-
-
-def _warn_of_failures(
-    scores: Mapping[str, list[Score]], n: int, xi_values: list[float], from_parent: bool
-) -> None:
-    """Warn once for each estimator that failed on some samples, naming its worst ξ."""
-    for label, results in scores.items():
-        share, xi = max((result.failed, xi) for result, xi in zip(results, xi_values, strict=True))
-        if share > 0:
-            where = f"n = {n:,}" if from_parent else f"xi = {xi:g}, its worst"
-            message = (
-                f"{label} failed on {100 * share:.3g}% of the samples at {where}; its figures "
-                "leave those out, and the failed column has every share"
-            )
-            if from_parent and xi < 0:
-                message += (
-                    ". A bounded parent's largest values can tie in double precision, and leaving "
-                    "them out biases the figures; if so, lower total"
-                )
-            warnings.warn(message, stacklevel=4)
+def _why(built: Any, source: Source, plan: _Plan) -> str:
+    """The likely reason for an estimator's failures, in brackets, if one is known."""
+    if isinstance(built, Classical) and built.uses_location:
+        return f" ({built.needs})"
+    if plan.resolution:
+        return " (rounding has tied values that it needs apart)"
+    if not source.exact and source.xi < 0:
+        return (
+            " (a bounded parent's largest values can tie in double precision, which biases the "
+            "figures; if so, lower total)"
+        )
+    return ""

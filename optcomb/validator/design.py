@@ -1,10 +1,10 @@
 """Make one set of weights, and measure its variance and efficiency: what `optcomb weights` reports.
 
-`design` picks the solver that the weights' name calls for. The solver's own figures are kept where
+The table of estimators says which solver a name calls for. The solver's own figures are kept where
 they describe the weights at the requested size; otherwise the variance is computed afresh.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,33 +12,31 @@ import numpy as np
 from optcomb.basis.censoring import censored_in, check_censored
 from optcomb.basis.combination import Combination
 from optcomb.basis.family import Family
+from optcomb.covariance.parents import check_source
 from optcomb.covariance.samples import Purpose, Stream, as_seed, check_samples
+from optcomb.covariance.scoring import Score, Weights, score
+from optcomb.covariance.sources import Member, Source
 from optcomb.estimators.build import build_censored
-from optcomb.estimators.names import Name, at_size, identify
+from optcomb.estimators.kinds import Name
+from optcomb.estimators.names import identify, size_after_at
 from optcomb.solver.average import best_average
 from optcomb.solver.least_mse import DEFAULT_SAMPLES, check_mse_range
-from optcomb.solver.minimax import check_range, minimax
-from optcomb.solver.minimum import check_solver, optimal
+from optcomb.solver.minimum import trained
 from optcomb.support.checks import check_xi_values
 from optcomb.support.messages import InputError
 from optcomb.support.workers import check_jobs
-from optcomb.validator.bracket import trained
 from optcomb.validator.compare import compare
 from optcomb.validator.least_mse import least_mse
-from optcomb.validator.reference import exact_references
-from optcomb.validator.scoring import combination_scorer, score
+from optcomb.validator.reference import ReferenceVariance, exact_references
 
-_FIGURES = (
-    *("variance", "variance_method", "efficiency", "multiplier", "regularisation"),
-    *("worst_efficiency", "efficiency_bound", "relative_variance", "route", "error"),
-    *("variance_se", "efficiency_se", "worst_efficiency_se", "efficiency_bound_se"),
-    "relative_variance_se",
-)
-# The figures that only least-MSE weights have. Each is an attribute of `LeastMse`.
-_BIASED_FIGURES = (
-    *("xi_range", "against", "max_bias", "worst_bias", "trained_ratio", "trained_ratio_se"),
-    *("worst_ratio", "worst_ratio_se", "verdict"),
-)
+# The figures, in their order. Each is taken from the solver's result, if that has it.
+_FIGURES = """xi variance variance_method efficiency multiplier regularisation worst_efficiency
+    efficiency_bound relative_variance route error variance_se efficiency_se worst_efficiency_se
+    efficiency_bound_se relative_variance_se"""
+_BIASED_FIGURES = """bias bias_se xi_range against max_bias worst_bias trained_ratio
+    trained_ratio_se worst_ratio worst_ratio_se verdict clipped_ratio clipped_ratio_se
+    tuned_rival_ratio tuned_rival_ratio_se"""
+_AT_ANY_SIZE = ("regularisation", "route")  # the others do not hold once the weights are lifted
 
 
 @dataclass(frozen=True)
@@ -51,6 +49,8 @@ class Request:
     samples_given: bool
     xi: list[float] | None
     prior: list[float] | None
+    parent: Any
+    total: int | None
     method: str
     solver: str
     nonnegative: bool
@@ -69,148 +69,115 @@ class Request:
         """
         trains = not self.family.exact and (self.samples_given or self.method == "sample")
         sampling = {"samples": self.samples if trains else None, "rng": self.seed}
-        shared = {"family": self.family.name, "nonnegative": self.nonnegative, "jobs": self.jobs}
-        return shared | sampling
+        return sampling | {"nonnegative": self.nonnegative, "jobs": self.jobs}
+
+    def trained(self, n: int, source: Source) -> Any:
+        """Return the optimum on this many points of a source's training samples."""
+        options = as_seed(self.seed), self.jobs, self.solver, self.nonnegative
+        return trained(self.family, n, source, self.samples, *options)
+
+    def scored(self, combination: Combination, source: Source) -> Score:
+        """Return the weights' score on fresh samples of a source."""
+        count, seed = check_samples(self.samples, "samples"), as_seed(self.seed)
+        stream = Stream(combination.n, count, seed, Purpose.COMPARISON)
+        return score([Weights(combination)], [source], stream, self.jobs)[0][0]
 
 
 def design(request: Request) -> tuple[Combination, dict[str, Any]]:
     """Return the requested weights and their figures, with None for any that does not apply."""
-    n, word = request.family.check_n(request.n), (request.name or "optimal").strip().lower()
+    n, family = request.family.check_n(request.n), request.family
+    stem, at, size = (request.name or "optimal").strip().lower().partition("@")
+    xi = [] if request.xi is None else check_xi_values(request.xi)
+    _check_options(request, stem, bool(at), len(xi))
+    if request.parent is not None or request.total is not None:
+        given = xi[0] if xi else None
+        return _on_parent(request, check_source(family, n, given, request.parent, request.total))
+    if stem == "average":
+        made_n = min(n, size_after_at(f"{stem}@{size}", family)) if at else n
+        if made_n < n:
+            family.check_lift(made_n, n)
+        return _finished(_average(request, made_n, xi), n, 0)
+
+    text = f"optimal:{(xi or [0.0])[0]!r}{at}{size}" if stem == "optimal" else request.name
+    name = identify(text, n, family)
+    combination, figures = _finished(_solved(request, name, n), n, request.censored)
+    if figures.get("verdict") and not xi:  # they were solved and judged over a range
+        return combination, figures
+    own_xi = name.parameters[0] if isinstance(name, Name) and name.word == "optimal" else None
+    figures["xi"] = xi[0] if xi else own_xi or 0.0
+    own = figures["xi"] == own_xi and not combination.lifted_from
+    if not (family.exact and combination.unbiased):
+        held_out = {key: figures[key] for key in ("variance", "variance_se") if own}
+        return combination, figures | _compared(request, combination, figures["xi"]) | held_out
+    if own and request.method == "exact" and not request.nonnegative:
+        return combination, figures | {"variance_method": "exact", "efficiency": 1.0}
+    reference = exact_references({"": combination}, n, [figures["xi"]], None, figures["censored"])
+    return combination, figures | _measured(request, combination, *reference.popitem(), own)
+
+
+def _check_options(request: Request, stem: str, lifted: bool, xi_count: int) -> None:
+    """Refuse options that the named weights have no use for, or that cannot go together."""
+    word, sampled = stem.split(":")[0], request.method == "sample"
     check_jobs(request.jobs)
-    xi = None if request.xi is None else check_xi_values(request.xi)
-    kind, at_sign, size = word.partition("@")
-    _check_censoring(request, kind, bool(at_sign))
-    if kind.split(":")[0] != "least-mse" and (request.against, request.max_bias) != (None, None):
+    if check_censored(request.censored, request.n, request.family):
+        if lifted:
+            raise InputError(
+                "censored weights are made at full size", "leave out @M, or --censored"
+            )
+        if word == "average" or sampled or request.parent is not None:
+            raise InputError(
+                "--censored goes with neither average, --method sample nor --parent",
+                "leave one out",
+            )
+    if word != "least-mse" and (request.against, request.max_bias) != (None, None):
         raise InputError(
             "--against and --max-bias are for least-MSE weights", "add --least-mse LO:HI"
         )
-    if kind == "average":
-        average = Name(request.family, kind, ())
-        average = at_size(average, size) if at_sign else average
-        return _average(request, n, average.made_n(n), xi)
-    if request.prior is not None or (xi and len(xi) > 1):
+    if word not in ("optimal", "d1") and request.solver != "lagrange":
+        raise InputError(f"--solver applies to optimal weights, not {request.name}", "leave it out")
+    if word != "average" and (request.prior is not None or xi_count > 1):
         raise ValueError("only the weights named average take --prior or several values of --xi")
-    if kind == "optimal":
-        name = identify(f"optimal:{xi[0] if xi else 0.0!r}{at_sign}{size}", n, request.family)
-    else:
-        name = identify(request.name, n, request.family)
-
-    if (isinstance(name, Combination) or name.is_combination) and not name.unbiased:
-        return _biased(request, name, n, xi[0] if xi else None)
-    own_xi = name.parameters[0] if isinstance(name, Name) and name.kind == "optimal" else None
-    at = xi[0] if xi else own_xi or 0.0
-    figures: dict[str, Any] = {"xi": at} | dict.fromkeys(_FIGURES)
-    if isinstance(name, Name) and own_xi is not None:
-        combination = _optimal(request, n, name.made_n(n), own_xi, figures)
-    else:
-        combination = _fixed(request, name, n, figures)
-        request = replace(request, censored=censored_in(combination))  # a file's may be more
-    figures["censored"] = request.censored
-    own = at == own_xi and not combination.lifted_from
-    if not request.family.exact:
-        simulated = _simulated(request, combination, at)
-        held_out = {key: figures[key] for key in ("variance", "variance_se") if own}
-        return combination, figures | simulated | held_out
-    if own:
-        if request.method == "sample":
-            efficiency = _exact(combination, at, 0)["efficiency"]
-            return combination, figures | {"variance_method": "training", "efficiency": efficiency}
-        if not request.nonnegative:
-            return combination, figures | {"variance_method": "exact", "efficiency": 1.0}
-    return combination, figures | _variance(request, combination, at)
-
-
-def _biased(
-    request: Request, name: Name | Combination, n: int, xi: float | None
-) -> tuple[Combination, dict[str, Any]]:
-    """Return least-MSE weights, solved now or read from a file, and their figures.
-
-    Their bias and variance at one ξ are simulated if a ξ is given, or if they come from a file.
-    """
-    _refuse_solver(request)
-    if request.nonnegative or request.censored:
+    if request.parent is not None and (stem != "optimal" or lifted):
         raise InputError(
-            "least-MSE weights go with neither --nonnegative nor --censored", "leave it out"
+            f"--parent trains its own weights, not {request.name}",
+            "leave the name out, or score those weights on the parent with compare",
         )
-    figures = dict.fromkeys(("xi", *_FIGURES, "bias", "bias_se", *_BIASED_FIGURES))
-    if isinstance(name, Combination):
-        combination, xi = name.lift(n), xi or 0.0
-    else:
-        best = least_mse(
-            n,
-            check_mse_range(name.parameters),
-            against=request.against,
-            max_bias=request.max_bias,
-            family=request.family.name,
-            samples=request.samples if request.samples_given else DEFAULT_SAMPLES,
-            rng=request.seed,
-            jobs=request.jobs,
-        )
-        combination = best.combination
-        figures |= {key: getattr(best, key) for key in _BIASED_FIGURES}
-    if xi is not None:
-        figures |= {"xi": xi} | _simulated(request, combination, xi)
-    return combination, figures | {"censored": 0}
 
 
-def _optimal(
-    request: Request, n: int, made_n: int, xi: float, figures: dict[str, Any]
-) -> Combination:
-    """Solve for the least variance at one ξ, and enter the solver's results in `figures`."""
-    solver, nonnegative = request.solver, request.nonnegative
-    if request.method == "sample" and request.family.exact:
-        check_solver(made_n, solver, nonnegative, request.family)
-        seed = as_seed(request.seed)
-        best = trained(
-            request.family,
-            made_n,
-            xi,
-            request.samples,
-            seed,
-            request.jobs,
-            solver,
-            nonnegative,
-        )
-    else:
-        best = optimal(made_n, xi, solver=solver, censored=request.censored, **request.solving)
-    figures["regularisation"] = best.regularisation
-    return _finish(best, n, figures, "variance", "multiplier")
-
-
-def _finish(best: Any, n: int, figures: dict[str, Any], *claims: str) -> Combination:
-    """Return a solver's weights lifted to size n, and enter its `claims` in `figures`.
-
-    The claims are left out for lifted weights, since they hold only at the size that was solved.
-    """
-    figures["route"] = best.route
-    if best.combination.n == n:
-        errors = [f"{key}_se" for key in claims if f"{key}_se" in figures]
-        figures.update({key: getattr(best, key) for key in (*claims, *errors, "error")})
-    return best.combination.lift(n)
-
-
-def _fixed(
-    request: Request, name: Name | Combination, n: int, figures: dict[str, Any]
-) -> Combination:
-    """Return minimax weights, or those of a formula or a file, and enter their figures."""
-    _refuse_solver(request)
-    if isinstance(name, Name) and name.kind == "minimax":
-        xi_range = check_range(name.parameters)
-        best = minimax(name.made_n(n), xi_range, censored=request.censored, **request.solving)
-        return _finish(best, n, figures, "worst_efficiency", "efficiency_bound")
+def _solved(request: Request, name: Name | Combination, n: int) -> Any:
+    """Return the solver's result for a name, or the weights of a formula or a file."""
+    if (isinstance(name, Combination) or name.kind.weights) and not name.unbiased:
+        if request.nonnegative or request.censored:
+            raise InputError(
+                "biased weights go with neither --nonnegative nor --censored", "leave it out"
+            )
+        if isinstance(name, Name):
+            return least_mse(
+                n,
+                check_mse_range(name.parameters),
+                against=request.against,
+                max_bias=request.max_bias,
+                family=request.family.name,
+                samples=request.samples if request.samples_given else DEFAULT_SAMPLES,
+                rng=request.seed,
+                jobs=request.jobs,
+            )
+    if isinstance(name, Name) and "nonnegative" in name.kind.options:
+        options = request.solving
+        if "solver" in name.kind.options:
+            if request.method == "sample" and request.family.exact:
+                return request.trained(name.made_n(n), Member(name.parameters[0], request.family))
+            options["solver"] = request.solver
+        return name.kind.make(name, name.made_n(n), request.censored, **options)
     combination = build_censored(name, n, request.censored)
-    figures["route"] = combination.provenance.get("route")
     if request.nonnegative and np.any(combination.weights < 0):
         raise InputError(f"{request.name} holds negative weights", "leave out --nonnegative")
     return combination
 
 
-def _average(
-    request: Request, n: int, made_n: int, xi: list[float] | None
-) -> tuple[Combination, dict[str, Any]]:
-    """Return the weights of least average variance over a prior on ξ, and their figures."""
-    _refuse_solver(request)
-    masses = request.prior or [1.0] * len(xi or [])
+def _average(request: Request, n: int, xi: list[float]) -> Any:
+    """Return the result of `best_average`, for the prior that --xi and --prior give."""
+    masses = request.prior or [1.0] * len(xi)
     if request.method != "exact" and request.family.exact:
         raise InputError("average is exact for the GPD", "leave out --method sample")
     if not xi or len(masses) != len(xi) or len(set(xi)) != len(xi):
@@ -219,44 +186,47 @@ def _average(
             "as in: weights average --xi -0.5,0,0.5 --prior 1,2,1"
         )
     prior = dict(zip(xi, masses, strict=True))
-    best = best_average(made_n, prior, **request.solving)
-    figures = dict.fromkeys(("xi", *_FIGURES)) | {"censored": 0}
-    return _finish(best, n, figures, "relative_variance"), figures
+    return best_average(n, prior, family=request.family.name, **request.solving)
 
 
-def _check_censoring(request: Request, kind: str, lifted: bool) -> None:
-    """Refuse --censored together with options that cannot allow for it."""
-    if not check_censored(request.censored, request.n, request.family):
-        return
-    if lifted:
-        raise InputError("censored weights are made at full size", "leave out @M, or --censored")
-    if kind == "average" or request.method == "sample":
-        raise InputError(
-            "--censored goes with neither average nor --method sample", "leave one out"
-        )
+def _finished(best: Any, n: int, censored: int) -> tuple[Combination, dict[str, Any]]:
+    """Return a result's weights lifted to size n, with those of its figures that still hold."""
+    made = getattr(best, "combination", best)
+    keys = _FIGURES.split() + ([] if made.unbiased else _BIASED_FIGURES.split())
+    figures = {
+        k: getattr(best, k, None) if made.n == n or k in _AT_ANY_SIZE else None for k in keys
+    }
+    if best is made and made.unbiased:  # a file's weights may ignore more points than were asked
+        figures["route"], censored = made.provenance.get("route"), censored_in(made)
+    return made.lift(n), figures | {"censored": censored}
 
 
-def _refuse_solver(request: Request) -> None:
-    """Refuse --solver for weights that offer no choice of solver."""
-    if request.solver != "lagrange":
-        raise InputError(f"--solver applies to optimal weights, not {request.name}", "leave it out")
+def _on_parent(request: Request, parent: Source) -> tuple[Combination, dict[str, Any]]:
+    """Return the weights of least MSE on a parent, with their figures on held-out samples."""
+    best = request.trained(request.n, parent)
+    combination, figures = _finished(best, request.n, 0)
+    unseen = request.scored(combination, parent)
+    figures |= parent.provenance | {"variance_method": "sample", "trained_mse": best.mse}
+    keys = [key + end for key in ("variance", "bias", "mse") for end in ("", "_se")]
+    return combination, figures | {key: getattr(unseen, key) for key in keys}
 
 
-def _variance(request: Request, combination: Combination, xi: float) -> dict[str, Any]:
+def _measured(
+    request: Request, combination: Combination, xi: float, reference: ReferenceVariance, own: bool
+) -> dict[str, Any]:
     """Return a GPD combination's variance and efficiency at ξ, by the requested method."""
-    n = combination.n
-    if request.method == "sample":
-        samples, seed = check_samples(request.samples, "samples"), as_seed(request.seed)
-        stream = Stream(n, samples, seed, Purpose.COMPARISON)
-        result = score([combination_scorer(combination)], stream, [xi], request.jobs)[0][0]
-        least = exact_references({}, n, [xi], None, request.censored)[xi].least
-        variance, se = result.errors.variance, result.errors.variance_se
-        efficiency = {"efficiency": least / variance, "efficiency_se": least * se / variance**2}
-        return {"variance": variance, "variance_se": se, "variance_method": "sample"} | efficiency
-    return _exact(combination, xi, request.censored)
+    variance, least = reference.variances[""], reference.least
+    if request.method == "exact":
+        return {"variance": variance, "variance_method": "exact", "efficiency": least / variance}
+    if own:
+        return {"variance_method": "training", "efficiency": least / variance}
+    result = request.scored(combination, Member(xi, request.family))
+    variance, se = result.variance, result.variance_se
+    efficiency = {"efficiency": least / variance, "efficiency_se": least * se / variance**2}
+    return {"variance": variance, "variance_se": se, "variance_method": "sample"} | efficiency
 
 
-def _simulated(request: Request, combination: Combination, xi: float) -> dict[str, Any]:
+def _compared(request: Request, combination: Combination, xi: float) -> dict[str, Any]:
     """Return the simulated variance and efficiency at ξ, with their standard errors."""
     options: dict[str, Any] = {
         "samples": request.samples,
@@ -265,18 +235,5 @@ def _simulated(request: Request, combination: Combination, xi: float) -> dict[st
     }
     row = compare([combination], combination.n, xi, family=combination.family, **options).iloc[0]
     variance = {"variance": row["sd"] ** 2, "variance_se": 2 * row["sd"] * row["sd_se"]}
-    keys = ["efficiency", "efficiency_se"]
-    if not combination.unbiased:
-        keys += ["bias", "bias_se"]
+    keys = ["efficiency", "efficiency_se", *([] if combination.unbiased else ["bias", "bias_se"])]
     return variance | {"variance_method": "sample"} | row[keys].to_dict()
-
-
-def _exact(combination: Combination, xi: float, censored: int) -> dict[str, Any]:
-    """Return the exact variance and efficiency at ξ."""
-    reference = exact_references({"": combination}, combination.n, [xi], None, censored)[xi]
-    variance = reference.variances[""]
-    return {
-        "variance": variance,
-        "variance_method": "exact",
-        "efficiency": reference.least / variance,
-    }

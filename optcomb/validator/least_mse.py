@@ -8,16 +8,17 @@ import math
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, TypeGuard
 
-import numpy as np
 import pandas as pd
 
 from optcomb.basis.bands import feature_count
 from optcomb.basis.combination import Combination
 from optcomb.basis.family import Family, family_named
 from optcomb.covariance.samples import Purpose, Rng, Stream, as_seed
-from optcomb.estimators.build import build_entry
+from optcomb.covariance.scoring import Estimator, Score, Weights, score, score_in_training
+from optcomb.covariance.sources import Member
+from optcomb.estimators.build import build_entry, for_scoring
 from optcomb.estimators.names import labelled_entries
 from optcomb.solver.least_mse import (
     DEFAULT_SAMPLES,
@@ -31,19 +32,20 @@ from optcomb.solver.least_mse import (
     unbiased_variances,
 )
 from optcomb.support import limits
-from optcomb.support.checks import check_count
+from optcomb.support.checks import Array, check_count
 from optcomb.support.messages import InputError
 from optcomb.support.progress import track
 from optcomb.support.workers import check_jobs
-from optcomb.validator.reference import ReferenceVariance, exact_references
-from optcomb.validator.scoring import ErrorSummary, Score, score, scorer_for
+from optcomb.validator.control import Clipped, tuned
+from optcomb.validator.reference import exact_references
 
 UNBIASED_OPTIMUM = "the unbiased optimum"
 
 _MARKED = {"gpd": ("zhang-stephens", "pwm", "mle"), "gev": ("pwm", "mle")}
 _MOST_FAILURES = 0.001  # the share of samples on which a rival may give no estimate
 _MOST_LIMITS = 100  # on one frontier
-_LOCATION = 1.0  # of the samples, as in `compare` by default
+_TUNING_SAMPLES = 100_000  # at each ξ at the most, which is ample for two numbers
+_RATIOS = ("worst_ratio", "trained_ratio", "clipped_ratio", "tuned_rival_ratio")
 
 
 @dataclass(frozen=True)
@@ -76,6 +78,12 @@ class LeastMse:
     table : DataFrame
         The held-out figures at each ξ of the training grid and half way between them, in the
         columns ``xi``, ``ratio``, ``ratio_se``, ``bias``, ``rmse`` and ``reference_rmse``.
+    clipped_ratio, clipped_ratio_se : float
+        The worst held-out ratio once the estimate is clipped to the range, and its standard error.
+    tuned_rival_ratio, tuned_rival_ratio_se : float or None
+        The fair control: the same for the rival once it is told the range too. It is a + b × the
+        rival, clipped, with a and b tuned on the training samples. The weights are the better only
+        if `clipped_ratio` is below this. None if there is no rival.
 
     Examples
     --------
@@ -96,6 +104,10 @@ class LeastMse:
     worst_bias: float
     verdict: str
     table: pd.DataFrame = field(repr=False, compare=False)
+    clipped_ratio: float | None = None
+    clipped_ratio_se: float | None = None
+    tuned_rival_ratio: float | None = None
+    tuned_rival_ratio_se: float | None = None
 
 
 def least_mse(
@@ -112,7 +124,8 @@ def least_mse(
     """Find the combination whose worst ratio of mean squared error over a range of ξ is least.
 
     The estimator is ``offset + Σ A_ij log(X_i − X_j)`` with ``Σ A = 0``, so it ignores location and
-    scale, but it may be biased. It gains by shrinking towards the range, and loses outside it.
+    scale, but it may be biased. It gains by shrinking towards the range, and loses outside it. A
+    rival can be shrunk too, so the result also has that fair control.
 
     Parameters
     ----------
@@ -204,13 +217,15 @@ def frontier(
         One row for each limit, in ascending order, with these columns:
 
         - ``max_bias`` is the limit, and ``worst_bias`` the largest size of bias that results.
-        - ``worst_ratio`` and ``trained_ratio`` are ratios of mean squared error, as in `LeastMse`.
-          Each has a standard error, in a column that ends in ``_se``.
+        - ``worst_ratio``, ``trained_ratio``, ``clipped_ratio`` and ``tuned_rival_ratio`` are ratios
+          of mean squared error, as in `LeastMse`. Each has a standard error, in a column that ends
+          in ``_se``. The control has no limit on its bias.
         - ``rmse_ratio`` is the square root of ``worst_ratio``.
         - ``estimator``, ``n``, ``family``, ``xi_low``, ``xi_high`` and ``against`` say what the
           row is for.
 
-        ``attrs["marks"]`` is a list of such rows for the marked estimators.
+        ``attrs["marks"]`` is a list of such rows for the marked estimators. In those,
+        ``tuned_rival_ratio`` is that of the marked estimator itself, shrunk and clipped.
 
     See Also
     --------
@@ -242,24 +257,22 @@ def frontier(
         solutions[limit] = problem.training.solve(limit)
     results = problem.validate(solutions)
 
-    def row(name: str, limit: float, bias: float, *ratios: float) -> dict[str, Any]:
-        keys = ("worst_ratio", "worst_ratio_se", "trained_ratio", "trained_ratio_se")
+    def row(name: str, limit: float, figures: Mapping[str, Any]) -> dict[str, Any]:
+        keys = [key + end for key in _RATIOS for end in ("", "_se")]
+        ratios = [(key, math.nan if figures.get(key) is None else figures[key]) for key in keys]
         return (
-            {"estimator": name, "max_bias": limit, "worst_bias": bias}
-            | dict(zip(keys, ratios, strict=True))
-            | {"rmse_ratio": math.sqrt(ratios[0]), "n": problem.n, "family": problem.family.name}
-            | {"xi_low": low, "xi_high": high, "against": problem.label}
+            {"estimator": name, "max_bias": limit, "worst_bias": figures["worst_bias"]}
+            | dict(ratios[:4])
+            | {"rmse_ratio": math.sqrt(figures["worst_ratio"]), "n": problem.n}
+            | {"family": problem.family.name, "xi_low": low, "xi_high": high}
+            | {"against": problem.label}
+            | dict(ratios[4:])
         )
 
-    rows = []
-    for best in results:
-        ratios = best.worst_ratio, best.worst_ratio_se, best.trained_ratio, best.trained_ratio_se
-        rows.append(row("least-mse", best.max_bias or math.inf, best.worst_bias, *ratios))
-    table = pd.DataFrame(rows).sort_values("max_bias", ignore_index=True)
-    table.attrs["marks"] = []
-    for label, figures in problem.mark(marked, results[0].table["xi"].tolist()).items():
-        bias = float(figures["bias"].abs().max())
-        table.attrs["marks"].append(row(label, math.nan, bias, *_worst(figures), *[math.nan] * 2))
+    table = pd.DataFrame(row("least-mse", r.max_bias or math.inf, vars(r)) for r in results)
+    table = table.sort_values("max_bias", ignore_index=True)
+    others = problem.mark(marked, results[0].table["xi"].tolist())
+    table.attrs["marks"] = [row(label, math.nan, figures) for label, figures in others.items()]
     return table
 
 
@@ -274,17 +287,17 @@ class _Problem:
         count = check_count(samples, "samples", fewest, limits.MAX_SAMPLES)
         self._stream = Stream(self.n, count, as_seed(rng), Purpose.TRAINING)
         self._jobs = check_jobs(jobs)
-        self._variances: dict[float, float] = {}  # the reference, where it needs no rival's scores
+        self._references: dict[float, float] = {}  # the reference's MSE, exact or in training
+        self._errors: dict[float, Array] = {}  # the rival's, in training
         self._failures = 0.0
 
-        self.label, self._rival, self._scorer = UNBIASED_OPTIMUM, None, None
+        self.label, self._rival, self._scored = UNBIASED_OPTIMUM, None, None
         if against is not None:
             if isinstance(against, list | tuple | Mapping):
                 raise InputError("against takes one estimator", "give it by itself, not in a list")
             ((self.label, entry),) = labelled_entries([against], self.n, family).items()
             self._rival = build_entry(entry, self.n)
-            if not self._is_exact(self._rival):
-                self._scorer = self._scorer_for(self._rival, self.label)
+            self._scored = for_scoring(self._rival, self.label, self.n, self._sources(self.ends))
         name = None if against is None else self.label
         self.training = Training(family, self._stream, self.ends, self._reference, name, self._jobs)
 
@@ -292,8 +305,16 @@ class _Problem:
         """Score the solution for each limit on held-out samples, on the grids and between."""
         grid = sorted({xi for solution in solutions.values() for xi in solution.grid})
         xi_values = sorted(grid + midpoints(grid))
-        named = {str(limit): solution.combination for limit, solution in solutions.items()}
-        tables = self._measure(named, replace(self._stream, purpose=Purpose.HELD_OUT), xi_values)
+        estimators: dict[Any, Estimator] = {}
+        for limit, solution in solutions.items():
+            estimators[limit] = Weights(solution.combination)
+            estimators[limit, "clipped"] = Clipped(estimators[limit], self.ends)
+        if self._scored:
+            errors = [self._errors[xi] for xi in grid]
+            estimators["tuned"] = tuned(
+                self._scored, self.ends, grid, errors, self._reference(grid)
+            )
+        tables = self._measure(estimators, {}, self._stream, xi_values)
         if self._failures:
             warnings.warn(
                 f"{self.label} failed on up to {100 * self._failures:.2g}% of the samples; its "
@@ -301,68 +322,92 @@ class _Problem:
                 stacklevel=3,
             )
         results = []
-        for (limit, solution), table in zip(solutions.items(), tables.values(), strict=True):
-            table["bias"] = solution.bias(xi_values)
+        for limit, solution in solutions.items():
+            table = tables[limit].assign(bias=solution.bias(xi_values))
             # The trained ratio is a weighted mean over the grid, so this bounds its standard error.
             trained_se = solution.masses @ table.set_index("xi").loc[solution.grid, "ratio_se"]
+            figures: dict[str, Any] = _worst("worst_ratio", table)
+            figures |= {"trained_ratio": solution.ratio, "trained_ratio_se": float(trained_se)}
+            figures |= _worst("clipped_ratio", tables[limit, "clipped"])
+            figures |= _worst("tuned_rival_ratio", tables["tuned"]) if self._scored else {}
+            figures |= {"worst_bias": solution.worst_bias, "verdict": _verdict(table)}
             problem = solution.combination, self.ends, self.label, limit
-            ratios = *_worst(table), solution.ratio, float(trained_se)
-            results.append(LeastMse(*problem, *ratios, solution.worst_bias, _verdict(table), table))
+            results.append(LeastMse(*problem, **figures, table=table))
         return results
 
-    def mark(self, marked: Mapping[str, Any], xi_values: list[float]) -> dict[str, pd.DataFrame]:
+    def mark(
+        self, marked: Mapping[str, Any], xi_values: list[float]
+    ) -> dict[str, dict[str, float]]:
         """Measure other estimators against the reference, on fewer samples of their own."""
-        stream = Stream(self.n, self._stream.samples // 4, self._stream.seed, Purpose.COMPARISON)
-        return self._measure(marked, stream, xi_values) if marked else {}
+        if not marked:
+            return {}
+        stream, grid = replace(self._stream, samples=self._stream.samples // 4), xi_values[::2]
+        sources, estimators = self._sources(grid), dict[Any, Estimator]()
+        plain = [for_scoring(item, label, self.n, sources) for label, item in marked.items()]
+        seen = score_in_training(plain, sources, stream, self._jobs, _TUNING_SAMPLES)
+        for label, own, scores in zip(marked, plain, seen, strict=True):
+            errors = [each.first_errors for each in scores]
+            estimators |= {label: own, (label, "clipped"): Clipped(own, self.ends)}
+            estimators[label, "tuned"] = tuned(own, self.ends, grid, errors, self._reference(grid))
+        exact = {label: item for label, item in marked.items() if self._is_exact(item)}
+        stream = replace(stream, purpose=Purpose.COMPARISON)
+        tables = self._measure(estimators, exact, stream, xi_values)
+        return {
+            label: {"worst_bias": float(tables[label]["bias"].abs().max())}
+            | _worst("worst_ratio", tables[label])
+            | _worst("clipped_ratio", tables[label, "clipped"])
+            | _worst("tuned_rival_ratio", tables[label, "tuned"])
+            for label in marked
+        }
 
     def _reference(self, xi_values: list[float]) -> list[float]:
         """Return the reference's MSE at each ξ; a rival's is that on the training samples."""
-        if self._scorer:
-            (scores,) = score(
-                [self._scorer], self._stream, xi_values, self._jobs, None, self.family
-            )
-            return [errors.mse for errors in self._check_rival(scores, xi_values)]
-        if new := [xi for xi in xi_values if xi not in self._variances]:
-            if self._rival is None:
-                variances = unbiased_variances(self.family, self._stream, self._jobs, new)
+        if new := [xi for xi in xi_values if xi not in self._references]:
+            if self._scored is None:
+                values = unbiased_variances(self.family, self._stream, self._jobs, new)
             else:
-                variances = self._exact_variances(self._rival, new)
-            self._variances.update(zip(new, variances, strict=True))
-        return [self._variances[xi] for xi in xi_values]
+                arguments = self._sources(new), self._stream, self._jobs, _TUNING_SAMPLES
+                (seen,) = score_in_training([self._scored], *arguments)
+                self._errors.update(zip(new, (each.first_errors for each in seen), strict=True))
+                values = [each.mse for each in self._rivals_scores(seen, new)]
+            self._references.update(zip(new, values, strict=True))
+        return [self._references[xi] for xi in xi_values]
 
     def _measure(
-        self, estimators: Mapping[str, Any], stream: Stream, xi_values: list[float]
-    ) -> dict[str, pd.DataFrame]:
+        self,
+        estimators: Mapping[Any, Estimator],
+        exact: Mapping[str, Combination],
+        stream: Stream,
+        xi_values: list[float],
+    ) -> dict[Any, pd.DataFrame]:
         """Return each estimator's table of ratios against ξ, as `LeastMse.table` describes it."""
-        simulated = {key: item for key, item in estimators.items() if not self._is_exact(item)}
-        scorers = [self._scorer_for(item, label) for label, item in simulated.items()]
-        if self._scorer:  # last, so that each score has its covariance with the rival's
-            scorers.append(self._scorer)
-        results = (
-            score(scorers, stream, xi_values, self._jobs, None, self.family) if scorers else []
-        )
-        if self._scorer:
-            rival = self._check_rival(results.pop(), xi_values)
-            references = [ReferenceVariance(errors.mse, optimum=errors) for errors in rival]
+        scored = [*estimators.values(), *filter(None, [self._scored])]
+        found = score(scored, self._sources(xi_values), stream, self._jobs)
+        if self._scored:
+            references = self._rivals_scores(found.pop(), xi_values)
         else:
             # A simulated variance has this relative error if the estimates have a kurtosis of 4.
             trained_on = reference_space(self.family, self._stream).samples
             se = 0.0 if self.family.exact else math.sqrt(3 / trained_on)
-            references = [ReferenceVariance(value, se) for value in self._reference(xi_values)]
+            references = [Score(v, v, mse_se=se * v) for v in self._reference(xi_values)]
+        scores = dict(zip(estimators, found, strict=True))
+        scores |= {label: self._exact_scores(item, xi_values) for label, item in exact.items()}
+        columns = ["xi", "ratio", "ratio_se", "bias", "rmse", "reference_rmse"]
+        return {
+            key: pd.DataFrame(
+                [
+                    (xi, *own.over(other), own.bias, math.sqrt(own.mse), math.sqrt(other.mse))
+                    for xi, own, other in zip(xi_values, row, references, strict=True)
+                ],
+                columns=columns,
+            )
+            for key, row in scores.items()
+        }
 
-        scores, tables = dict(zip(simulated, results, strict=True)), {}
-        for label, item in estimators.items():
-            if label in scores:
-                errors = [(each.errors, each.shared) for each in scores[label]]
-            else:
-                variances = self._exact_variances(item, xi_values)
-                errors = [(ErrorSummary(0.0, 0.0, v, 0.0, v, 0.0), 0.0) for v in variances]
-            rows = zip(xi_values, references, errors, strict=True)
-            tables[label] = pd.DataFrame(_ratio_row(xi, ref, *own) for xi, ref, own in rows)
-        return tables
-
-    def _check_rival(self, scores: list[Score], xi_values: list[float]) -> list[ErrorSummary]:
-        """Return the rival's errors at each ξ, or refuse a rival that cannot be a reference."""
+    def _rivals_scores(self, scores: list[Score], xi_values: list[float]) -> list[Score]:
+        """Return the rival's scores, exact if they can be, or refuse one that is no reference."""
+        if self._is_exact(self._rival):
+            return self._exact_scores(self._rival, xi_values)
         for xi, result in zip(xi_values, scores, strict=True):
             if result.failed > _MOST_FAILURES:
                 raise InputError(
@@ -370,48 +415,32 @@ class _Problem:
                     f"at xi = {xi:.3g}",
                     "choose another rival, or a range of xi in which it works",
                 )
-            if not (result.errors.mse > 1e-12 and math.isfinite(result.errors.mse_se)):
+            if not (result.mse > 1e-12 and math.isfinite(result.mse_se)):
                 raise InputError(
-                    f"the rival {self.label} has a mean squared error of {result.errors.mse:.3g} "
+                    f"the rival {self.label} has a mean squared error of {result.mse:.3g} "
                     f"at xi = {xi:.3g}, which cannot serve as a reference",
                     "choose another rival, or another range of xi",
                 )
             self._failures = max(self._failures, result.failed)
-        return [result.errors for result in scores]
+        return scores
 
-    def _is_exact(self, estimator: Any) -> bool:
+    def _is_exact(self, estimator: Any) -> TypeGuard[Combination]:
         """Return whether an estimator's MSE is known without simulation."""
         return self.family.exact and isinstance(estimator, Combination) and estimator.unbiased
 
-    def _exact_variances(self, combination: Combination, xi_values: list[float]) -> list[float]:
-        """Return an unbiased combination's variance at each ξ."""
+    def _exact_scores(self, combination: Combination, xi_values: list[float]) -> list[Score]:
+        """Return an unbiased combination's score at each ξ."""
         exact = exact_references({"": combination}, self.n, xi_values, self._jobs)
-        return [exact[xi].variances[""] for xi in xi_values]
+        return [Score.exact(exact[xi].variances[""]) for xi in xi_values]
 
-    def _scorer_for(self, estimator: Any, label: str) -> Any:
-        """Return the scorer for any estimator, on this problem's samples."""
-        return scorer_for(estimator, label, self.family, self.n, list(self.ends), _LOCATION)
-
-
-def _ratio_row(
-    xi: float, reference: ReferenceVariance, errors: ErrorSummary, shared: float
-) -> dict[str, float]:
-    """Return one row of `LeastMse.table`. `shared` is NaN if the rival failed on any sample."""
-    efficiency, se = reference.efficiency(errors, float(np.nan_to_num(shared)))
-    ratio = errors.mse / reference.least
-    rmse = {"rmse": math.sqrt(errors.mse), "reference_rmse": math.sqrt(reference.least)}
-    return {
-        "xi": xi,
-        "ratio": ratio,
-        "ratio_se": ratio * se / efficiency,
-        "bias": errors.bias,
-    } | rmse
+    def _sources(self, xi_values: Iterable[float]) -> list[Member]:
+        return [Member(xi, self.family) for xi in xi_values]
 
 
-def _worst(table: pd.DataFrame) -> tuple[float, float]:
-    """Return a table's largest ratio, and the standard error of that."""
+def _worst(key: str, table: pd.DataFrame) -> dict[str, float]:
+    """Return a table's largest ratio under this key, with the standard error of that."""
     row = table.loc[table["ratio"].fillna(math.inf).idxmax()]
-    return float(row["ratio"]), float(row["ratio_se"])
+    return {key: float(row["ratio"]), f"{key}_se": float(row["ratio_se"])}
 
 
 def _verdict(table: pd.DataFrame) -> str:

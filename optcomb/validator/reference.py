@@ -18,14 +18,15 @@ from optcomb.basis.family import Family
 from optcomb.basis.patterns import Pattern
 from optcomb.basis.spaces import Dense, Sampled, threads_in
 from optcomb.covariance.exact import by_magnitude
-from optcomb.covariance.sampled import covariances_in, training_space, training_stream
+from optcomb.covariance.sampled import covariances_in, training_space
+from optcomb.covariance.scoring import Score
 from optcomb.covariance.smooth import exact_variances
-from optcomb.solver.minimum import least_variances, trained_in
+from optcomb.covariance.sources import Member
+from optcomb.solver.minimum import least_variances, trained
 from optcomb.solver.relative import training_loss
 from optcomb.solver.routes import LARGEST_DENSE, ErrorEstimate, penalise, warn_if_unsettled
 from optcomb.support.workers import run
 from optcomb.validator.bracket import bracket
-from optcomb.validator.scoring import ErrorSummary, Score
 
 
 @dataclass(frozen=True)
@@ -39,21 +40,16 @@ class ReferenceVariance:
     relative_se: float = 0.0
     variances: Mapping[str, float] = field(default_factory=dict)
     error: ErrorEstimate = field(default_factory=ErrorEstimate)
-    optimum: ErrorSummary | None = None  # the errors that gave `least`, if on the rows' own samples
+    optimum: Score | None = None  # the score that gave `least`, if on the rows' own samples
 
-    def efficiency(self, errors: ErrorSummary, shared: float = 0.0) -> tuple[float, float]:
-        """An estimator's efficiency and its standard error. `shared` is as in `Score`.
+    def efficiency(self, score: Score) -> tuple[float, float]:
+        """An estimator's efficiency and its standard error.
 
         If the least variance came from the same samples, the noise that they share cancels.
         """
-        if not errors.mse:
-            return self.least * math.inf, self.least * math.inf * self.relative_se
-        relative_se = errors.mse_se / errors.mse
-        if best := self.optimum:
-            common = 2 * shared / (errors.mse * best.mse)
-            relative_se = math.sqrt(max(relative_se**2 + (best.mse_se / best.mse) ** 2 - common, 0))
-        efficiency = self.least / errors.mse
-        return efficiency, efficiency * math.hypot(relative_se, self.relative_se)
+        best = self.optimum or Score.exact(self.least)
+        ratio, se = (self.least / best.mse * figure for figure in best.over(score))
+        return ratio, math.hypot(se, ratio * self.relative_se)
 
 
 def exact_references(
@@ -95,7 +91,11 @@ def trained_optima(
 ) -> dict[float, Combination]:
     """The optimum at each ξ, to be scored beside other estimators where nothing is exact."""
     inner_jobs = jobs if len(xi_values) == 1 else 1
-    tasks = (partial(trained_in, space, training_stream(space), xi, inner_jobs) for xi in xi_values)
+    sources, rest = (
+        (Member(xi, space.family) for xi in xi_values),
+        (space.samples, space.seed, inner_jobs),
+    )
+    tasks = (partial(trained, space.family, space.n, source, *rest) for source in sources)
     results = run(tasks, len(xi_values), jobs, "Training the optima")
     return {xi: best.combination for xi, best in zip(xi_values, results, strict=True)}
 
@@ -103,7 +103,7 @@ def trained_optima(
 def paired_reference(space: Sampled, optimum: Score) -> ReferenceVariance:
     """The reference from a trained optimum's score, less the expected cost of its training."""
     loss, loss_sd = training_loss(space)
-    return ReferenceVariance(optimum.errors.mse / loss, loss_sd, optimum=optimum.errors)
+    return ReferenceVariance(optimum.mse / loss, loss_sd, optimum=optimum)
 
 
 def _bracketed(

@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 
 import optcomb as oc
 from optcomb.cli import cli
+from optcomb.cli.options import without_repeats
 
 VALUES = [100, 47.3, 29, 19, 13, 8, 5, 3, 2, 1]
 DATA = "[red]flow[/x] $\n" + "\n".join(map(str, VALUES))
@@ -323,3 +324,24 @@ def test_a_terminal_gets_a_progress_bar_and_clean_json():
         assert len(json.load(job.stdout)) == 4
     os.close(reader)
     assert b"Simulating" in shown
+
+
+def test_repeated_lists_combine_and_other_options_warn():
+    result = run("compare --n 4 --xi -1 --n=5,6 --xi 1 --seed 1 --seed 2 --json --json -- linear")
+    assert [(row["n"], row["xi"]) for row in json.loads(result.stdout)] == [
+        (n, xi) for n in (4, 5, 6) for xi in (-1, 1)
+    ]
+    assert result.stderr == "Warning: --seed takes one value, so only the last is used: 2\n"
+    assert as_json("stability data.csv --top 4 --top 6") == as_json("stability data.csv --top 4,6")
+    assert as_json("estimate data.csv --top 4 --top 6")["exceedances"] == 6
+
+
+@pytest.mark.parametrize("name", cli.commands)
+def test_every_option_that_takes_a_value_is_settled(name, capsys):
+    command = cli.commands[name]
+    for param in command.params:
+        if param.param_type_name == "option" and not (param.is_flag or param.multiple):
+            flag = param.opts[0]
+            joined = without_repeats(command, [flag, "1", flag, "2"])[-1] == f"{flag}=1,2"
+            assert joined != (f"Warning: {flag} takes one" in capsys.readouterr().err)
+            assert joined or not any(mark in (param.metavar or "") for mark in ("[,", "VALUES"))

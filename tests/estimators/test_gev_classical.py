@@ -5,7 +5,7 @@ from scipy import optimize, stats
 
 import optcomb as oc
 from optcomb.estimators import gev_classical
-from optcomb.estimators.classical_intervals import (
+from optcomb.reproduction.classical_intervals import (
     bootstrap_interval,
     profile_interval,
     return_levels,

@@ -2,9 +2,10 @@ import math
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import optcomb as oc
-from optcomb.estimators.gpd_classical import segers_A
+from optcomb.estimators.gpd_classical import second_order_parameters, segers_A
 
 VECTOR = np.array([100, 47, 29, 19, 13, 8, 5, 3, 2, 1.0])
 INVARIANT = ["segers", "pickands", "drees", "yun", "moments", "pwm", "mle", "zhang-stephens"]
@@ -115,3 +116,47 @@ def test_adaptive_uses_the_optima_of_its_own_size(gpd):
 def test_hill_needs_positive_values():
     with pytest.raises(ValueError, match="positive"):
         oc.estimator("hill", 3)([-1, 2, 3])
+
+    with pytest.raises(ValueError, match="at least 10 positive values, but a sample in x has 9"):
+        oc.estimator("corrected-hill", 30)(np.arange(-20, 10))
+
+
+def test_the_hill_type_estimators_match_the_values_from_r():
+    s, x = 12345, []
+    for _ in range(500):
+        s = 16807 * s % (2**31 - 1)
+        x.append(np.sqrt((2**31 - 1) / s - 1))
+    x = -np.sort(-np.array(x))
+    assert oc.estimator("hill", 101)(x[:101]) == pytest.approx(0.5721240052, abs=1e-9)
+    assert oc.estimator("mixed-moment", 101)(x[:101]) == pytest.approx(0.3030701339, abs=1e-9)
+    rho, beta = second_order_parameters(np.log(x)[None])
+    assert (*rho, *beta) == pytest.approx((-0.8073673418, 0.9916642512), abs=1e-9)
+    rows = [np.append(x, -x[:40]), np.append(x, np.full(40, 1e-3)), np.append(7 * x, np.zeros(40))]
+    first, other, last = oc.estimator("corrected-hill", 540)(rows)
+    assert first == pytest.approx(0.445124166, abs=1e-9) == last != other
+
+
+@pytest.mark.parametrize(
+    ("name", "family"),
+    [
+        *((name, "gpd") for name in ("hill", "dekkers", "mixed-moment", "corrected-hill", "yun")),
+        *((name, "gpd") for name in ("pickands", "moments", "pwm", "zhang-stephens", "segers")),
+        *(("pwm", "gev"), ("mle", "gev"), ("mle", "gpd")),
+    ],
+)
+def test_a_tie_gives_the_limit_of_a_near_tie(gpd, name, family):
+    x, estimator = np.sort(1 + gpd(0.2, 40)), oc.estimator(name, 40, family=family)
+    near = x.copy()
+    x[[1, 20]], near[[1, 20]] = x[[0, 19]], x[[0, 19]] + 1e-10
+    assert estimator(x) == pytest.approx(estimator(near), abs=1e-6)
+    with pytest.raises(ValueError, match="undefined"):
+        oc.estimator("pickands", 4)([1, 2, 3, 3])
+
+
+def test_maximum_likelihood_with_ties_at_the_threshold_is_scipys(gpd):
+    x = gpd(0.3, 12, 60).round(1)
+    for row, xi in zip(x, oc.estimator("mle", 60)(x), strict=True):
+        y = np.sort(row)[1:] - row.min()
+        assert xi == pytest.approx(stats.genpareto.fit(y, 0.3, floc=0, scale=1)[0], abs=1e-3)
+    with pytest.raises(ValueError, match="undefined"):  # the likelihood only rises
+        oc.estimator("mle", 8)([0, 0, 0, 0, 0, 1, 2, 50])

@@ -3,8 +3,8 @@ import pytest
 from scipy import optimize, stats
 
 import optcomb as oc
-from optcomb.estimators.classical_intervals import likelihood_at, likelihood_coverage, wald_se
 from optcomb.estimators.gpd_classical import fit, scaled_excesses
+from optcomb.reproduction.classical_intervals import likelihood_at, likelihood_coverage, wald_se
 
 
 def log_likelihood(y, xi, scale):

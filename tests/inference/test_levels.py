@@ -9,12 +9,12 @@ from scipy import optimize, stats
 
 import optcomb as oc
 from optcomb.basis.gpd import simulated_points
-from optcomb.estimators.classical_intervals import profile_sides
 from optcomb.inference import parameters
 from optcomb.inference.draws import shape_draws
 from optcomb.inference.gpd import scales_by_total
 from optcomb.inference.interval import ErrorTable
 from optcomb.inference.result import source_of
+from optcomb.reproduction.classical_intervals import profile_sides
 
 
 @pytest.fixture

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 from click.testing import CliRunner
 from distributed import Client, LocalCluster
+from scipy import stats
 from threadpoolctl import threadpool_info
 
 import optcomb as oc
@@ -37,8 +38,13 @@ def on_workers(jobs):
 
 def everything(jobs):
     table = oc.compare(["linear", "pwm", lambda x: x[0]], 8, [-1, 0, 1], samples=9000, jobs=jobs)
+    parents = {"parent": [stats.t(4), stats.norm()], "total": 30, "samples": 9000, "jobs": jobs}
+    paired = oc.compare(["linear", "pwm"], 8, baseline="pwm", resolution=0.01, **parents)
     return np.concatenate(
         [
+            paired[["mse_ratio", "mse_ratio_se"]].to_numpy().ravel(),
+            oc.sample_covariance(8, None, 40_000, parent=stats.t(4), total=30, jobs=jobs).bias,
+            [oc.least_mse(5, against="pwm", samples=9000, jobs=jobs).tuned_rival_ratio],
             oc.sample_covariance(8, 0.5, 100_000, jobs=jobs).matrix.ravel(),
             [oc.bracket(6, 0, 500, 500, repeats=3, jobs=jobs).upper],
             [oc.minimax(6, jobs=jobs).worst_efficiency],

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import optcomb as oc
+from optcomb.records.tail import distinct_of, whole_sample
 
 EFFICIENCIES = {
     -3: [0.5816, 0.9922, 0.4447, 0.8708, 0.3914],
@@ -174,3 +175,54 @@ def test_bad_arguments(arguments, message):
 def test_a_lift_needs_only_the_samples_to_train_its_own_size():
     table = oc.compare("optimal:0@10", 163, method="sample", samples=60)
     assert table["lifted_from"][0] == 10
+
+
+def test_a_ratio_is_paired_on_the_samples_where_both_succeed():
+    seen = []
+
+    def first(x):
+        seen.append(x)
+        return x[..., 0]
+
+    def fussy(x):
+        return np.where(x[..., 1] < 2, x[..., 0] + x[..., 2], np.nan)
+
+    with pytest.warns(UserWarning, match="fussy failed"):
+        table = oc.compare([first, fussy], 5, 0, baseline=fussy, samples=900)
+    x = seen[-1][seen[-1][:, 1] < 2]
+    e, f = x[:, 0] ** 2, fussy(x) ** 2
+    r = e.mean() / f.mean()
+    np.testing.assert_allclose(table["mse_ratio"], [r, 1])
+    se = np.std(e - r * f, ddof=1) / np.sqrt(len(e)) / f.mean()
+    np.testing.assert_allclose(table["mse_ratio_se"], [se, 0])
+
+
+def test_a_baseline_only_adds_columns_and_exact_rows_have_an_exact_ratio():
+    names = ["linear", "equal", "pwm"]
+    table = oc.compare(names, 9, [0, 1], baseline="A1", samples=300)
+    pd.testing.assert_frame_equal(table.iloc[:, :-2], oc.compare(names, 9, [0, 1], samples=300))
+    assert table["mse_ratio"][0] == pytest.approx((table["rmse"][0] / table["rmse"][2]) ** 2)
+    assert (table["mse_ratio_se"] > 0).tolist() == [False] * 4 + [True] * 2
+    with pytest.raises(ValueError, match=r"baseline 'mle' is not among.*linear, equal, pwm"):
+        oc.compare(names, 9, baseline="mle")
+
+
+def test_rounded_samples_are_seen_with_ties_by_rivals_and_spread_as_a_fit_does():
+    seen = []
+    names = ["linear", "zhang-stephens", "mle", lambda x: seen.append(x) or x[..., 0]]
+    table = oc.compare(names, 30, 0, resolution=0.02, samples=300)
+    assert (table["failed"].tolist(), set(table["method"])) == ([0] * 4, {"sample"})
+    x = seen[-1]
+    np.testing.assert_allclose(x * 50, np.rint(x * 50))
+    spread = [whole_sample(distinct_of(row, 1), 0.02)[0] for row in x]
+    assert table["bias"][0] == pytest.approx(oc.combination("linear", 30)(spread).mean())
+    assert table["bias"][1] == pytest.approx(oc.estimator("zhang-stephens", 30)(x).mean())
+    with pytest.warns(UserWarning, match="linear failed on 100%.*rounding"):
+        oc.compare("linear", 5, 0, resolution=1e6, samples=20)
+
+
+def test_weights_are_labelled_by_how_they_were_made():
+    sampled = oc.minimum_variance(oc.sample_covariance(7, 0.5, 300)).combination
+    table = oc.compare([sampled, oc.optimal(7, 0.5).combination], 8, 0.5)
+    assert table["estimator"].tolist() == ["optimal:0.5 (sampled)", "optimal:0.5"]
+    assert table["trained_on"].tolist() == [300, pd.NA]

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import optcomb as oc
 
@@ -37,3 +38,13 @@ def test_the_sample_method_measures_against_the_true_minimum_on_average(sampled)
     least = sampled["efficiency"] * sampled["rmse"] ** 2
     assert least.sem() < 0.01 * least.mean()
     assert least.mean() == pytest.approx(oc.optimal(8, 0).variance, abs=4 * least.sem())
+
+
+@pytest.mark.parametrize("options", [{"xi": 0.2}, {"parent": stats.t(4), "total": 40}])
+def test_the_paired_standard_error_is_the_scatter(options):
+    rows = pd.concat(
+        oc.compare(["linear", "pwm"], 10, baseline="pwm", samples=400, rng=seed, **options)[:1]
+        for seed in range(SEEDS)
+    )
+    reported = np.sqrt(np.mean(rows["mse_ratio_se"] ** 2))
+    assert reported == pytest.approx(rows["mse_ratio"].std(), rel=4 * SPREAD)

@@ -2,11 +2,14 @@ import pickle
 
 import cvxpy as cp
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
+from scipy.optimize import brute
 
 import optcomb as oc
 from optcomb.estimators.build import build_censored
+from optcomb.validator.least_mse import _verdict
 
 RANGE = (-0.5, 0.5)
 
@@ -184,3 +187,81 @@ def test_rare_failures_of_the_rival_are_left_out_with_a_warning():
 def test_bad_input(options, message):
     with pytest.raises(ValueError, match=message):
         oc.least_mse(6, **{"samples": 500} | options)
+
+
+def test_the_verdict_comes_from_samples_that_were_not_trained_on():
+    seen = []
+    oc.least_mse(5, RANGE, against=lambda x: seen.append(x) or x.std(-1), samples=300)
+    # Every ξ shares its random numbers, and so the order of its samples' values.
+    orders = [x.argsort().tobytes() for x in seen if x.shape == (300, 5)]
+    assert (len(set(orders[:7])), len(set(orders[-13:])), len(set(orders))) == (1, 1, 2)
+    few = oc.least_mse(14, RANGE, against="linear", samples=200)  # 90 weights overfit them
+    assert few.worst_ratio > 1.3 * few.trained_ratio
+
+
+@pytest.mark.parametrize(
+    ("ratios", "verdict"),
+    [
+        ([0.5, 0.79], "beaten"),
+        ([0.5, 0.81], "undecided"),
+        ([0.5, 1.19], "undecided"),
+        ([0.5, 1.21], "not beaten"),
+    ],
+)
+def test_the_verdicts_margin_is_two_standard_errors(ratios, verdict):
+    assert _verdict(pd.DataFrame({"ratio": ratios, "ratio_se": 0.1})) == verdict
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("family", "n", "rival", "clipped", "tuned"),
+    [
+        ("gpd", 10, "zhang-stephens", 0.47, 0.49),
+        ("gpd", 20, "zhang-stephens", 0.72, 0.66),
+        ("gpd", 50, "zhang-stephens", 0.83, 0.78),
+        ("gev", 15, "pwm", 0.73, 0.76),
+        ("gev", 30, "pwm", 0.80, 0.86),
+    ],
+)
+def test_the_control_matches_an_independent_prototype(family, n, rival, clipped, tuned):
+    best = oc.least_mse(n, RANGE, against=rival, family=family)
+    assert (best.clipped_ratio, best.tuned_rival_ratio) == pytest.approx((clipped, tuned), abs=0.03)
+
+
+def test_the_control_is_the_best_line_that_a_search_on_scipys_samples_finds():
+    best, xi = oc.least_mse(8, RANGE, against="pwm", samples=8000), np.linspace(*RANGE, 7)[:, None]
+    x = np.array([scipy_samples("gpd", value, 8, 8000) for value in xi])
+    rival = oc.estimator("pwm", 8)(x)
+
+    def worst(estimates):
+        return np.max(((estimates.clip(*RANGE) - xi) ** 2).mean(1) / ((rival - xi) ** 2).mean(1))
+
+    least = brute(
+        lambda v: worst(v[0] + v[1] * rival), [(-0.2, 0.2), (0, 1)], Ns=8, full_output=True
+    )[1]
+    assert best.tuned_rival_ratio == pytest.approx(least, abs=6 * best.tuned_rival_ratio_se)
+    assert best.clipped_ratio == pytest.approx(
+        worst(best.combination(x)), abs=6 * best.clipped_ratio_se
+    )
+    table = oc.frontier(8, RANGE, max_bias=[None], against="pwm", marks=["pwm"], samples=8000)
+    assert table["tuned_rival_ratio"][0] == best.tuned_rival_ratio
+    (mark,) = table.attrs["marks"]
+    assert mark["tuned_rival_ratio"] == pytest.approx(least, abs=5 * mark["tuned_rival_ratio_se"])
+
+
+def test_with_no_rival_there_is_no_control(small):
+    assert (small.tuned_rival_ratio, small.clipped_ratio < small.worst_ratio) == (None, True)
+
+
+def test_from_A_takes_an_offset(small):
+    gev = oc.combination("minimax:-1:1", 9, family="gev")
+    for c in (small.combination, oc.combination("linear", 6), gev):
+        again = oc.Combination.from_A(c.A, offset=c.offset, family=c.family)
+        x = scipy_samples("gpd", 0, c.n, 3)
+        assert (again.unbiased, again.family) == (c.unbiased, c.family)
+        np.testing.assert_allclose(again(x), c(x), atol=1e-6)
+    np.testing.assert_allclose(oc.Combination.from_A(gev.A, offset=0.1)(x), gev(x) + 0.1)
+    with pytest.raises(ValueError, match="give offset=0"):
+        oc.Combination.from_A(small.combination.A)
+    with pytest.raises(ValueError, match="finite"):
+        oc.Combination.from_A(gev.A, offset=np.nan)

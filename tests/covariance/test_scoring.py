@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from optcomb.validator.scoring import power_sums, summarise
+from optcomb.covariance.scoring import power_sums, summarise
 
 
 def test_error_summary_matches_scipy():

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from optcomb.estimators.classical_intervals import resample_counts, resampled_mle
+from optcomb.reproduction.classical_intervals import resample_counts, resampled_mle
 
 
 @pytest.mark.parametrize(("xi", "k"), [(-0.3, 60), (0.2, 30), (1, 500)])
