@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import astuple
 from pathlib import Path
 
-from benchmarks import commands, least_mse, reading, records, weights
+from benchmarks import commands, least_mse, reading, records, tail_index, weights
 from benchmarks.timing import Result
 
 GROUPS: dict[str, tuple[Callable[[], Iterator[Result]], ...]] = {
@@ -19,7 +19,7 @@ GROUPS: dict[str, tuple[Callable[[], Iterator[Result]], ...]] = {
     ),
     "records": (
         *(records.automatic, records.trend, records.many_records, records.gev_loop),
-        *(records.grids, records.pooling),
+        *(records.grids, records.pooling, tail_index.tail_index),
     ),
     "commands": (
         *(commands.start, commands.efficiency, commands.jobs),

@@ -56,8 +56,7 @@ def cold(words: str, rounds: int, *more: str) -> Result:
     The `more` arguments are not shown.
     """
     command = partial(python, "-m", "optcomb", *words.split(), *more)
-    imports = partial(python, "-c", "import numpy, scipy.stats, pandas")
-    return within(f"`{words}`, cold", race(command, imports, rounds))
+    return within(f"`{words}`, cold", race(command, IMPORTS, rounds))
 
 
 def peak_megabytes(script: str) -> float:
@@ -70,6 +69,9 @@ def python(*arguments: str) -> str:
     """Return what a fresh interpreter prints."""
     command = [sys.executable, *arguments]
     return subprocess.run(command, capture_output=True, text=True, check=True).stdout
+
+
+IMPORTS = partial(python, "-c", "import numpy, scipy.stats, pandas")
 
 
 def duration(value: float) -> str:

@@ -49,7 +49,7 @@ def add_sidebar(app: Sphinx, name: str, source: list[str]) -> None:
 def hide_constructor(app: Sphinx, kind: str, name: str, item: Any, *rest: Any) -> Any:
     """Leave out the signature of a result's class, which users never call."""
     is_result = kind == "class" and dataclasses.is_dataclass(item)
-    return ("", None) if is_result and item.__name__ != "Historic" else None
+    return ("", None) if is_result and item.__name__ not in ("Historic", "SecondOrder") else None
 
 
 def add_index(app: Sphinx, error: Exception | None) -> None:

@@ -5,6 +5,7 @@ from .basis.samples import elementals as elementals
 from .covariance.exact import Covariance as Covariance
 from .covariance.exact import exact_covariance as exact_covariance
 from .covariance.sampled import sample_covariance as sample_covariance
+from .covariance.second_order import SecondOrder as SecondOrder
 from .estimators.build import combination as combination
 from .estimators.build import estimator as estimator
 from .inference.estimate import estimate as estimate
@@ -15,6 +16,8 @@ from .inference.many import estimate_many as estimate_many
 from .inference.pool import Region as Region
 from .inference.pool import pool as pool
 from .inference.result import Estimate as Estimate
+from .inference.tail_index import TailIndex as TailIndex
+from .inference.tail_index import tail_index as tail_index
 from .plots.curves import plot_efficiency as plot_efficiency
 from .plots.curves import plot_frontier as plot_frontier
 from .plots.fit import plot_diagnostics as plot_diagnostics
@@ -23,6 +26,8 @@ from .plots.fit import plot_region as plot_region
 from .plots.fit import plot_stability as plot_stability
 from .plots.levels import plot_return_levels as plot_return_levels
 from .plots.levels import plot_trend as plot_trend
+from .plots.tail_index import plot_ranks as plot_ranks
+from .plots.tail_index import plot_tail_index as plot_tail_index
 from .plots.weights import plot_weights as plot_weights
 from .reader.read import read as read
 from .records.maxima import maxima as maxima
@@ -42,5 +47,7 @@ from .validator.compare import compare as compare
 from .validator.least_mse import LeastMse as LeastMse
 from .validator.least_mse import frontier as frontier
 from .validator.least_mse import least_mse as least_mse
+from .validator.train import Trained as Trained
+from .validator.train import train as train
 
 __version__: str

@@ -10,7 +10,8 @@ import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
@@ -25,6 +26,7 @@ from optcomb.support.checks import Array, Indices
 _BANDS = 20
 _RANKS_PER_BAND = 3  # more than these would lower the mean squared error by about 0.1%
 _NARROWING = 0.85  # a band's width grows as this power of its distance from each end
+_GEOMETRIC_RANKS = 22
 _NODES = 24  # in each dimension of the quadrature; a bias is then right to about 1e-6
 
 
@@ -79,17 +81,18 @@ class Bands:
 
     `pairs` lists the log-spacings that they use, and row k of the sparse `matrix` holds feature k's
     weights on those. Up to n = 20 each band is one rank, and the features span every log-spacing.
+    With `geometric`, each band is one rank at any n, and those run geometrically from 1 to n.
     """
 
-    def __init__(self, family: Family, n: int) -> None:
+    def __init__(self, family: Family, n: int, geometric: bool = False) -> None:
         self.family, self.n = family, n
-        ranks = _representatives(n)
+        ranks = _geometric(n)[:, None] if geometric else _representatives(n)
         upper, lower = np.triu_indices(len(ranks), 1)
         codes, columns = np.unique(ranks[upper] * (n + 1) + ranks[lower], return_inverse=True)
         self.pairs = Pairs(*np.divmod(codes, n + 1))
-        rows = np.arange(len(upper)).repeat(_RANKS_PER_BAND)
+        rows = np.arange(len(upper)).repeat(ranks.shape[1])
         means = np.zeros((len(upper), len(codes)))
-        np.add.at(means, (rows, columns.ravel()), 1 / _RANKS_PER_BAND)
+        np.add.at(means, (rows, columns.ravel()), 1 / ranks.shape[1])
         widest = len(ranks) - 2  # the pair of the first band and the last
         self.matrix = sparse.csr_array(np.delete(means - means[widest], widest, axis=0))
         self.size = len(upper) - 1
@@ -119,9 +122,28 @@ class Bands:
 
         X_I − X_J is exp(ξG) (1 − exp(−|ξ| (G_I − G_J)))/|ξ|, with G the end at which ξG is larger.
         """
-        lower, step, masses = _quadrature(self.family, self.n)
+        lower, step, masses = self._quadrature
         logs = xi * lower + max(xi, 0) * step + gpd.saturating_log(step, abs(xi))
         return self.matrix @ (logs @ masses @ masses)
+
+    def spacings(self, w: Array) -> tuple[Indices, Indices, Array]:
+        """Return I, J and the weight of each log-spacing, from the weights on the features."""
+        return self.pairs.I, self.pairs.J, w @ self.matrix
+
+    @cached_property
+    def _quadrature(self) -> tuple[Array, Array, Array]:
+        """G_J and G_I − G_J at each pair's nodes, and the nodes' masses along either axis.
+
+        Point J is exceeded with a probability U ~ Beta(J, n + 1 − J), and point I with UB, where
+        B ~ Beta(I, J − I) is independent of U. The rule is Gauss–Hermite in their normal scores.
+        """
+        I, J, (scores, masses) = self.pairs.I[:, None], self.pairs.J[:, None], hermegauss(_NODES)
+        odds_U = _beta_odds(J, self.n + 1 - J, scores)[:, :, None]
+        odds_B = _beta_odds(I, J - I, scores)[:, None, :]
+        return *self.family.variate_and_step(odds_U, odds_B), masses / masses.sum()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "_quadrature"}  # 5 MB
 
 
 def feature_count(n: int) -> int:
@@ -134,6 +156,14 @@ def single_precision(gaps: Gaps) -> Gaps:
     if gaps.logged or not 1e-33 < gaps.values.min() <= gaps.values.max() < 1e33:
         return gaps
     return Gaps(gaps.values.astype(np.float32))
+
+
+def _geometric(n: int) -> Indices:
+    """Return distinct ranks from 1 to n, which rise by a constant factor once that exceeds one."""
+    ranks = [1]
+    for left in range(min(n, _GEOMETRIC_RANKS) - 1, 0, -1):
+        ranks.append(max(ranks[-1] + 1, round(ranks[-1] * (n / ranks[-1]) ** (1 / left))))
+    return np.array(ranks)
 
 
 def _representatives(n: int) -> Indices:
@@ -150,20 +180,6 @@ def _representatives(n: int) -> Indices:
     _, starts, widths = np.unique(band, return_index=True, return_counts=True)
     places = (np.arange(_RANKS_PER_BAND) + 0.5) / _RANKS_PER_BAND
     return 1 + starts[:, None] + (widths[:, None] * places).astype(np.intp)
-
-
-@lru_cache(maxsize=2)  # 5 MB each
-def _quadrature(family: Family, n: int) -> tuple[Array, Array, Array]:
-    """Return G_J and G_I − G_J at each pair's nodes, and the nodes' masses along either axis.
-
-    Point J is exceeded with a probability U ~ Beta(J, n + 1 − J), and point I with UB, where
-    B ~ Beta(I, J − I) is independent of U. The rule is Gauss–Hermite in their normal scores.
-    """
-    pairs, (scores, masses) = Bands(family, n).pairs, hermegauss(_NODES)
-    I, J = pairs.I[:, None], pairs.J[:, None]
-    odds_U = _beta_odds(J, n + 1 - J, scores)[:, :, None]
-    odds_B = _beta_odds(I, J - I, scores)[:, None, :]
-    return *family.variate_and_step(odds_U, odds_B), masses / masses.sum()
 
 
 def _beta_odds(a: Indices, b: Indices, scores: Array) -> Array:

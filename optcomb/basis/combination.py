@@ -1,8 +1,8 @@
 """`Combination`, a set of weights on the elementals that sum to one, and `load`, which reads one.
 
-`BiasedCombination` is the kind that `least_mse` makes. The functions after `load` are for the rest
-of the package. They build combinations from weights that a solver computed, and apply them to
-samples that have been checked already.
+`BiasedCombination` is the kind that `least_mse` and `train` make. The functions after `load` are
+for the rest of the package. They build combinations from weights that a solver computed, and apply
+them to samples that have been checked already.
 """
 
 import copy
@@ -23,7 +23,15 @@ from optcomb.basis.samples import sorted_samples
 from optcomb.basis.spacings import Gaps, gaps_of
 from optcomb.basis.triangle import ELEMENTALS, SPACINGS
 from optcomb.support import limits
-from optcomb.support.checks import Array, Indices, check_n, check_number, finite_array, shown
+from optcomb.support.checks import (
+    Array,
+    Indices,
+    check_count,
+    check_n,
+    check_number,
+    finite_array,
+    shown,
+)
 from optcomb.support.disk import PathLike
 from optcomb.support.messages import InputError
 
@@ -39,8 +47,8 @@ class Combination:
     one is unbiased too. Call the combination on a sample to get its estimate. A combination is
     immutable, and equals any other with the same size, family and weights.
 
-    The combinations of `least_mse` are the exception: they are biased, and have only `A` and
-    `offset`. The attribute `unbiased` tells the two kinds apart.
+    The combinations of `least_mse` and `train` are the exception: they are not exactly unbiased,
+    and have only `A` and `offset`. The attribute `unbiased` tells the two kinds apart.
 
     Parameters
     ----------
@@ -423,17 +431,21 @@ class BiasedCombination(Combination):
     @property
     def A(self) -> Array:
         """The weights on the log-spacings, as for any combination. Most are zero at a large n."""
+        if self._n > limits.MAX_N:
+            raise InputError(
+                f"A is built only up to n = {limits.MAX_N:,}", "save the weights, to list them"
+            )
         matrix = np.zeros((self._n, self._n))
         matrix[self._pairs.I - 1, self._pairs.J - 1] = self._pair_weights
         return _frozen(matrix)
 
     def lift(self, n: int) -> Combination:
         """Refuse any other size, at which the trade of bias for variance would be wrong."""
-        if self._family.check_n(n) != self._n:
+        if n != self._n:
             raise InputError(
                 f"the weights {self._name!r} are biased, and suit only samples of {self._n:,} "
                 f"points, not {n:,}",
-                "solve them at that size, or use the name least-mse:LO:HI, which does so",
+                "train them at that size, or use a name such as least-mse:LO:HI, which does so",
             )
         return self
 
@@ -581,6 +593,13 @@ def pattern_of(combination: Combination) -> Pattern:
     return combination._pattern
 
 
+def spacings_in(combination: Combination) -> tuple[Indices, Indices, Array]:
+    """I, J and the weight of each log-spacing that has one."""
+    if isinstance(combination, BiasedCombination):
+        return combination._pairs.I, combination._pairs.J, combination._pair_weights
+    return *triangle.pairs(combination.n, SPACINGS), combination._a
+
+
 def evaluate(combination: Combination, gaps: Gaps) -> Array:
     """The combination's estimate from each sample of a batch that has been checked already."""
     return combination._estimates(gaps, simulated=False)
@@ -594,7 +613,8 @@ def evaluate_simulated(combination: Combination, gaps: Gaps) -> Array:
 def _biased(record: weights_file.WeightsRecord) -> BiasedCombination:
     """Check the log-spacing weights of a file or a matrix, and make them a combination."""
     family = family_named(record.family)
-    n, table = family.check_n(record.n), _check_values(record.spacings or [], "the spacings")
+    n = check_count(record.n, "the sample size n", family.smallest_n, limits.MAX_SPARSE_N)
+    table = _check_values(record.spacings or [], "the spacings")
     if table.ndim != 2 or table.shape[1] != 3:
         raise ValueError("the spacings must be a list of [I, J, weight]")
     I, J, a = table[np.lexsort((table[:, 1], table[:, 0]))].T

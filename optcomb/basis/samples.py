@@ -74,7 +74,8 @@ def sorted_samples(
             f"this estimator is for samples of {n} points, but the last axis of x has {size}",
             "make it for that size, or lift it",
         )
-    family.check_n(size)
+    if n is None:
+        family.check_n(size)
     if not np.isfinite(values).all():
         raise InputError(
             "x holds NaN, masked or infinite values",

@@ -15,6 +15,7 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 
 from optcomb.basis import triangle
+from optcomb.basis.bands import Bands
 from optcomb.basis.family import GPD, Family
 from optcomb.basis.grid import grid
 from optcomb.basis.patterns import Pattern, Stored, on_triangle
@@ -172,6 +173,30 @@ class Smooth:
 Space = Dense | Smooth | Sampled
 
 
+@dataclass(frozen=True)
+class Sparse:
+    """The features of `Bands`, and then the constants one and zero, as estimators of ξ.
+
+    Coordinates that sum to one give any offset plus any weighted sum of the features. Unlike those
+    of a `Space` they are biased, even on the family itself.
+    """
+
+    bands: Bands
+
+    @property
+    def size(self) -> int:
+        """The number of coordinates."""
+        return self.bands.size + 2
+
+    def estimates(self, gaps: Gaps) -> Array:
+        """Each coordinate's estimate from each sample of merged gaps, as (size, samples)."""
+        return np.vstack([self.bands.features(gaps), np.ones(gaps.count), np.zeros(gaps.count)])
+
+    def exact_bias(self, xi: float) -> Array:
+        """Each coordinate's bias on the family at ξ."""
+        return np.append(self.bands.exact_means(xi), [1, 0]) - xi
+
+
 def every_elemental(family: Family, n: int) -> Dense | Sampled:
     """The space in which every weight is free."""
     return Dense(n) if family.exact else Sampled(family, n)
@@ -182,7 +207,7 @@ def suits_two_ends(xi: float) -> bool:
     return xi > 4
 
 
-def threads_in(space: Space) -> AbstractContextManager[None]:
+def threads_in(space: Space | Sparse) -> AbstractContextManager[None]:
     """A context that holds BLAS to one thread, unless the space's matrices are large."""
     return blas_threads_for(space.n) if isinstance(space, Dense) else one_blas_thread()
 

@@ -12,6 +12,7 @@ from optcomb.cli.compare import compare, efficiency, reproduce
 from optcomb.cli.estimate import estimate, levels, stability
 from optcomb.cli.options import without_repeats
 from optcomb.cli.session import Refusal, reserved_output
+from optcomb.cli.tail_index import tail_index, train
 from optcomb.cli.weights import bracket, frontier, weights
 from optcomb.support.messages import speaking
 from optcomb.version import __version__
@@ -65,6 +66,8 @@ def _interrupted(error: BaseException | None) -> bool:
         efficiency,
         frontier,
         bracket,
+        train,
+        tail_index,
         estimate,
         levels,
         stability,

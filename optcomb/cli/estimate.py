@@ -12,7 +12,7 @@ from optcomb.cli import answer, fitting, many, options
 from optcomb.cli.fitting import Display
 from optcomb.cli.output import check_outputs, print_json, print_table
 from optcomb.cli.session import session
-from optcomb.cli.source import read_data, read_grid, source
+from optcomb.cli.source import check_columns, read_data, read_grid, source
 from optcomb.support.messages import InputError
 
 
@@ -20,6 +20,7 @@ from optcomb.support.messages import InputError
 @source
 @fitting.model(choosing=False)
 @fitting.several
+@fitting.pool
 @fitting.method()
 @fitting.display("the fit over the data", "all about the fit, and what became of each row")
 @options.simulation
@@ -30,7 +31,7 @@ def estimate(**choices: Any) -> None:
     input is read. Nothing is chosen for you, and with no --prior the estimate is unbiased.
 
     The exceedances must be independent. So decluster a time series with --separation, or fit its
-    annual maxima with --family gev.
+    annual maxima with --family gev. For many undated values, tail-index needs no threshold.
     """
     choices["family"] = choices["family"] or "gpd"
     _report(choices, Display.taken_from(choices, set()), None)
@@ -59,6 +60,7 @@ def estimate(**choices: Any) -> None:
 )
 @fitting.model(choosing=True)
 @fitting.several
+@fitting.pool
 @fitting.method("auto, for dated readings")
 @fitting.display(
     "the return levels over the data",
@@ -108,8 +110,7 @@ def _report(choices: dict[str, Any], display: Display, asked: dict[str, Any] | N
         choices.pop(name) for name in ("file", "by", "all_columns", "pool", "scheduler")
     )
     choices["rng"] = choices.pop("seed")
-    if all_columns and (by is not None or choices["column"] is not None):
-        raise InputError("--all-columns goes with neither --by nor --column", "leave one out")
+    check_columns(all_columns, by, choices)
     _check_trend_options(choices, asked)
     with session(scheduler):
         grid = None if all_columns or by is not None else read_grid(file, choices)
@@ -167,7 +168,7 @@ def stability(
     """Show how the estimate of xi changes with the threshold.
 
     FILE is read as for estimate. Where a GPD holds, xi is the same at every higher threshold, to
-    within its confidence interval.
+    within its confidence interval. For many undated values, tail-index needs no such choice.
     """
     outputs = check_outputs(as_json, out, plot, [file or "-", choices["combination"]])
     from optcomb.inference.estimate import stability

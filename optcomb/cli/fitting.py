@@ -48,6 +48,13 @@ years = options.together(
     click.option("--from", "first", type=int, metavar="YEAR", help="Use no year before this."),
     click.option("--to", "last", type=int, metavar="YEAR", help="Use no year after this."),
 )
+lower_tail = click.option(
+    "--lower-tail", is_flag=True, help="Use the smallest values, not the largest."
+)
+precision = options.together(
+    click.option("--level", type=float, default=0.95, help="The confidence level."),
+    click.option("--resolution", type=float, help="The rounding step.  [default: detected]"),
+)
 _trend = options.together(
     click.option(
         "--trend",
@@ -163,17 +170,14 @@ def method(separation_default: str = "none") -> options.Decorator:
             f"of rows, auto or none.  [default: {separation_default}]",
         ),
         click.option("--cap", type=float, help="A limit at which the values were censored."),
-        click.option(
-            "--lower-tail", is_flag=True, help="Use the smallest values, not the largest."
-        ),
+        lower_tail,
         click.option(
             "--combination",
             default="minimax:-1:1",
             metavar="NAME",
             help="The weights that estimate xi: a name or a weights file.",
         ),
-        click.option("--level", type=float, default=0.95, help="The confidence level."),
-        click.option("--resolution", type=float, help="The rounding step.  [default: detected]"),
+        precision,
         reading,
     )
 
@@ -186,8 +190,8 @@ several = options.together(
         help="Fit a record for each label in this column, or in these.",
     ),
     click.option("--all-columns", is_flag=True, help="Fit every column of numbers."),
-    click.option("--pool", is_flag=True, help="Pool the xi of those records, as one region."),
 )
+pool = click.option("--pool", is_flag=True, help="Pool the xi of those records, as one region.")
 
 
 def display(drawn: str, detailed: str) -> options.Decorator:

@@ -14,7 +14,15 @@ from optcomb.cli import answer
 from optcomb.cli.answer import Report, Row, supported
 from optcomb.cli.fitting import Display
 from optcomb.cli.output import cell, print_table, printable
-from optcomb.cli.source import is_file, read_covariate, read_data, read_table
+from optcomb.cli.source import (
+    each_within_years,
+    is_file,
+    plain_label,
+    read_covariate,
+    read_data,
+    read_table,
+    record_name,
+)
 from optcomb.support.disk import whole_file
 from optcomb.support.messages import InputError, option, plain_number
 
@@ -52,7 +60,7 @@ def run(
     if covariate is not None:
         choices["covariate"] = _covariate(covariate, file, by, records, reading)
     if first is not None or last is not None:
-        records = _within_years(records, first, last, choices["year_start"])
+        records = each_within_years(records, first, last, choices["year_start"])
         grid = None if grid is None else records
     with nullcontext() if grid is None else library_errors(str(file)):
         if asked:
@@ -70,7 +78,7 @@ def run(
     if fitted.empty:
         errors = table["error"]  # the rarest, so that a grid's empty cells do not hide the reason
         first = errors.tolist().index(errors.value_counts().idxmin())
-        name = _name(table.index[first])
+        name = record_name(table.index[first])
         raise ValueError(f"no record could be fitted. For {name}: {errors.iloc[first]}")
     if grid is None and choices["family"] == "gpd":
         answer.gev_hint(records[fitted.index[0]], *fitted.iloc[0][["observations", "years"]])
@@ -149,53 +157,17 @@ def _covariate(name: str, file: str | None, by: str | None, records: Any, readin
     return by_date.first()
 
 
-def _within_years(records: Any, first: int | None, last: int | None, year_start: int) -> Any:
-    """Return the chosen years of a grid or of each record, or a record's reason for none."""
-    import pandas as pd
-
-    from optcomb.records.column import within_years
-
-    if not isinstance(records, dict):
-        steps = pd.Series(range(len(records)), records.get_index(records.dims[0]))
-        steps = within_years(steps, first, last, year_start).to_numpy()
-        unbroken = steps[-1] - steps[0] == len(steps) - 1  # then Dask reads no other steps
-        return records[slice(steps[0], steps[-1] + 1) if unbroken else steps]
-    chosen = dict(records)
-    for name, record in records.items():
-        try:
-            if not isinstance(record, ValueError):
-                chosen[name] = within_years(record, first, last, year_start)
-        except InputError as error:
-            chosen[name] = error
-    return chosen
-
-
 def _read_records(file: str | None, by: str | None, choices: Row) -> tuple[Row, dict[str, Row]]:
     """Return the records by name, and the separate labels of any that several columns name."""
     covariate = choices["covariate"]
     records = read_table(file, choices, by, None if covariate and is_file(covariate) else covariate)
     columns = [name.strip() for name in (by or "").split(",")]
     labels = {
-        _name(key): dict(zip(columns, key, strict=True))
+        record_name(key): dict(zip(columns, key, strict=True))
         for key in records
         if isinstance(key, tuple)
     }
-    return {_name(key): record for key, record in records.items()}, labels
-
-
-def _name(key: Any) -> Any:
-    """Return a record's name. Several labels are joined by commas, and quoted if they hold one."""
-    if not isinstance(key, tuple):
-        return _plain(key)
-    texts = (str(_plain(label)) for label in key)
-    return ", ".join(repr(text) if "," in text else text for text in texts)
-
-
-def _plain(label: Any) -> Any:
-    """Return a label, such as a grid's coordinate, as a number or a text that JSON can hold."""
-    if isinstance(label, bytes):
-        return label.decode(errors="replace")
-    return label if isinstance(label, int | float) else str(label)
+    return {record_name(key): record for key, record in records.items()}, labels
 
 
 def _sample(grid: Any) -> list[Any]:
@@ -220,10 +192,12 @@ def _rows(table: "pd.DataFrame", choices: Row, labels: dict[str, Row]) -> list[R
     start = dict.fromkeys(first) | {"family": choices["family"], "prior": prior}
     rows = []
     for key, found in zip(table.index.tolist(), table.to_dict("records"), strict=True):
-        row = start | found | {"record": _name(key), "separation": as_text(found["separation"])}
+        row = (
+            start | found | {"record": record_name(key), "separation": as_text(found["separation"])}
+        )
         parts = labels.get(key, {})
         if isinstance(key, tuple):  # a cell of a grid
-            parts = dict(zip(table.index.names, map(_plain, key), strict=True))
+            parts = dict(zip(table.index.names, map(plain_label, key), strict=True))
         rows.append(row | {f"by_{k}" if k in row else k: label for k, label in parts.items()})
     return rows
 

@@ -170,6 +170,61 @@ def read_table(
     return {**read_groups(_opened(file), by, covariate, **_taken(choices))}
 
 
+def read_records(choices: dict[str, Any]) -> Any:
+    """Read the chosen years of one record, or of each that --by or --all-columns names."""
+    from optcomb.records.column import within_years
+
+    file, by, every, *years = (
+        choices.pop(key) for key in ("file", "by", "all_columns", "first", "last")
+    )
+    check_columns(every, by, choices)
+    if by is None and not every:
+        return within_years(read_data(file, choices), *years)
+    return each_within_years(read_table(file, choices, by), years[0], years[1], 1)
+
+
+def check_columns(all_columns: bool, by: str | None, choices: dict[str, Any]) -> None:
+    """Refuse --all-columns beside another way to choose the columns."""
+    if all_columns and (by is not None or choices["column"] is not None):
+        raise InputError("--all-columns goes with neither --by nor --column", "leave one out")
+
+
+def each_within_years(records: Any, first: int | None, last: int | None, year_start: int) -> Any:
+    """Return the chosen years of a grid or of each record, or a record's reason for none."""
+    import pandas as pd
+
+    from optcomb.records.column import within_years
+
+    if not isinstance(records, dict):
+        steps = pd.Series(range(len(records)), records.get_index(records.dims[0]))
+        steps = within_years(steps, first, last, year_start).to_numpy()
+        unbroken = steps[-1] - steps[0] == len(steps) - 1  # then Dask reads no other steps
+        return records[slice(steps[0], steps[-1] + 1) if unbroken else steps]
+    chosen = dict(records)
+    for name, record in records.items():
+        try:
+            if not isinstance(record, ValueError):
+                chosen[name] = within_years(record, first, last, year_start)
+        except InputError as error:
+            chosen[name] = error
+    return chosen
+
+
+def record_name(key: Any) -> Any:
+    """Return a record's name. Several labels are joined by commas, and quoted if they hold one."""
+    if not isinstance(key, tuple):
+        return plain_label(key)
+    texts = (str(plain_label(label)) for label in key)
+    return ", ".join(repr(text) if "," in text else text for text in texts)
+
+
+def plain_label(label: Any) -> Any:
+    """Return a label, such as a grid's coordinate, as a number or a text that JSON can hold."""
+    if isinstance(label, bytes):
+        return label.decode(errors="replace")
+    return label if isinstance(label, int | float) else str(label)
+
+
 def _taken(choices: dict[str, Any]) -> dict[str, Any]:
     """Remove the reader's options from `choices`, and return them."""
     taken = {name: choices.pop(name) for name in _OPTIONS.split() if name in choices}

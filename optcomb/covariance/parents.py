@@ -15,6 +15,7 @@ from scipy.interpolate import PchipInterpolator
 from scipy.special import expit
 
 from optcomb.basis.family import Family
+from optcomb.covariance.second_order import SecondOrder
 from optcomb.covariance.sources import Draw, Member, Source
 from optcomb.support.checks import (
     Array,
@@ -49,6 +50,7 @@ _XI: dict[str, Callable[..., float]] = {
     "invgamma": lambda a: 1 / a,
     "levy": lambda: 2.0,
     "pareto": lambda b: 1 / b,
+    "second-order": lambda xi, a, rho: xi,
     "t": lambda df: 1 / df,
     "weibull_max": lambda c: -1 / c,
 }
@@ -59,12 +61,15 @@ class Parent(Source):
     """The largest values among `total` from a distribution.
 
     Some of SciPy's quantiles take milliseconds each, so they are interpolated. `cubics` holds the
-    coefficients for each step in the log-odds of the tail probability, from `start`.
+    coefficients for each step in the log-odds of the tail probability, from `start`. They give
+    the quantiles of `isf`, to which `shift` must be added.
     """
 
     label: str
     total: int
     distribution: Any = field(repr=False)
+    isf: Callable[[Array], Array] = field(repr=False)
+    shift: float = field(repr=False)
     start: float = field(repr=False)
     cubics: Array = field(repr=False)
 
@@ -81,7 +86,7 @@ class Parent(Source):
             logs[m] += logs[m + 1]
         for start in range(0, len(logs), rows := 1 + 8000 // block.count):  # to stay in the cache
             logs[start : start + rows] = self._quantiles(logs[start : start + rows])
-        return logs.T
+        return logs.T + self.shift if located and self.shift else logs.T
 
     def _quantiles(self, logs: Array) -> Array:
         """The values that are exceeded with these log-probabilities."""
@@ -93,7 +98,7 @@ class Parent(Source):
             points += coefficients.take(index, mode="clip")
         if (outside := (place < 0) | (index >= self.cubics.shape[1])).any():
             with np.errstate(all="ignore"):
-                points[outside] = _isf(self.distribution)(np.exp(logs[outside]))
+                points[outside] = self.isf(np.exp(logs[outside]))
         return points
 
     @property
@@ -158,14 +163,12 @@ def check_parents(parents: Any, total: Any, xi: Any, n: int) -> list[Parent]:
     return list(checked.values())
 
 
-def _isf(distribution: Any) -> Any:
-    """The inverse survival function of one of SciPy's older or newer classes, or None."""
-    return getattr(distribution, "isf", None) or getattr(distribution, "iccdf", None)
-
-
-def _table(distribution: Any, total: int, n: int) -> tuple[float, Array]:
-    """Check a distribution, and return the `start` and `cubics` that give its top n of `total`."""
-    isf, reach = _isf(distribution), math.log(total / _RARE)
+def _table(distribution: Any, total: int, n: int) -> tuple[Any, float, float, Array]:
+    """Check a distribution, and return the last fields of a `Parent` for its top n of `total`."""
+    isf = getattr(distribution, "isf", None) or getattr(distribution, "iccdf", None)
+    shift, reach = 0.0, math.log(total / _RARE)
+    if isinstance(distribution, SecondOrder) and distribution.xi < -0.2:
+        isf, shift = distribution.less_endpoint, -float(distribution.less_endpoint(np.ones(())))
     remedy = "give a continuous SciPy distribution, such as scipy.stats.t(4)"
     if isf is None:
         raise InputError(f"the parent is a {type(distribution).__name__}", remedy)
@@ -186,7 +189,7 @@ def _table(distribution: Any, total: int, n: int) -> tuple[float, Array]:
             "the parent's quantiles are not finite numbers",
             "give it one valid value for each of its parameters, or a lighter tail",
         )
-    return -reach, PchipInterpolator(np.arange(len(log_odds)), quantiles).c
+    return isf, shift, -reach, PchipInterpolator(np.arange(len(log_odds)), quantiles).c
 
 
 def parent_named(text: str) -> Any:
@@ -194,20 +197,24 @@ def parent_named(text: str) -> Any:
     from scipy import stats
 
     name, *words = text.strip().split(":")
-    family = getattr(stats, name.lower(), None)
-    if not isinstance(family, stats.rv_continuous):
+    family: Any = getattr(stats, name.lower(), None)
+    if name.lower() == "second-order":
+        family, names = SecondOrder, ["xi", "a", "rho"]
+    elif isinstance(family, stats.rv_continuous):
+        names = _shape_names(family)
+    else:
         discrete = ", as it is discrete" * isinstance(family, stats.rv_discrete)
         raise InputError(
             f"{name!r} is no continuous distribution in scipy.stats{discrete}",
-            "write its name there and its shape parameters, as in norm, t:4, lognorm:1 or "
-            "burr12:2:2",
+            "write its name there and its shape parameters, as in norm, t:4 or burr12:2:2; or "
+            "second-order:XI:A:RHO",
         )
     try:
         shapes = [float(word) for word in words]
     except ValueError:
         shapes = [math.nan]
-    if len(shapes) != family.numargs or not math.isfinite(sum(shapes)):
-        form = ":".join([family.name, *(shape.upper() for shape in _shape_names(family))])
+    if len(shapes) != len(names) or not math.isfinite(sum(shapes)):
+        form = ":".join([name.lower(), *map(str.upper, names)])
         raise ValueError(f"cannot read the parent {text!r}: write {form}, with finite numbers")
     return family(*shapes)
 
@@ -244,6 +251,8 @@ def _xi_of(distribution: Any, given: Any) -> float:
 
 def _family(distribution: Any) -> tuple[str, dict[str, Any]]:
     """The SciPy name of a distribution, and its shape parameters by name."""
+    if isinstance(distribution, SecondOrder):
+        return "second-order", dict(vars(distribution))
     family = getattr(distribution, "dist", distribution)
     if not hasattr(family, "shapes"):  # one of SciPy's newer classes
         return type(family).__name__, {}

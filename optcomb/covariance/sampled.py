@@ -13,7 +13,15 @@ import numpy as np
 from scipy.linalg.blas import dsyrk
 
 from optcomb.basis.family import Family, family_named
-from optcomb.basis.spaces import Sampled, Smooth, Space, every_elemental, suits_two_ends, threads_in
+from optcomb.basis.spaces import (
+    Sampled,
+    Smooth,
+    Space,
+    Sparse,
+    every_elemental,
+    suits_two_ends,
+    threads_in,
+)
 from optcomb.basis.triangle import elemental_count
 from optcomb.covariance.exact import Covariance, exact_covariances, matrix_size
 from optcomb.covariance.parents import Parent, check_source
@@ -159,7 +167,7 @@ def covariances_in(space: Space, group: Sequence[float]) -> Iterator[Array]:
 
 
 def stream_moments(
-    space: Space, stream: Stream, source: Source, jobs: int | None
+    space: Space | Sparse, stream: Stream, source: Source, jobs: int | None
 ) -> tuple[Array, Array | None]:
     """The sample covariance of a space's coordinates, and their bias unless it is known to be 0."""
     starts = range(0, len(stream), _BLOCKS_PER_TASK)
@@ -177,7 +185,7 @@ def stream_moments(
     return matrix, None if source.exact else sums / stream.samples
 
 
-def _sums(space: Space, stream: Stream, source: Source, start: int) -> tuple[Array, Array]:
+def _sums(space: Space | Sparse, stream: Stream, source: Source, start: int) -> tuple[Array, Array]:
     """The sums of the coordinates' errors over a few blocks, and of their products (upper half)."""
     p = space.size
     sums, products = np.zeros(p), np.zeros((p, p), order="F")

@@ -53,12 +53,16 @@ def check_samples(samples: Any, name: str) -> int:
 
 @dataclass(frozen=True)
 class Block:
-    """The random numbers for `count` samples of size n. `address` tells a seed's blocks apart."""
+    """The random numbers for `count` samples of size n. `address` tells a seed's blocks apart.
+
+    With `ranks`, a sample holds only the points of those ranks, and its cost does not grow with n.
+    """
 
     n: int
     count: int
     seed: int
     address: tuple[int, ...]
+    ranks: tuple[int, ...] = ()
 
     def generator(self, *branch: int) -> np.random.Generator:
         """The block's own generator, or with a `branch` an independent one for another use."""
@@ -66,7 +70,15 @@ class Block:
         return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=key))
 
     def exponentials(self) -> Array:
-        """Draw Z_m ~ Exponential(rate m) for m = 1..n, with one column for each sample."""
+        """Draw Z_m ~ Exponential(rate m) for m = 1..n, with one column for each sample.
+
+        With `ranks`, each row is the sum from one of them up to the next. That is the logarithm of
+        the ratio of two arrival times of a Poisson process.
+        """
+        if self.ranks:
+            random, counts = self.generator(), np.diff([0, *self.ranks, self.n + 1])
+            waits = np.array([random.standard_gamma(count, self.count) for count in counts])
+            return np.log1p(waits[1:] / waits.cumsum(axis=0)[:-1]).clip(1e-100)
         z = self.generator().standard_exponential((self.n, self.count))
         z /= np.arange(1, self.n + 1)[:, None]
         return np.maximum(z, 1e-100, out=z)  # the generator can return an exact zero
@@ -81,18 +93,19 @@ class Stream:
     seed: int
     purpose: Purpose
     repeat: int = 0
+    ranks: tuple[int, ...] = ()
 
     @property
     def block_size(self) -> int:
         """Samples in a full block. Changing this changes the numbers that a seed gives."""
-        return min(8192, 2**18 // self.n)
+        return min(8192, 2**18 // (len(self.ranks) or self.n))
 
     def __len__(self) -> int:
         return -(-self.samples // self.block_size)
 
     def __getitem__(self, index: int) -> Block:
         count = min(self.block_size, self.samples - index * self.block_size)
-        return Block(self.n, count, self.seed, (int(self.purpose), self.repeat, index))
+        return Block(self.n, count, self.seed, (int(self.purpose), self.repeat, index), self.ranks)
 
     def __iter__(self) -> Iterator[Block]:
         return (self[index] for index in range(len(self)))

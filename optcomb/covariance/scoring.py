@@ -132,16 +132,20 @@ def score(
     stream: Stream,
     jobs: int | None,
     together: bool = False,
+    keep: int = 0,
 ) -> list[list[Score]]:
     """Return the scores as [estimator][source], on samples that nothing was trained on.
 
     A training stream is replaced by the held-out one of the same seed. Every source uses the same
     random numbers, so curves against ξ are smooth. The scores on one source are paired, and so are
-    those on different sources if they are scored `together`.
+    those on different sources if they are scored `together`. Each keeps its first `keep` errors,
+    or a few more.
     """
     if stream.purpose is Purpose.TRAINING:
         stream = replace(stream, purpose=Purpose.HELD_OUT)
-    return _scores(estimators, [sources] if together else [[s] for s in sources], stream, jobs, 0)
+    return _scores(
+        estimators, [sources] if together else [[s] for s in sources], stream, jobs, keep
+    )
 
 
 def score_in_training(
@@ -151,10 +155,7 @@ def score_in_training(
     jobs: int | None,
     keep: int = 0,
 ) -> list[list[Score]]:
-    """Return the scores on the training samples, which flatter whatever was fitted to them.
-
-    At least the first `keep` errors of each are kept, to tune something on.
-    """
+    """Return the scores on the training samples, which flatter whatever was fitted to them."""
     return _scores(estimators, [[source] for source in sources], stream, jobs, keep)
 
 

@@ -17,7 +17,7 @@ from typing import Any
 
 from optcomb.basis.combination import Combination, label_of, load
 from optcomb.basis.family import FAMILIES, Family, family_named
-from optcomb.estimators import combinations  # noqa: F401  (it fills the table, as `formulas` does)
+from optcomb.estimators import combinations, top_half  # noqa: F401  (they fill the table)
 from optcomb.estimators.formulas import Classical
 from optcomb.estimators.kinds import KINDS, Name, kinds_of
 from optcomb.support.checks import shown, unused_label
@@ -99,7 +99,7 @@ def listing() -> str:
                 kind.defaults
             )
             notes += ["needs positive values"] * bool(kind.positive)
-            lines.append(f"  {form:<18}" + "; ".join([kind.summary, *notes]))
+            lines.append(f"  {form:<19}" + "; ".join([kind.summary, *notes]))
     paper = ", ".join(f"{alias.upper()} is {meaning}" for alias, meaning in _ALIASES.items())
     return "\n".join([*lines, f"As in the paper, {paper}."])
 

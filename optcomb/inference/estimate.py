@@ -263,6 +263,7 @@ def estimate(
     See Also
     --------
     fit : The same, with the threshold, the declustering and a prior chosen for you.
+    tail_index : ξ from many independent values, with no threshold to choose.
 
     References
     ----------
@@ -319,6 +320,10 @@ def stability(
         One row for each number, with the same figures as ``estimate(data, top=number)``. Its
         ``attrs`` hold the ``separation``, which is the same for every row, and the ``choice`` of
         ``threshold="auto"``: its threshold and exceedances, or None if the data are too few.
+
+    See Also
+    --------
+    tail_index : ξ from many independent values, with no threshold to choose.
 
     Examples
     --------

@@ -69,8 +69,13 @@ def peaks_warnings(extremes: Extremes, scale: float, p_value: float | None) -> l
             f"top reaches the values that tie at the other end of the record, so only the "
             f"{tail.exceedances:,} beyond them are exceedances."
         )
-    if extremes.separation is None and record.may_cluster:
-        found += record.runs.cluster_warnings(extremes.places)
+    undeclustered = extremes.separation is None and record.may_cluster
+    if undeclustered and (clusters := record.runs.clustering(extremes.places)):
+        found.append(
+            f"The exceedances come in clusters: {clusters}, so the intervals are too narrow and "
+            "events are counted more than once. Keep one peak for each with "
+            f"{option('separation', 'auto')}."
+        )
     if record.beyond_cap:
         found.append(
             f"{record.beyond_cap:,} of the values lie beyond the cap, and count as capped."

@@ -1,6 +1,7 @@
 """Heat maps: of a combination's weights R and A, and of small tables of results."""
 
 import textwrap
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -48,11 +49,7 @@ def plot_weights(
     >>> oc.plot_weights(oc.combination("linear", 7), matrix="A").get_title()
     'Weights A: linear, N = 7'
     """
-    if not isinstance(combination, Combination):
-        raise InputError(
-            f"a Combination is needed, not {type(combination).__name__}",
-            "from a solver's result, pass its .combination",
-        )
+    check_combination(combination)
     if matrix is None:
         matrix = "R" if "R" in family_of(combination).extras and combination.unbiased else "A"
     check_choice(matrix, "matrix", ("R", "A"))
@@ -60,6 +57,16 @@ def plot_weights(
     size = f"{family_lead(combination.family)}N = {combination.n}"
     title = f"Weights {matrix}: {label_of(combination)}, {size}{lifted}"
     return plot_matrix(getattr(combination, matrix), matrix, title, ax)
+
+
+def check_combination(combination: Any) -> Combination:
+    """Return the weights to draw, or refuse anything else."""
+    if not isinstance(combination, Combination):
+        raise InputError(
+            f"a Combination is needed, not {type(combination).__name__}",
+            "from a solver's result, pass its .combination",
+        )
+    return combination
 
 
 def plot_matrix(values: Array, letter: str, title: str, ax: Axes | None) -> Axes:
@@ -115,7 +122,10 @@ def plot_cells(
         if boxed is not None and boxed.iloc[row, column]:
             box = Rectangle((column - 0.46, row - 0.44), 0.92, 0.88, fill=False, linewidth=1.6)
             ax.add_patch(box)
-    ax.set_xticks(range(table.shape[1]), [f"{label:g}" for label in table.columns])
+    ax.set_xticks(
+        range(table.shape[1]),
+        [label if isinstance(label, str) else f"{label:g}" for label in table.columns],
+    )
     ax.set_yticks(range(len(table)), table.index)
     ax.set(title=title, xlabel=table.columns.name)
     ax.tick_params(length=0)

@@ -18,7 +18,7 @@ from scipy.special import bdtrc
 from optcomb.records.tail import Distinct
 from optcomb.records.timeline import DAY, Ticks
 from optcomb.support.checks import Array, Indices, check_count, shown
-from optcomb.support.messages import InputError, option
+from optcomb.support.messages import InputError
 
 AUTO = "auto"
 # Stands for `AUTO` if the rows are dated readings. Other rows are events already, and get none.
@@ -127,19 +127,15 @@ class Runs:
             depth = wanted
         return floor
 
-    def cluster_warnings(self, places: Indices) -> tuple[str, ...]:
-        """Return a warning if these places follow one another far more often than by chance."""
+    def clustering(self, places: Indices) -> str | None:
+        """Say how many of these places follow one another, if far more do than would by chance."""
         found = places if self.places is None else np.flatnonzero(np.isin(self.places, places))
         count, followers = len(found), int(np.count_nonzero(np.diff(found) == 1))
         share = (count - 1) / len(self.values)
         excess = followers - share * count
         if excess < _CLUSTERED * count or bdtrc(followers - 1, count - 1, share) > _UNLIKELY:
-            return ()
-        return (
-            f"The exceedances come in clusters: {followers:,} of the {count:,} directly follow "
-            "another, so the intervals are too narrow and events are counted more than once. Keep "
-            f"one peak for each with {option('separation', 'auto')}.",
-        )
+            return None
+        return f"{followers:,} of the {count:,} directly follow another"
 
     def _clock(self, found: Indices, separation: Separation) -> Ticks:
         """Return the times of these values in the run length's unit, with members kept apart."""

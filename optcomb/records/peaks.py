@@ -273,7 +273,7 @@ def automatic_threshold(
         usual, needed = float(_USUAL_EVENTS), _FEWEST_EVENTS
         depth = max(round(_TOP_SHARE * size), _USUAL_EVENTS, fewest) + capped
     else:
-        usual, needed, depth = min(size / 5, 3 * math.sqrt(size)), _FEWEST_LISTED, size
+        usual, needed, depth = usual_count(size), _FEWEST_LISTED, size
         if record.may_cluster:  # each reading is one observation, whatever its date
             by_years = 0
     wanted = round(max(by_years, usual, _FEWEST_LISTED // 2, _PER_CAPPED * capped, fewest))
@@ -300,3 +300,8 @@ def automatic_threshold(
     first = int(np.argmax(counts >= min(wanted, most)))
     steady = np.append(counts[first:] == counts[first], False).argmin()
     return float(distinct.sign * floors[first + steady - 1])
+
+
+def usual_count(size: int) -> float:
+    """Return the usual number of exceedances among this many independent values."""
+    return min(size / 5, 3 * math.sqrt(size))

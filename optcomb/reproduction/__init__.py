@@ -5,6 +5,7 @@
 
 - `paper`: the paper's figures and claims.
 - `estimators`: how good the weights are, against bounds and against other estimators.
+- `tail_index`: the estimate with no threshold, against its rivals.
 - `intervals`: how often the intervals for ξ and for return levels miss.
 - `records`: rounding, the tests of fit and trend, and the automatic threshold and declustering.
 - `extensions`: trends, historic floods and low outliers.

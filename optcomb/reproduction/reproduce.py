@@ -17,6 +17,7 @@ from optcomb.reproduction import (
     paper,
     records,
     regions,
+    tail_index,
 )
 from optcomb.reproduction.context import Claim, Context, Section, link, markdown_table
 from optcomb.support.disk import (
@@ -32,7 +33,7 @@ from optcomb.support.progress import track
 from optcomb.support.workers import check_jobs
 from optcomb.version import __version__
 
-_MODULES = (paper, estimators, intervals, records, extensions, regions)
+_MODULES = (paper, estimators, tail_index, intervals, records, extensions, regions)
 _PARTS = tuple(part for module in _MODULES for part in module.PARTS)
 _TITLE = "# The paper, reproduced"
 _INDEX = "tables"  # the table that says how each of the others was made

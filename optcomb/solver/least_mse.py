@@ -211,7 +211,7 @@ class Training:
         provenance: dict[str, Any] = {"method": "least-mse", "xi": None, "seed": stream.seed}
         provenance |= {"samples": stream.samples, "xi_range": list(self._ends)}
         provenance |= {"against": self._against, "max_bias": max_bias}
-        spacings = bands.pairs.I, bands.pairs.J, v[:-2] @ bands.matrix
+        spacings = bands.spacings(v[:-2])
         return BiasedCombination(bands.family.name, bands.n, spacings, v[-2], name, provenance)
 
     def _measure(self, new: list[float]) -> None:

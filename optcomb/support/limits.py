@@ -6,6 +6,7 @@ docs/reference/limits.md gives the reason for each. N is the sample size.
 MAX_XI = 50.0
 MAX_EXCEEDANCES = 10_000
 MAX_N = MAX_EXCEEDANCES + 1  # the threshold is a point of the sample too
+MAX_SPARSE_N = 50_000_000  # for weights on a few log-spacings, as from train
 MAX_GEV_N = 2_000
 MAX_EXACT_N = 100  # for the whole exact covariance matrix
 MAX_SAMPLED_N = 150  # for the whole sampled covariance matrix

@@ -67,6 +67,8 @@ def in_a_shell(line, **streams):
     ],
 )
 def test_the_data_are_never_replaced(command, words):
+    if command == "tail-index":  # which takes no weights, so they stand as its data
+        words = words.replace("d.csv --combination ", "")
     assert_refused(f"{command} {words}", "it is an input")
 
 

@@ -70,10 +70,11 @@ def test_heavy_libraries_load_only_when_needed():
 
 def test_the_public_names_are_these_and_stay():
     promised = """BestAverage Bracket Combination Covariance Estimate Historic InformationBound
-        LeastMse Minimax Optimum Region best_average bracket combination compare elementals estimate
-        estimate_many estimator exact_covariance fit frontier information_bound least_mse load
-        maxima minimax minimum_variance optimal peaks plot_diagnostics plot_efficiency plot_fit
-        plot_frontier plot_region plot_return_levels plot_stability plot_trend plot_weights pool
-        read sample_covariance stability"""
+        LeastMse Minimax Optimum Region SecondOrder TailIndex Trained best_average bracket
+        combination compare elementals estimate estimate_many estimator exact_covariance fit
+        frontier information_bound least_mse load maxima minimax minimum_variance optimal peaks
+        plot_diagnostics plot_efficiency plot_fit plot_frontier plot_ranks plot_region
+        plot_return_levels plot_stability plot_tail_index plot_trend plot_weights pool read
+        sample_covariance stability tail_index train"""
     assert oc.__all__ == promised.split()
     assert all(getattr(oc, name).__name__ == name for name in oc.__all__)

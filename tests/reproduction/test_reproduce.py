@@ -9,8 +9,8 @@ from click.testing import CliRunner
 
 import optcomb as oc
 from optcomb.cli import cli
-from optcomb.reproduction import paper, records, regions, reproduce
-from optcomb.reproduction.context import misses
+from optcomb.reproduction import paper, records, regions, reproduce, tail_index
+from optcomb.reproduction.context import Context, misses
 
 RESULTS = Path(__file__).parents[2] / "results"
 
@@ -164,3 +164,9 @@ def test_the_committed_low_outliers_hold_where_the_report_says():
 def test_the_committed_unlike_site_is_covered():
     site = pd.read_csv(RESULTS / "unlike-site.csv", index_col="xi").loc[0.8]
     assert max(site["xi_low"] + site["xi_high"], site["level_low"] + site["level_high"]) <= 0.12
+
+
+def test_the_committed_tail_index_study_comes_from_this_code():
+    table = pd.read_csv(RESULTS / "tail-index.csv").query("total == 200 and parent == 'halfnorm'")
+    again = pd.DataFrame(tail_index.parent_rows(Context(RESULTS, False, 0, 1), 200, "halfnorm"))
+    np.testing.assert_allclose(again[["rmse", "width"]], table[["rmse", "width"]], rtol=1e-3)
