@@ -52,7 +52,7 @@ def test_a_gpd_parent_gives_the_exact_figures():
     assert (table["xi"][0], table["parent"][0], table["total"][0]) == (0.3, "genpareto:0.3", 500)
 
 
-@pytest.mark.parametrize("name", [name for name in _XI if name.islower()])
+@pytest.mark.parametrize("name", [name for name in _XI if name.isidentifier() and name.islower()])
 def test_each_known_xi_is_that_of_the_far_tail(name):
     shapes = ("2",) if name == "erlang" else ("1.5", "2.5")[: getattr(stats, name).numargs]
     parent = parent_named(":".join([name, *shapes]))
