@@ -443,9 +443,9 @@ class BiasedCombination(Combination):
         """Refuse any other size, at which the trade of bias for variance would be wrong."""
         if n != self._n:
             raise InputError(
-                f"the weights {self._name!r} are biased, and suit only samples of {self._n:,} "
-                f"points, not {n:,}",
-                "train them at that size, or use a name such as least-mse:LO:HI, which does so",
+                f"the weights {self._name!r} are not exactly unbiased, and suit only samples "
+                f"of {self._n:,} points, not {n:,}",
+                "train them at that size, or use the name least-mse:LO:HI or tail-index",
             )
         return self
 

@@ -121,6 +121,8 @@ def tail_index(
                 {"record": record_name(name)} | dict(zip(FIGURES, figures, strict=True)) | shared
                 for name, figures in zip(result.labels, columns, strict=True)
             ]
+            blank = dict.fromkeys(set(FIGURES) - {"warnings", "error"})
+            rows = [row | blank if row["error"] else row for row in rows]
             formats = {"record": ""} | _RECORD_FORMATS
         document = rows[0] if result.labels is None else rows
         outputs.save(document, rows, formats)

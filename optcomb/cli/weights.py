@@ -187,7 +187,7 @@ def _show(combination: "Combination", figures: dict[str, Any], matrix: str) -> N
         facts["n"] = f"{n} ({family_of(combination).count(n):,} elementals)"
     else:
         facts["n"] = str(n)
-        facts["estimate"] = f"{combination.offset:.6g} + the sum of A log(X_I - X_J); it is biased"
+        facts["estimate"] = f"{combination.offset:.6g} + the sum of A log(X_I - X_J)"
     if figures.get("verdict"):
         click.echo(_verdict(figures) + "\n")
     if combination.lifted_from:

@@ -28,7 +28,8 @@ FIGURES: dict[str, Any] = {
     **dict.fromkeys(("n", "top", "missing", "point_mass", "duplicates", "ties"), 0),
     **{"resolution": math.nan, "warnings": (), "error": None},
 }
-_NEIGHBOURS = 10  # the spacings below the second value, which give the scale at the top
+_MOST_WILD = 3  # values at the top, which may hide each other
+_NEIGHBOURS = 10  # the spacings below those, which give the scale there
 _UNLIKELY = 2e-3
 
 
@@ -54,7 +55,7 @@ class TailIndex:
     warnings : tuple of str
         Any reasons to distrust the result.
     error : str or None
-        Among several records, why this one was refused. Its estimate is then NaN.
+        Among several records, why this one was refused. Its estimate is then NaN, and its counts 0.
     level, bend, lower_tail
         The options.
     labels : pandas.Index or None
@@ -253,7 +254,7 @@ def _prepared(
     row |= {
         "top": weights.combination.n,
         "missing": column.missing,
-        "head": whole.top[: _NEIGHBOURS + 2].copy(),
+        "head": whole.top[: _MOST_WILD + _NEIGHBOURS + 1].copy(),
     }
     return row, weights, whole.top[weights.ranks - 1], whole.top[: limits.MAX_N]
 
@@ -261,15 +262,20 @@ def _prepared(
 def _estimate(rows: list[dict[str, Any]], weights: TopHalf, points: Array, level: float) -> None:
     """Enter the estimates, intervals and warnings of some records that share their weights."""
     estimates = weights.estimates(points)
-    # A wild largest value raises the estimate, so it is judged by the estimate without it.
-    tamed = np.column_stack([points[:, 1] + (points[:, 1] - points[:, 3]), points[:, 1:]])
-    others = weights.estimates(tamed)
-    figures = np.transpose([estimates, *weights.intervals(estimates, level), others]).tolist()
-    for row, (xi, lower, upper, bias, other) in zip(rows, figures, strict=True):
+    figures = np.transpose([estimates, *weights.intervals(estimates, level)])
+    heads, margins = np.array([row["head"] for row in rows]), (figures[:, 2] - figures[:, 1]) / 8
+    wild = np.zeros(len(rows), bool)
+    for count in range(1, _MOST_WILD + 1):
+        # Wild values raise the estimate, so they are judged by one in which they are tamed.
+        ranks, gap = weights.ranks, heads[:, [count]] - heads[:, [count + 2]]
+        tamed = np.where(ranks <= count, heads[:, [count]] + gap * (count + 1 - ranks), points)
+        shapes = (weights.estimates(tamed) + margins).clip(1e-3, 50)
+        wild |= _chances_of_gap(heads, count, shapes) < _UNLIKELY / count**4
+    for row, (xi, lower, upper, bias), is_wild in zip(rows, figures.tolist(), wild, strict=True):
         row.update(xi=xi, lower=lower, upper=upper, max_bias=bias)
         if math.isinf(upper - lower):
             row["warnings"] += ("The interval has no end on one side, as xi is so far from zero.",)
-        elif _chance_of_first_gap(row["head"], other + (upper - lower) / 8) < _UNLIKELY:
+        elif is_wild:
             remedy = either("set it to NaN", "give it as --missing")
             row["warnings"] += (
                 "The most extreme value lies far beyond the rest, further than this tail explains. "
@@ -277,10 +283,9 @@ def _estimate(rows: list[dict[str, Any]], weights: TopHalf, points: Array, level
             )
 
 
-def _chance_of_first_gap(head: Array, xi: float) -> float:
-    """Return the chance of so wide a gap at the top of a GPD, given the next few spacings."""
-    xi, depth = max(xi, 1e-3), math.log(_NEIGHBOURS + 1.5) - math.log(1.5)
-    scale = (head[1] - head[-1]) / (depth * exprel(-xi * depth))
-    return float(
-        (1 + math.log1p(xi * (head[0] - head[1]) / scale) / xi / _NEIGHBOURS) ** -_NEIGHBOURS
-    )
+def _chances_of_gap(heads: Array, count: int, xi: Array) -> Array:
+    """Return the chance of so wide a gap under a GPD's top `count`, given the next few spacings."""
+    above, below, last = heads[:, [count - 1, count, count + _NEIGHBOURS]].T
+    depth = math.log1p(_NEIGHBOURS / (count + 0.5))
+    scale = (below - last) / (depth * exprel(-xi * depth))
+    return (1 + count * np.log1p(xi * (above - below) / scale) / xi / _NEIGHBOURS) ** -_NEIGHBOURS

@@ -231,13 +231,14 @@ def _label(row: pd.Series, with_size: bool) -> str:
 def save_comparison(table: pd.DataFrame, path: Path, ylabel: str | None = None) -> None:
     """Save a whole table from `compare` as one figure, with as many panels as it needs.
 
-    The figure shows efficiency. If the table has none, a row of panels for each parent shows the
-    bias, the RMSE and any ratio to a baseline.
+    The figure shows efficiency. If the table has none, or has a baseline, a row of panels for each
+    parent shows the bias, the RMSE and any ratio to that baseline.
     """
-    if table["efficiency"].isna().all():
+    if table["efficiency"].isna().all() or "mse_ratio" in table:
         keys = [key for key in ("bias", "rmse", "mse_ratio") if key in table]
         count = table["parent"].nunique() if "parent" in table else 1
-        height = 3.2 if table["n"].nunique() > 1 else 1.2 + 0.25 * table["estimator"].nunique()
+        height = 1.2 + 0.25 * table["estimator"].nunique()
+        height = height if "parent" in table and table["n"].nunique() == 1 else 3.2
         with figure_file(
             path, count, len(keys), (3 + 3.5 * len(keys), 0.6 + height * count)
         ) as axes:

@@ -294,7 +294,7 @@ def _check_range(values: Array, low: float, high: float, skipped: list[str]) -> 
     """Refuse values that are all missing, or that are infinite or vast."""
     if low > high:
         cause = f"all {values.size:,} values are missing" if values.size else "there are no data"
-        raise InputError(cause, ". ".join(["at least 3 numbers are needed", *skipped[:1]]))
+        raise InputError(cause, ". ".join(["some numbers are needed", *skipped[:1]]))
     if (largest := max(-low, high)) == np.inf:
         position = np.argmax(np.isinf(values))
         cause = f"the data hold an infinite value at position {position} (from 0)"

@@ -9,10 +9,12 @@ from optcomb.records.column import Column
 from optcomb.records.record import Record
 from optcomb.records.tail import Distinct, detect_resolution, distinct_of, spread
 from optcomb.records.timeline import Timeline
-from optcomb.support.checks import Array
+from optcomb.support.checks import Array, Indices
 from optcomb.support.messages import InputError, either, option
 
 _COARSE, _TOO_COARSE = 0.3, 0.4  # the rounding step over the scale; a fit warns at the first too
+_MASSES = 4  # a point mass may lie at any of this many of the least distinct values
+_CAPPED = 5  # repeats of the greatest value, from which it is refused
 _CLUSTERS = 0.05  # the share of the largest values in which clusters are looked for
 
 
@@ -43,16 +45,19 @@ def whole_of(column: Column, resolution: float | None, fewest: int) -> Whole:
         values = values[~np.isnan(values)]
     ascending = np.sort(values)
     upper, n = ascending[len(values) // 2 - 1 :], len(values)
-    if n >= fewest and ascending[0] < ascending[2] and np.all(upper[:-1] < upper[1:]):
+    lowest = ascending[: 3 * _MASSES]
+    if n >= fewest and np.all(lowest[:-2] < lowest[2:]) and np.all(upper[:-1] < upper[1:]):
         return Whole(ascending[::-1][: n // 2], n, 0, duplicates, 0, resolution, warnings)
 
     distinct = distinct_of(ascending, column.sign)
     counts = distinct.counts
-    mass = int(counts[-1]) if counts[-1] > 2 * counts[-4:-1].max(initial=1) else 0
+    # Traces can make a second mass above the zeros, and a stray value can lie below them.
+    piles = [
+        k for k in range(min(_MASSES, len(counts))) if _piled(counts[::-1][k:], n // 100 * bool(k))
+    ]
+    mass = int(counts[::-1][: piles[-1] + 1].sum()) if piles else 0
     if (n := n - mass) < fewest:
-        aside = f", apart from {mass:,} that equal {column.sign * ascending[0] + 0.0:g}" * bool(
-            mass
-        )
+        aside = f", apart from {mass:,} in a point mass" * bool(mass)
         raise InputError(
             f"the tail index needs at least {fewest} values, but there are {n}{aside}",
             f"for a short record, use {either('optcomb.estimate', 'optcomb estimate')}",
@@ -60,6 +65,7 @@ def whole_of(column: Column, resolution: float | None, fewest: int) -> Whole:
     groups = int(counts.cumsum().searchsorted(n // 2)) + 1
     resolution = resolution or detect_resolution(distinct, groups)
     top = spread(distinct, groups, resolution)[: n // 2]
+    warnings += _cap(distinct)
     warnings += _coarseness(distinct, groups, top, resolution) if groups < n // 2 else ()
     if not np.all(top[:-1] > top[1:]):
         raise InputError(
@@ -67,6 +73,22 @@ def whole_of(column: Column, resolution: float | None, fewest: int) -> Whole:
             "subtract a constant from the data",
         )
     return Whole(top, n, mass, duplicates, n // 2 - groups, resolution, warnings)
+
+
+def _piled(counts: Indices, fewest: int = 0) -> bool:
+    """Return whether the first count is over twice each of the next three."""
+    return bool(counts[0] > max(2 * counts[1:4].max(initial=1), fewest))
+
+
+def _cap(distinct: Distinct) -> tuple[str, ...]:
+    """Refuse, or warn of, a pile at the greatest value, which would pass for a sharp endpoint."""
+    if not _piled(distinct.counts):
+        return ()
+    count, value = distinct.counts[0], distinct.sign * float(distinct.values[0]) + 0.0
+    remedy = f"If the data are capped there, use estimate with {option('cap', value)}"
+    if count >= _CAPPED:
+        raise InputError(f"the most extreme value occurs {count:,} times", f"i{remedy[1:]}")
+    return (f"The most extreme value occurs {count} times, which lowers the estimate. {remedy}.",)
 
 
 def _dependence(record: Record) -> tuple[str, ...]:
@@ -85,7 +107,7 @@ def _dependence(record: Record) -> tuple[str, ...]:
 def _coarseness(distinct: Distinct, groups: int, top: Array, step: float | None) -> tuple[str, ...]:
     """Refuse, or warn of, ties that are too many to be spread evenly over their cell.
 
-    The step is set against the scale of the top half. One cell alone, such as a cap's, may be twice
+    The step is set against the scale of the top half. One cell alone, such as a heap, may be twice
     as wide against the local scale. That width is the change in log rank across it, with ranks
     counted from √n, as the weights hardly use the first few.
     """
@@ -103,5 +125,5 @@ def _coarseness(distinct: Distinct, groups: int, top: Array, step: float | None)
         return (f"The rounding is coarse, which may bias the estimate: {fact}.",)
     raise InputError(
         f"the values are too coarse for a tail index: {fact}",
-        f"give them with more digits; or, if they are capped, use estimate with {option('cap')}",
+        "give them with more digits, or fit a GPD above the heap",
     )

@@ -69,6 +69,7 @@ def no_threshold(context: Context) -> Section:
         f"can do. A *shifted* parent has {_SHIFT} interquartile ranges added to it. That changes "
         "only the estimators of Hill's type, of which `hill` and `corrected-hill` are meant for "
         f"ξ > 0. There are {table['samples'].min():,} to {table['samples'].max():,} samples. "
+        "On shifted data a few wild estimates can set the RMSE of `corrected-hill`. "
         "This is each rival's RMSE over ours, as a geometric mean over the parents, so **we lose "
         f"where it is below 1**:\n\n{markdown_table(summary, '.2f')}\n\n"
         f"{shown('tail-index', 'Each rival against the estimate with no threshold')}\n\n"

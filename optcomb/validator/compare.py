@@ -286,6 +286,12 @@ def _rows(
                 )
             rows.append(row)
         worst, source = max(zip(shown[label], plan.sources, strict=True), key=lambda p: p[0].failed)
+        if label == baseline and worst.failed == 1:
+            raise InputError(
+                f"the baseline {label} failed on every sample {source.place}"
+                + _why(item, source, plan),
+                "choose another",
+            )
         if worst.failed:
             faults.append(
                 f"{label} failed on {100 * worst.failed:.3g}% of the samples at n = {n:,} "

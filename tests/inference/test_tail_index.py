@@ -70,7 +70,7 @@ def test_rounding_is_undone_unless_it_is_too_coarse():
     assert result.xi == pytest.approx(oc.tail_index(X).xi, abs=0.02)
     with pytest.warns(UserWarning, match="rounding is coarse"):
         oc.tail_index((X * 2.6).round())
-    for x in (stats.poisson(3).rvs(1000, random_state=0), X.clip(max=1.2)):
+    for x in (stats.poisson(3).rvs(1000, random_state=0), np.where(abs(X - 1.7) < 1, 1.7, X)):
         with pytest.raises(ValueError, match="too coarse"):
             oc.tail_index(x)
 
@@ -80,8 +80,22 @@ def test_dependence_and_a_far_value_are_warned_of():
     assert oc.tail_index(pd.Series(X, days)).warnings == ()
     with pytest.warns(UserWarning, match="not independent"):
         oc.tail_index(pd.Series(signal.lfilter([1], [1, -0.8], X), days))
-    with pytest.warns(UserWarning, match="far beyond the rest"):
-        oc.tail_index(np.append(X, 100 * X.max()))
+    for wild in ([100], [500, 500], [500, 520, 600]):
+        with pytest.warns(UserWarning, match="far beyond the rest"):
+            oc.tail_index(np.append(X, X.max() * np.array(wild)))
+
+
+def test_a_cap_never_passes_for_an_endpoint():
+    with pytest.warns(UserWarning, match="occurs 3 times"):
+        oc.tail_index(X.clip(max=np.sort(X)[-3]))
+    with pytest.raises(ValueError, match=r"occurs 10 times.*cap="):
+        oc.tail_index(X.clip(max=np.sort(X)[-10]).round(2))
+
+
+def test_traces_and_a_stray_value_go_with_the_dry_days():
+    wet = np.abs(X).round(1) + 0.2
+    result = oc.tail_index(np.concatenate([wet, np.zeros(1100), np.full(600, 0.1), [-0.1]]))
+    assert (result.point_mass, result.xi) == (1701, oc.tail_index(wet).xi)
 
 
 def test_several_records_are_each_as_alone_and_one_may_fail():
@@ -108,7 +122,7 @@ def test_ten_million_values():
     ("x", "options", "message"),
     [
         (X[:49], {}, "at least 50 values.*estimate"),
-        (np.append(np.zeros(99), 1 + X[:30] ** 2), {}, "30, apart from 99 that equal 0"),
+        (np.append(np.zeros(99), 1 + X[:30] ** 2), {}, "30, apart from 99 in a point mass"),
         (np.ones(99), {}, "at least 50"),
         (X.reshape(-1, 10), {}, "no record has a tail index"),
         (X, {"bend": 9}, "give from 0"),

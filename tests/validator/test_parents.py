@@ -242,3 +242,8 @@ def test_the_commands_train_bracket_and_compare_on_parents(tmp_path, monkeypatch
     blocks = Path("t.tex").read_text().split("\\midrule\n")[1:]
     assert [block.split(" & ")[0] for block in blocks] == ["t:4", "norm"]
     assert Path("p.svg").read_text().count('id="axes_') == 6
+
+
+def test_a_baseline_that_always_fails_is_refused():
+    with pytest.raises(ValueError, match=r"baseline hill failed on every.*positive"):
+        oc.compare(["hill", "pwm"], 10, parent=stats.norm(-50), total=50, baseline="hill")
