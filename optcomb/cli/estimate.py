@@ -13,7 +13,22 @@ from optcomb.cli.fitting import Display
 from optcomb.cli.output import check_outputs, print_json, print_table
 from optcomb.cli.session import session
 from optcomb.cli.source import check_columns, read_data, read_grid, source
+from optcomb.report.words import run_length
 from optcomb.support.messages import InputError
+
+# Each option of levels that asks a question, and the table that answers it.
+_TABLES = {"periods": "levels", "probabilities": "quantiles", "values": "periods"}
+_TABLES |= {"shortfall": "shortfalls", "layer": "layers"}
+
+
+def _layers(ctx: click.Context, param: click.Parameter, texts: tuple[str, ...]) -> Any:
+    """Parse each --layer, and return the attachments and the exhaustions."""
+    layers = [
+        options.ends(ctx, param, part)
+        for text in texts
+        for part in (text.split(",") if ":" in text else [text])
+    ]
+    return list(zip(*layers, strict=True)) or None
 
 
 @click.command()
@@ -34,7 +49,7 @@ def estimate(**choices: Any) -> None:
     annual maxima with --family gev. For many undated values, tail-index needs no threshold.
     """
     choices["family"] = choices["family"] or "gpd"
-    _report(choices, Display.taken_from(choices, set()), None)
+    _report(choices, Display.taken_from(choices), None)
 
 
 @click.command()
@@ -57,6 +72,19 @@ def estimate(**choices: Any) -> None:
     callback=options.numbers,
     metavar="VALUES",
     help="Give the return periods of these values, such as a flood that happened.",
+)
+@click.option(
+    "--shortfall",
+    callback=options.numbers,
+    metavar="PROBABILITIES",
+    help="Give the expected shortfall: the mean beyond each of these quantiles, such as 0.99.",
+)
+@click.option(
+    "--layer",
+    multiple=True,
+    callback=_layers,
+    metavar="LO:HI",
+    help="Give the mean cost a year of this layer, such as 50:200 or 50:inf. Repeat it for more.",
 )
 @fitting.model(choosing=True)
 @fitting.several
@@ -82,29 +110,30 @@ def levels(**choices: Any) -> None:
     Examples:
       optcomb levels rain.csv --prior rain --periods 10,100 --plot levels.png
       optcomb levels heat.csv --trend shift --at 2025 --values 38 --baseline 1950
+      optcomb levels claims.csv --years 11 --threshold 10 --shortfall 0.99 --layer 50:200
       optcomb levels peaks.csv --historic 7000,6100 --historic-years 150
       optcomb levels gauges.csv --by site --pool
       optcomb levels grid.nc --column pr --out levels.nc
     """
     from optcomb.inference.estimate import DEFAULT
-    from optcomb.inference.levels import questions
+    from optcomb.inference.quantities import LEVEL, QUANTITIES
 
-    asked = {name: choices.pop(name) for name in ("periods", "probabilities", "values")}
-    for kind, numbers in zip(("period", "probability", "value"), asked.values(), strict=True):
-        if numbers:
-            questions(kind, numbers)  # so that a bad number is refused before any work
-    automatic = {name for name in ("family", "separation", "prior") if not options.given(name)}
-    if asked["probabilities"]:  # a quantile is of one row, so the rows count as undated values
-        choices["family"], automatic = choices["family"] or "gpd", set()
-    if choices["pool"]:
-        automatic.discard("prior")
-    elif not options.given("floor"):
-        automatic.add("floor")
-    choices |= dict.fromkeys(automatic - {"family"}, DEFAULT)
-    _report(choices, Display.taken_from(choices, automatic), asked)
+    tables, per_value, per_year = dict[str, Any](), None, None
+    for name, table in _TABLES.items():
+        if numbers := choices.pop(name):
+            (quantity,) = (each for each in QUANTITIES if each.table == table)
+            quantity.asked(tables.setdefault(table, numbers))  # to refuse a bad one before any work
+            if quantity.argument.needs_years:
+                per_year = per_year or quantity.name
+            else:
+                per_value = per_value or name
+    defaults = ("separation",) if choices["pool"] else ("separation", "prior", "floor")
+    choices |= {name: DEFAULT for name in defaults if not options.given(name)}
+    asked = answer.Asked(tables, per_value, per_year if tables else LEVEL.name)
+    _report(choices, Display.taken_from(choices), asked)
 
 
-def _report(choices: dict[str, Any], display: Display, asked: dict[str, Any] | None) -> None:
+def _report(choices: dict[str, Any], display: Display, asked: answer.Asked | None) -> None:
     """Read, fit, save and print. `asked` holds the questions of levels; estimate has none."""
     file, by, all_columns, pool, scheduler = (
         choices.pop(name) for name in ("file", "by", "all_columns", "pool", "scheduler")
@@ -129,16 +158,13 @@ def _report(choices: dict[str, Any], display: Display, asked: dict[str, Any] | N
     display.outputs.announce()
 
 
-def _check_trend_options(choices: dict[str, Any], asked: dict[str, Any] | None) -> None:
+def _check_trend_options(choices: dict[str, Any], asked: answer.Asked | None) -> None:
     """Refuse an option of a trend that would have no effect."""
     for name in ("covariate", "at", "baseline"):
         if choices[name] is not None and choices["trend"] is None:
             raise InputError(f"--{name} is for a trend", "give --trend shift or --trend scale")
-    if choices["baseline"] is not None and not (asked and asked["values"]):
-        raise InputError(
-            "--baseline is for the probability ratios of some values",
-            "give them to optcomb levels with --values",
-        )
+    if choices["baseline"] is not None and not asked:
+        raise InputError("--baseline is for changes in the levels", "give it to optcomb levels")
 
 
 @click.command()
@@ -173,6 +199,7 @@ def stability(
     outputs = check_outputs(as_json, out, plot, [file or "-", choices["combination"]])
     from optcomb.inference.estimate import stability
     from optcomb.records.column import within_years
+    from optcomb.records.declustering import as_text
 
     formats = {"exceedances": "d", "threshold": ".6g", "xi": ".3f", "lower": ".3f"}
     formats |= {"upper": ".3f", "ties": "d", "p_value": ".3f"}
@@ -180,7 +207,8 @@ def stability(
         data = within_years(read_data(file, choices), first, last)
         table = stability(data, top, rng=seed, **choices)
         rows = table.to_dict("records")
-        outputs.save(rows, rows, formats)
+        stated = {key: table.attrs[key] for key in ("method", "prior", "version")}
+        outputs.save(document := [row | stated for row in rows], rows, formats, stated=stated)
         if outputs.plot:
             from optcomb.plots.fit import plot_stability
             from optcomb.plots.style import figure_file
@@ -188,12 +216,12 @@ def stability(
             with figure_file(outputs.plot) as (ax,):
                 plot_stability(table, ax)
     if as_json:
-        print_json(rows)
+        print_json(document)
     else:
         noted = [row | {"note": "warning" if row["warnings"] else ""} for row in rows]
         print_table(noted, formats | {"note": ""})
         if (separation := table.attrs["separation"]) is not None:
-            click.echo(f"Declustering used a run length of {answer.run_length(separation)}.")
+            click.echo(f"Declustering used a run length of {run_length(as_text(separation))}.")
         if choice := table.attrs["choice"]:
             threshold, count = choice["threshold"], choice["exceedances"]
             click.echo(f"The automatic threshold is {threshold:.10g}, with {count:,} exceedances.")

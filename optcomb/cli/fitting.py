@@ -1,5 +1,6 @@
 """The options of the commands that fit data: estimate, levels and stability."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -44,6 +45,25 @@ def _prior(ctx: click.Context, param: click.Parameter, text: str | None) -> Any:
     return norm(mean, sd)
 
 
+def _periods(ctx: click.Context, param: click.Parameter, texts: tuple[str, ...]) -> Any:
+    """Parse each --historic-period into the arguments of a `Historic`."""
+    found = []
+    for text in texts:
+        try:
+            years, above, floods = [*text.split(":", 2), ""][:3]
+            span = re.fullmatch(r"(\d+)-(\d+)", years.strip())
+            values = [float(value) for value in floods.split(",")] if floods else []
+            found.append(
+                (values, tuple(map(int, span.groups())) if span else float(years), float(above))
+            )
+        except ValueError:
+            raise click.BadParameter(
+                f"cannot read {text!r}; write YEARS:ABOVE:VALUES, as in 100:6000:7000,6100, or "
+                "1850-1899:4000 if no flood exceeded 4000."
+            ) from None
+    return found or None
+
+
 years = options.together(
     click.option("--from", "first", type=int, metavar="YEAR", help="Use no year before this."),
     click.option("--to", "last", type=int, metavar="YEAR", help="Use no year after this."),
@@ -78,8 +98,8 @@ _trend = options.together(
         "--baseline",
         type=float,
         metavar="VALUE",
-        help="For levels with --values: give their probability ratios against this value of the "
-        "covariate.",
+        help="For levels: give each level's change from this value of the covariate, and with "
+        "--values their probability ratios against it.",
     ),
 )
 _historic = options.together(
@@ -96,6 +116,14 @@ _historic = options.together(
         type=float,
         metavar="VALUE",
         help="The perception threshold.  [default: the smallest historic flood]",
+    ),
+    click.option(
+        "--historic-period",
+        multiple=True,
+        callback=_periods,
+        metavar="YEARS:ABOVE[:VALUES]",
+        help="One of several historic periods: its length or its FIRST-LAST years, its perception "
+        "threshold, and any floods, as in 1850-1899:6000:7000,6100. Repeat it for each.",
     ),
 )
 
@@ -128,7 +156,7 @@ def model(choosing: bool) -> options.Decorator:
             "xi = 0; none; or a normal prior such as 0.1,0.12."
             + default(
                 "broad for dated readings and annual maxima, unless --family, --threshold, --top, "
-                "--probabilities, --lower-tail or --pool is given",
+                "--lower-tail or --pool is given, or a quantile of readings is asked for",
                 "none",
             ),
         ),
@@ -215,10 +243,9 @@ class Display:
     outputs: Outputs
     details: bool
     label: str | None
-    automatic: frozenset[str]  # the names of the options that are left to the library to choose
 
     @classmethod
-    def taken_from(cls, choices: dict[str, Any], automatic: set[str]) -> "Display":
+    def taken_from(cls, choices: dict[str, Any]) -> "Display":
         """Take the options of `display` out of a command's `choices`, and check them."""
         as_json, out, plot, diagnostics, details, label = (
             choices.pop(name)
@@ -228,10 +255,4 @@ class Display:
         outputs = check_outputs(as_json, out, plot, inputs, diagnostics, (".nc",))
         if label is not None and not (plot or diagnostics):
             raise InputError("--label is for a figure", "give --plot FILE, or leave it out")
-        if (choices["separation"] or "").strip().lower() == "auto":
-            automatic = automatic | {"separation"}
-        return cls(outputs, details, label, frozenset(automatic))
-
-    def mark(self, name: str) -> str:
-        """Return the words to print after this option's value, if the user did not choose it."""
-        return " (automatic)" if name in self.automatic else ""
+        return cls(outputs, details, label)

@@ -1,5 +1,6 @@
 """The report on several records, from --by, --all-columns or a grid: fitted apart, or pooled."""
 
+import re
 import shutil
 import tempfile
 from collections import Counter
@@ -11,9 +12,9 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from optcomb.cli import answer
-from optcomb.cli.answer import Report, Row, supported
+from optcomb.cli.answer import Asked, Row, Shown
 from optcomb.cli.fitting import Display
-from optcomb.cli.output import cell, print_table, printable
+from optcomb.cli.output import cell, print_table, printable, stating
 from optcomb.cli.source import (
     each_within_years,
     is_file,
@@ -23,6 +24,8 @@ from optcomb.cli.source import (
     read_table,
     record_name,
 )
+from optcomb.report.tables import supported
+from optcomb.report.words import Chosen, interval_name, per_unit, run_length, with_units
 from optcomb.support.disk import whole_file
 from optcomb.support.messages import InputError, option, plain_number
 
@@ -32,6 +35,7 @@ if TYPE_CHECKING:
     from optcomb.inference.pool import Region
 
 _PERIODS = (10, 100)
+_ASKED = {"levels": "periods", "quantiles": "probabilities", "periods": "values"}  # table: argument
 _UNPOOLED = ("trend", "covariate", "at", "floor")  # the options that a pool does not take
 _HEADINGS = {"exceedances": "fitted", "separation": "run length"}
 _SAMPLE = 8  # the time steps, and then the cells, that are read to judge a grid's kind of record
@@ -44,16 +48,17 @@ def run(
     grid: Any,
     pooled: bool,
     choices: Row,
-    asked: Row | None,
+    asked: Asked | None,
     display: Display,
-) -> Report:
+) -> Shown:
     """Fit each record, and write the files. It is an error only if every record fails."""
     from optcomb.inference.estimate import with_choices
     from optcomb.inference.many import estimate_many
     from optcomb.inference.pool import pool
     from optcomb.reader.arrays import library_errors
 
-    _check_options(choices, asked or {}, display, pooled)
+    _check_options(choices, asked, display, pooled)
+    chosen = Chosen().with_automatic(separation=choices["separation"], floor=choices["floor"])
     first, last, covariate = choices.pop("first"), choices.pop("last"), choices["covariate"]
     reading = dict(choices)
     records, labels = (grid, {}) if grid is not None else _read_records(file, by, choices)
@@ -64,9 +69,12 @@ def run(
         grid = None if grid is None else records
     with nullcontext() if grid is None else library_errors(str(file)):
         if asked:
-            choices = with_choices(choices, records.values() if grid is None else _sample(grid))
-            choices["periods"] = asked["periods"] or (None if asked["probabilities"] else _PERIODS)
-            choices["probabilities"] = asked["probabilities"]
+            some = records.values() if grid is None else _sample(grid)
+            choices, chosen = with_choices(choices, some, asked.per_value)
+            choices |= {name: asked.tables.get(table) for table, name in _ASKED.items()}
+            choices["periods"] = choices["periods"] or (
+                None if choices["probabilities"] else _PERIODS
+            )
         dim = None if grid is None else grid.dims[0]
         region = None
         if pooled:
@@ -80,17 +88,19 @@ def run(
         first = errors.tolist().index(errors.value_counts().idxmin())
         name = record_name(table.index[first])
         raise ValueError(f"no record could be fitted. For {name}: {errors.iloc[first]}")
-    if grid is None and choices["family"] == "gpd":
+    if grid is None and fitted["threshold"].notna().any():
         answer.gev_hint(records[fitted.index[0]], *fitted.iloc[0][["observations", "years"]])
 
     outputs, rows = display.outputs, []
+    stated = {key: table.attrs[key] for key in ("method", "prior", "version")}
+    sentences = _choices(fitted, choices, pooled, chosen)
     if grid is None or outputs.as_json or outputs.suffix not in ("", ".nc"):
-        rows = _rows(table, choices, labels)
-    document = _region_figures(region) | {"sites": rows} if region else rows
+        rows = [stating(row, stated) for row in _rows(table, choices, labels)]
+    document = stating(_region_figures(region) | {"sites": rows}, stated) if region else rows
     if outputs.out and outputs.suffix == ".nc":
-        _write_netcdf(table, outputs.out, _choices(fitted, choices, pooled, display))
+        _write_netcdf(table, outputs.out, sentences)
     else:
-        outputs.save(document, rows, _formats(rows) if rows else None)
+        outputs.save(document, rows, _formats(rows) if rows else None, stated=stated)
     if region and outputs.plot:
         _draw(region, outputs.plot, display.label)
 
@@ -99,24 +109,22 @@ def run(
             _print_region(region)
         (partial(_print_rows, rows) if grid is None else partial(_print_grid, grid, table))(display)
         click.echo()
-        for line in (
-            *_choices(fitted, choices, pooled, display),
-            *answer.prior_advice(choices["prior"]),
-        ):
+        for line in sentences + chosen.prior_advice(_prior(choices)):
             click.echo(printable(line))
 
     return document, show
 
 
-def _check_options(choices: Row, asked: Row, display: Display, pooled: bool) -> None:
+def _check_options(choices: Row, asked: Asked | None, display: Display, pooled: bool) -> None:
     """Refuse, by name, any option that does not suit several records. Drop those unused."""
-    at = choices["at"]
     for_one = {
-        "--values": asked.get("values"),
+        **{
+            f"--{name[:-1]}": True for name in (asked.tables if asked else ()) if name not in _ASKED
+        },
         "--diagnostics": display.outputs.diagnostics,
         "--plot": None if pooled else display.outputs.plot,
     }
-    for name in ("baseline", "historic", "historic_years", "historic_above"):
+    for name in ("baseline", "historic", "historic_years", "historic_above", "historic_period"):
         for_one[option(name)] = choices.pop(name)
     for flag, value in for_one.items():
         if value is not None:
@@ -125,12 +133,8 @@ def _check_options(choices: Row, asked: Row, display: Display, pooled: bool) -> 
         raise InputError(
             f"{option(names[0])} cannot be combined with --pool", "leave one of them out"
         )
-    if at and (len(at) > 1 or not asked):
-        raise InputError(
-            "for several records, --at places the levels at one value",
-            "give optcomb levels one, or leave it out",
-        )
-    choices["at"] = at and at[0]
+    if choices["at"] and not asked:
+        raise InputError("for several records, --at places the levels", "give it to optcomb levels")
 
 
 def _covariate(name: str, file: str | None, by: str | None, records: Any, reading: Row) -> Any:
@@ -184,12 +188,10 @@ def _sample(grid: Any) -> list[Any]:
 
 def _rows(table: "pd.DataFrame", choices: Row, labels: dict[str, Row]) -> list[Row]:
     """Return the table as plain rows. Newer columns come last, so the rest keep their places."""
-    from optcomb.inference.prior import described
     from optcomb.records.declustering import as_text
 
-    prior = None if choices["prior"] is None else described(choices["prior"])
     first = ["record", *table.columns[: table.columns.get_loc("trend_p_value") + 1]]
-    start = dict.fromkeys(first) | {"family": choices["family"], "prior": prior}
+    start = dict.fromkeys(first) | {"family": choices["family"], "prior": _prior(choices)}
     rows = []
     for key, found in zip(table.index.tolist(), table.to_dict("records"), strict=True):
         row = (
@@ -200,6 +202,13 @@ def _rows(table: "pd.DataFrame", choices: Row, labels: dict[str, Row]) -> list[R
             parts = dict(zip(table.index.names, map(plain_label, key), strict=True))
         rows.append(row | {f"by_{k}" if k in row else k: label for k, label in parts.items()})
     return rows
+
+
+def _prior(choices: Row) -> Row | None:
+    """Return the prior as plain values."""
+    from optcomb.inference.prior import described
+
+    return None if choices["prior"] is None else described(choices["prior"])
 
 
 def _write_netcdf(table: "pd.DataFrame", path: Path, choices: list[str]) -> None:
@@ -241,7 +250,7 @@ def _print_region(region: "Region") -> None:
     """Print what the sites of a region say together."""
     click.echo(
         f"The mean xi of {region.sites['xi'].count():,} sites is {region.xi:.2f} "
-        f"({answer.interval_name(region.level, None)} {region.lower:.2f} to {region.upper:.2f}).\n"
+        f"({interval_name(region.level, None)} {region.lower:.2f} to {region.upper:.2f}).\n"
         f"The spread of xi between sites is {region.spread:.2f}, and their errors have a "
         f"correlation of {region.correlation:.2f}.\n"
         f"For another site of the region, give --prior {region.xi:.3f},{region.prior.std():.3f}\n"
@@ -264,8 +273,9 @@ def _formats(rows: list[Row]) -> dict[str, str]:
 
 
 def _level_columns(keys: list[str]) -> list[list[str]]:
-    """Return the four columns of each level or quantile: itself, lower, upper and predictive."""
-    return [keys[place - 3 : place + 1] for place, key in enumerate(keys) if "predictive_" in key]
+    """Return the columns of each answer: itself, its two limits, and any predictive value."""
+    uppers = [place for place, key in enumerate(keys) if re.search(r"upper_-?\d", key)]
+    return [keys[place - 2 : place + 1 + ("predictive" in keys[place + 1])] for place in uppers]
 
 
 def _print_rows(rows: list[Row], display: Display) -> None:
@@ -290,7 +300,7 @@ def _print_grid(grid: Any, table: "pd.DataFrame", display: Display) -> None:
     from optcomb.inference.many import EMPTY
 
     _, *places = (f"{size:,} {dim}" for dim, size in grid.sizes.items())
-    name = answer.with_units(str(grid.name), grid.attrs.get("units"))
+    name = with_units(str(grid.name), grid.attrs.get("units"))
     fitted, empty = table["xi"].count(), (table["error"] == EMPTY).sum()
     click.echo(printable(f"Read {name}: {' by '.join(places)}, at {len(grid):,} times."))
     click.echo(
@@ -312,39 +322,39 @@ def _print_grid(grid: Any, table: "pd.DataFrame", display: Display) -> None:
         click.echo("To keep each cell's results, give --out levels.nc.")
 
 
-def _choices(fitted: "pd.DataFrame", choices: Row, pooled: bool, display: Display) -> list[str]:
+def _choices(fitted: "pd.DataFrame", choices: Row, pooled: bool, chosen: Chosen) -> list[str]:
     """Return sentences that give the family, the thresholds, the run lengths and the prior."""
-    prior, lower = choices["prior"], choices["lower_tail"]
-    if choices["family"] == "gev":
+    from optcomb.records.declustering import as_text
+
+    prior, lower = _prior(choices), choices["lower_tail"]
+    if fitted["threshold"].isna().all():
         values = f"annual {'minima' if lower else 'maxima'}"
     else:
         which = "an automatic threshold" if choices["threshold"] == "auto" else "a threshold"
         ends = (plain_number(value, 6) for value in fitted["threshold"].agg(["min", "max"]))
         values = f"peaks {'below' if lower else 'over'} {which} of {_span(*ends)}"
-    family = choices["family"].upper() + display.mark("family")
+    family = choices["family"].upper() + chosen.mark("family")
     lines = [f"A {family} was fitted to each record's {values}."]
     if gaps := fitted["separation"].dropna().tolist():
-        span = _span(answer.run_length(min(gaps)), answer.run_length(max(gaps)))
-        lines.append(f"Declustering used a run length of {span}{display.mark('separation')}.")
+        span = _span(*(run_length(as_text(end(gaps))) for end in (min, max)))
+        lines.append(f"Declustering used a run length of {span}{chosen.mark('separation')}.")
     if kind := choices["trend"]:
         name = "year" if choices["covariate"] is None else choices["covariate"].name or "covariate"
         what = "the values" if kind == "shift" else "their logarithms"
-        at = _span(*(plain_number(value, 6) for value in fitted["at"].agg(["min", "max"])))
-        lines.append(
-            f"The slope of the {kind} trend is the change in {what} {answer.per_unit(name)}."
-        )
-        if choices.get("periods") or choices.get("probabilities"):
+        lines.append(f"The slope of the {kind} trend is the change in {what} {per_unit(name)}.")
+        if "periods" in choices and "at" in fitted:
+            at = _span(*(plain_number(value, 6) for value in fitted["at"].agg(["min", "max"])))
             lines.append(f"The levels are those at {name} {at}.")
     if "low_outliers" in fitted and (count := (fitted["low_outliers"] > 0).sum()):
         lines.append(
-            f"In {count:,} of the records, low outliers{display.mark('floor')} count only by rank."
+            f"In {count:,} of the records, low outliers{chosen.mark('floor')} count only by rank."
         )
     if prior is None:
         lines.append("Each xi is pooled with the others." if pooled else "No prior on xi is used.")
     else:
-        words = answer.prior_words(prior, display)
+        words = chosen.prior_words(prior)
         lines += [f"The prior on xi is {words}, so xi is no longer unbiased."]
-    interval = answer.interval_name(choices["level"], prior)
+    interval = interval_name(choices["level"], prior)
     return [*lines, f"Lower and upper are the ends of a {interval}."]
 
 

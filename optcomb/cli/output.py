@@ -12,8 +12,10 @@ from typing import Any
 
 import click
 
+from optcomb.report.tables import facts_text, table_text
+from optcomb.report.tables import printable as printable
 from optcomb.support.disk import as_path, check_output, write_text
-from optcomb.support.export import TABLE_SUFFIXES, Row, csv_text, json_text, latex_text
+from optcomb.support.export import TABLE_SUFFIXES, Row, csv_text, json_text, latex_text, latex_words
 from optcomb.support.export import cell as cell
 from optcomb.support.messages import InputError
 
@@ -44,25 +46,56 @@ class Outputs:
         rows: Iterable[Row],
         formats: Mapping[str, str] | None = None,
         block: str | None = None,
+        stated: Mapping[str, str] | None = None,
     ) -> None:
         """Write --out, if it was given: `document` as JSON, or `rows` as CSV or LaTeX.
 
         CSV has every column and every digit. LaTeX has the columns of `formats`, if it is given,
-        and a block of rows for each value of the column `block`.
+        and a block of rows for each value of the column `block`. What is `stated` of the method
+        goes into further columns of CSV, and into a line beneath the LaTeX.
         """
         if self.out is None:
             return
         if self.suffix == ".csv":
-            write_text(self.out, csv_text(rows))
+            write_text(self.out, csv_text(stating(row, stated) for row in rows))
         elif self.suffix == ".tex":
-            write_text(self.out, latex_text(rows, formats, block))
+            write_text(self.out, latex_text(rows, formats, block) + _latex_note(stated))
         else:
             write_text(self.out, json_text(document))
+
+    def save_tables(
+        self, document: Any, tables: Mapping[str, Sequence[Row]], stated: Mapping[str, str]
+    ) -> None:
+        """Write --out as `save` does, with a column of the tables' names, or a tabular for each."""
+        if self.out and self.suffix == ".tex":
+            parts = [
+                f"{latex_words(name.capitalize())}\n\n{latex_text(rows)}"
+                for name, rows in tables.items()
+            ]
+            return write_text(self.out, "\n\\medskip\n".join(parts) + _latex_note(stated))
+        blank = dict.fromkeys(key for rows in tables.values() for row in rows for key in row)
+        rows = (blank | dict(row) | {"table": name} for name in tables for row in tables[name])
+        return self.save(document, rows, stated=stated)
 
     def announce(self) -> None:
         """Print where the files were saved: on standard error, if standard output holds JSON."""
         for what, path in self.files.items():
             click.echo(f"Saved the {what} to {path.absolute()}", err=self.as_json)
+
+
+def stating(row: Row, stated: Mapping[str, str] | None) -> dict[str, Any]:
+    """Return a row, followed by whatever of the method it does not state already."""
+    return {**row, **{key: text for key, text in (stated or {}).items() if key not in row}}
+
+
+def _latex_note(stated: Mapping[str, str] | None) -> str:
+    """Return a paragraph that states the method, to follow a table."""
+    if not stated:
+        return ""
+    words = "Method: {method}. Prior on xi: {prior}. Computed by optcomb {version}.".format(
+        **stated
+    )
+    return f"\n{{\\footnotesize {latex_words(words)}}}\n"
 
 
 def check_outputs(
@@ -124,43 +157,18 @@ def print_json(document: Any) -> None:
     click.echo(json_text(document), nl=False)
 
 
-def print_table(rows: Sequence[Row], formats: Mapping[str, str]) -> None:
-    """Print the columns named in `formats`, each with its format specification."""
-    cells = [[cell(row[key], form) for key, form in formats.items()] for row in rows]
-    _print(cells, [(key, "right" if form else "left") for key, form in formats.items()])
+def print_table(rows: Sequence[Row], formats: Mapping[str, str], keys: int = 1) -> None:
+    """Print the columns named in `formats`. The first `keys` of them tell the rows apart."""
+    print_text(table_text(rows, formats, keys))
 
 
 def print_facts(facts: Mapping[str, str]) -> None:
     """Print labelled values, one to a line."""
-    _print([list(fact) for fact in facts.items()], [("", "left")] * 2)
+    print_text(facts_text(facts))
 
 
-def printable(text: str) -> str:
-    """Return a user's text without its control codes."""
-    return "".join(filter(str.isprintable, text))
-
-
-def _print(rows: list[list[str]], columns: list[tuple[str, Any]]) -> None:
-    """Print rows of text under `columns`, each of which is a heading and an alignment."""
-    from rich import box
-    from rich.console import Console
-    from rich.table import Table
-
-    headed = any(heading for heading, _ in columns)
-    table = Table(
-        box=box.SIMPLE_HEAD if headed else None, show_header=headed, show_edge=False, pad_edge=False
-    )
-    for heading, justify in columns:
-        table.add_column(_plain(heading), justify=justify, no_wrap=True)
-    for row in rows:
-        table.add_row(*map(_plain, row))
+def print_text(text: str) -> None:
+    """Print text, with a stand-in for any character that the terminal lacks."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
-    Console(width=10_000).print(table)  # wider than any table, so that no digit is ever cut off
-
-
-def _plain(text: str) -> Any:
-    """Return the text for Rich to print as it is, so that brackets are not read as markup."""
-    from rich.text import Text
-
-    return Text(printable(text))
+    click.echo(text)

@@ -125,7 +125,7 @@ def tail_index(
             rows = [row | blank if row["error"] else row for row in rows]
             formats = {"record": ""} | _RECORD_FORMATS
         document = rows[0] if result.labels is None else rows
-        outputs.save(document, rows, formats)
+        outputs.save(document, rows, formats, stated={"prior": "none"} | shared)
         if outputs.plot:
             from optcomb.plots.style import XI_LABEL, figure_file
             from optcomb.plots.tail_index import SIZE, draw_tail_index

@@ -3,26 +3,22 @@
 They play the part of a posterior sample, and every return level's interval is read from them. Each
 sample that was simulated for the confidence interval gives one draw. With its random numbers held
 fixed, that sample's estimate is a function of the true ξ. The draw's ξ* is the ξ at which that
-function equals the observed estimate, and `gpd` or `gev` then finds the other parameters to match
-the data. This is a generalised pivot; docs/methods/return-levels.md has the details.
+function equals the observed estimate, and the `TailModel` then finds the other parameters to
+match the data. This is a generalised pivot; docs/methods/return-levels.md has the details.
 
 The simulated samples come from an `interval.ErrorTable`, which holds their estimates at the *nodes*
 of a grid of ξ. Arrays here have a row for each record and a column for each draw.
 """
 
-from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from optcomb.inference.interval import LAST_NODE, ErrorTable, nodes_below, xi_at
-from optcomb.inference.numerics import HUGE, LARGEST_LOG, nonzero, spread_evenly
+from optcomb.inference.numerics import LARGEST_LOG, nonzero, spread_evenly
 from optcomb.support.checks import Array, Indices
 
-_LEAST_XI = 1e-8  # too little to matter, and enough for log(1 + ξz)/ξ to keep eight digits
 # dξ*/d(estimate) is usually near one. It is kept within this factor of one, so that no single
 # sample gets most of the weight.
 _STEEPEST = 20.0
@@ -34,66 +30,6 @@ _BEYOND_LIMIT = 25  # draws that are kept beyond each limit of an interval, at t
 _PER_RUN = 5  # draws that are kept from each run of neighbouring samples
 _WINDOWS = 10  # a ξ from a posterior or a pool is paired with a sample among the nearest tenth
 _COARSE_GRID, _DRAWS_PER_POINT = 12, 20  # these grids give `stretches` about three digits
-
-
-@dataclass(frozen=True)
-class ParameterDraws(ABC):
-    """Draws of the parameters of the distribution of one event: a peak, or an annual maximum.
-
-    A parameter that is the same in all of a record's draws has only one column.
-    """
-
-    location: Array
-    scale: Array
-    shape: Array
-    count: Array  # the expected number of events in the record
-    share: Array  # the chance that one observation is an event
-
-    def __getitem__(self, rows: Indices) -> Self:
-        if len(rows) == len(self.shape):
-            return self
-        parts = self.location, self.scale, self.shape, self.count, self.share
-        return type(self)(*(part[rows] for part in parts))
-
-    def picked(self, columns: Indices) -> Self:
-        """Return some of each record's draws, which may repeat."""
-        names = [name for name in self.__dataclass_fields__ if getattr(self, name).shape[1] > 1]
-        parts = {name: np.take_along_axis(getattr(self, name), columns, 1) for name in names}
-        return replace(self, **parts)
-
-    @abstractmethod
-    def levels(self, events: Array) -> Array:
-        """Return the level that one in so many events exceeds, under each draw."""
-
-    @abstractmethod
-    def survival(self, values: Array) -> Array:
-        """Return the chance that an event exceeds its record's value, under each draw."""
-
-    def from_variates(self, variates: Array) -> Array:
-        """Return location + σ (exp(ξy) − 1)/ξ at each reduced variate y."""
-        with np.errstate(over="ignore"):
-            levels = np.expm1(self._shape * variates)
-            levels *= self._reach
-        levels += self.location
-        return levels
-
-    def variates(self, values: Array) -> Array:
-        """Return the reduced variate y of each value, which is infinite outside the support."""
-        with np.errstate(all="ignore"):
-            stretch = (values - self.location) / self._reach
-            stretch += 1
-            np.log(stretch.clip(0, HUGE, out=stretch), out=stretch)
-        stretch /= self._shape
-        return stretch
-
-    @cached_property
-    def _shape(self) -> Array:
-        return nonzero(self.shape, _LEAST_XI)
-
-    @cached_property
-    def _reach(self) -> Array:
-        with np.errstate(over="ignore"):
-            return self.scale / self._shape
 
 
 def thinning_for(table: ErrorTable, n: int, level: float) -> int:

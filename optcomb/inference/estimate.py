@@ -2,23 +2,27 @@
 
 import warnings
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from optcomb.basis.family import family_named
 from optcomb.covariance.samples import Rng
-from optcomb.inference.fitting import Options, Sample, fit_batch, prepare
+from optcomb.inference.fitting import Options, fit_batch, prepare
 from optcomb.inference.historic import Historic
 from optcomb.inference.interval import DEFAULT_WEIGHTS
-from optcomb.inference.method import Method
+from optcomb.inference.method import MODELS, Method
 from optcomb.inference.result import Estimate
 from optcomb.records.declustering import AUTO, IF_READINGS, Separation, check_separation
-from optcomb.records.extremes import Selection, gpd_options
+from optcomb.records.extremes import Selection, peak_options
+from optcomb.records.maxima import has_years
 from optcomb.records.peaks import check_tail_options, common_separation
 from optcomb.records.record import Record
+from optcomb.report.words import Chosen
+from optcomb.support.checks import check_number
 from optcomb.support.messages import InputError
 from optcomb.support.progress import track
 
@@ -47,7 +51,7 @@ def fit(
     prior: Any = DEFAULT,
     trend: str | None = None,
     covariate: Any = None,
-    historic: Historic | None = None,
+    historic: Historic | Sequence[Historic] | None = None,
     floor: float | str | None = DEFAULT,
     lower_tail: bool = False,
     combination: Any = DEFAULT_WEIGHTS,
@@ -110,46 +114,72 @@ def fit(
     np.True_
     """
     given = {name: value for name, value in locals().items() if name != "data"}
-    record = Selection.checked("gpd", cap=cap, lower_tail=lower_tail, keep=keep).record(data)
-    return _fit_record(record, Options.checked(**_with_choices(given, _kind(record))))
+    return fit_record(*record_and_options(data, given))
 
 
-def with_choices(given: dict[str, Any], records: Iterable[Any]) -> dict[str, Any]:
-    """Return the arguments of `fit` as those of `estimate_many`, to suit most of these records."""
-    selection, kinds = Selection.checked("gpd", keep=given.get("keep", ())), Counter[str]()
+def record_and_options(
+    data: Any, given: dict[str, Any], per_value: str | None = None
+) -> tuple[Record, Options]:
+    """Return a record and the options that `fit` takes for it. `with_choices` has `per_value`."""
+    names = [name for name in ("cap", "lower_tail", "keep") if name in given]
+    record = Selection.checked(**{name: given[name] for name in names}).record(data)
+    arguments, chosen = _with_choices(given, _kind(record, given.get("years")), per_value)
+    return record, Options.checked(**arguments, chosen=chosen)
+
+
+def with_choices(
+    given: dict[str, Any], records: Iterable[Any], per_value: str | None = None
+) -> tuple[dict[str, Any], Chosen]:
+    """Return the arguments of `fit` as those of `estimate_many`, to suit most of these records.
+
+    `per_value` names any option that asks about one observation. Readings then count as events.
+    """
+    selection, kinds = Selection.checked(keep=given.get("keep", ())), Counter[str]()
     for data in records:
         with suppress(ValueError):  # the fit will give the reason
-            kinds[_kind(selection.record(data))] += 1
-    return _with_choices(given, max(sorted(kinds), key=kinds.__getitem__, default="events"))
+            kinds[_kind(selection.record(data), given.get("years"))] += 1
+    return _with_choices(
+        given, max(sorted(kinds), key=kinds.__getitem__, default="events"), per_value
+    )
 
 
-def _kind(record: Record) -> str:
+def _kind(record: Record, years: Any) -> str:
     """Return what a record's rows are: "yearly" values, "readings" or "events"."""
-    if record.column.attrs.get("annual_maxima") and record.yearly:
-        return "yearly"
-    if record.calendar and record.yearly and np.median(np.diff(record.calendar.months)) <= 18:
-        return "yearly"
-    return "readings" if record.may_cluster else "events"
+    if record.calendar is None or not record.yearly:
+        return "readings" if record.may_cluster else "events"
+    annual = record.calendar.stated_yearly or np.median(np.diff(record.calendar.months)) <= 18
+    agree = years is None or has_years(record, len(record.values), check_number(years, "years"))
+    return "yearly" if annual and agree else "events"
 
 
-def _with_choices(given: dict[str, Any], kind: str) -> dict[str, Any]:
-    """Return the arguments of `fit` as those of `estimate`, for a record of this kind."""
-    chosen = {"separation": DEFAULT, "prior": DEFAULT, "floor": DEFAULT} | given
-    threshold, top, family = (chosen.get(name) for name in ("threshold", "top", "family"))
-    stated = threshold is not None or top is not None or family is not None
-    if family is None:
-        family = "gev" if kind == "yearly" and _suits_the_gev(chosen) else "gpd"
-    annual = str(family).lower() == "gev"
-    if not annual and threshold is None and top is None:
-        threshold = AUTO
-    if _is_default(chosen["prior"]):
-        usual = kind == "readings" or annual
-        chosen["prior"] = "broad" if usual and not stated and not chosen.get("lower_tail") else None
-    if _is_default(chosen["floor"]):
-        weights = chosen.get("combination", DEFAULT_WEIGHTS)
-        usual = annual and isinstance(weights, str) and weights == DEFAULT_WEIGHTS
-        chosen["floor"] = AUTO if usual else None
-    return chosen | {"family": family, "threshold": threshold}
+def _with_choices(
+    given: dict[str, Any], kind: str, per_value: str | None
+) -> tuple[dict[str, Any], Chosen]:
+    """Return the arguments of `fit` as those of `estimate` for such a record, and our choices."""
+    found = {"separation": DEFAULT, "prior": DEFAULT, "floor": DEFAULT} | given
+    automatic = {name for name in ("prior", "floor") if _is_default(found[name])}
+    stated = [name for name in ("threshold", "top", "family") if found.get(name) is not None]
+    if "family" not in stated:
+        found["family"] = "gev" if kind == "yearly" and _suits_the_gev(found) else "gpd"
+        automatic.add("family")
+    annual = MODELS[family_named(found["family"]).name].annual
+    if not annual and not {"threshold", "top"} & {*stated}:
+        found["threshold"] = AUTO
+    if per_value and not annual:
+        stated.append(per_value)
+        found["separation"] = None if _is_default(found["separation"]) else found["separation"]
+    usual = "prior" in automatic and (kind != "events" or annual) and not found.get("lower_tail")
+    if "prior" in automatic:
+        found["prior"] = (
+            "broad" if usual and not stated and (annual or kind == "readings") else None
+        )
+    if "floor" in automatic:
+        weights = found.get("combination", DEFAULT_WEIGHTS)
+        found["floor"] = (
+            AUTO if annual and isinstance(weights, str) and weights == DEFAULT_WEIGHTS else None
+        )
+    chosen = Chosen(frozenset(automatic), stated[0] if usual and stated else None)
+    return found, chosen.with_automatic(separation=found["separation"], floor=found["floor"])
 
 
 def _is_default(value: Any) -> bool:
@@ -158,8 +188,8 @@ def _is_default(value: Any) -> bool:
 
 def _suits_the_gev(given: dict[str, Any]) -> bool:
     """Return whether none of the options, and not the weights either, belong to the GPD."""
-    threshold, top, years, cap = (given.get(name) for name in ("threshold", "top", "years", "cap"))
-    if gpd_options(threshold, top, check_separation(given["separation"]), years, cap):
+    threshold, top, cap = (given.get(name) for name in ("threshold", "top", "cap"))
+    if peak_options(threshold, top, check_separation(given["separation"]), cap):
         return False
     try:
         Method.checked("gev", given.get("combination", DEFAULT_WEIGHTS), 0.95, 0, None)
@@ -182,7 +212,7 @@ def estimate(
     prior: Any = None,
     trend: str | None = None,
     covariate: Any = None,
-    historic: Historic | None = None,
+    historic: Historic | Sequence[Historic] | None = None,
     floor: float | str | None = None,
     lower_tail: bool = False,
     combination: Any = DEFAULT_WEIGHTS,
@@ -207,8 +237,7 @@ def estimate(
         readings, and the top min(n/5, 3√n) of any other n values.
     family : {"gpd", "gev"}
         The GPD is fitted to peaks over a threshold. The GEV is fitted to annual maxima, or to
-        values that are maxima already; it takes no `threshold`, `top`, `separation`, `years` or
-        `cap`.
+        values that are maxima already; it takes no `threshold`, `top`, `separation` or `cap`.
     top : int, optional
         Use this many of the largest values, with the next as the threshold. With neither
         `threshold` nor `top`, the smallest value is the threshold.
@@ -216,7 +245,8 @@ def estimate(
         Decluster, and use only each event's peak. Events are more than this run length apart: a
         duration such as ``"5D"``, a number of rows, or ``"auto"``.
     years : float, optional
-        The record's length, for data with no dates or in place of theirs.
+        The record's length, for data with no dates or in place of theirs. For the GEV it must agree
+        with the maxima. If it counts only the years that list an event, the rest count as closed.
     cap : float, optional
         A limit on what was recorded, such as a policy's. Values at it are taken as censored.
     year_start : int
@@ -233,13 +263,14 @@ def estimate(
         `threshold` then applies to the record with its trend removed.
     covariate : Series, optional
         What the trend follows, such as global mean temperature, indexed by year or by date. It is
-        averaged within each year. By default the trend follows the year.
-    historic : Historic, optional
-        The floods that are known from before the record.
+        averaged over the same years as the maxima, and a year of which it covers under 80% is left
+        out, with a warning. By default the trend follows the year.
+    historic : Historic or list of Historic, optional
+        The floods that are known from before the record, in one period or in several.
     floor : float or "auto", optional
         For the GEV: annual maxima at or below this count only by their rank. ``"auto"`` finds the
         low outliers, and takes any zeros. Without a floor they only get a warning. With a trend,
-        it applies to the record with its trend removed, and the slope leaves out the zeros.
+        it applies to the maxima as observed, and the slope leaves out those that it takes.
     lower_tail : bool
         Use the smallest values, or those strictly below `threshold`.
     combination : str, path or Combination
@@ -277,10 +308,10 @@ def estimate(
     (9, True)
     """
     options = Options.checked(**{name: value for name, value in locals().items() if name != "data"})
-    return _fit_record(options.selection.record(data), options)
+    return fit_record(options.selection.record(data), options)
 
 
-def _fit_record(record: Record, options: Options) -> Estimate:
+def fit_record(record: Record, options: Options) -> Estimate:
     """Fit a batch of one, and give the warnings that the reader has not given already."""
     (result,) = fit_batch([prepare(record, options)], options)
     for message in result.warnings[len(record.column.reader_warnings) :]:
@@ -346,8 +377,11 @@ def stability(
         counts = _default_counts(record, separation, options.method.fewest)
     elif not (counts := [check_tail_options(None, count)[1] for count in np.ravel(top).tolist()]):
         raise InputError("top is empty", "give at least one number of exceedances")
-    prepared = sorted((prepare(record, having(top=k)) for k in counts), key=_is_shortened)
-    samples = {sample.extremes.tail.exceedances: sample for sample in prepared}
+    prepared = sorted(
+        (prepare(record, having(top=k)) for k in counts),
+        key=lambda each: each.sample.tail.shortened,
+    )
+    samples = {each.sample.events: each for each in prepared}
     rows = []
     for count in track(sorted(samples), len(samples), "Estimating"):
         (result,) = fit_batch([samples[count]], options)
@@ -364,16 +398,14 @@ def stability(
             stacklevel=2,
         )
     table = pd.DataFrame(rows).astype({"resolution": float, "p_value": float})
-    table.attrs.update(column=column.name, separation=separation, choice=None)
+    table.attrs.update(
+        column=column.name, separation=separation, choice=None, **options.method.stated()
+    )
     with suppress(ValueError):  # too few to choose from
-        tail = prepare(record, having(automatic=True)).extremes.tail
-        threshold = column.sign * tail.threshold + 0.0
+        tail = prepare(record, having(threshold=AUTO)).sample.tail
+        threshold = column.side.flip(tail.threshold) + 0.0
         table.attrs["choice"] = {"threshold": threshold, "exceedances": tail.exceedances}
     return table
-
-
-def _is_shortened(sample: Sample) -> bool:
-    return sample.extremes.tail.shortened
 
 
 def _default_counts(record: Record, separation: Separation | None, fewest: int) -> list[int | None]:

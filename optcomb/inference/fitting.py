@@ -4,45 +4,41 @@
 record. `fit_all` then estimates ξ as a weighted sum of log-spacings, applies any prior, finds the
 location and scale, tests the fit, and returns an `Estimate`. Samples of the same size share their
 weights and simulations, so they are fitted together as a batch.
-
-A lower tail is fitted by negating the values, so `sign` is −1 for it and otherwise 1. Adding 0.0
-after multiplying by the sign turns −0.0 into 0.0.
 """
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from optcomb.basis.combination import Combination
 from optcomb.inference import goodness, warning_signs
 from optcomb.inference.gpd import towards_cap
-from optcomb.inference.historic import Historic, check_historic, history_warnings
+from optcomb.inference.historic import (
+    Historic,
+    History,
+    as_history,
+    check_against_record,
+    check_historic,
+    history_warnings,
+)
 from optcomb.inference.interval import DEFAULT_WEIGHTS, same_share
-from optcomb.inference.low_outliers import (
-    check_floor,
-    count_low,
-    dry_years,
-    floor_for,
-    upper_weights,
-)
+from optcomb.inference.low_outliers import check_floor, count_low, floor_for, upper_weights
 from optcomb.inference.method import Method, estimates_of
-from optcomb.inference.parameters import (
-    FIGURES,
-    SOLUTIONS,
-    Source,
-    apply_prior,
-    historic_draws,
-    point_estimates,
-)
+from optcomb.inference.parts import Parts, historic_draws, point_estimates
 from optcomb.inference.result import Estimate
-from optcomb.inference.trend import Trend, TrendModel, check_trend, remove_trend, trend_tests
-from optcomb.records.extremes import Extremes, Selection, above_floor, select_extremes
-from optcomb.records.record import Record
+from optcomb.inference.shape import ShapeDistribution, with_prior
+from optcomb.inference.trend import Trend, check_trend, fit_trend
+from optcomb.inference.trend_test import trend_tests
+from optcomb.records.column import Side, start_of_year
+from optcomb.records.covariate import Covariate
+from optcomb.records.declustering import AUTO
+from optcomb.records.extremes import Selection, TailSample, by_rank
+from optcomb.records.record import Extremes, Record
 from optcomb.records.tail import Tail
-from optcomb.support.checks import Array, Indices
+from optcomb.report.words import NOTHING, Chosen
+from optcomb.support.checks import Array
 from optcomb.support.messages import InputError, option
 
 # Pairs of options that cannot be combined, each with the reason.
@@ -59,10 +55,11 @@ class Options:
 
     selection: Selection
     method: Method
-    trend: TrendModel | None = None
-    historic: Historic | None = None
-    # Annual maxima at or below the floor are low outliers, and count only by their rank.
-    floor: float | str | None = None
+    trend: str | None
+    covariate: Covariate
+    historic: Historic | History | None
+    floor: float | str | None  # annual maxima at or below it count only by their rank
+    chosen: Chosen
 
     @classmethod
     def checked(
@@ -77,17 +74,21 @@ class Options:
         covariate: Any = None,
         historic: Any = None,
         floor: Any = None,
+        chosen: Chosen = NOTHING,
         **selecting: Any,
     ) -> "Options":
-        """Check the arguments of `estimate`."""
+        """Check the arguments of `estimate`. `chosen` says which of them the user did not give."""
         method = Method.checked(family, combination, level, rng, jobs, prior)
-        selection = Selection.checked(method.family, **selecting)
+        selection = Selection.checked(method.model.annual, **selecting)
+        floor = check_floor(floor, selection, combination)
         options = cls(
             selection,
             method,
-            check_trend(trend, covariate, selection.year_start),
-            check_historic(historic, method.family == "gev"),
-            check_floor(floor, method.family, combination),
+            check_trend(trend, covariate),
+            Covariate.checked(covariate, selection.keep),
+            check_historic(historic, selection.annual),
+            floor,
+            chosen.with_automatic(separation=selection.separation, floor=floor),
         )
         options._check_together()
         return options
@@ -95,25 +96,25 @@ class Options:
     def _check_together(self) -> None:
         """Refuse the options that cannot be combined."""
         selection, prior = self.selection, self.method.prior
-        if prior and prior.name and selection.lower_tail:
-            raise InputError(
-                f"the prior {prior.name!r} describes upper tails only",
-                f"with {option('lower_tail', True)}, give a prior of your own, or none",
-            )
         given = {
             "trend": self.trend is not None,
             "historic": self.historic is not None,
             "cap": selection.cap is not None,
-            "lower_tail": selection.lower_tail,
+            "lower_tail": selection.side is Side.LOWER,
             "year_start": selection.year_start != 1,
             "min_coverage": selection.min_coverage is not None,
         }
+        if prior and prior.name and given["lower_tail"]:
+            raise InputError(
+                f"the prior {prior.name!r} describes upper tails only",
+                f"with {option('lower_tail', True)}, give a prior of your own, or none",
+            )
         for one, other, reason in _CLASHES:
             if given[one] and given[other]:
                 cause = f"{option(one)} cannot be combined with {option(other)}, as {reason}"
                 raise InputError(cause, "leave one of them out")
         for name in ("year_start", "min_coverage"):
-            if given[name] and self.method.family == "gpd" and not given["trend"]:
+            if given[name] and not (selection.annual or given["trend"]):
                 raise InputError(
                     f"{option(name)} is for each year's extreme, which the GPD does not take",
                     f"give {option('family', 'gev')}",
@@ -121,256 +122,219 @@ class Options:
 
 
 @dataclass(frozen=True)
-class Sample:
+class Prepared:
     """A record's extremes, ready to fit."""
 
     record: Record  # as observed
     extremes: Extremes  # with any trend removed
-    trend: Trend | None = None
-    floor: float | None = None
+    sample: TailSample
+    trend: Trend | None
+    floor: float | None  # the greatest of the low outliers, as observed
+    warnings: tuple[str, ...]  # about the covariate
 
 
-class _Checks(NamedTuple):
-    """The results of the diagnostic checks on one sample."""
-
-    scale: float  # the scale that is fitted without any prior or historic floods
-    p_value: float | None  # from the Anderson–Darling test of that same fit
-    suspects: int  # how many annual maxima look like low outliers, if no floor was given
-    trend: tuple[
-        float | None, tuple[str, ...]
-    ]  # the p-value of the test for a trend, and any warning
-
-
-def prepare(record: Record, options: Options) -> Sample:
-    """Remove any trend from a record, and select the peaks or annual maxima to fit.
+def prepare(record: Record, options: Options) -> Prepared:
+    """Find a record's low outliers, remove any trend, and select the peaks or maxima to fit.
 
     A sample that is too small or too large for the chosen weights is refused here, before any time
     is spent on simulation.
     """
-    selection, detrended, trend, floor = options.selection, record, None, None
+    selection, trend, notes = options.selection, None, tuple[str, ...]()
+    start = start_of_year(record.column.attrs, selection.year_start)
+    fewest = options.method.fewest if selection.threshold == AUTO else 0
     if options.trend:
-        (years, values), level = _annual_maxima(record, selection), options.method.level
-        # Years whose maximum is zero would pull a trend in location towards none, so they are left
-        # out of it. For a trend in scale they stay in, so that `remove_trend` can refuse them.
-        usable = ~dry_years(values, record.column.sign, options.floor) | (
-            options.trend.kind == "scale"
-        )
-        maxima = years[usable], values[usable]
-        detrended, trend = remove_trend(record, options.trend, maxima, selection.year_start, level)
-    extremes = select_extremes(
-        detrended, selection, options.method.fewest if selection.automatic else 0
+        if (years := record.years_of(start)) is None:
+            raise record.needs_dates(option("trend"), "leave it out")
+        record, notes = options.covariate.covered(record, years, start)
+    extremes = (
+        _maxima_for_trend(record, selection)
+        if options.trend
+        else selection.extremes(record, fewest)
     )
-    if trend:
+    floor = floor_for(extremes, options.floor)
+    if options.trend:
+        maxima = extremes.places[
+            record.values[extremes.places] > (-np.inf if floor is None else floor)
+        ]
+        how = options.trend, options.covariate, start, options.method.level, selection.resolution
+        trend, flip = fit_trend(record, maxima, *how), selection.side.flip
+        extremes = selection.extremes(
+            record.with_values(flip(trend.removed(flip(record.values)))), fewest
+        )
         trend = replace(trend, at_peaks=trend.at_peaks[extremes.places])
-    if options.floor is not None:
-        signed_floor = floor_for(extremes, record.values[extremes.places], options.floor)
-        if signed_floor is not None:
-            extremes = above_floor(extremes, signed_floor, selection.resolution)
-            floor = record.column.sign * signed_floor + 0.0
-        floor = floor if isinstance(options.floor, str) else options.floor
+    if floor is not None:
+        extremes = by_rank(extremes, record.values[extremes.places] <= floor, selection.resolution)
+    sample = selection.sample(extremes, record)
     if options.historic:
-        _check_history(options.historic, extremes, selection.family == "gev")
-    options.method.check(extremes.tail.n, extremes.tail.censored)
-    return Sample(record, extremes, trend, floor)
+        check_against_record(as_history(options.historic), sample, record, start)
+    options.method.check(sample.tail.n, sample.tail.censored)
+    return Prepared(record, extremes, sample, trend, floor, notes)
 
 
-def _annual_maxima(record: Record, selection: Selection) -> tuple[Indices, Array]:
-    """Return the years and their maxima, from which a trend is found."""
-    if (years := record.years_of(selection.year_start)) is None:
-        raise record.needs_dates(option("trend"), "leave it out")
+def _maxima_for_trend(record: Record, selection: Selection) -> Extremes:
+    """Return the annual maxima as observed, from which a trend is found for either family."""
     try:
-        places = select_extremes(record, replace(selection, family="gev")).places
+        return (
+            selection if selection.annual else replace(selection, annual=True, years=None)
+        ).extremes(record)
     except InputError as error:
         cause = f"a trend is found from each year's extreme, but {error.cause}"
         raise InputError(cause, f"leave out {option('trend')}") from None
-    return years[places], record.values[places]
-
-
-def _check_history(historic: Historic, extremes: Extremes, annual: bool) -> None:
-    """Refuse historic floods if the record's length is unknown, or their threshold is too low."""
-    if extremes.years is None:
-        raise extremes.record.needs_dates(option("historic"), f"give {option('years')}")
-    if not annual and historic.above < extremes.tail.points[-1]:
-        raise InputError(
-            f"the historic floods' threshold {historic.above:.10g} is below the record's, "
-            f"{extremes.tail.points[-1]:.10g}, where the GPD starts",
-            f"lower {option('threshold')}, or give only the floods above it",
-        )
 
 
 def fit_all(
-    samples: Sequence[Sample], options: Options
+    records: Sequence[Prepared], options: Options
 ) -> Iterator[tuple[int, Estimate | ValueError]]:
-    """Yield each sample's index with its fit, or with the error that prevented one.
+    """Yield each record's index with its fit, or with the error that prevented one.
 
-    The results come a batch at a time, and so not in the order of `samples`.
+    The results come a batch at a time, and so not in the order of `records`.
     """
     batches = defaultdict(list)
-    for place, tail in enumerate(sample.extremes.tail for sample in samples):
+    for place, tail in enumerate(each.sample.tail for each in records):
         batches[tail.n, tail.censored, tail.low].append(place)
     for places in batches.values():
         try:
-            yield from zip(places, fit_batch([samples[i] for i in places], options), strict=True)
+            yield from zip(places, fit_batch([records[i] for i in places], options), strict=True)
         except ValueError as error:  # such as when no weights can be made for this size
             yield from dict.fromkeys(places, error).items()
 
 
-def fit_batch(samples: Sequence[Sample], options: Options) -> list[Estimate]:
+def fit_batch(records: Sequence[Prepared], options: Options) -> list[Estimate]:
     """Fit samples that have the same size, and as many censored values and low outliers."""
-    method, tails = options.method, [sample.extremes.tail for sample in samples]
+    method, annual, tails = (
+        options.method,
+        options.selection.annual,
+        [r.sample.tail for r in records],
+    )
     n, censored, low = tails[0].n, tails[0].censored, tails[0].low
     weights = upper_weights(n, low) if low else method.weights(n, censored)
-    # These estimates of ξ use neither a prior nor historic floods.
-    raw_xi = estimates_of(tails, weights)
-    sources = [
-        _source(*pair, options, weights) for pair in zip(samples, raw_xi.tolist(), strict=True)
+    own = estimates_of(tails, weights)
+    centres = estimates_of([*map(towards_cap, tails)], weights) if censored else own
+    history = as_history(options.historic)  # which gives most draws little weight, so all are kept
+    pairs = zip(own.tolist(), centres.tolist(), strict=True)
+    shapes = [
+        ShapeDistribution(method, weights, *pair, censored + low, bool(history)) for pair in pairs
     ]
-    if censored:
-        for source in sources:
-            source.tail = towards_cap(source.tail)
-            source.centre = float(estimates_of([source.tail], weights)[0])
-    if method.prior:
-        for source, p_value in zip(sources, apply_prior(sources).tolist(), strict=True):
-            name = method.prior.name
-            source.prior_warnings = warning_signs.prior_warnings(name, source.estimate, p_value)
-    figures = point_estimates(sources)
+    fits = [
+        Parts(r.sample, shape, r.trend, history, options.chosen.about(r.record.column.attrs))
+        for r, shape in zip(records, with_prior(shapes), strict=True)
+    ]
+    figures = point_estimates(fits)
 
-    # The test of fit and the warnings about the data need the location and scale that the record
-    # gives by itself. These are the last two rows of `figures`, unless a prior or history was used.
-    uses_more = method.prior or options.historic
-    record_fit = SOLUTIONS[method.family].fit(tails, raw_xi) if uses_more else figures[-2:]
-    p_values = _test_fits(tails, np.array([raw_xi, *record_fit]), method, weights)
-    seek_outliers = method.family == "gev" and options.floor is None
-    suspects = count_low(tails).tolist() if seek_outliers else [0] * len(tails)
-    if options.trend:
-        trends: list[Any] = [(sample.trend and sample.trend.p_value, ()) for sample in samples]
+    # The checks need the location and scale that the record gives by itself.
+    if method.prior or history:
+        locations, scales = method.model.fit(tails, own)
     else:
-        records, places = [s.record for s in samples], [s.extremes.places for s in samples]
-        trends = trend_tests(records, places, timed=method.family == "gpd")
-    checks = map(_Checks, record_fit[1].tolist(), p_values, suspects, trends)
-    parts = samples, sources, figures.T.tolist(), checks
-    return [_estimate(options, *part) for part in zip(*parts, strict=True)]
-
-
-def _source(sample: Sample, estimate: float, options: Options, weights: Combination) -> Source:
-    """Return the `Source` that an `Estimate` keeps, to compute return levels from later."""
-    record, extremes, sign = sample.record, sample.extremes, sample.record.column.sign
-    return Source(
-        options.method,
-        weights,
-        extremes.tail,
-        estimate,
-        estimate,
-        sign,
-        extremes.size,
-        extremes.fixed_count,
-        extremes.years,
-        declustered=extremes.separation is not None,
-        never_negative=min(sign * record.extreme, sign * record.distinct.values[-1]) >= 0,
-        index=record.column.index,
-        rows=record.rows[extremes.places],
-        peaks=sign * record.values[extremes.places],
-        undated=record.undated,
-        level_warnings=extremes.level_warnings,
-        trend=sample.trend,
-        historic=options.historic,
-        every_draw=options.historic is not None,  # history gives most draws little weight
+        locations, scales = np.transpose([(row["location"], row["scale"]) for row in figures])
+    p_values = _test_fits(tails, np.array([own, locations, scales]), shapes[0])
+    suspects = (
+        count_low(tails).tolist() if annual and options.floor is None else [None] * len(tails)
     )
+    trends: list[Any] = [(r.trend and r.trend.p_value, ()) for r in records]
+    if not options.trend:
+        places = [r.extremes.places for r in records]
+        trends = trend_tests([r.record for r in records], places, timed=not annual)
+    found = []
+    for i, (r, parts, row) in enumerate(zip(records, fits, figures, strict=True)):
+        notes = (
+            _warnings(options, r, parts, row, scales[i], p_values[i], suspects[i]) + trends[i][1]
+        )
+        checks = {"p_value": p_values[i], "trend_p_value": trends[i][0], "warnings": notes}
+        found.append(_estimate(options, r, parts, row | checks))
+    return found
 
 
-def _test_fits(
-    tails: Sequence[Tail], fits: Array, method: Method, weights: Combination
-) -> list[float | None]:
+def _test_fits(tails: Sequence[Tail], fits: Array, shape: ShapeDistribution) -> list[float | None]:
     """Return each fit's Anderson–Darling p-value, or None if there are too few values.
 
     `fits` has a column for each tail, and rows for ξ, location and scale. Rounded values are first
     moved at random within their rounding intervals, and fitted again, because evenly spread ties
     would fit too well. That overwrites their columns of `fits`.
     """
-    first, solution, tails = tails[0], SOLUTIONS[method.family], list(tails)
-    if len(first.recorded) - first.low < goodness.FEWEST:
+    method, model, tails = shape.method, shape.method.model, list(tails)
+    if len(tails[0].recorded) - tails[0].low < goodness.FEWEST:
         return [None] * len(tails)
     if rounded := [place for place, tail in enumerate(tails) if tail.resolution]:
         for i in rounded:
-            tails[i] = solution.scattered(tails[i], fits[0, i], fits[2, i], method.seed)
+            tails[i] = model.scattered(tails[i], fits[0, i], fits[2, i], method.seed)
         scattered = [tails[i] for i in rounded]
-        refitted_xi = estimates_of(scattered, weights)
-        fits[:, rounded] = refitted_xi, *solution.fit(scattered, refitted_xi)
-    table, statistics = method.table(weights), solution.misfits(tails, *fits)
-    unknown = same_share(first.censored + first.low, first.n, table.weights.n)
-    simulation = solution.simulated_misfits
-    return goodness.p_values(statistics, fits[0], simulation, table, unknown).tolist()
+        refitted_xi = estimates_of(scattered, shape.weights)
+        fits[:, rounded] = refitted_xi, *model.fit(scattered, refitted_xi)
+    table, statistics = shape.table, model.misfits(tails, *fits)
+    unknown = same_share(shape.unknown, shape.weights.n, table.weights.n)
+    return goodness.p_values(statistics, fits[0], model.simulated_misfits, table, unknown).tolist()
+
+
+def _warnings(
+    options: Options,
+    prepared: Prepared,
+    parts: Parts,
+    figures: dict[str, float],
+    scale: float,
+    p_value: float | None,
+    suspects: int | None,
+) -> tuple[str, ...]:
+    """Return the warnings about a fit, starting with those from reading its file."""
+    record, extremes, shape = prepared.record, prepared.extremes, parts.shape
+    found = [*record.column.reader_warnings, *record.column.warnings, *prepared.warnings]
+    found += extremes.warnings
+    stated_resolution = None if parts.trend else options.selection.resolution
+    found += warning_signs.data_warnings(extremes, scale, stated_resolution)
+    if options.selection.annual:
+        found += warning_signs.maxima_warnings(extremes, p_value, suspects)
+    else:
+        found += warning_signs.peaks_warnings(extremes, scale, p_value)
+    if not (shape.weights.unbiased or extremes.tail.low):
+        found.append(warning_signs.bias_warning(shape.weights.name))
+    found += [*warning_signs.interval_warnings(figures), *shape.warnings]
+    if parts.history:
+        found += history_warnings(historic_draws(parts)[1])
+    return (*found, *record.warnings)
 
 
 def _estimate(
-    options: Options, sample: Sample, source: Source, figures: list[float], checks: _Checks
+    options: Options, prepared: Prepared, parts: Parts, found: dict[str, Any]
 ) -> Estimate:
-    """Assemble an `Estimate` from the fitted parameters, the checks and the record's details."""
-    selection, method, record = options.selection, options.method, sample.record
-    extremes, sign, annual = sample.extremes, source.sign, method.family == "gev"
+    """Return the `Estimate` that shows a fit's parts, its figures and the record's details."""
+    selection, method, record = options.selection, options.method, prepared.record
+    extremes, flip = prepared.extremes, selection.side.flip
     tail, column, calendar = extremes.tail, record.column, record.calendar
     values = np.concatenate([[record.distinct.values[0]] * tail.censored, tail.recorded])
-    ends = sign * record.extreme + 0.0, sign * float(record.distinct.values[-1]) + 0.0
-    threshold = None if annual else sign * tail.threshold + 0.0
-    named: dict[str, Any] = dict(zip(FIGURES, figures, strict=True))
+    threshold = None if selection.annual else flip(tail.threshold) + 0.0
+    smallest, largest = record.ends
     return Estimate(
-        **named,
+        **found,
         level=method.level,
         threshold=threshold,
         exceedances=len(values),
         missing=column.missing,
         ties=tail.ties,
         resolution=tail.resolution,
-        lower_tail=sign < 0,
+        lower_tail=selection.side is Side.LOWER,
         column=column.name,
-        combination=source.weights,
+        combination=parts.shape.weights,
         seed=method.seed,
-        warnings=_warnings(options, sample, source, figures, checks),
-        values=sign * values,
+        values=flip(values),
         years=extremes.years,
         years_from=extremes.years_from,
         rate=extremes.years and len(values) / extremes.years,
         separation=extremes.separation,
-        p_value=checks.p_value,
-        automatic_threshold=selection.automatic,
+        automatic_threshold=selection.threshold == AUTO,
         observations=len(record.values),
-        smallest=min(ends),
-        largest=max(ends),
+        smallest=smallest,
+        largest=largest,
         lines=column.lines,
         first_date=calendar and calendar.first,
         last_date=calendar and calendar.last,
-        cap=selection.cap,
+        cap=flip(selection.cap),
         censored=tail.censored,
         family=method.family,
         prior=method.prior and method.prior.given,
-        trend_p_value=checks.trend[0],
         thresholds=() if threshold is None else (threshold,),
         rows=extremes.rows,
-        trend=sample.trend,
+        trend=parts.trend,
         historic=options.historic,
         low_outliers=tail.low,
-        floor=sample.floor,
-        _source=source,
+        floor=flip(prepared.floor if options.floor == AUTO else options.floor),
+        _parts=parts,
     )
-
-
-def _warnings(
-    options: Options, sample: Sample, source: Source, figures: list[float], checks: _Checks
-) -> tuple[str, ...]:
-    """Return all the warnings about a fit, starting with those from reading its file."""
-    record, extremes, tail = sample.record, sample.extremes, sample.extremes.tail
-    found = [*record.column.reader_warnings, *record.column.warnings, *extremes.warnings]
-    stated_resolution = None if sample.trend else options.selection.resolution
-    found += warning_signs.data_warnings(extremes, checks.scale, stated_resolution)
-    if options.method.family == "gpd":
-        found += warning_signs.peaks_warnings(extremes, checks.scale, checks.p_value)
-    else:
-        found += warning_signs.maxima_warnings(extremes, checks.p_value)
-        if options.floor is None:
-            found += warning_signs.low_outlier_warnings(tail, source.sign, checks.suspects)
-    if not (source.weights.unbiased or tail.low):
-        found.append(warning_signs.bias_warning(source.weights.name))
-    found += [*warning_signs.interval_warnings(*figures[1:3]), *source.prior_warnings]
-    if source.historic:
-        found += history_warnings(historic_draws(source)[1])
-    return (*found, *record.warnings, *checks.trend[1])

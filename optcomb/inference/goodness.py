@@ -1,6 +1,6 @@
 """The Anderson–Darling test of the fit, with its null distribution simulated for our estimator.
 
-`gpd` and `gev` each supply the statistic. This module has what they share.
+Each `TailModel` supplies the statistic. This module has what they share.
 
 A *hazard* here is the cumulative hazard −log(1 − F) of a value under the fit. A *cell* is the
 interval that rounds to one recorded value, and a *node* is a point of the grid of ξ in `interval`.

@@ -5,17 +5,23 @@ That is independent of the gauged record, so its likelihood only weights the rec
 
     GEV:  F(x₀)^(h − m) Π f(x_j)          GPD:  exp(−h λ S(x₀)) Π λ f(x_j)
 
-The draws are then resampled by those weights, so that they are equally plausible again.
+Separate periods multiply their weights. The draws are then resampled by those weights, so that
+they are equally plausible again.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 
-from optcomb.inference.draws import ParameterDraws
-from optcomb.support.checks import Array, check_number, finite_array
-from optcomb.support.messages import InputError, either
+from optcomb.inference.model import TailModel
+from optcomb.records.extremes import TailSample
+from optcomb.records.maxima import years_in_words
+from optcomb.records.record import Record
+from optcomb.support.checks import Array, check_count, check_number, finite_array
+from optcomb.support.gap_codes import is_code, skip_gap_codes
+from optcomb.support.messages import InputError, either, option
 
 _FEW_DRAWS = 200  # of 8,000. When history and gauge agree, 99 records in 100 have more than 300
 
@@ -24,13 +30,16 @@ _FEW_DRAWS = 200  # of 8,000. When history and gauge agree, 99 records in 100 ha
 class Historic:
     """The floods that are known from before a record began, to give to `fit` or `estimate`.
 
+    Give a list of them for several periods, each with its own perception threshold.
+
     Parameters
     ----------
     values : sequence of float
         Every flood that exceeded `above` in those years; for the GEV, one for each year at most.
         It may be empty, since to know that none did is information too.
-    years : float
-        The length of the historic period. It must not overlap the record.
+    years : float or (int, int)
+        The length of the historic period, or its first and last year. It must overlap neither the
+        record nor another period, which can be checked only if those years are given.
     above : float, optional
         The perception threshold: any flood beyond it would have been noted. By default it is the
         smallest of the values.
@@ -41,6 +50,8 @@ class Historic:
         The floods, the largest first.
     years, above : float
         As given or taken.
+    span : (int, int) or None
+        The first and the last year, if they were given.
 
     References
     ----------
@@ -57,9 +68,19 @@ class Historic:
     values: tuple[float, ...]
     years: float
     above: float
+    span: tuple[int, int] | None = field(default=None, repr=False)
 
     def __init__(self, values: Any = (), years: Any = None, above: Any = None) -> None:
-        floods = sorted(finite_array(values, "the historic values").ravel().tolist(), reverse=True)
+        array, span = finite_array(values, "the historic values"), None
+        if array.ndim > 1 and array.shape[-1] > 1:
+            raise InputError(
+                f"the historic values must be a flat list, not of shape {array.shape}",
+                "if they are (year, flood) pairs, give the floods alone",
+            )
+        if np.shape(years) == (2,):
+            first, last = (check_count(year, "a historic year", -(10**6), 10**6) for year in years)
+            span, years = (first, last), last - first + 1
+        floods = sorted(array.ravel().tolist(), reverse=True)
         flag_years = either("years=", "--historic-years")
         flag_above = either("above=", "--historic-above")
         if years is None or not 0 < check_number(years, "the historic years") <= 1e15:
@@ -77,29 +98,80 @@ class Historic:
                 f"the historic value {floods[-1]:.10g} is below its threshold {above:.10g}",
                 f"leave it out, or lower {flag_above}",
             )
-        vars(self).update(values=tuple(floods), years=float(years), above=above)
+        vars(self).update(values=tuple(floods), years=float(years), above=above, span=span)
 
 
-def check_historic(historic: Any, annual: bool) -> Historic | None:
-    """Check that this is None, or a `Historic` that suits the family."""
-    if historic is not None and not isinstance(historic, Historic):
+History = tuple[Historic, ...]
+
+
+def as_history(historic: Any) -> History:
+    """Return the periods of None, a `Historic`, or a list of them."""
+    return (
+        ()
+        if historic is None
+        else tuple(historic if isinstance(historic, list | tuple) else [historic])
+    )
+
+
+def check_historic(historic: Any, annual: bool) -> Historic | History | None:
+    """Check None, a `Historic` or a list of them, and return the list as a tuple."""
+    periods = as_history(historic)
+    if not all(isinstance(period, Historic) for period in periods):
         raise InputError(
             f"historic must be a Historic, not {type(historic).__name__}",
-            "write optcomb.Historic([7000, 6100], years=150, above=5000)",
+            "write optcomb.Historic([7000, 6100], years=150, above=5000), or a list of those",
         )
-    if historic and annual and len(historic.values) > historic.years:
-        raise InputError(
-            f"{len(historic.values)} historic maxima cannot come from {historic.years:g} years",
-            "give each year's largest flood only",
-        )
-    return historic
+    if historic is not None and not periods:
+        raise InputError("the list of historic periods is empty", "give one, or leave it out")
+    for period in periods:
+        if annual and len(period.values) > period.years:
+            raise InputError(
+                f"{len(period.values)} historic maxima cannot come from {period.years:g} years",
+                "give each year's largest flood only",
+            )
+    for one, other in combinations(periods, 2):
+        if one.span and other.span:
+            first, last = max(one.span[0], other.span[0]), min(one.span[1], other.span[1])
+            if first <= last:
+                cause = f"two historic periods overlap, in {years_in_words(range(first, last + 1))}"
+                raise InputError(cause, "give each year to one of them")
+        elif one.values and one.values == other.values:
+            cause = "two historic periods have the same floods, so they overlap"
+            raise InputError(cause, "give each year, and its flood, to one of them")
+    return periods if isinstance(historic, list | tuple) else historic
 
 
-def with_history(
-    draws: ParameterDraws, historic: Historic, years: float, annual: bool
-) -> tuple[ParameterDraws, float]:
+def check_against_record(history: History, sample: TailSample, record: Record, start: int) -> None:
+    """Refuse history that the record's length, years or threshold rule out, or a gap code in it."""
+    if sample.years is None:
+        raise record.needs_dates(option("historic"), f"give {option('years')}")
+    years, least, keep = record.years_of(start), sample.tail.points[-1], record.column.keep
+    for period in history:
+        if codes := [value for value in period.values if is_code(value, keep)]:
+            kept = skip_gap_codes(np.append(sample.peaks, period.values), keep)[0]
+            if skipped := np.setdiff1d(codes, kept).tolist():
+                raise InputError(
+                    f"the historic value {skipped[0]:.10g} is a code for a gap, far from the data",
+                    f"leave it out, or if it is real give {option('keep', skipped[0])}",
+                )
+        if not sample.annual and period.above < least:
+            raise InputError(
+                f"the historic floods' threshold {period.above:.10g} is below the record's, "
+                f"{least:.10g}, where the GPD starts",
+                f"lower {option('threshold')}, or give only the floods above it",
+            )
+        if (
+            period.span
+            and years is not None
+            and len(both := years[(years >= period.span[0]) & (years <= period.span[1])])
+        ):
+            cause = f"a historic period overlaps the record, in {years_in_words(both)}"
+            raise InputError(cause, "give it only years that the record lacks")
+
+
+def with_history(draws: TailModel, history: History) -> tuple[TailModel, float]:
     """Return one record's draws given its history, in order of ξ, and how many were effective."""
-    logs = _log_likelihoods(draws, historic, years, annual)[0]
+    logs = np.sum([_log_likelihoods(draws, period)[0] for period in history], axis=0)
     if not np.isfinite(logs.max()):
         raise InputError(
             "the historic floods are impossible under every fit to the record",
@@ -123,19 +195,18 @@ def history_warnings(effective: float) -> tuple[str, ...]:
     )
 
 
-def _log_likelihoods(
-    draws: ParameterDraws, historic: Historic, years: float, annual: bool
-) -> Array:
+def _log_likelihoods(draws: TailModel, historic: Historic) -> Array:
     """Return the log of the history's likelihood under each draw.
 
     With y the reduced variate, both families have λ exp(−y) exceedances a year in their Poisson
     form, with the density λ exp(−(1 + ξ) y)/σ. The GEV has λ = 1, and sees each year's largest.
     """
-    rate, periods = draws.count / years, historic.years - annual * len(historic.values)
+    rate, annual = draws.rate, draws.annual
+    periods = historic.years - annual * len(historic.values)
     with np.errstate(all="ignore"):
-        logs = -periods * rate * np.exp(-draws.variates(np.array([[historic.above]])).clip(-50))
+        logs = -periods * rate * np.exp(-draws.variates(historic.above).clip(-50))
         for value in historic.values:
-            y = draws.variates(np.array([[value]]))
+            y = draws.variates(value)
             density = np.log(rate / draws.scale) - (1 + draws.shape) * y - annual * np.exp(-y)
             logs += np.where(np.isfinite(density), density, -np.inf)
     return logs

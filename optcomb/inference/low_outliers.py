@@ -6,7 +6,9 @@ only by their rank: the weights ignore them, and the location and scale are matc
 They are found in the manner of Bulletin 17C's multiple Grubbs–Beck test, by judging each of the
 lower half against a fit to the values above it. With E = −log F, the step in E from the c-th
 lowest value to the next is exponential with mean 1/c, and a GEV's gap is about σ E^(−1−ξ) times
-that step. So a regression on the logs of the higher gaps predicts the gap under each value.
+that step. So a regression on the logs of the higher gaps predicts the gaps among the lower values.
+They are outliers if the gap above them is far too wide, or if they are crowded far too closely, as
+the dry years of a desert river are beside its floods.
 """
 
 from collections.abc import Sequence
@@ -14,6 +16,7 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from scipy.special import fdtr
 
 from optcomb.basis.bands import Bands
 from optcomb.basis.combination import BiasedCombination, Combination
@@ -22,8 +25,10 @@ from optcomb.basis.gev import gumbels
 from optcomb.covariance.samples import Purpose, Stream
 from optcomb.inference.interval import DEFAULT_WEIGHTS
 from optcomb.inference.numerics import hazard
+from optcomb.records.column import Side
 from optcomb.records.declustering import AUTO
-from optcomb.records.extremes import Extremes
+from optcomb.records.extremes import Selection, check_above
+from optcomb.records.record import Extremes
 from optcomb.records.tail import Tail
 from optcomb.support.checks import Array, Indices, check_number
 from optcomb.support.messages import InputError, option
@@ -31,6 +36,7 @@ from optcomb.support.threads import one_blas_thread
 
 _FEWEST_ABOVE = 8  # values, against which a lower one is judged
 _SIZE = 0.01  # of the test of the lowest value. That of the c-th lowest is this over c^1.5
+_CROWDED = 1e-6  # a p-value so small that it adds next to no false alarms
 _RUN = 4  # gaps that are averaged before their log is taken, so that a near tie does no harm
 _LOG_MEAN, _LOG_VARIANCE = -0.13, 1.14  # of that log, and its variance for each gap that it holds
 _USUAL_XI = 0.5  # a standard deviation about zero, which steadies the regression of a short record
@@ -39,14 +45,15 @@ _BIAS_PENALTY = 100.0
 
 
 def count_low(tails: Sequence[Tail]) -> Indices:
-    """Return how many of each sample's lowest maxima lie beneath an improbably wide gap."""
+    """Return how many of each sample's lowest maxima lie beneath too wide a gap, or are crowded."""
     n = len(tails[0].points)
     if (most := min(n // 2, n - _FEWEST_ABOVE)) < 1:
         return np.zeros(len(tails), np.intp)
     ranks = np.arange(1, most + 1)
     starts, middles, logs, (count, mean_log, squares) = _regression(n, most)
     gaps = -np.diff([tail.points for tail in tails])[:, ::-1]
-    y = np.log(_run_means(gaps * np.arange(1, n) * middles)) - _LOG_MEAN  # log σ − ξ log E
+    scaled = gaps * np.arange(1, n) * middles
+    y = np.log(_run_means(scaled)) - _LOG_MEAN  # log σ − ξ log E
     mean_y = _sums_above(y, most) / count
     xi = (count * mean_log * mean_y - _sums_above(y * logs, most)) / squares
     distances = np.log(starts) - mean_log
@@ -57,7 +64,15 @@ def count_low(tails: Sequence[Tail]) -> Indices:
         steps = starts * np.expm1(-hazard(-gaps[:, :most] / scale, careful))
     variance = _LOG_VARIANCE * (1 / count + distances**2 / squares)  # of the log of that scale
     p_values = (1 + ranks * steps * variance) ** (-1 / variance)
-    return np.max(ranks * (p_values < _SIZE / ranks**1.5), axis=1)
+    # The mean of the lowest c scaled gaps, over its prediction, has about an F distribution. A
+    # heavy tail crowds them too, so here a positive ξ is not pulled towards zero.
+    own_squares = squares - _LOG_VARIANCE / _USUAL_XI**2
+    xi = np.maximum(xi, xi * squares / own_squares)
+    distances = np.cumsum(np.log(middles[:most])) / ranks - mean_log
+    ratios = np.cumsum(scaled[:, :most], axis=1) / ranks / np.exp(mean_y - xi * distances)
+    variance = _LOG_VARIANCE * (1 / count + distances**2 / own_squares)
+    crowded = (ranks >= _RUN) & (fdtr(2 * ranks, 2 / variance, ratios) < _CROWDED)
+    return np.max(ranks * (crowded | (p_values < _SIZE / ranks**1.5)), axis=1)
 
 
 @lru_cache(maxsize=256)
@@ -83,14 +98,14 @@ def _sums_above(values: Array, most: int) -> Array:
     return np.cumsum(values[..., ::-1], axis=-1)[..., ::-1][..., 1 : most + 1]
 
 
-def check_floor(floor: Any, family: str, combination: Any) -> float | str | None:
-    """Return None, "auto" or a number, if the family and the weights allow a floor."""
+def check_floor(floor: Any, selection: Selection, combination: Any) -> float | str | None:
+    """Return None, "auto" or a flipped number, if the family and the weights allow a floor."""
     word = floor.strip().lower() if isinstance(floor, str) else None
     if floor is None or word == "none":
         return None
     if word not in (None, AUTO):
         raise ValueError(f"the floor must be one number, 'auto' or None, not {floor!r}")
-    if family != "gev":
+    if not selection.annual:
         raise InputError(
             f"{option('floor')} is for annual maxima, as a threshold already leaves out low values",
             f"leave it out, or give {option('family', 'gev')}",
@@ -101,29 +116,24 @@ def check_floor(floor: Any, family: str, combination: Any) -> float | str | None
             "weights of its own",
             "leave one of them out",
         )
-    return word or check_number(floor, "the floor")
+    return word or selection.side.flip(check_number(floor, "the floor"))
 
 
-def floor_for(extremes: Extremes, observed: Array, floor: float | str) -> float | None:
-    """Return the value at or below which the maxima count only by rank, or None if none does.
-
-    `observed` has the maxima in order of time, before any trend was removed. A floor applies to
-    what is left after that, as a threshold does, but a dry year counts wherever it has moved to.
-    """
-    tail, sign = extremes.tail, extremes.record.column.sign
+def floor_for(maxima: Extremes, floor: float | str | None) -> float | None:
+    """Return the greatest of the observed maxima that count only by rank, or None if none does."""
+    tail = maxima.tail
     if floor == AUTO:
-        (count,) = count_low([tail])
-        floors = tail.recorded[len(tail.recorded) - count :].tolist()
-    else:
-        floors = [sign * float(floor)] if tail.recorded[-1] <= sign * float(floor) else []
-    floors += extremes.record.values[extremes.places][dry_years(observed, sign, floor)].tolist()
-    return max(floors, default=None)
+        count = with_zeros(tail, maxima.distinct.side, int(count_low([tail])[0]))
+        floor = float(tail.recorded[-count]) if count else None
+    if not isinstance(floor, float) or floor < tail.recorded[-1]:
+        return None
+    return check_above(maxima, floor)
 
 
-def dry_years(maxima: Array, sign: int, floor: float | str | None) -> Any:
-    """Return which maxima are zeros that this floor takes. None are if any is below zero."""
-    taken = floor == AUTO or (isinstance(floor, float) and floor >= 0)
-    return (maxima == 0) & (taken and sign > 0 and maxima.min() == 0)
+def with_zeros(tail: Tail, side: Side, count: int) -> int:
+    """Return a count of low outliers, raised to hold any zeros if no value is below them."""
+    dry = side is Side.UPPER and tail.recorded[-1] == 0
+    return max(count, int(np.count_nonzero(tail.recorded == 0))) if dry else count
 
 
 @lru_cache(maxsize=128)

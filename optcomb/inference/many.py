@@ -2,16 +2,15 @@
 
 The records are read and fitted a batch at a time, here or on workers, and only the table is kept.
 So memory does not grow with a grid beyond its table. `pool` uses the same pieces.
-
-A grid's table is a `GridTable`, which goes back to xarray with its coordinates and CF labels.
 """
 
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any, ClassVar
+from itertools import product
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,17 +18,18 @@ import pandas as pd
 from optcomb.covariance.samples import Rng
 from optcomb.inference.fitting import Options, fit_all, prepare
 from optcomb.inference.interval import DEFAULT_WEIGHTS
-from optcomb.inference.levels import COLUMNS, Question, answers, no_trend, questions, table_warnings
-from optcomb.inference.result import Estimate, source_of
+from optcomb.inference.quantities import LEVEL, PERIOD, QUANTILE, parts_of
+from optcomb.inference.questions import Question, flat, no_trend
+from optcomb.inference.result import Estimate
+from optcomb.inference.tables import answers, table_warnings
 from optcomb.records.collection import Batch, Collection, is_empty, split
 from optcomb.records.column import Cell
-from optcomb.records.declustering import as_text
 from optcomb.records.record import Record
-from optcomb.support.checks import check_number
+from optcomb.report.grid import GridTable as GridTable  # a pickle of version 1.3 looks here
+from optcomb.report.grid import grid_table
 from optcomb.support.messages import InputError, on_command_line, option, speaking
 from optcomb.support.progress import showing_progress, tracking
 from optcomb.support.workers import run_lazily
-from optcomb.version import __version__
 
 Row = dict[str, Any]
 __path__: list[str] = []  # so that a pickle of version 1.2 can look here for its `many.pool`
@@ -41,44 +41,9 @@ _OPTIONAL = ("resolution", "years", "rate", "p_value")
 _TEXTS = ("separation", "warnings", "error")
 _FIELDS = (*_NUMBERS, *_COUNTS, *_OPTIONAL, "separation", "trend_p_value", "low_outliers")
 _TREND = ("slope", "slope_lower", "slope_upper", "at")
+_ASKED = {"periods": LEVEL, "probabilities": QUANTILE, "values": PERIOD}  # by the argument's name
 _TASKS = 16  # at the least, whatever `jobs` is
 _BATCH_RECORDS, _BATCH_VALUES = 500, 2_000_000  # a batch holds several copies of its values
-_IN_DATA_UNITS = {
-    "scale": "scale parameter",
-    "location": "location parameter",
-    "threshold": "threshold",
-    "resolution": "rounding step",
-}
-_PLAIN = {
-    "xi": "shape parameter xi",
-    "lower": "lower limit of xi",
-    "upper": "upper limit of xi",
-    "own_xi": "shape parameter xi of the cell alone",
-    "own_lower": "lower limit of xi of the cell alone",
-    "own_upper": "upper limit of xi of the cell alone",
-    "xi_without_prior": "shape parameter xi without the prior",
-    "level": "confidence level",
-    "se": "standard error of xi",
-    "exceedances": "number of values fitted",
-    "observations": "number of values in the record",
-    "missing": "number of missing values",
-    "ties": "number of tied values",
-    "censored": "number of capped values",
-    "low_outliers": "number of low outliers",
-    "p_value": "p-value of the Anderson-Darling test of fit",
-    "trend_p_value": "p-value of the test for a trend",
-}
-_OTHERS = {
-    "years": {"long_name": "length of the record", "units": "year"},
-    "rate": {"long_name": "events a year", "units": "year-1"},
-    "separation": {"long_name": "run length of the declustering"},
-    "warnings": {"long_name": "reasons not to trust the fit"},
-    "error": {"long_name": "reason that a figure is missing"},
-    "slope": {"long_name": "slope of the trend, for each unit of the covariate"},
-    "slope_lower": {"long_name": "lower limit of the slope"},
-    "slope_upper": {"long_name": "upper limit of the slope"},
-    "at": {"long_name": "value of the covariate at which the levels hold"},
-}
 
 
 def estimate_many(
@@ -92,12 +57,13 @@ def estimate_many(
     cap: float | None = None,
     periods: Any = None,
     probabilities: Any = None,
+    values: Any = None,
     year_start: int = 1,
     min_coverage: float | None = None,
     prior: Any = None,
     trend: str | None = None,
     covariate: Any = None,
-    at: float | None = None,
+    at: Any = None,
     floor: float | str | None = None,
     lower_tail: bool = False,
     combination: Any = DEFAULT_WEIGHTS,
@@ -123,8 +89,13 @@ def estimate_many(
         Add the columns of `Estimate.return_levels` or `Estimate.quantiles`, with each number after
         the name, as in ``return_level_100`` and ``upper_100``. For a number that is in both, the
         period's columns all start with ``return_level``.
-    at : float, optional
-        With a trend, the value of the covariate for those levels; by default each record's last.
+    values : sequence of float, optional
+        Add the return period of each, as ``period_150``, ``period_lower_150`` and
+        ``period_upper_150``.
+    at : float or sequence of float, optional
+        With a trend, the value of the covariate for those columns; by default each record's last.
+        Several values each give their own columns, such as ``return_level_100_at_2050``, in place
+        of the column ``at``.
     trend, covariate, floor, lower_tail, combination, level, resolution, keep, rng, jobs
         As for `estimate`.
     dim : str, optional
@@ -139,7 +110,8 @@ def estimate_many(
         ``slope_lower``, ``slope_upper`` and ``at``, a floor ``low_outliers``, and a prior
         ``xi_without_prior``. For a DataArray, ``.to_xarray()`` gives the grid back with its
         coordinates and CF labels, ready for ``to_netcdf``. A column that is named like one of its
-        dimensions, such as ``level``, starts with ``fit_``.
+        dimensions, such as ``level``, starts with ``fit_``. Its ``attrs`` state the method, the
+        prior and the release.
 
     Examples
     --------
@@ -164,50 +136,58 @@ class Job:
 
     options: Options
     asked: dict[Question, tuple[str, ...]]  # with the columns of each answer
-    at: float | None
+    at: list[float]
     command_line: bool = field(default_factory=on_command_line)
 
     @classmethod
     def checked(cls, arguments: dict[str, Any]) -> "Job":
         """Check the arguments of `estimate_many`."""
-        others = ("records", "periods", "probabilities", "at", "dim", "progress")
+        others = ("records", *_ASKED, "at", "dim", "progress")
         options = Options.checked(**{key: arguments[key] for key in arguments if key not in others})
-        if (at := arguments.get("at")) is not None:
-            at = check_number(at, "at")
-            if options.trend is None:
-                raise no_trend("at")
-            if arguments["periods"] is None and arguments["probabilities"] is None:
-                raise InputError(
-                    f"{option('at')} places the levels, and none are asked for",
-                    f"give {option('periods')} or {option('probabilities')}",
-                )
+        questions = [
+            q
+            for name, kind in _ASKED.items()
+            if arguments[name] is not None
+            for q in kind.asked(arguments[name])
+        ]
+        at = [] if arguments.get("at") is None else flat(arguments["at"], "at").tolist()
+        if at and options.trend is None:
+            raise no_trend(f"{option('at')} is a value of")
+        if at and not questions:
+            raise InputError(
+                f"{option('at')} places the levels, and none are asked for",
+                f"give {option('periods')}, {option('probabilities')} or {option('values')}",
+            )
         asked: dict[Question, tuple[str, ...]] = {}
-        for kind, name in (("period", "periods"), ("probability", "probabilities")):
-            for question in [] if arguments[name] is None else questions(kind, arguments[name]):
-                names = tuple(f"{key}_{question.number:.12g}" for key in COLUMNS[kind])
-                asked[replace(question, at=at)] = names
-        for question, (first, *rest) in asked.items():
-            if question.kind == "period" and replace(question, kind="probability") in asked:
-                asked[question] = (first, *(f"return_level_{name}" for name in rest))
+        for question, z in product(questions, at or [None]):
+            first, *rest = question.quantity.columns
+            clash = question.quantity is LEVEL and replace(question, quantity=QUANTILE) in questions
+            lead = f"{first}_" * (clash or question.quantity is PERIOD)
+            end = f"_{question.numbers[0]:.12g}" + (f"_at_{z:.12g}" if len(at) > 1 else "")
+            asked[replace(question, at=z)] = (first + end, *(lead + key + end for key in rest))
         return cls(replace(options, method=replace(options.method, jobs=1)), asked, at)
 
     @property
     def last_columns(self) -> list[str]:
         """The columns of the table that follow its texts."""
-        names = ["trend_p_value", *(_TREND if self.options.trend else ())]
+        names = ["trend_p_value", *(_TREND[: 3 + (len(self.at) < 2)] if self.options.trend else ())]
         if self.options.floor is not None:
             names.append("low_outliers")
         return [*names, "xi_without_prior"] if self.options.method.prior else names
 
-    @property
-    def described_columns(self) -> dict[str, str]:
-        """What each column of levels holds, in words."""
+    def described_columns(self, levels: bool) -> dict[str, str]:
+        """Return what each column of levels holds, or else each column of periods, in words."""
         parts = "{}", "lower limit of the {}", "upper limit of the {}", "predictive {}"
         found: dict[str, str] = {}
         for question, names in self.asked.items():
-            what = "-year return level" if question.kind == "period" else " quantile"
-            texts = (part.format(f"{question.number:.12g}{what}") for part in parts)
-            found.update(zip(names, texts, strict=True))
+            what = (
+                str(question).replace(" level", " return level")
+                if levels
+                else f"return period of the {question}"
+            )
+            what += f" at a covariate of {question.at:.12g}" if len(self.at) > 1 else ""
+            if question.quantity.is_value == levels:
+                found.update(zip(names, (part.format(what) for part in parts), strict=False))
         return found
 
     @contextmanager
@@ -240,20 +220,20 @@ class Job:
 
     def rows(self, fits: Sequence[Estimate]) -> list[Row]:
         """Return each fit with its answers. A question that fails leaves the others."""
-        sources, rows = [source_of(fit) for fit in fits], []
-        for fit, source, found in zip(fits, sources, answers(sources, [*self.asked]), strict=True):
+        every, rows = [parts_of(fit) for fit in fits], []
+        for fit, parts, found in zip(fits, every, answers(every, [*self.asked]), strict=True):
             row, answered = {key: getattr(fit, key) for key in _FIELDS}, []
             for (question, names), answer in zip(self.asked.items(), found, strict=True):
                 if isinstance(answer, ValueError):
                     row.setdefault("error", str(answer))
                 else:
-                    answered.append(answer)
-                    row.update(zip(names, map(answer.get, COLUMNS[question.kind]), strict=True))
-            row["xi_without_prior"] = source.estimate
+                    answered.append((question, answer))
+                    row.update(zip(names, map(answer.get, question.quantity.columns), strict=True))
+            row["xi_without_prior"] = parts.shape.estimate
             if trend := fit.trend:
-                at = trend.last if self.at is None else self.at
+                at = self.at[0] if self.at else trend.last
                 row.update(zip(_TREND, (trend.slope, trend.lower, trend.upper, at), strict=True))
-            row["warnings"] = [*fit.warnings, *table_warnings(source, answered)]
+            row["warnings"] = [*fit.warnings, *table_warnings(parts, answered)]
             rows.append(row)
         return rows
 
@@ -302,9 +282,10 @@ def tabulate(
     table = pd.DataFrame(numbers, index, keys).astype(dict.fromkeys(_COUNTS, "Int64"))
     for place, (key, cells) in enumerate(zip(_TEXTS, texts, strict=True)):
         table.insert(len(before) + place, key, pd.Series(cells, index, object))
+    table.attrs = job.options.method.stated()
     if collection.dim is None:
         return table
-    return grid_table(table, records, collection.dim, job.described_columns)
+    return grid_table(table, records, collection.dim, *map(job.described_columns, (True, False)))
 
 
 def warn_of_rows(table: pd.DataFrame) -> None:
@@ -325,54 +306,3 @@ def warn_of_rows(table: pd.DataFrame) -> None:
 def label(index: pd.Index, position: int) -> Any:
     """Return a record's name, without NumPy's wrapping."""
     return index[position : position + 1].tolist()[0]
-
-
-class GridTable(pd.DataFrame):
-    """A DataFrame with a row for each cell, whose `to_xarray` can be written as NetCDF."""
-
-    _metadata: ClassVar[list[str]] = ["_coordinates", "_labels"]
-    _coordinates: Any = None  # the grid's that do not depend on time
-    _labels: Any = None  # the CF attributes of each column
-
-    @property
-    def _constructor(self) -> type:
-        return GridTable
-
-    def to_xarray(self) -> Any:
-        """Return the grid as a Dataset, with each cell's warnings joined into one text."""
-        table = pd.DataFrame(self)
-        if "warnings" in table:
-            table = table.assign(warnings=table["warnings"].map(" ".join).astype(object))
-        if "separation" in table:
-            texts = [None if gap is None else str(as_text(gap)) for gap in table["separation"]]
-            table = table.assign(separation=pd.Series(texts, table.index, object))
-        dataset = table.to_xarray()
-        for name, coordinate in (self._coordinates or {}).items():
-            if name in dataset.dims:
-                dataset[name].attrs = {k: v for k, v in coordinate.attrs.items() if k != "bounds"}
-            elif name not in dataset.variables and set(coordinate.dims) <= set(dataset.dims):
-                with suppress(ValueError):  # only some of the cells are left
-                    dataset.coords[name] = coordinate
-        for name, variable in dataset.data_vars.items():
-            variable.attrs.update((self._labels or {}).get(name, {}))
-        return dataset.assign_attrs(Conventions="CF-1.8", source=f"optcomb {__version__}")
-
-
-def grid_table(table: pd.DataFrame, grid: Any, dim: Any, levels: dict[str, str]) -> GridTable:
-    """Return the table of a DataArray's cells. `levels` describes each column of levels.
-
-    A column that is named like a coordinate, as ``level`` may be, would replace it. So it is
-    renamed, to start with ``fit_``.
-    """
-    units = {"units": grid.attrs["units"]} if "units" in grid.attrs else {}
-    labels = {key: {"long_name": text} | units for key, text in (_IN_DATA_UNITS | levels).items()}
-    labels |= {key: {"long_name": text, "units": "1"} for key, text in _PLAIN.items()} | _OTHERS
-    counts = table.select_dtypes("Int64")
-    table = table.astype({key: float if table[key].hasnans else np.int64 for key in counts})
-    renamed = {name: f"fit_{name}" for name in table.index.names}
-    result = GridTable(table.rename(columns=renamed))
-    result._labels = {renamed.get(key, key): label for key, label in labels.items()}
-    kept = (name for name, coordinate in grid.coords.items() if dim not in coordinate.dims)
-    result._coordinates = {name: grid[name].variable.to_base_variable().compute() for name in kept}
-    result.attrs["dim"] = str(dim)
-    return result

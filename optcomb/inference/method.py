@@ -14,6 +14,8 @@ from optcomb.covariance.samples import Rng, as_seed
 from optcomb.estimators.build import build_censored, build_combination
 from optcomb.estimators.kinds import Name
 from optcomb.estimators.names import identify_for_tail
+from optcomb.inference.gev import Gev
+from optcomb.inference.gpd import Gpd
 from optcomb.inference.interval import (
     ErrorTable,
     check_base_size,
@@ -22,11 +24,14 @@ from optcomb.inference.interval import (
     shared_table,
     simulated_whole,
 )
-from optcomb.inference.prior import Prior, check_prior
+from optcomb.inference.model import TailModel
+from optcomb.inference.prior import Prior, check_prior, described
 from optcomb.records.tail import Tail
+from optcomb.report.words import stated
 from optcomb.support.checks import Array
 from optcomb.support.workers import check_jobs
 
+MODELS: dict[str, type[TailModel]] = {"gpd": Gpd, "gev": Gev}
 _SMALL_N, _KEPT_N = 300, 2_000  # named weights of these sizes take 0.7 MB and 32 MB, and are kept
 
 
@@ -54,6 +59,11 @@ class Method:
         elif not choice.kind.weights:
             build_combination(choice, choice.smallest_n)  # which refuses it
         return cls(family.name, combination, *rest)
+
+    @property
+    def model(self) -> type[TailModel]:
+        """The family's model of a tail."""
+        return MODELS[self.family]
 
     @property
     def fewest(self) -> int:
@@ -86,6 +96,13 @@ class Method:
     def table(self, weights: Combination) -> ErrorTable:
         """Return the simulated errors of these weights."""
         return shared_table(weights, self.level, self.seed, self.jobs)
+
+    def stated(self) -> dict[str, str]:
+        """Return the method, the prior and the release in words, for an export to state."""
+        name = (
+            self.combination.name if isinstance(self.combination, Combination) else self.combination
+        )
+        return stated(self.family, str(name), described(self.prior.given) if self.prior else None)
 
     def _identified(self, n: int) -> Name | Combination:
         identify = _parsed if isinstance(self.combination, str) else identify_for_tail

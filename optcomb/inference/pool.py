@@ -22,8 +22,9 @@ from optcomb.inference.interval import DEFAULT_WEIGHTS, ErrorTable, nodes_below,
 from optcomb.inference.many import Job, Row, batch_size, label, over_records, tabulate, warn_of_rows
 from optcomb.inference.method import Method
 from optcomb.inference.numerics import mean_ranks, median_and_limits
-from optcomb.inference.parameters import FIGURES, point_estimates
-from optcomb.inference.result import Estimate, source_of
+from optcomb.inference.parts import point_estimates
+from optcomb.inference.quantities import parts_of
+from optcomb.inference.result import Estimate
 from optcomb.records.collection import Batch, split
 from optcomb.records.extremes import Selection
 from optcomb.records.maxima import year_extremes
@@ -111,6 +112,7 @@ def pool(
     cap: None = None,
     periods: Any = None,
     probabilities: Any = None,
+    values: Any = None,
     year_start: int = 1,
     min_coverage: float | None = None,
     prior: None = None,
@@ -133,7 +135,9 @@ def pool(
     ----------
     records : DataFrame, mapping, groupby, list of records, DataArray, or array of shape (..., time)
         At least three sites. With dates, the storms that they share are allowed for.
-    threshold, family, top, separation, years, periods, probabilities, year_start, min_coverage
+    threshold, family, top, separation, years, year_start, min_coverage
+        As for `estimate_many`.
+    periods, probabilities, values
         As for `estimate_many`.
     cap, prior : None
         Refused, like biased weights, as a bias does not average out over the sites.
@@ -451,16 +455,12 @@ def _rows(
 
 def _drawn_towards(model: Model, fits: list[Estimate], errors: Sequence[float]) -> list[Estimate]:
     """Return fits of one size, with the ξ that the region gives each."""
-    thinning, sources = source_of(fits[0]).thinning, []
-    for fit, error in zip(fits, errors, strict=True):
-        shapes = model.site(fit.xi, error).reshape(-1, thinning).mean(axis=1)
-        sources.append(replace(source_of(fit), shapes=shapes))
-    return [
-        replace(fit, **dict(zip(FIGURES, figures, strict=True)), _source=source)
-        for fit, source, figures in zip(
-            fits, sources, point_estimates(sources).T.tolist(), strict=True
-        )
-    ]
+    thinning, pooled = parts_of(fits[0]).shape.thinning, []
+    for fit, parts, error in zip(fits, map(parts_of, fits), errors, strict=True):
+        values = model.site(fit.xi, error).reshape(-1, thinning).mean(axis=1)
+        pooled.append(replace(parts, shape=replace(parts.shape, values=values)))
+    found = zip(fits, pooled, point_estimates(pooled), strict=True)
+    return [replace(fit, **figures, _parts=parts) for fit, parts, figures in found]
 
 
 def _span_both(job: Job, row: Row, own: Row, others: float) -> None:

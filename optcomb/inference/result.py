@@ -1,31 +1,41 @@
-"""`Estimate`, the result of a fit, and the tables of levels that follow from it."""
+"""`Estimate`, the public view of a fit's parts, and the report that is made from one."""
 
-import warnings
 from dataclasses import InitVar, dataclass, field, fields, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from optcomb.basis.combination import Combination
 from optcomb.inference import old_pickles
-from optcomb.inference.historic import Historic
-from optcomb.inference.levels import Question, placed, questions, table_rows, table_warnings
-from optcomb.inference.parameters import FIGURES, SOLUTIONS, Source, point_estimates
+from optcomb.inference.cross_check import cross_check
+from optcomb.inference.historic import Historic, History
+from optcomb.inference.method import MODELS
+from optcomb.inference.parts import Parts, draws_of, point_estimates
 from optcomb.inference.prior import described
-from optcomb.inference.trend import Trend
+from optcomb.inference.quantities import LEVEL, QUANTITIES, Quantities, notes_on, parts_of
+from optcomb.inference.questions import Probability, no_trend, placed, shortest_period
+from optcomb.inference.tables import Answered, answered, table_warnings
+from optcomb.inference.trend import Trend, draws_at, slope_draws
 from optcomb.inference.warning_signs import interval_warnings
 from optcomb.records.declustering import as_text
-from optcomb.support.checks import Array
-from optcomb.support.messages import InputError, plain_number
+from optcomb.report.summary import Report
+from optcomb.report.words import stated
+from optcomb.support.checks import Array, check_number
+from optcomb.support.messages import option
 
 if TYPE_CHECKING:
     import pandas as pd
 
 Basis = old_pickles.Attributes  # which a pickle of version 1.1 looks for here
+_PERIODS = (2.0, 10.0, 50.0, 100.0)  # of a report that is asked for none
 
 
 @dataclass(frozen=True, eq=False)
-class Estimate:
+class Estimate(Quantities):
     """An estimate of ξ with the fitted distribution, as `fit` and `estimate` return it.
+
+    ``print(fit)`` gives the summary of ``optcomb levels``, and then any warnings.
 
     Attributes
     ----------
@@ -66,12 +76,12 @@ class Estimate:
         scale trend are of the logarithm; the ``covariate``'s name; and its ``first``, ``last`` and
         ``reference`` (mean) values. With a trend, `threshold`, `values` and `distribution` describe
         the record as it would be at the reference.
-    historic : Historic or None
+    historic : Historic, tuple of Historic, or None
         The historic floods, as given.
     low_outliers : int
         How many annual maxima count only by their rank. They are the last of `values`.
     floor : float or None
-        The value at or below which they do, as given or found.
+        The observed value at or below which they do, as given or found.
     p_value : float or None
         Of the Anderson–Darling test of the fit without a prior. It needs 5 exceedances.
     trend_p_value : float or None
@@ -152,13 +162,13 @@ class Estimate:
     thresholds: tuple[float, ...] = ()
     rows: dict[str, int] | None = None
     trend: Trend | None = None
-    historic: Historic | None = None
+    historic: Historic | History | None = None
     low_outliers: int = 0
     floor: float | None = None
-    _source: InitVar[Source | None] = None  # no field, so that `asdict` and `repr` leave it out
+    _parts: InitVar[Parts | None] = None  # no field, so that `asdict` and `repr` leave it out
 
-    def __post_init__(self, _source: Source | None) -> None:
-        vars(self)["_source"] = _source
+    def __post_init__(self, _parts: Parts | None) -> None:
+        vars(self)["_parts"] = _parts
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(old_pickles.migrated(state))
@@ -166,167 +176,79 @@ class Estimate:
     @property
     def distribution(self) -> Any:
         """The fitted distribution: SciPy's `genpareto`, or `genextreme` with c = −ξ."""
-        return SOLUTIONS[self.family].distribution(self.xi, self.location, self.scale)
+        return MODELS[self.family].distribution(self.xi, self.location, self.scale)
 
     @property
     def peaks(self) -> "pd.Series":
         """The exceedances as observed, in order of time, each at its date or row."""
         import pandas as pd
 
-        source = source_of(self)
-        labels = source.rows if source.index is None else source.index[source.rows]
-        return pd.Series(source.peaks, labels, name=self.column, copy=True)
+        sample = parts_of(self).sample
+        labels = sample.rows if sample.index is None else sample.index[sample.rows]
+        return pd.Series(sample.peaks, labels, name=self.column, copy=True)
 
     @cached_property
     def without_prior(self) -> "Estimate | None":
         """The estimate from the same events with no prior, or None if this one has no prior."""
         if self.prior is None:
             return None
-        source = source_of(self)
-        kept = [text for text in self.warnings if text not in source.prior_warnings]
-        method = replace(source.method, prior=None)
-        source = replace(source, method=method, shapes=None, prior_warnings=())
-        figures = dict(zip(FIGURES, point_estimates([source])[:, 0].tolist(), strict=True))
-        kept += interval_warnings(figures["lower"], figures["upper"])
-        return replace(self, **figures, prior=None, warnings=tuple(kept), _source=source)
+        parts = parts_of(self)
+        kept = tuple(text for text in self.warnings if text not in parts.shape.warnings)
+        parts = replace(parts, shape=parts.shape.without_prior())
+        (figures,) = point_estimates([parts])
+        notes = kept + interval_warnings(figures)
+        return replace(self, **figures, prior=None, warnings=notes, _parts=parts)
 
-    def return_levels(self, periods: Any, *, at: Any = None) -> "pd.DataFrame":
-        """Return the level that is exceeded once in each period, on average.
+    def draws(self, *, at: float | None = None) -> "pd.DataFrame":
+        """Return the parameter draws, from which any quantity can be computed with its interval.
 
-        For the GEV, it is the level that a year exceeds with a chance of one over the period.
+        Each row is one plausible distribution of the events. Compute your quantity for every row.
+        Its weighted median is then the estimate, and its weighted quantiles are the interval.
 
         Parameters
         ----------
-        periods : float or sequence of float
-            Return periods, in years. The record needs dates, or a length given as `years`.
-        at : float or sequence of float, optional
-            With a trend, values of its covariate; by default its value in the last year. The table
-            then has a column ``at``.
+        at : float, optional
+            With a trend, the value of its covariate at which the location and the scale hold. By
+            default it is the trend's ``reference``, as for `distribution`.
 
         Returns
         -------
         DataFrame
-            ``period``; ``return_level``, the median over the parameter draws; its interval from
-            ``lower`` to ``upper``; and ``predictive``, the level that is exceeded that often once
-            the uncertainty of the fit is allowed for.
-
-        Examples
-        --------
-        >>> import optcomb as oc
-        >>> floods = [100, 47, 29, 19, 13, 8, 5, 3, 2, 1]
-        >>> fit = oc.estimate(floods, threshold=0, years=20, prior="flow")
-        >>> (row,) = fit.return_levels(50).itertuples()
-        >>> row.lower < row.return_level < row.predictive < row.upper
-        True
-        """
-        return self._table(questions("period", periods), at)
-
-    def return_periods(self, values: Any, *, at: Any = None) -> "pd.DataFrame":
-        """Return the mean time in years between the events that exceed each value.
-
-        Parameters
-        ----------
-        values : float or sequence of float
-            Values beyond the threshold, such as the peak of a flood that happened.
-        at : float or sequence of float, optional
-            As for `return_levels`.
-
-        Returns
-        -------
-        DataFrame
-            ``value``, ``period``, and its interval from ``lower`` to ``upper``. A period is
-            infinite past the end of a bounded tail.
+            ``xi``, ``scale`` and ``location``, which for a lower tail describe minus the data;
+            ``rate``, the events a year, if the record's length is known; ``share``, the chance
+            that one observation is an event; and ``weight``, which sums to one. For the GEV an
+            event is a year's maximum, so the rate and the share are one. A trend adds ``slope``.
 
         Examples
         --------
         >>> import optcomb as oc
         >>> fit = oc.estimate([100, 47, 29, 19, 13, 8, 5, 3, 2, 1], threshold=0, years=20)
-        >>> (row,) = fit.return_periods(50).itertuples()
-        >>> row.lower < 20 < row.upper
+        >>> draws = fit.draws()
+        >>> heavy = draws["weight"][draws["xi"] > 0].sum()
+        >>> bool(0.5 < heavy < 1)
         True
         """
-        return self._table(questions("value", values), at)
-
-    def quantiles(self, probabilities: Any, *, at: Any = None) -> "pd.DataFrame":
-        """Return the value that one observation stays below, with each probability.
-
-        This needs no dates, but cannot follow declustering. For the GEV, an observation is a
-        year's extreme.
-
-        Parameters
-        ----------
-        probabilities : float or sequence of float
-            Near one, or near zero for a lower tail.
-        at : float or sequence of float, optional
-            As for `return_levels`.
-
-        Returns
-        -------
-        DataFrame
-            ``probability``, ``quantile``, ``lower``, ``upper`` and ``predictive``.
-
-        Examples
-        --------
-        >>> import optcomb as oc
-        >>> fit = oc.estimate([100, 47, 29, 19, 13, 8, 5, 3, 2, 1])
-        >>> (row,) = fit.quantiles(0.7).itertuples()
-        >>> row.lower < row.quantile < row.upper
-        True
-        """
-        return self._table(questions("probability", probabilities), at)
-
-    def probability_ratio(
-        self, values: Any, *, at: Any = None, baseline: float | None = None
-    ) -> "pd.DataFrame":
-        """Return how many times as often each value is exceeded at one covariate as at another.
-
-        This is the probability ratio of attribution studies. It needs a fit with a trend.
-
-        Parameters
-        ----------
-        values : float or sequence of float
-            Values beyond the threshold, such as the peak of a heat wave.
-        at : float or sequence of float, optional
-            Values of the covariate; by default its value in the last year.
-        baseline : float, optional
-            The value to compare with; by default the covariate's in the first year.
-
-        Returns
-        -------
-        DataFrame
-            ``value``, ``ratio``, its interval from ``lower`` to ``upper``, ``at`` and
-            ``baseline``. The ratio is infinite if a bounded tail ends below the value at the
-            baseline. Draws whose tail ends below it at both are left out.
-
-        Examples
-        --------
-        >>> import numpy as np, pandas as pd
-        >>> import optcomb as oc
-        >>> years = pd.RangeIndex(1991, 2021, name="year")
-        >>> noise = np.random.RandomState(1).gumbel(size=30)
-        >>> fit = oc.fit(pd.Series(30 + 0.2 * np.arange(30) + noise, years), trend="shift")
-        >>> (row,) = fit.probability_ratio(36, at=2020, baseline=2005).itertuples()
-        >>> 1 < row.lower < row.ratio < row.upper
-        True
-        """
-        return self._table(questions("ratio", values), at, baseline)
-
-    def _table(self, asked: list[Question], at: Any, baseline: Any = None) -> "pd.DataFrame":
-        """Return the answers as a table, having warned of what is amiss in them."""
         import pandas as pd
 
-        source = source_of(self)
-        rows = table_rows(source, placed(source, asked, at, baseline))
-        for message in table_warnings(source, rows):
-            warnings.warn(message, stacklevel=3)
-        return pd.DataFrame(rows)
+        parts = parts_of(self)
+        draws, trend = draws_of(parts), parts.trend
+        if at is not None:
+            if trend is None:
+                raise no_trend(f"{option('at')} is a value of")
+            draws = draws_at(draws, [trend], check_number(at, "at"), parts.sample.side)
+        count = draws.shape.shape[1]
+        columns = {"xi": draws.shape, "scale": draws.scale, "location": draws.location}
+        columns |= ({"rate": draws.rate} if self.years else {}) | {"share": draws.share}
+        table = pd.DataFrame({key: np.resize(values, count) for key, values in columns.items()})
+        table["weight"] = 1 / count
+        return table.assign(slope=slope_draws(trend, count)) if trend else table
 
-
-def source_of(fit: Estimate) -> Source:
-    """Return what the fit was made from."""
-    if (source := vars(fit).get("_source")) is None:
-        raise InputError("this Estimate does not hold its data", "make it with optcomb.estimate")
-    return source
+    def __str__(self) -> str:
+        if vars(self).get("_parts") is None:
+            return repr(self)
+        report = report_of(self, {} if self.years else None)
+        notes = [f"Warning: {text}" for text in report.figures["warnings"]]
+        return "\n".join([report.levels_text(), *[""][: len(notes)], *notes])
 
 
 def summary(fit: Estimate) -> dict[str, Any]:
@@ -339,25 +261,82 @@ def summary(fit: Estimate) -> dict[str, Any]:
     for key in ("first_date", "last_date"):
         plain[key] = plain[key] and plain[key].isoformat().removesuffix("T00:00:00")
     plain["prior"] = None if fit.prior is None else described(fit.prior)
-    for key in ("trend", "historic"):
-        if part := plain[key]:
-            plain[key] = {item.name: getattr(part, item.name) for item in fields(part) if item.repr}
+    plain |= {key: _plain(plain[key]) for key in ("trend", "historic")}
     return plain | {"combination": weights.name, "separation": as_text(fit.separation)}
 
 
-def parameters_at(fit: Estimate, at: float) -> dict[str, float]:
+def _plain(part: Any) -> Any:
+    """Return a trend, a historic period or several of those as plain values."""
+    if part is None or isinstance(part, tuple):
+        return part and [_plain(each) for each in part]
+    shown = {item.name: getattr(part, item.name) for item in fields(part) if item.repr}
+    return shown | ({"span": part.span} if getattr(part, "span", None) else {})
+
+
+def report_of(
+    fit: Estimate,
+    asked: dict[str, Any] | None,
+    at: Any = None,
+    baseline: Any = None,
+    details: bool = False,
+) -> Report:
+    """Return a fit's figures with their tables, and the same without its prior.
+
+    `asked` has the numbers of each table by its name. Unless it has a level or a quantile, the
+    usual periods are added. With None there are no tables, but the parameters `at` a covariate.
+    """
+    parts, figures, plain = parts_of(fit), summary(fit), fit.without_prior
+    own = {key: getattr(plain, key) for key in ("xi", "lower", "upper")} if plain else None
+    rows: Answered = []
+    if asked is not None:
+        if not any(
+            asked.get(q.table)
+            for q in QUANTITIES
+            if q is LEVEL or isinstance(q.argument, Probability)
+        ):
+            reached = [period for period in _PERIODS if period >= shortest_period(parts.sample)]
+            asked = asked | {"levels": reached or _PERIODS[-1:]}
+        if baseline is not None:
+            asked = asked | {"ratios": asked.get("periods"), "changes": asked.get("levels")}
+        rows = _answered(parts, asked, at, baseline)
+        figures["warnings"] += tuple(table_warnings(parts, rows))
+        figures |= _by_table(rows)
+        if plain and own:
+            own |= _by_table(_answered(parts_of(plain), asked | {"ratios": None}, at, baseline))
+    figures["without_prior"] = own
+    if asked is None and at:
+        figures["at"] = [_parameters_at(fit, check_number(z, option("at"))) for z in at]
+    if details and asked is not None:
+        figures["cross_check"] = cross_check(parts, [q for q, _ in rows])
+    figures |= stated(fit.family, fit.combination.name, None) | {"prior": figures["prior"]}
+    figures |= {"notes": notes_on(parts, rows)} if rows else {}
+    sample = parts.sample
+    low = np.argsort(sample.side.flip(sample.peaks), kind="stable")[: fit.low_outliers]
+    years = [None] * len(low) if sample.peak_years is None else sample.peak_years[low].tolist()
+    outliers = list(zip(sample.peaks[low].tolist(), years, strict=True))
+    return Report(
+        figures, {q.table: q.argument.columns for q in QUANTITIES}, parts.chosen, outliers
+    )
+
+
+def _answered(parts: Parts, asked: dict[str, Any], at: Any, baseline: Any) -> Answered:
+    """Return the rows of all the tables that are asked for."""
+    tables = [q.asked(asked[q.table]) for q in QUANTITIES if asked.get(q.table)]
+    return answered(parts, [q for table in tables for q in placed(parts, table, at, baseline)])
+
+
+def _by_table(rows: Answered) -> dict[str, list[Any]]:
+    """Return the rows of each table. One that was not asked for has none."""
+    return {each.table: [row for q, row in rows if q.quantity is each] for each in QUANTITIES}
+
+
+def _parameters_at(fit: Estimate, at: float) -> dict[str, float]:
     """Return the location and the scale of a fit with a trend, at a value of its covariate."""
     assert fit.trend is not None
-    sign = -1 if fit.lower_tail else 1
-    location = sign * fit.trend.moved(sign * fit.location, at)
+    flip = parts_of(fit).sample.side.flip
     scale = fit.trend.moved(fit.scale, at) if fit.trend.kind == "scale" else fit.scale
-    return {"at": float(at), "location": float(location), "scale": float(scale)}
-
-
-def fitted_values(fit: Estimate, digits: int = 10) -> str:
-    """Return what was fitted, in a few words."""
-    if fit.threshold is None:
-        return f"{fit.exceedances:,} annual {'minima' if fit.lower_tail else 'maxima'}"
-    kind = "values" if fit.separation is None else "events"
-    side = "below" if fit.lower_tail else "above"
-    return f"{fit.exceedances:,} {kind} {side} {plain_number(fit.threshold, digits)}"
+    return {
+        "at": at,
+        "location": float(flip(fit.trend.moved(flip(fit.location), at))),
+        "scale": float(scale),
+    }

@@ -14,7 +14,7 @@ from scipy.special import exprel
 from optcomb.covariance.second_order import SLOWEST, check_bend
 from optcomb.estimators.top_half import FEWEST_VALUES, TopHalf, top_half
 from optcomb.inference.interval import check_level
-from optcomb.records.column import as_column, check_lower_tail, indexed_by_time
+from optcomb.records.column import Side, as_column, indexed_by_time
 from optcomb.records.whole import whole_of
 from optcomb.support import limits
 from optcomb.support.checks import Array, check_resolution
@@ -177,7 +177,11 @@ def tail_index(
     >>> result.lower < 1 / 3 < result.upper
     True
     """
-    level, bend, lower_tail = check_level(level), check_bend(bend), check_lower_tail(lower_tail)
+    level, bend, lower_tail = (
+        check_level(level),
+        check_bend(bend),
+        Side.of(lower_tail) is Side.LOWER,
+    )
     options: dict[str, Any] = {"level": level, "bend": bend, "lower_tail": lower_tail}
     reading = bend, lower_tail, check_resolution(resolution), check_keep(keep)
     if not _is_several(x):

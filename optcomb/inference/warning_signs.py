@@ -5,7 +5,9 @@ import math
 import numpy as np
 from scipy.special import pdtrc
 
-from optcomb.records.extremes import Extremes
+from optcomb.inference.low_outliers import with_zeros
+from optcomb.records.column import Side
+from optcomb.records.record import Extremes
 from optcomb.records.tail import Distinct, Tail
 from optcomb.support.gap_codes import is_code
 from optcomb.support.messages import either, option
@@ -14,6 +16,8 @@ _COARSE = 0.3  # the resolution over the scale; results/rounding.csv shows the e
 _FEW_VALUES = 5
 _POOR_FIT = 0.01  # a p-value; at 0.05, one good record in twenty would get a warning
 _UNLIKELY = 1e-5
+# An estimate of ξ that weather records hardly have, and how far a prior must pull it to matter.
+_HEAVY, _PULLED = 0.35, 0.05
 
 
 def data_warnings(extremes: Extremes, scale: float, stated_resolution: float | None) -> list[str]:
@@ -48,7 +52,7 @@ def peaks_warnings(extremes: Extremes, scale: float, p_value: float | None) -> l
             "them all to that step, or set the threshold halfway between two of its values."
         )
     if repeats := _repeats_at_top(tail):
-        top = distinct.sign * float(tail.recorded[0]) + 0.0
+        top = distinct.side.flip(float(tail.recorded[0]))
         found.append(
             f"The most extreme value occurs {repeats} times. If the data are capped there, give "
             f"{option('cap', top)}. If so, or if rounding hides where they end, this estimate is "
@@ -83,8 +87,8 @@ def peaks_warnings(extremes: Extremes, scale: float, p_value: float | None) -> l
     return found
 
 
-def maxima_warnings(extremes: Extremes, p_value: float | None) -> list[str]:
-    """Return what is amiss with a GEV for these annual maxima."""
+def maxima_warnings(extremes: Extremes, p_value: float | None, suspects: int | None) -> list[str]:
+    """Return what is amiss with a GEV for these maxima. With no floor, some may be `suspects`."""
     found = []
     if repeats := _repeats_at_top(extremes.tail):
         found.append(
@@ -92,20 +96,23 @@ def maxima_warnings(extremes: Extremes, p_value: float | None) -> list[str]:
             f"this estimate is biased; fit the GPD, which takes {option('cap')}."
         )
     if p_value is not None and p_value < _POOR_FIT:
+        median = extremes.distinct.side.flip(float(np.median(extremes.tail.recorded)))
         found.append(
-            f"A GEV fits these extremes poorly (Anderson-Darling p = {p_value:.2g}); look at "
-            "the diagnostics for years of another kind, such as those with no flood."
+            f"A GEV fits these extremes poorly (Anderson-Darling p = {p_value:.2g}); look at the "
+            "diagnostics for years of another kind, such as those with no flood. If many of the "
+            f"least extreme are such, {option('floor')} uses only their rank: try a value as far "
+            f"as the median, {median:.4g}."
         )
+    if suspects is not None:
+        found += _low_outliers(extremes.tail, extremes.distinct.side, suspects)
     return found
 
 
-def low_outlier_warnings(tail: Tail, sign: int, suspects: int) -> list[str]:
+def _low_outliers(tail: Tail, side: Side, suspects: int) -> list[str]:
     """Return a warning of zeros, or of these many low outliers, among maxima that have no floor."""
-    if sign > 0 and tail.recorded[-1] == 0:
-        suspects = max(suspects, int(np.count_nonzero(tail.recorded == 0)))
-    if not suspects:
+    if not (suspects := with_zeros(tail, side, suspects)):
         return []
-    value = sign * tail.recorded[-suspects] + 0.0
+    value = side.flip(tail.recorded[-suspects]) + 0.0
     which = f"The {suspects} least extreme years (to {value:.6g}) are low outliers, which distort"
     if suspects == 1:
         which = f"The least extreme year ({value:.6g}) is a low outlier, which distorts"
@@ -122,26 +129,31 @@ def bias_warning(name: str) -> str:
     )
 
 
-def interval_warnings(lower: float, upper: float) -> tuple[str, ...]:
+def interval_warnings(figures: dict[str, float]) -> tuple[str, ...]:
     """Return a warning if the interval for ξ has no end."""
-    if math.isinf(upper - lower):
+    if math.isinf(figures["upper"] - figures["lower"]):
         return ("These weights cannot bound xi on one side at this level and sample size.",)
     return ()
 
 
-def prior_warnings(name: str | None, own: float, p_value: float) -> tuple[str, ...]:
-    """Return a warning if the data's `own` estimate of ξ would be rare under the prior."""
-    if p_value >= _POOR_FIT:
-        return ()
-    chance = f"= {p_value:.1g}" if p_value > 1e-4 else "< 0.0001"
-    remedy = "and that its sign is ours: a positive xi is a heavy tail"
-    if name:
-        remedy = f"and compare the levels with {either('prior=None', '--prior none')}"
-    return (
-        f"The data contradict the prior{f' {name!r}' if name else ''} (p {chance}): alone they "
-        f"give xi = {own:.2f}, and the result is a compromise that may suit neither. Check that "
-        f"the prior is meant for such records, {remedy}.",
-    )
+def prior_warnings(name: str | None, own: float, xi: float, p_value: float) -> tuple[str, ...]:
+    """Return a warning if the data's `own` ξ is rare under the prior, or is pulled down by it."""
+    compare, found = f"compare the levels with {either('prior=None', '--prior none')}", []
+    if p_value < _POOR_FIT:
+        chance = f"= {p_value:.1g}" if p_value > 1e-4 else "< 0.0001"
+        remedy = compare if name else "that its sign is ours: a positive xi is a heavy tail"
+        found.append(
+            f"The data contradict the prior{f' {name!r}' if name else ''} (p {chance}): alone they "
+            f"give xi = {own:.2f}, and the result is a compromise that may suit neither. Check "
+            f"that the prior is meant for such records, and {remedy}."
+        )
+    if name == "broad" and own > max(_HEAVY, xi + _PULLED):
+        found.append(
+            f"The prior 'broad' pulls a heavy tail down, from xi = {own:.2f} to {xi:.2f}. It was "
+            "measured on weather and rivers, and is not meant for insurance claims or financial "
+            f"returns; for those, give {either('prior=None', '--prior none')}."
+        )
+    return tuple(found)
 
 
 def _repeats_at_top(tail: Tail) -> int:
@@ -168,8 +180,8 @@ def _missing_code(distinct: Distinct, tail: Tail, keep: tuple[float, ...]) -> fl
     if tail.threshold == values[-1]:
         ends.append((values[-1], values[-2] - values[-1] > values[0] - values[-2]))
     for value, apart in ends:
-        if apart and is_code(distinct.sign * float(value), keep):
-            return float(distinct.sign * value)
+        if apart and is_code(code := distinct.side.flip(float(value)), keep):
+            return code
     return None
 
 

@@ -11,11 +11,14 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from scipy.special import betaincinv, exprel
 
+from optcomb.inference.historic import as_history
 from optcomb.inference.numerics import hazard
 from optcomb.inference.pool import Region
-from optcomb.inference.result import Estimate, fitted_values
+from optcomb.inference.result import Estimate
 from optcomb.plots.curves import check_table
 from optcomb.plots.style import COLOURS, XI_LABEL, finish, new_row, plain_log_ticks, styled
+from optcomb.records.column import Side
+from optcomb.report.words import fitted_values
 from optcomb.support.messages import plain_number
 
 PANEL_SIZE = (4.2, 4.4)  # of each diagnostic plot, in inches
@@ -37,14 +40,9 @@ def value_label(fit: Estimate, label: str | None) -> str:
 
 def extremes_name(fit: Estimate) -> str:
     """Return what the fitted values are called."""
-    if fit.family == "gpd":
+    if fit.threshold is not None:
         return "peaks"
     return "annual minima" if fit.lower_tail else "annual maxima"
-
-
-def interval_name(fit: Estimate) -> str:
-    """Return the name of the fit's intervals, which are credible intervals under a prior."""
-    return f"{100 * fit.level:g}% {'confidence' if fit.prior is None else 'credible'} interval"
 
 
 def fit_title(fit: Estimate, at: float | None = None) -> str:
@@ -52,13 +50,14 @@ def fit_title(fit: Estimate, at: float | None = None) -> str:
     if fit.trend and fit.threshold is not None and at is not None:
         fit = replace(fit, threshold=float(fit.trend.moved(fit.threshold, at)))
     fitted = f"{fit.family.upper()} fitted to {fitted_values(fit, 4 if fit.trend else 6)}"
-    if fit.family == "gpd" and fit.years:
+    if fit.threshold is not None and fit.years:
         fitted += f" in {fit.years:.3g} years" if fit.years < 100 else f" in {fit.years:,.0f} years"
     if fit.trend:
         place = plain_number(fit.trend.reference if at is None else at, 5)
         fitted += f"\nwith a {fit.trend.kind} trend, at {fit.trend.covariate} = {place}"
     if fit.historic:
-        fitted += f" and {plain_number(fit.historic.years)} historic years"
+        years = sum(period.years for period in as_history(fit.historic))
+        fitted += f" and {plain_number(years)} historic years"
     shape = f"ξ = {fit.xi:.2f} ({fit.lower:.2f} to {fit.upper:.2f})".replace("-", "−")
     if isinstance(fit.prior, str):
         shape = "ξ fixed at 0" if fit.prior == "gumbel" else f"{shape} with the {fit.prior} prior"
@@ -90,13 +89,13 @@ def plot_fit(fit: Estimate, ax: Axes | None = None, *, label: str | None = None)
     'log'
     """
     check_fit(fit)
-    count, sign, annual = fit.exceedances, -1 if fit.lower_tail else 1, fit.family == "gev"
+    count, flip, annual = fit.exceedances, Side.of(fit.lower_tail).flip, fit.threshold is None
     positions = np.arange(1, count + 1) / (count + 1)
     chances = np.geomspace(0.5 / (count + 1), 1 - 0.5 / (count + 1) if annual else 1, 200)
     with styled(ax) as ax:
         for name, these, style in point_groups(fit, "data", "<" if fit.lower_tail else ">"):
             ax.plot(fit.values[these], positions[these], label=name, **style)
-        curve = sign * fit.distribution.isf(chances)
+        curve = flip(fit.distribution.isf(chances))
         ax.plot(curve, chances, color=COLOURS[0], label=f"fitted {fit.family.upper()}")
         ax.set_yscale("log")
         plain_log_ticks(ax.yaxis, 2 * (count + 1))
@@ -198,7 +197,7 @@ def plot_diagnostics(fit: Estimate, *, label: str | None = None) -> Figure:
 
 def panels(fit: Estimate) -> list[Callable[[Estimate, Axes, str], None]]:
     """Return the functions that draw this fit's diagnostic plots."""
-    return [_quantiles, _in_time] if fit.family == "gev" else [_quantiles, _mean_excess, _in_time]
+    return [_quantiles, _in_time] if fit.threshold is None else [_quantiles, _mean_excess, _in_time]
 
 
 def draw_panels(fit: Estimate, axes: list[Axes], label: str | None) -> None:
@@ -212,10 +211,10 @@ def draw_panels(fit: Estimate, axes: list[Axes], label: str | None) -> None:
 
 def _quantiles(fit: Estimate, ax: Axes, label: str) -> None:
     """Draw each value against its fitted median, in the band where a true sample's would lie."""
-    count, sign, tail = fit.exceedances, -1 if fit.lower_tail else 1, (1 - fit.level) / 2
+    count, flip, tail = fit.exceedances, Side.of(fit.lower_tail).flip, (1 - fit.level) / 2
     ranks = np.arange(1, count + 1)
     chances = betaincinv(ranks, count + 1 - ranks, np.array([[0.5], [tail], [1 - tail]]))
-    quantiles = sign * fit.distribution.isf(chances)
+    quantiles = flip(fit.distribution.isf(chances))
     for kind, these, style in point_groups(fit, "data", "^"):
         if kind != "capped":
             ax.plot(quantiles[0, these], fit.values[these], label=kind, **style)
@@ -230,15 +229,15 @@ def _quantiles(fit: Estimate, ax: Axes, label: str) -> None:
 
 def _mean_excess(fit: Estimate, ax: Axes, label: str) -> None:
     """Draw the mean excess over each value. A GPD's is straight, unless a cap cuts it short."""
-    sign = -1 if fit.lower_tail else 1
-    values = sign * fit.values - fit.location
+    flip = Side.of(fit.lower_tail).flip
+    values = flip(fit.values) - fit.location
     floors = np.unique(np.append(values[max(_FEWEST_ABOVE, fit.censored + 1) :], 0))
     counts = len(values) - values[::-1].searchsorted(floors, "right")
     floors, counts = floors[counts > 1], counts[counts > 1]
     unit = values[0]  # so that no square overflows
     means, squares = (np.cumsum((values / unit) ** power)[counts - 1] / counts for power in (1, 2))
     errors = unit * np.sqrt((squares - means**2).clip(0) / (counts - 1))
-    means, at = unit * means - floors, sign * (floors + fit.location)
+    means, at = unit * means - floors, flip(floors + fit.location)
     ax.plot(at, means, "o", color=COLOURS[3], fillstyle="none", label="data")
     scales = fit.scale + fit.xi * floors
     if fit.censored:

@@ -5,17 +5,20 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from optcomb.inference.levels import placed, questions, shortest_period, table_rows
-from optcomb.inference.result import Estimate, source_of
+from optcomb.inference.historic import as_history
+from optcomb.inference.quantities import LEVEL, parts_of
+from optcomb.inference.questions import placed, shortest_period
+from optcomb.inference.result import Estimate
+from optcomb.inference.tables import answered
 from optcomb.plots.fit import (
     check_fit,
     extremes_name,
     fit_title,
-    interval_name,
     point_groups,
     value_label,
 )
 from optcomb.plots.style import COLOURS, finish, line_style, plain_log_ticks, styled
+from optcomb.report.words import interval_name, per_unit
 from optcomb.support.checks import Array, check_number, finite_array
 from optcomb.support.messages import InputError, plain_number
 
@@ -55,9 +58,9 @@ def plot_return_levels(
     Notes
     -----
     The i-th most extreme of k values is drawn at a period of years × (k + 1)/(k i), which is
-    Weibull's plotting position. With historic floods, all the floods that reach the perception
-    threshold are ranked together, over the gauged and the historic years. The other gauged values
-    share the frequency that is left.
+    Weibull's plotting position. With historic floods, all the floods between two perception
+    thresholds are ranked together, over the years in which they would have been known. The other
+    gauged values share the frequency that is left.
 
     References
     ----------
@@ -72,7 +75,7 @@ def plot_return_levels(
     'return period (years)'
     """
     check_fit(fit)
-    shortest, values = shortest_period(source_of(fit)), fit.values
+    shortest, values = shortest_period(parts_of(fit).sample), fit.values
     at = None if at is None else check_number(at, "at")
     if fit.trend:
         at = fit.trend.last if at is None else at
@@ -80,28 +83,33 @@ def plot_return_levels(
     positions, historic_positions = _plotting_positions(fit, years := shortest * len(values))
     end = max(100, 5 * years) if longest is None else check_number(longest, "longest")
     _levels(fit, end, at)  # so that a period that is too short is refused as it was given
-    start = positions[-1 - fit.low_outliers] if fit.family == "gev" else shortest
+    start = positions[-1 - fit.low_outliers] if fit.threshold is None else shortest
     if fit.historic:
         end = max(end, positions[0], *historic_positions)
     periods = np.geomspace(start, end, 50)
     middle, lower, upper, predictive = _levels(fit, periods, at)
 
-    floods = [*fit.historic.values, fit.historic.above] if fit.historic else []
-    shown = np.concatenate([middle[np.isfinite(middle)], values, floods])
+    history = as_history(fit.historic)
+    floods, perceived = (
+        [x for each in history for x in each.values],
+        [each.above for each in history],
+    )
+    shown = np.concatenate([middle[np.isfinite(middle)], values, floods, perceived])
     with styled(ax) as ax:
         low, high = _set_value_axis(ax, shown, lower, upper)
         ax.plot(periods, middle, color=COLOURS[0], label="return level")
-        band, name = np.clip([lower, upper], low, high), interval_name(fit)
+        band, name = np.clip([lower, upper], low, high), interval_name(fit.level, fit.prior)
         ax.fill_between(periods, *band, color=COLOURS[0], alpha=0.2, linewidth=0, label=name)
         ax.plot(periods, predictive, "--", color=COLOURS[1], label="predictive level")
         name = extremes_name(fit) + (f",\nmoved to {plain_number(at, 6)}" if fit.trend else "")
         for kind, these, style in point_groups(fit, name, "v" if fit.lower_tail else "^"):
             ax.plot(positions[these], values[these], label=kind, **style)
-        if fit.historic:
-            if fit.historic.values:
-                style = {"color": COLOURS[2], "label": "historic floods"}
-                ax.plot(historic_positions, fit.historic.values, "s", **style)
-            ax.axhline(floods[-1], color=COLOURS[2], linestyle=":", label="perception threshold")
+        if floods:
+            ax.plot(historic_positions, floods, "s", color=COLOURS[2], label="historic floods")
+        for place, above in enumerate(perceived):
+            ax.axhline(
+                above, color=COLOURS[2], linestyle=":", label="_" * place + "perception threshold"
+            )
         ax.set_xscale("log")
         plain_log_ticks(ax.xaxis, end / start)
         return finish(ax, "return period (years)", value_label(fit, label), fit_title(fit, at))
@@ -109,17 +117,21 @@ def plot_return_levels(
 
 def _plotting_positions(fit: Estimate, years: float) -> tuple[Array, Array]:
     """Return the empirical return periods of `fit.values`, and those of any historic floods."""
-    gauged, floods, span = 0, np.empty(0), years
-    if fit.historic:
-        gauged = int(np.count_nonzero(fit.values >= fit.historic.above))
-        floods = np.concatenate([fit.values[:gauged], fit.historic.values])
-        span += fit.historic.years
-    ranks = np.argsort(np.argsort(-floods, kind="stable")) + 1
-    rate, others = len(floods) / span, fit.exceedances - gauged
-    rest = 1 - rate if fit.family == "gev" else others / years
-    above = rate * ranks / (len(floods) + 1)
-    below = rate + rest * np.arange(1, others + 1) / (others + 1)
-    return 1 / np.concatenate([above[:gauged], below]), 1 / above[gauged:]
+    history, count = as_history(fit.historic), fit.exceedances
+    floods = np.concatenate([fit.values, *(each.values for each in history)])
+    limits = np.array([-np.inf] * count + [each.above for each in history for _ in each.values])
+    rates, so_far = np.full(len(floods), np.nan), 0.0
+    for above in [*sorted({each.above for each in history}, reverse=True), -np.inf]:
+        these = np.flatnonzero(np.isnan(rates) & (floods >= above))
+        span = years + sum(each.years for each in history if each.above <= above)
+        if fit.threshold is None and len(
+            these
+        ):  # only a year with no larger flood can have one of these
+            span = (span - np.count_nonzero(~np.isnan(rates) & (limits <= above))) / (1 - so_far)
+        ranks = np.argsort(np.argsort(-floods[these], kind="stable")) if history else these
+        rate = len(these) and len(these) / span
+        rates[these], so_far = so_far + rate * (ranks + 1) / (len(these) + 1), so_far + rate
+    return 1 / rates[:count], 1 / rates[count:]
 
 
 def plot_trend(
@@ -164,15 +176,16 @@ def plot_trend(
     if (trend := fit.trend) is None:
         raise InputError("this fit has no trend", "fit with trend='shift' or trend='scale'")
     if periods is None:
-        periods = np.unique(np.maximum([2, 100], np.ceil(shortest_period(source_of(fit)))))
-    periods = sorted({question.number for question in questions("period", periods)}, reverse=True)
+        periods = np.unique(np.maximum([2, 100], np.ceil(shortest_period(parts_of(fit).sample))))
+    periods = sorted({question.numbers[0] for question in LEVEL.asked(periods)}, reverse=True)
     marks = finite_array([] if at is None else at, "at").ravel()
     reach = np.concatenate([trend.values, marks])
     places = np.linspace(reach.min(), reach.max(), 25)
     middle, lower, upper, _ = _levels(fit, periods, places).reshape(4, len(places), -1)
 
-    peaks, sign = fit.peaks.to_numpy(), -1 if fit.lower_tail else 1
-    order = np.argsort(-sign * trend.removed(peaks))
+    peaks, flip = fit.peaks.to_numpy(), parts_of(fit).sample.side.flip
+    outliers = flip(peaks).argsort(kind="stable").argsort() < fit.low_outliers
+    order = np.lexsort((-flip(trend.removed(peaks)), outliers))
     with styled(ax) as ax:
         shown = np.concatenate([middle[np.isfinite(middle)], peaks])
         low, high = _set_value_axis(ax, shown, lower, upper)
@@ -181,7 +194,9 @@ def plot_trend(
             ax.plot(places, middle[:, index], label=f"{plain_number(period)}-year level", **style)
             band = np.clip([lower[:, index], upper[:, index]], low, high)
             ax.fill_between(places, *band, color=style["color"], alpha=0.2, linewidth=0)
-        ax.fill_between([], [], color="0.5", alpha=0.3, linewidth=0, label=interval_name(fit))
+        ax.fill_between(
+            [], [], color="0.5", alpha=0.3, linewidth=0, label=interval_name(fit.level, fit.prior)
+        )
         for kind, these, style in point_groups(fit, extremes_name(fit), "^"):
             ax.plot(trend.at_peaks[order[these]], peaks[order[these]], label=kind, **style)
         if fit.threshold is not None:
@@ -190,18 +205,16 @@ def plot_trend(
             ax.axvline(mark, color="0.6", linewidth=0.8, zorder=1)
         slope, *limits = (plain_number(x, 2) for x in (trend.slope, trend.lower, trend.upper))
         change = f"{slope} ({' to '.join(limits)})".replace("-", "−")
-        unit = "a year" if trend.covariate == "year" else f"per unit of {trend.covariate}"
         what = "slope" if trend.kind == "shift" else "slope of the logarithm"
-        title = f"{trend.kind.capitalize()} trend\n{what} {change} {unit}"
+        title = f"{trend.kind.capitalize()} trend\n{what} {change} {per_unit(trend.covariate)}"
         return finish(ax, trend.covariate, value_label(fit, label), title)
 
 
 def _levels(fit: Estimate, periods: Any, at: Any) -> Array:
     """Return the level, its two limits and the predictive level, for each `at` and each period."""
-    source = source_of(fit)
-    rows = table_rows(source, placed(source, questions("period", periods), at))
-    keys = "return_level", "lower", "upper", "predictive"
-    return np.array([[row[key] for row in rows] for key in keys])
+    parts = parts_of(fit)
+    rows = answered(parts, placed(parts, LEVEL.asked(periods), at))
+    return np.array([[row[key] for _, row in rows] for key in LEVEL.columns])
 
 
 def _set_value_axis(ax: Axes, shown: Array, lower: Array, upper: Array) -> Array:

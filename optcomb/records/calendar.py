@@ -34,6 +34,8 @@ from optcomb.support.messages import InputError, either, option
 # The kind of the rows.
 _PATCHY = 0.8  # of the span; with less in the rows, the absent ones may not be gaps
 _UNLIKELY = 1e-3
+_MOST_STRAYS = 3  # values that lie far from the rest in time
+_AGREES = 0.8  # a stated length within this ratio of the rows' own is not questioned
 _SEASONAL_STEP = 100 * DAY  # a longer step says nothing of seasons
 _REPEATS = 0.1  # of yearly rows, that may share a year. Events at the same rate have 0.2 to 0.4
 _ALIKE, _ENOUGH = 0.5, 60  # a correlation of neighbours that events lack, and rows to show it
@@ -185,9 +187,10 @@ class Calendar:
         remedy = f"give its length with {option('years')}."
         if self.years_from == "span":
             taken = "" if self.readings else "they are taken as events, and "
+            lull = f" Check the dates: {self._lull[0]}." if self._lull and not self.strays else ""
             return (
                 f"The rows come at no regular step, so {taken}their span of {self.years:.4g} years "
-                f"counts as the record's length. If that is wrong, {remedy}{self._lull()}"
+                f"counts as the record's length. If that is wrong, {remedy}{lull}"
             )
         if self.in_rows < _PATCHY:
             return (
@@ -201,18 +204,53 @@ class Calendar:
             )
         return None
 
-    def _lull(self) -> str:
-        """Return a sentence on any unlikely stretch without events, as a mistyped year leaves.
+    def against(self, stated: float) -> tuple[str, ...]:
+        """Return a warning if the rows contradict the length that the user stated.
+
+        A list of events may leave out quiet years, or span some in which the gauge was closed.
+        """
+        least, most = self.years, max(self.years, np.ptp(self.ticks) / self.timeline.year)
+        if not self.readings:
+            least, most = len(np.unique(self.year_of(1))) - 2, np.inf
+        if _AGREES * least <= stated <= most / _AGREES:
+            return ()
+        return (
+            f"The record's length is given as {stated:g} years, but its rows cover "
+            f"{'' if self.readings else 'at least '}{least:.4g}. The periods follow the length "
+            f"that is given, so check {option('years')}.",
+        )
+
+    @cached_property
+    def strays(self) -> tuple[str, ...]:
+        """A warning if a few dates lie far from all the others, as a mistyped year does."""
+        if self._lull is None:
+            return ()
+        _, before, share = self._lull
+        # Lists of annual floods often start with a few that lie well before the rest.
+        count = min(before, len(self.ticks) - before)
+        if count > _MOST_STRAYS or (self.yearly and share < count / (count + 1)):
+            return ()
+        few = self.positions[:before] if 2 * before < len(self.ticks) else self.positions[before:]
+        dates = ", ".join(self.timeline.date(int(position)).isoformat()[:10] for position in few)
+        return (
+            f"The record has {'dates' if len(few) > 1 else 'a date'} far from all the others "
+            f"({dates}): {self._lull[0]}. If that is a slip, mend it, or leave the row out.",
+        )
+
+    @cached_property
+    def _lull(self) -> tuple[str, int, float] | None:
+        """Any unlikely stretch without a value, in words; the values before it; and its share.
 
         Among n random gaps, one takes over a share s of the span with a chance under n(1 − s)ⁿ⁻¹.
         """
-        gaps = np.diff(self.timeline.ticks)
+        gaps = np.diff(self.ticks)
         longest, count = int(gaps.argmax()), np.count_nonzero(gaps)
         share = gaps[longest] / gaps.sum()
-        if share < 1 - _PATCHY or count * (1 - share) ** (count - 1) > _UNLIKELY:
-            return ""
-        start, end = (self.timeline.date(longest + i).isoformat()[:10] for i in (0, 1))
-        return f" Check the dates: no row lies between {start} and {end}, {share:.0%} of that span."
+        if share < 1 - _PATCHY or count < 2 or count * (1 - share) ** (count - 1) > _UNLIKELY:
+            return None
+        ends = self.positions[longest : longest + 2].tolist()
+        start, end = (self.timeline.date(position).isoformat()[:10] for position in ends)
+        return f"no row lies between {start} and {end}, {share:.0%} of its span", longest + 1, share
 
 
 def calendar_of(column: Column) -> Calendar | InputError:

@@ -8,7 +8,8 @@ import math
 import sys
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from enum import Enum
 from typing import Any
 
 import numpy as np
@@ -21,17 +22,45 @@ from optcomb.records.timeline import (
     timeline_of,
     year_of,
 )
-from optcomb.support.checks import Array, check_count, real_array
+from optcomb.support.checks import Array, Indices, check_count, real_array
 from optcomb.support.gap_codes import check_keep, is_code, skip_gap_codes
 from optcomb.support.messages import InputError, either, option
+
+
+class Side(Enum):
+    """Which tail is fitted. A lower one is flipped on the way in, and again on the way out.
+
+    Everything in between sees an upper tail, whose extreme values are the largest.
+    """
+
+    UPPER, LOWER = 1, -1
+
+    @classmethod
+    def of(cls, lower_tail: Any) -> "Side":
+        """Return the side that this option names, and refuse anything but True or False."""
+        if not isinstance(lower_tail, (bool, np.bool_)):
+            raise ValueError(f"lower_tail must be True or False, not {lower_tail!r}")
+        return cls.LOWER if lower_tail else cls.UPPER
+
+    def flip(self, values: Any) -> Any:
+        """Return the user's values as those of an upper tail, or the reverse. None stays None."""
+        return values if values is None or self is Side.UPPER else 0.0 - values
+
+    def shown(self, value: float) -> str:
+        """Return a value of the upper tail as the user would write it."""
+        return f"{self.flip(value) + 0.0:.10g}"
+
+    def pick(self, upper: Any, lower: Any) -> Any:
+        """Return the one that is for this side."""
+        return upper if self is Side.UPPER else lower
 
 
 @dataclass(slots=True)
 class Column:
     """The checked rows in their given order, with what the container says about them."""
 
-    values: Array  # times `sign`, so that the tail is always the upper; NaN for a gap
-    sign: int
+    values: Array  # flipped for a lower tail; NaN for a gap
+    side: Side
     missing: int
     extreme: float  # the greatest of the `values`
     name: str | None
@@ -61,6 +90,13 @@ class Column:
         """The number of rows of the file that the reader left out, for each reason."""
         return _reader_rows(self.attrs, len(self.values))
 
+    def without(self, rows: Indices, reason: str) -> "Column":
+        """Return the column less some rows that have values, which are counted for this reason."""
+        values = np.delete(self.values, rows)
+        attrs = _counted(self.attrs, len(self.values), len(values), reason)
+        index, extreme = self.index.delete(rows), float(np.nanmax(values))
+        return replace(self, values=values, index=index, extreme=extreme, attrs=attrs)
+
 
 @dataclass(slots=True)
 class Cell:
@@ -74,7 +110,7 @@ class Cell:
 
 def as_column(data: Any, lower_tail: Any, keep: Any = ()) -> Column:
     """Check a user's record, and replace any codes for gaps, such as −9999, by NaN."""
-    sign = -1 if check_lower_tail(lower_tail) else 1
+    side = Side.of(lower_tail)
     cell = data if isinstance(data, Cell) else _as_cell(data)
     values, attrs, keep = _flat_doubles(cell.values), cell.attrs or {}, check_keep(keep)
     if "keep" in attrs:
@@ -86,16 +122,16 @@ def as_column(data: Any, lower_tail: Any, keep: Any = ()) -> Column:
         low, high, missing = _range(values)
     _check_range(values, low, high, skipped)
     return Column(
-        values if sign > 0 else -values,
-        sign,
+        side.flip(values),
+        side,
         missing,
-        high if sign > 0 else -low,
+        side.pick(high, -low),
         None if cell.name is None else str(cell.name),
         cell.index,
         keep,
         tuple(skipped),
         attrs,
-        _detection_limit(low, attrs, sign),
+        _detection_limit(low, attrs, side),
     )
 
 
@@ -270,24 +306,17 @@ def _timeline(index: Any, attrs: Mapping[str, Any]) -> Timeline | InputError | N
     return InputError(text, f"mend them, or give {option('years')}") if text else None
 
 
-def _detection_limit(least: float, attrs: Mapping[str, Any], sign: int) -> float | None:
+def _detection_limit(least: float, attrs: Mapping[str, Any], side: Side) -> float | None:
     """Return the reader's detection limit, unless no value under it is left in the data."""
     if not attrs.get("below_limit") or least > (limit := float(attrs.get("detection_limit") or 0)):
         return None
-    if sign < 0:
+    if side is Side.LOWER:
         raise InputError(
             "the lowest values are traces or under a detection limit, so the lower tail's shape is "
             "unknown",
             f"fit the upper tail, without {option('lower_tail', True)}",
         )
     return limit
-
-
-def check_lower_tail(lower_tail: Any) -> bool:
-    """Return the option as a bool, and refuse anything but True or False."""
-    if not isinstance(lower_tail, (bool, np.bool_)):
-        raise ValueError(f"lower_tail must be True or False, not {lower_tail!r}")
-    return bool(lower_tail)
 
 
 def _check_range(values: Array, low: float, high: float, skipped: list[str]) -> None:
@@ -343,11 +372,16 @@ def within_years(series: Any, first: int | None, last: int | None, year_start: i
             f"the chosen years have no values, as the rows run from {years[0]} to {years[-1]}",
             f"change {names[0]} or {names[1]}",
         )
-    rows = _reader_rows(attrs, len(series))
-    if outside := len(series) - len(chosen):
-        rows["outside the chosen years"] = rows.get("outside the chosen years", 0) + outside
-    chosen.attrs = {**attrs, "rows": rows, "rows_read": len(chosen) + sum(rows.values())}
+    chosen.attrs = _counted(attrs, len(series), len(chosen), "outside the chosen years")
     return chosen
+
+
+def _counted(attrs: Mapping[str, Any], before: int, after: int, reason: str) -> dict[str, Any]:
+    """Return the attrs of a record that has been cut, with the rows that it lost counted."""
+    rows = _reader_rows(attrs, before)
+    if after < before:
+        rows[reason] = rows.get(reason, 0) + before - after
+    return {**attrs, "rows": rows, "rows_read": after + sum(rows.values())}
 
 
 def _reader_rows(attrs: Mapping[str, Any], length: int) -> dict[str, int]:

@@ -14,7 +14,7 @@ import numpy as np
 from optcomb.records.calendar import MONTH_NAMES, SLOTS, Calendar
 from optcomb.records.column import as_column, check_year_start
 from optcomb.records.record import Extremes, Record
-from optcomb.records.tail import Tail, distinct_of, whole_sample
+from optcomb.records.tail import distinct_of, whole_sample
 from optcomb.support.checks import Array, Indices, check_number
 from optcomb.support.messages import InputError, either, option
 
@@ -113,11 +113,24 @@ def check_min_coverage(share: Any) -> float | None:
 
 
 def select_maxima(
-    record: Record, year_start: int, resolution: float | None, min_coverage: float | None = None
+    record: Record,
+    year_start: int,
+    resolution: float | None,
+    min_coverage: float | None = None,
+    years: float | None = None,
 ) -> Extremes:
-    """Return the annual maxima as a sample. The least stands where a tail has its threshold."""
-    found, distinct = _enough_maxima(record, year_start, min_coverage, FEWEST), record.distinct
-    count = len(found.places)
+    """Return the annual maxima as a sample. Any stated `years` must agree with them."""
+    found = _enough_maxima(record, year_start, min_coverage, FEWEST, years)
+    count, distinct = len(found.places), record.distinct
+    if years is not None and not has_years(record, count, years):
+        remedy = f"leave out {option('years')} if they are"
+        if record.undated and count > years:
+            remedy = (
+                "give their dates, so that each year's extreme can be taken, or fit the peaks over "
+                f"a threshold with {option('family', 'gpd')}"
+            )
+        what = "rows" if count == len(record.values) else "years' extremes"
+        raise InputError(f"the {count:,} {what} are not {years:g} annual maxima", remedy)
     if count > MOST and record.undated:
         raise InputError(
             f"{record.undated.cause}, so all {count:,} values count as yearly maxima, where the "
@@ -129,11 +142,11 @@ def select_maxima(
             f"{count:,} maxima are more than the limit of {MOST:,}", "take fewer years"
         )
     if count < len(record.values):
-        distinct = distinct_of(record.values[found.places], distinct.sign)
+        distinct = distinct_of(record.values[found.places], distinct.side)
     least = float(distinct.values[-1])
     if len(distinct.values) < 2:
         raise InputError(
-            f"the maxima are constant: all {count:,} equal {distinct.sign * least + 0.0:.10g}, "
+            f"the maxima are constant: all {count:,} equal {distinct.side.shown(least)}, "
             "which says nothing of their shape",
             "check that this is the right column and tail",
         )
@@ -142,13 +155,11 @@ def select_maxima(
             "some years' maxima are traces or under the detection limit, so their size is unknown",
             f"fit the values above the limit, with {option('family', 'gpd')}",
         )
-    points, resolution = whole_sample(distinct, resolution)
-    recorded, ties = distinct.values.repeat(distinct.counts), count - len(distinct.values)
     merged = len(record.values) - count - found.rows_left_out
     left_out = {"merged into a year": merged, "in an incomplete year": found.rows_left_out}
     return Extremes(
         record,
-        Tail(points, recorded, least, least, points, ties, resolution),
+        whole_sample(distinct, resolution),
         found.places,
         distinct,
         count,
@@ -158,6 +169,14 @@ def select_maxima(
         level_warnings=record.notes,
         rows=record.count_rows(count, left_out),
     )
+
+
+def has_years(record: Record, count: int, stated: float) -> bool:
+    """Return whether a stated length is that of `count` maxima, or of the years that they span."""
+    lengths = [float(count)]
+    if calendar := record.calendar:
+        lengths += [calendar.years, int(np.ptp(calendar.year_of(1))) + 1]
+    return min(lengths) - 1 <= stated <= max(lengths) + 1
 
 
 def year_extremes(
@@ -173,12 +192,16 @@ def year_extremes(
 
 
 def _enough_maxima(
-    record: Record, year_start: int, min_coverage: float | None, fewest: int
+    record: Record,
+    year_start: int,
+    min_coverage: float | None,
+    fewest: int,
+    years: float | None = None,
 ) -> AnnualMaxima:
     """Return the annual maxima, if they are a fair sample and number at least the `fewest`."""
     if record.undated and year_start != 1:
         raise record.needs_dates(option("year_start"), "leave it out")
-    found = annual_maxima(record, year_start, min_coverage)
+    found = annual_maxima(record, year_start, min_coverage, years)
     if found.refusal:
         raise found.refusal
     if (count := len(found.places)) >= fewest:
@@ -194,11 +217,16 @@ def _enough_maxima(
     raise InputError(cause, remedy)
 
 
-def annual_maxima(record: Record, year_start: int, min_coverage: float | None) -> AnnualMaxima:
-    """Return which values of a record are its annual maxima, with the warnings about them."""
+def annual_maxima(
+    record: Record, year_start: int, min_coverage: float | None, stated: float | None = None
+) -> AnnualMaxima:
+    """Return which values of a record are its annual maxima, with the warnings about them.
+
+    If the `stated` length counts only the years that have an event, the rest were not observed.
+    """
     calendar, years, size = record.calendar, record.years_of(year_start), len(record.values)
     if calendar is None or years is None:
-        return AnnualMaxima(np.arange(size), None, _undated_warnings(record))
+        return AnnualMaxima(np.arange(size), None, () if stated else _undated_warnings(record))
     everywhere = np.arange(size)
     parts = calendar.members or ((everywhere, calendar),)
     if calendar.yearly:
@@ -242,14 +270,20 @@ def annual_maxima(record: Record, year_start: int, min_coverage: float | None) -
             f"A year that starts in {MONTH_NAMES[year_start - 1]} cuts the season, "
             f"{calendar.coverage.season}, in two; give {option('year_start', month)}."
         )
+    places, missed = np.sort(np.concatenate(chosen)), tuple(sorted(left_out))
     if empty:
         cause = f"no event is listed in {len(empty):,} of the {span:,} years"
         cause += f" ({years_in_words(empty)})"
         remedy = f"fit the events themselves, with {option('family', 'gpd')}"
-        if len(empty) > _EMPTY * span:
+        note = f"The maxima run high if quiet years are missing, and {cause}; {remedy}."
+        if stated and stated < span - len(empty) + min(len(empty), 1.5):
+            note = (
+                f"The gauge is taken to have been closed when {cause}, as the length given implies."
+            )
+        elif len(empty) > _EMPTY * span:
+            remedy += f", or give {option('years', len(places))} if the gauge was closed then"
             refusal = InputError(f"{cause}, so their maxima are unknown", remedy)
-        notes.append(f"The maxima run high if quiet years are missing, and {cause}; {remedy}.")
-    places, missed = np.sort(np.concatenate(chosen)), tuple(sorted(left_out))
+        notes.append(note)
     return AnnualMaxima(places, years[places], tuple(notes), missed, rows_left_out, refusal)
 
 

@@ -85,6 +85,7 @@ def peaks(
     """
     threshold, top = check_tail_options(threshold, top)
     separation, record = check_separation(separation), Record(as_column(data, lower_tail, keep))
+    threshold = record.column.side.flip(threshold)
     floor, places, separation = _events(record, threshold, top, _resolved(record, separation))
     shared = record.shared_time_warnings(separation is not None, floor)
     for message in record.column.warnings + record.duplicate_warnings + shared:
@@ -113,7 +114,7 @@ def _events(
     """
     distinct, runs = record.distinct, record.runs
     if threshold is not None:
-        floor = distinct.floor(distinct.count_above(distinct.sign * threshold))
+        floor = distinct.floor(distinct.count_above(threshold))
         separation = runs.automatic_separation(floor) if separation == AUTO else separation
     elif top is None:
         raise InputError("events need a threshold or top", f"give one, such as {option('top', 50)}")
@@ -173,7 +174,7 @@ def select_peaks(
     _check_detected(record, tail, threshold is None)
 
     places = _greatest(record, places, tail.exceedances)
-    short = "below the threshold" if distinct.sign > 0 else "above the threshold"
+    short = distinct.side.pick("below the threshold", "above the threshold")
     left_out = {"merged into an event": merged, short: len(record.values) - len(places) - merged}
     return Extremes(
         record,
@@ -204,7 +205,7 @@ def _length(
     """Return the record's length in years, how that is known, and any warnings about it."""
     calendar = record.calendar
     if stated is not None:
-        return stated, "stated", record.notes
+        return stated, "stated", record.notes + (calendar.against(stated) if calendar else ())
     if calendar is None:
         return None, None, ()
     warning = calendar.length_warning
@@ -260,7 +261,7 @@ def common_separation(record: Record, separation: Any) -> Separation | None:
 def automatic_threshold(
     record: Record, separation: Separation | None, years: float | None, fewest: int
 ) -> float:
-    """Return the threshold that ``threshold="auto"`` stands for, in the data's own direction.
+    """Return the threshold that ``threshold="auto"`` stands for.
 
     Declustered readings give three events a year, and at least 30, as far as their top tenth has
     them. Any other n values give their top min(n/5, 3√n), at least 10, and at least three a year.
@@ -299,7 +300,7 @@ def automatic_threshold(
     # Go down to the next event, as a threshold just under a peak would make its excess too small.
     first = int(np.argmax(counts >= min(wanted, most)))
     steady = np.append(counts[first:] == counts[first], False).argmin()
-    return float(distinct.sign * floors[first + steady - 1])
+    return float(floors[first + steady - 1])
 
 
 def usual_count(size: int) -> float:

@@ -1,4 +1,4 @@
-"""`Record`, a user's values in order of time, and `Extremes`, the sample that is taken from it.
+"""`Record`, a user's values in order of time, and `Extremes`, the values selected from it.
 
 The warnings that hold of a record whatever is fitted to it are here too.
 """
@@ -36,7 +36,7 @@ class Record:
         The rows as they were given.
     rows, values : array
         The user's row and its value at each place. The values are cut off at any cap, and are
-        negated for a lower tail, so that the tail is always the upper.
+        flipped for a lower tail, as that cap must be.
     distinct : Distinct
         The values in order of size.
     calendar : Calendar or None
@@ -58,8 +58,8 @@ class Record:
         self.values: Array = column.values[self.rows]
         self.capped, self.beyond_cap = False, 0
         if cap is not None:
-            self._cut_off(column.sign * cap)
-        self.distinct = distinct_of(self.values, column.sign)
+            self._cut_off(cap)
+        self.distinct = distinct_of(self.values, column.side)
 
     def _cut_off(self, cap: float) -> None:
         """Put the cap itself for each value that reaches it, in double or single precision."""
@@ -73,8 +73,14 @@ class Record:
     def with_values(self, values: Array) -> "Record":
         """Return the record with the same times, and another value at each place."""
         other = copy.copy(self)
-        other.values, other.distinct = values, distinct_of(values, self.column.sign)
+        other.values, other.distinct = values, distinct_of(values, self.column.side)
         return other
+
+    @property
+    def ends(self) -> list[float]:
+        """The smallest and the largest value, as the user gave them."""
+        least = float(self.distinct.values[-1])
+        return sorted(self.column.side.flip(value) + 0.0 for value in (least, self.extreme))
 
     @property
     def may_cluster(self) -> bool:
@@ -132,7 +138,8 @@ class Record:
     @property
     def warnings(self) -> tuple[str, ...]:
         """Warnings about the record, whatever is fitted to it."""
-        found = _historic_floods(self.calendar, self.values) if self.calendar else ()
+        calendar = self.calendar
+        found = _historic_floods(calendar, self.values) or calendar.strays if calendar else ()
         return found + self.duplicate_warnings + _negative_code(self.distinct, self.column.keep)
 
     @property
@@ -196,7 +203,7 @@ class Record:
             return None
         if column.missing < _MANY_BLANK * len(column.values):
             return None
-        values, breaks = column.sign * self.values, np.diff(calendar.positions) > 1
+        values, breaks = column.side.flip(self.values), np.diff(calendar.positions) > 1
         if not 0 < values.min() < np.median(values) / 4 or breaks.mean() < _MANY_BLANK / 2:
             return None
         return (
@@ -217,7 +224,7 @@ class Record:
         labels = rows if column.index is None else column.index[rows]
         if isinstance(labels, pd.DatetimeIndex):
             labels = pd.DatetimeIndex(labels, freq=None)
-        series = pd.Series(column.sign * self.values[places], labels, name=column.name)
+        series = pd.Series(column.side.flip(self.values[places]), labels, name=column.name)
         series.attrs["keep"] = column.keep
         if days := column.attrs.get("days_in_year"):
             series.attrs["days_in_year"] = days
@@ -231,9 +238,9 @@ class Record:
         return InputError(f"{what} needs dates, but {self.undated.cause}", remedy)
 
 
-@dataclass(slots=True)
+@dataclass(frozen=True, slots=True)
 class Extremes:
-    """The sample that is fitted, and where it came from."""
+    """The values that were selected from a record, and what became of the rest."""
 
     record: Record
     tail: Tail
@@ -285,8 +292,8 @@ def _negative_code(distinct: Distinct, keep: tuple[float, ...]) -> tuple[str, ..
 
     Agencies write −1 for a gap, but also for a trace, so it cannot be skipped unasked.
     """
-    order = slice(None, None, -distinct.sign)
-    low = distinct.sign * distinct.values[order][: _NEIGHBOURS + 2]
+    order = slice(None, None, distinct.side.pick(-1, 1))
+    low = distinct.side.flip(distinct.values[order][: _NEIGHBOURS + 2])
     if len(low) < _NEIGHBOURS + 2 or not low[0] < 0 <= low[1]:
         return ()
     code, counts = float(low[0]), distinct.counts[order]

@@ -17,7 +17,7 @@ from typing import Any
 
 import numpy as np
 
-from optcomb.records.column import as_column
+from optcomb.records.column import Side, as_column
 from optcomb.support import limits
 from optcomb.support.checks import Array, Indices, check_count
 from optcomb.support.messages import InputError, option
@@ -88,7 +88,7 @@ class Tail:
 
 @dataclass(slots=True)
 class Distinct:
-    """A record's distinct values in descending order, times `sign`, and how often each occurs.
+    """A record's distinct values in descending order, as an upper tail, with their counts.
 
     Here a *floor* is any cut-off that the selected values lie strictly above. It is not the option
     `floor`, which is for low outliers.
@@ -96,7 +96,7 @@ class Distinct:
 
     values: Array
     counts: Indices
-    sign: int
+    side: Side
     epsilon: float  # the relative precision that the data came in
 
     @property
@@ -106,7 +106,7 @@ class Distinct:
 
     def describe(self) -> str:
         """Return the count and range of the values, in words for an error message."""
-        low, high = sorted(self.sign * self.values[[0, -1]] + 0.0)
+        low, high = sorted(self.side.flip(self.values[[0, -1]]) + 0.0)
         return f"the {self.size:,} values run from {low:.10g} to {high:.10g}"
 
     def count_above(self, threshold: float) -> int:
@@ -137,21 +137,21 @@ class Distinct:
 def as_distinct(data: Any, lower_tail: bool, keep: Any = ()) -> Distinct:
     """Check a user's values, and return the distinct ones, whatever their dates."""
     column = as_column(data, lower_tail, keep)
-    return distinct_of(column.values[~np.isnan(column.values)], column.sign)
+    return distinct_of(column.values[~np.isnan(column.values)], column.side)
 
 
-def distinct_of(values: Array, sign: int) -> Distinct:
+def distinct_of(values: Array, side: Side = Side.UPPER) -> Distinct:
     """Count the distinct values. Those that differ only by float noise count as one."""
     values = values.copy()
     values.sort()
     values = values[::-1]
     epsilon, size = _precision(values), max(values.item(0), -values.item(-1))
     if not np.count_nonzero(values[:-1] - values[1:] <= max(2 * epsilon, 1e-10) * size):
-        return Distinct(values, np.ones(len(values), np.intp), sign, epsilon)  # the usual case
+        return Distinct(values, np.ones(len(values), np.intp), side, epsilon)  # the usual case
     firsts = np.flatnonzero(np.concatenate([[True], values[1:] != values[:-1]]))
     firsts = firsts[np.concatenate([[True], ~_is_noise(values[firsts], epsilon)])]
     counts = np.concatenate([firsts[1:], [len(values)]]) - firsts
-    return Distinct(values[firsts], counts, sign, epsilon)
+    return Distinct(values[firsts], counts, side, epsilon)
 
 
 def _precision(descending: Array) -> float:
@@ -190,7 +190,7 @@ def _is_noise(descending: Array, epsilon: float) -> Any:
 def select_tail(distinct: Distinct, threshold: Any, top: Any, resolution: float | None) -> Tail:
     """Return the tail beyond `threshold`, or of the `top` values, or else the whole record."""
     if threshold is not None:
-        return _beyond(distinct, distinct.sign * float(threshold), resolution)
+        return _beyond(distinct, float(threshold), resolution)
     count = distinct.size - 1 if top is None else check_top(distinct, top)
     groups = int(distinct.counts.cumsum().searchsorted(count + 1)) + 1
     if groups == len(distinct.values) > 1 and (distinct.size > groups or resolution):
@@ -199,7 +199,7 @@ def select_tail(distinct: Distinct, threshold: Any, top: Any, resolution: float 
 
     _check_extent(distinct, count, groups, "")
     resolution = resolution or detect_resolution(distinct, groups)
-    points = _checked(spread(distinct, groups, resolution)[: count + 1], resolution)
+    points = separated(spread(distinct, groups, resolution)[: count + 1], resolution)
     recorded = distinct.values[:groups].repeat(distinct.counts[:groups])[:count]
     excesses, lowest = points[:-1] - points[-1], float(points[-1])
     location = min(lowest, float(recorded[-1]))  # a tied group can straddle the cut
@@ -215,12 +215,12 @@ def select_capped_tail(
     """Return what `select_tail` does, for a record whose greatest value is a cap."""
     cap, censored = float(distinct.values[0]), int(distinct.counts[0])
     if threshold is not None:
-        count = int(distinct.counts[: distinct.count_above(distinct.sign * threshold)].sum())
+        count = int(distinct.counts[: distinct.count_above(threshold)].sum())
     else:
         count = distinct.size - 1 if top is None else check_top(distinct, top)
     if count - censored < 2:
         raise InputError(
-            f"the cap {distinct.sign * cap + 0.0:.10g} leaves too few values: {censored:,} reach "
+            f"the cap {distinct.side.shown(cap)} leaves too few values: {censored:,} reach "
             f"it, and only {max(count - censored, 0)} more are exceedances, where at least 2 are "
             "needed",
             "take a longer tail",
@@ -230,11 +230,13 @@ def select_capped_tail(
     return replace(tail, censored=censored, cap=max(cap, float(tail.points[0])))
 
 
-def whole_sample(distinct: Distinct, resolution: float | None) -> tuple[Array, float | None]:
-    """Return all the values as distinct descending points, and the rounding step."""
-    groups = len(distinct.values)
+def whole_sample(distinct: Distinct, resolution: float | None) -> Tail:
+    """Return all the values as a sample. The least stands where a tail has its threshold."""
+    groups, least = len(distinct.values), float(distinct.values[-1])
     resolution = resolution or detect_resolution(distinct, groups)
-    return _checked(spread(distinct, groups, resolution), resolution), resolution
+    points = separated(spread(distinct, groups, resolution), resolution)
+    recorded = distinct.values.repeat(distinct.counts)
+    return Tail(points, recorded, least, least, points, len(points) - groups, resolution)
 
 
 def check_top(distinct: Distinct, top: Any) -> int:
@@ -249,18 +251,18 @@ def check_top(distinct: Distinct, top: Any) -> int:
 
 
 def _beyond(distinct: Distinct, threshold: float, resolution: float | None) -> Tail:
-    """Return the tail strictly beyond a signed threshold."""
+    """Return the tail strictly above a threshold."""
     groups = distinct.count_above(threshold)
     count = int(distinct.counts[:groups].sum())
-    side = "above" if distinct.sign > 0 else "below"
-    _check_extent(distinct, count, groups, f" {side} {distinct.sign * threshold + 0.0:.10g}")
+    where = distinct.side.pick(" above ", " below ") + distinct.side.shown(threshold)
+    _check_extent(distinct, count, groups, where)
     resolution = resolution or detect_resolution(distinct, groups)
     edge = (
         cell_edge(distinct.values, distinct.counts, groups, threshold, resolution)
         if resolution
         else threshold
     )
-    points = _checked(
+    points = separated(
         np.concatenate([spread(distinct, groups, resolution, edge), [edge]]), resolution
     )
     recorded = distinct.values[:groups].repeat(distinct.counts[:groups])
@@ -300,12 +302,12 @@ def _check_extent(distinct: Distinct, count: int, groups: int, where: str) -> No
     if groups < 2:
         raise InputError(
             f"the tail is constant: all its values equal "
-            f"{distinct.sign * distinct.values[0]:.10g}, which says nothing of its shape",
+            f"{distinct.side.shown(distinct.values[0])}, which says nothing of its shape",
             "take a longer tail",
         )
 
 
-def _checked(points: Array, resolution: float | None) -> Array:
+def separated(points: Array, resolution: float | None) -> Array:
     """Return the points, or refuse them if spreading the ties has left some equal."""
     if resolution and not np.all(points[:-1] > points[1:]):
         raise InputError(

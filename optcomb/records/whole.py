@@ -7,7 +7,7 @@ import numpy as np
 
 from optcomb.records.column import Column
 from optcomb.records.record import Record
-from optcomb.records.tail import Distinct, detect_resolution, distinct_of, spread
+from optcomb.records.tail import Distinct, detect_resolution, distinct_of, separated, spread
 from optcomb.records.timeline import Timeline
 from optcomb.support.checks import Array, Indices
 from optcomb.support.messages import InputError, either, option
@@ -20,7 +20,7 @@ _CLUSTERS = 0.05  # the share of the largest values in which clusters are looked
 
 @dataclass(frozen=True)
 class Whole:
-    """The top half of a record's `n` values, descending and distinct, times `Column.sign`.
+    """The top half of a record's `n` values, descending and distinct, as an upper tail.
 
     n leaves out the `point_mass` at the bottom, and any rows that are `duplicates`.
     """
@@ -49,7 +49,7 @@ def whole_of(column: Column, resolution: float | None, fewest: int) -> Whole:
     if n >= fewest and np.all(lowest[:-2] < lowest[2:]) and np.all(upper[:-1] < upper[1:]):
         return Whole(ascending[::-1][: n // 2], n, 0, duplicates, 0, resolution, warnings)
 
-    distinct = distinct_of(ascending, column.sign)
+    distinct = distinct_of(ascending, column.side)
     counts = distinct.counts
     # Traces can make a second mass above the zeros, and a stray value can lie below them.
     piles = [
@@ -63,16 +63,14 @@ def whole_of(column: Column, resolution: float | None, fewest: int) -> Whole:
             f"for a short record, use {either('optcomb.estimate', 'optcomb estimate')}",
         )
     groups = int(counts.cumsum().searchsorted(n // 2)) + 1
-    resolution = resolution or detect_resolution(distinct, groups)
+    if counts[:groups].max() > 1:
+        resolution = resolution or detect_resolution(distinct, groups)
     top = spread(distinct, groups, resolution)[: n // 2]
     warnings += _cap(distinct)
     warnings += _coarseness(distinct, groups, top, resolution) if groups < n // 2 else ()
-    if not np.all(top[:-1] > top[1:]):
-        raise InputError(
-            f"a resolution of {resolution:g} is too fine to separate ties in numbers this large",
-            "subtract a constant from the data",
-        )
-    return Whole(top, n, mass, duplicates, n // 2 - groups, resolution, warnings)
+    return Whole(
+        separated(top, resolution), n, mass, duplicates, n // 2 - groups, resolution, warnings
+    )
 
 
 def _piled(counts: Indices, fewest: int = 0) -> bool:
@@ -84,7 +82,7 @@ def _cap(distinct: Distinct) -> tuple[str, ...]:
     """Refuse, or warn of, a pile at the greatest value, which would pass for a sharp endpoint."""
     if not _piled(distinct.counts):
         return ()
-    count, value = distinct.counts[0], distinct.sign * float(distinct.values[0]) + 0.0
+    count, value = distinct.counts[0], distinct.side.flip(float(distinct.values[0]))
     remedy = f"If the data are capped there, use estimate with {option('cap', value)}"
     if count >= _CAPPED:
         raise InputError(f"the most extreme value occurs {count:,} times", f"i{remedy[1:]}")
@@ -117,10 +115,8 @@ def _coarseness(distinct: Distinct, groups: int, top: Array, step: float | None)
     coarseness = max(widths[worst] / 2, (step or 0) / scale if scale else math.inf)
     if coarseness < _COARSE:
         return ()
-    value, count = distinct.sign * distinct.values[worst] + 0.0, distinct.counts[worst]
-    fact = (
-        f"the extreme half has {groups:,} distinct values, and {count:,} values equal {value:.10g}"
-    )
+    value, count = distinct.side.shown(distinct.values[worst]), distinct.counts[worst]
+    fact = f"the extreme half has {groups:,} distinct values, and {count:,} values equal {value}"
     if coarseness < _TOO_COARSE:
         return (f"The rounding is coarse, which may bias the estimate: {fact}.",)
     raise InputError(

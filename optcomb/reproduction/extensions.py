@@ -1,4 +1,4 @@
-"""How often the 100-year interval misses with a trend, with historic floods, or with low outliers.
+"""How often intervals miss with a trend, historic floods or low outliers, and for other quantities.
 
 Every record comes from one model. Events exceed the value `_value(rate, ξ)` at that yearly rate,
 so the annual maxima follow a GEV, and the peaks over any threshold follow a GPD of the same ξ.
@@ -9,9 +9,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import integrate, stats
 from scipy.special import exprel
 
 import optcomb as oc
+from optcomb.inference.method import MODELS
 from optcomb.reproduction.context import (
     Context,
     Rows,
@@ -38,6 +40,7 @@ _DRY = (
     *("none", "one at random, zero", "one at random, small", "the lowest fifth, zero"),
     *("a fifth at random, zero", "a fifth at random, small"),
 )
+_CLAIMS, _CLAIM_YEARS = 1_000, 10
 _SMALL = 10  # the most that a dry year's maximum can be
 
 
@@ -48,7 +51,7 @@ def _value(rate: Any, xi: float) -> Any:
 
 def _true_level(family: str, period: float, xi: float) -> float:
     """Return the level for a period. The GEV counts years that exceed it, and the GPD events."""
-    return float(_value(-np.log1p(-1 / period) if family == "gev" else 1 / period, xi))
+    return float(_value(-np.log1p(-1 / period) if MODELS[family].annual else 1 / period, xi))
 
 
 def _limits(fits: pd.DataFrame) -> tuple[Array, Array]:
@@ -99,7 +102,7 @@ def _trends_table(context: Context) -> pd.DataFrame:
 
 def _trend_rows(context: Context, family: str, years: int, kind: str, xi: float) -> Rows:
     """Return the misses on records of one family, length, kind of trend and ξ."""
-    annual = family == "gev"
+    annual = MODELS[family].annual
     trials = _QUICK_TRIALS if context.quick else _TREND_TRIALS[family]
     dates = pd.date_range(f"{2021 - years}", "2020-12-31", freq="YS" if annual else "D")
     random, shape = context.random(11, annual, years), (len(dates), trials)
@@ -154,7 +157,7 @@ def _historic_table(context: Context) -> pd.DataFrame:
 
 def _historic_rows(context: Context, family: str, years: int, xi: float) -> Rows:
     """Return the misses, the widths and the errors for one family, length and ξ."""
-    annual, trials = family == "gev", _QUICK_TRIALS if context.quick else _TRIALS
+    annual, trials = MODELS[family].annual, _QUICK_TRIALS if context.quick else _TRIALS
     random, options = context.random(12, annual, years), dict[str, Any](family=family)
     if annual:
         gauged = _value(random.exponential(size=(trials, years)), xi)
@@ -247,4 +250,74 @@ def _low_outlier_rows(context: Context, years: int, dry: str, xi: float) -> Rows
     ]
 
 
-PARTS = (trends, historic_floods, low_outliers)
+def quantities(context: Context) -> Section:
+    """Report the misses of the expected shortfall, a layer's cost and the change in a level."""
+    table = context.table("quantities", _quantities_table)
+    shares = table[["low", "high"]]
+    cells = both_sides(table).mask(
+        over := shares.max(axis=1) > _TARGET, "**" + both_sides(table) + "**"
+    )
+    text = (
+        f"The shortfall and the layer are from the top k of {_CLAIMS:,} values of a GPD, over "
+        f"{_CLAIM_YEARS} years. The shortfall is that at 0.99, and the layer runs from the true "
+        f"0.99 quantile to the 0.999. The change is that of the {_PERIOD}-year level from the first "
+        "year to the last, with [the trends above](#trends). There is no prior. A cell gives the "
+        f"percentage of {table['trials'].max():,} intervals that are too low, and too high "
+        f"({link('quantities')}). Any over {_TARGET:.1%} is in bold.\n\n"
+        + _by_xi(table, ["quantity", "family", "size"], cells)
+    )
+    finding = (
+        "**The intervals for a shortfall, a layer's cost and a change in level** miss "
+        f"{percent_range(shares)}% of the time on each side"
+        + f", and over {_TARGET:.1%} in {over.sum()} of the {len(table)} cases"
+        * bool(over.any())
+    )
+    return Section("Shortfalls, layers and changes in level", text, finding=f"{finding}.")
+
+
+def _quantities_table(context: Context) -> pd.DataFrame:
+    xi, sizes = ((0.2,), 1) if context.quick else ((-0.2, 0.2, 0.6), 2)
+    claims = context.study("Claims", _claim_rows, product((25, 100)[:sizes], xi))
+    changes = context.study("Changes", _change_rows, product(_YEARS[:sizes], _SLOPES, xi))
+    return pd.concat([claims, changes]).sort_values("quantity", ascending=False, kind="stable")
+
+
+def _claim_rows(context: Context, k: int, xi: float) -> Rows:
+    """Return the misses of the shortfall and of the layer, for one ξ and length of tail."""
+    law, trials = stats.genpareto(xi), _QUICK_TRIALS if context.quick else 2 * _TRIALS
+    start, end = law.isf([0.01, 0.001])
+    cost = _CLAIMS / _CLAIM_YEARS * integrate.quad(law.sf, start, end)[0]
+    truths, found = {"shortfall": start + (1 + xi * start) / (1 - xi), "layer": cost}, []
+    for x in law.rvs((trials, _CLAIMS), context.random(14, k)):
+        fit = oc.estimate(x, top=k, years=_CLAIM_YEARS, rng=context.seed, jobs=1)
+        found.append(
+            [table.to_numpy()[0, -2:] for table in (fit.shortfall(0.99), fit.layer(start, end))]
+        )
+    return [
+        {"quantity": name, "family": "gpd", "size": f"k = {k}", "xi": xi, "trials": trials}
+        | misses(*limits, truth)
+        for (name, truth), limits in zip(truths.items(), np.moveaxis(found, 0, -1), strict=True)
+    ]
+
+
+def _change_rows(context: Context, years: int, kind: str, xi: float) -> Rows:
+    """Return the misses of the change in level, for one length, kind of trend and ξ."""
+    trials, index = (
+        _QUICK_TRIALS if context.quick else 2 * _TRIALS,
+        pd.RangeIndex(1951, 1951 + years, name="year"),
+    )
+    change, found = _SLOPES[kind] * np.linspace(-0.5, 0.5, years), []
+    truth = (
+        _SLOPES[kind]
+        if kind == "shift"
+        else _true_level("gev", _PERIOD, xi) * np.ptp(np.exp(change))
+    )
+    for x in _value(context.random(15, years).exponential(size=(trials, years)), xi):
+        x = pd.Series(x + change if kind == "shift" else x * np.exp(change), index)
+        fit = oc.estimate(x, family="gev", trend=kind, rng=context.seed, jobs=1)
+        found.append(fit.level_change(_PERIOD)[["lower", "upper"]].to_numpy()[0])
+    row = {"quantity": f"change, {kind} trend", "family": "gev", "size": f"{years} years", "xi": xi}
+    return [row | {"trials": trials} | misses(*np.transpose(found), truth)]
+
+
+PARTS = (trends, historic_floods, low_outliers, quantities)

@@ -53,7 +53,7 @@ def latex_text(
         for key in rows[0]:
             if values := [row[key] for row in rows if not _is_missing(row[key])]:
                 formats[key] = _default_format(values)
-    headings = [_latex_cell(re.sub(r"\bxi\b", "ξ", key.strip()), "") for key in formats]
+    headings = [latex_words(key) for key in formats]
     body = [[_latex_cell(row[key], form) for key, form in formats.items()] for row in rows]
     heading, *lines = (" & ".join(cells) + r" \\" for cells in [headings, *body])
     for index in range(1, len(rows)):
@@ -62,6 +62,11 @@ def latex_text(
     alignment = "".join("r" if form else "l" for form in formats.values())
     start = [r"% Needs \usepackage{booktabs}", rf"\begin{{tabular}}{{{alignment}}}", r"\toprule"]
     return "\n".join([*start, heading, r"\midrule", *lines, r"\bottomrule", r"\end{tabular}", ""])
+
+
+def latex_words(text: str) -> str:
+    """Return our own words as LaTeX, with the symbol for xi."""
+    return _latex_cell(re.sub(r"\bxi\b", "ξ", text), "")
 
 
 def cell(value: Any, form: str) -> str:

@@ -9,7 +9,7 @@ from scipy import stats
 
 import optcomb as oc
 from optcomb.cli import cli
-from optcomb.cli.answer import supported
+from optcomb.report.tables import supported
 
 
 @pytest.fixture
@@ -42,7 +42,9 @@ def test_levels_separates_events_and_says_what_it_read(flow):
     found = run("levels dated.csv --threshold 20 --periods 10,100 --json --out a.csv --plot a.png")
     expected = fit.return_levels([10, 100])
     assert found["levels"] == expected.to_dict("records")
-    pd.testing.assert_frame_equal(pd.read_csv("a.csv"), expected)
+    saved = pd.read_csv("a.csv")
+    pd.testing.assert_frame_equal(saved.iloc[:, :5], expected)
+    assert list(saved)[5:] == ["table", "method", "prior", "version"]
     shared = run("estimate dated.csv --threshold 20 --separation auto --json")
     assert found | shared | {"warnings": found["warnings"]} == found
     assert (shared["warnings"], len(found["warnings"])) == ([], 1)  # the interval is too wide
@@ -128,7 +130,7 @@ def test_several_records(flow, words):
         ("levels dated.csv --prior 0.1", "write MEAN,SD"),
         ("levels dated.csv --prior 0.1,0", "above zero, as in --prior"),
         ("levels dated.csv --plot a.png --diagnostics a.png", "they are one file"),
-        ("levels wide.csv --all-columns --values 50", "one record"),
+        ("levels wide.csv --all-columns --layer 50:60", "--layer is for one record"),
         ("levels wide.csv --all-columns --plot a.png", "one record"),
         ("estimate wide.csv --all-columns --by a", "neither --by nor --column"),
         ("estimate wide.csv --all-columns --threshold 1e6", "no record could be fitted"),
@@ -252,7 +254,7 @@ def test_the_label_reaches_every_figure(annual):
         ("--out a.nc", "NetCDF only for a grid"),
         ("--at 2000", "--at is for a trend"),
         ("--covariate annual.csv", "--covariate is for a trend"),
-        ("--trend shift --baseline 1970", "with --values"),
+        ("--baseline 1970", "--baseline is for a trend"),
         ("--trend shift --historic 300 --historic-years 50", "cannot be combined with --historic"),
         ("--historic 300", "give --historic-years"),
         ("--historic-years 50", "give --historic-above"),
@@ -261,7 +263,7 @@ def test_the_label_reaches_every_figure(annual):
         ("--all-columns --historic-years 50", "--historic-years is for one record"),
         ("--all-columns --pool --trend shift", "--trend cannot be combined with --pool"),
         ("--all-columns --pool --floor auto", "--floor cannot be combined with --pool"),
-        ("--all-columns --trend shift --at 1970,2000", "at one value"),
+        ("--all-columns --trend shift --baseline 1970", "--baseline is for one record"),
         ("--all-columns --trend shift --covariate heat", "neither a file nor a column"),
     ],
 )
@@ -412,3 +414,85 @@ def test_a_covariate_may_come_by_month_or_by_decimal_year(annual, warming):
     for file in ("months.csv", "decimal.csv"):
         assert run(f"{words} {file} --json")["trend"]["slope"] == expected
     assert "several columns of values" in run(f"{words} two.csv", 2)
+
+
+def test_shortfalls_and_layers(annual, gpd):
+    np.savetxt("claims.csv", x := gpd(0.7, 200))
+    words = "levels claims.csv --years 10 --top 19 --shortfall 0.99 --layer 10:20 --layer 20:inf"
+    found, fit = run(f"{words} --json"), oc.fit(x, top=19, years=10)
+    assert found["layers"][0] == fit.layer(10, 20).to_dict("records")[0]
+    assert found["shortfalls"][0]["lower"] == fit.shortfall(0.99)["lower"][0]
+    printed = run(words)
+    for words in ("cost a year", " to infinity", "xi may be 1 or more"):
+        assert words in printed
+    assert "cost a year needs the record's length" in run("levels claims.csv --layer 9:20", 2)
+    assert "upside down" in run("levels claims.csv --years 10 --layer 20:10", 2)
+    assert "only on the annual maximum" in run("levels annual.csv --layer 150:200")
+
+
+@pytest.mark.parametrize("words", ["--probabilities 0.99", "--shortfall 0.99", "--years 40"])
+def test_annual_maxima_keep_their_fit_beside_these(annual, words):
+    assert run(f"levels annual.csv {words} --json")["xi"] == oc.fit(annual).xi
+    assert (
+        run(
+            f"levels annual.csv --all-columns {words.replace('shortfall', 'probabilities')} --json"
+        )[0]["family"]
+        == "gev"
+    )
+
+
+@pytest.mark.parametrize("words", ["--family gev", "--top 19", "--threshold 120"])
+def test_the_output_says_what_turned_the_prior_off(annual, words):
+    for more in ("", "--all-columns"):
+        printed = run(f"levels annual.csv {words} {more}")
+        assert f"No prior was used, as {words.split()[0]} turns" in printed
+        assert "give --prior broad" in printed
+    assert "No prior was used" not in run(f"levels annual.csv {words} --prior none")
+
+
+def test_printing_a_fit_gives_the_commands_summary(annual):
+    assert str(oc.fit(annual, prior="flow")) + "\n" == run("levels annual.csv --prior flow")
+    undated = str(oc.estimate(annual.to_numpy(), top=9, combination="least-mse:-0.5:0.5"))
+    assert "With no prior, xi is" in undated
+    assert "\nWarning: The estimate is biased" in undated
+
+
+def test_an_attributions_tables_can_be_told_apart(annual):
+    words = "levels annual.csv --trend shift --periods 100 --values 150 --baseline 1970"
+    found = run(f"{words} --json --out a.csv")
+    expected = oc.fit(annual, trend="shift").level_change(100, baseline=1970)
+    assert found["changes"] == expected.to_dict("records")
+    assert pd.read_csv("a.csv")["table"].tolist() == ["levels", "periods", "ratios", "changes"]
+    run(f"{words} --out a.tex")
+    parts = Path("a.tex").read_text().split(r"\medskip")
+    assert [part.split()[0] for part in parts] == ["Levels", "Periods", "Ratios", "Changes"]
+
+
+@pytest.mark.parametrize(
+    "words",
+    ["levels", "estimate --family gev", "levels --all-columns", "stability --top 9,19"],
+)
+@pytest.mark.parametrize("suffix", ["json", "csv", "tex"])
+def test_every_export_states_the_method_the_prior_and_the_version(annual, words, suffix):
+    prior = "" if "stability" in words else "--prior flow"
+    run(f"{words} annual.csv {prior} --out a.{suffix}")
+    text = Path(f"a.{suffix}").read_text()
+    for fact in ("log-spacing weights minimax:-1:1", "flow" if prior else "none", oc.__version__):
+        assert fact in text
+
+
+def test_several_historic_periods(annual):
+    words = "--historic-period 1850-1899:250:300,260 --historic-period 40:200 --periods 100"
+    found = run(f"levels annual.csv {words} --json --plot a.png")
+    history = [oc.Historic([300, 260], 50, 250), oc.Historic([], 40, 200)]
+    assert found["levels"] == oc.fit(annual, historic=history).return_levels(100).to_dict("records")
+    assert found["historic"][0]["span"] == [1850, 1899]
+    assert "write YEARS:ABOVE" in run("levels annual.csv --historic-period 50", 2)
+    twice = run("levels annual.csv --historic 300 --historic 280 --historic-years 100 --json")
+    assert twice["historic"]["values"] == [300, 280]
+
+
+def test_no_table_is_wider_than_a_terminal(annual):
+    printed = run("levels annual.csv --all-columns --trend shift --at 1970,2000 --values 150")
+    assert max(len(line) for line in printed.splitlines() if "Warning" not in line) <= 120
+    assert "period_upper_150_at_2000" in printed

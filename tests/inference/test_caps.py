@@ -9,7 +9,7 @@ from scipy import optimize, stats
 
 import optcomb as oc
 from optcomb.cli import cli
-from optcomb.inference.gpd import fit_scales, misfits
+from optcomb.inference.gpd import Gpd, fit_scales
 from optcomb.inference.interval import nodes_below, shared_table
 from optcomb.records.tail import Tail
 
@@ -139,7 +139,7 @@ def test_a_censored_sample_at_its_expected_hazards_fits_as_a_whole_one_does():
     def misfit(count, censored):
         y = np.cumsum(1 / np.arange(count + censored, censored, -1))[::-1]
         tail = Tail(np.append(y, 0), y, 0, 0, y, 0, None, censored=censored)
-        return misfits([tail], np.zeros(1), np.zeros(1), np.ones(1))
+        return Gpd.misfits([tail], np.zeros(1), np.zeros(1), np.ones(1))
 
     assert misfit(20, 30) == pytest.approx(misfit(20, 0))
 

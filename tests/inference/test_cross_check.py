@@ -7,13 +7,14 @@ from scipy import stats
 
 import optcomb as oc
 from optcomb.inference.cross_check import cross_check
+from optcomb.inference.quantities import LEVEL, QUANTILE, parts_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 
 def answers(fit, period, probability):
     """Each method's xi, level and quantile."""
-    found = cross_check(fit, [{"period": period}], [{"probability": probability}])
+    found = cross_check(parts_of(fit), LEVEL.asked(period) + QUANTILE.asked(probability))
     return [(e["xi"], e["levels"][0]["return_level"], e["quantiles"][0]["quantile"]) for e in found]
 
 
@@ -49,7 +50,13 @@ def test_peaks_over_a_threshold(gpd, sign):
 @pytest.mark.parametrize("family", ["gpd", "gev"])
 def test_a_likelihood_with_no_maximum_is_said_to_have_none(family):
     fit = oc.estimate(100 - np.arange(12.0) ** 3, family=family)
-    moments, likelihood = cross_check(fit, [], [{"probability": 0.9}])
+    moments, likelihood = cross_check(parts_of(fit), QUANTILE.asked(0.9))
     assert moments["xi"] < -1
     assert (likelihood["xi"], likelihood["quantiles"]) == (None, [])
     assert "no maximum" in likelihood["error"]
+
+
+def test_rounded_values_are_fitted_as_recorded_over_the_users_threshold(gpd):
+    x = (10 * gpd(0.2, 300)).round()
+    _, likelihood = cross_check(parts_of(oc.estimate(x, 10)), [])
+    assert likelihood["xi"] == pytest.approx(stats.genpareto.fit(x[x > 10], floc=10)[0], abs=1e-3)

@@ -53,3 +53,11 @@ def test_the_distribution_gives_the_levels(readings, yearly):
         (row,) = fit.return_levels(100).itertuples()
         plain = fit.distribution.isf(1 / (100 * fit.rate))
         assert plain == pytest.approx(row.return_level, abs=(row.return_level - row.lower) / 4)
+
+
+def test_the_broad_prior_says_when_it_pulls_a_heavy_tail_down(readings, gpd):
+    claims = pd.Series(gpd(0.7, len(readings)), readings.index)
+    with pytest.warns(UserWarning, match="not meant for insurance claims or financial returns"):
+        fit = oc.fit(claims)
+    assert not any("claims" in text for text in fit.without_prior.warnings)
+    assert not any("claims" in text for text in oc.fit(readings).warnings)

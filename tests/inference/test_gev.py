@@ -8,8 +8,8 @@ from scipy import stats
 
 import optcomb as oc
 from optcomb.inference.gev import _summaries
-from optcomb.inference.parameters import draws_of
-from optcomb.inference.result import source_of
+from optcomb.inference.parts import draws_of
+from optcomb.inference.quantities import parts_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -35,8 +35,9 @@ def test_the_fit_makes_the_datas_l_moments_a_gumbels(xi):
 
 def test_each_draw_gives_the_data_its_own_samples_l_moments():
     x = gev(0.1, 15)
-    source = replace(source_of(oc.estimate(x, family="gev")), every_draw=True)
-    draws, (spreads, means) = draws_of(source), _summaries(source.table, 0)
+    parts = parts_of(oc.estimate(x, family="gev"))
+    parts = replace(parts, shape=replace(parts.shape, every_draw=True))
+    draws, (spreads, means) = draws_of(parts), _summaries(parts.shape.table, 0)
     y = variates(x[:, None], draws.shape[0, :50], draws.location[0, :50], draws.scale[0, :50])
     np.testing.assert_allclose(stats.lmoment(y, [1, 2]), [means[:50], spreads[:50] / 15], atol=2e-3)
 
@@ -60,7 +61,7 @@ def test_rounded_maxima_are_tested_at_the_stated_rate():
 
 def test_a_year_exceeds_the_level_with_a_chance_of_one_over_the_period():
     fit = oc.estimate(gev(0.1, 15), family="gev")
-    draws, levels = draws_of(source_of(fit)), fit.return_levels([1.5, 100])
+    draws, levels = draws_of(parts_of(fit)), fit.return_levels([1.5, 100])
     for row in levels.itertuples():
         chances = stats.genextreme.sf(row.predictive, -draws.shape, draws.location, draws.scale)
         assert chances.mean() * row.period == pytest.approx(1, rel=1e-5)

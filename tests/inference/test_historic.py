@@ -2,12 +2,13 @@ import pickle
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
 import optcomb as oc
-from optcomb.inference.parameters import draws_of
-from optcomb.inference.result import source_of
+from optcomb.inference.parts import draws_of
+from optcomb.inference.quantities import parts_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 TRUTH = stats.genextreme(-0.1, 100, 30)
@@ -23,7 +24,7 @@ def floods():
 @pytest.mark.parametrize("values", [[], [330, 270]])
 def test_the_draws_are_weighted_by_scipys_likelihood(floods, family, values):
     fit = oc.estimate(floods, historic=oc.Historic(values, 150, 250), **OPTIONS[family])
-    draws = draws_of(replace(source_of(fit), historic=None))
+    draws = draws_of(replace(parts_of(fit), history=()))
     if family == "gev":
         each = stats.genextreme(-draws.shape, draws.location, draws.scale)
         weights, rate = each.cdf(250) ** (150 - len(values)), 1
@@ -86,3 +87,50 @@ def test_history_that_disagrees_gets_a_warning(floods):
 def test_refusals(floods, make, options, message):
     with pytest.raises(ValueError, match=message):
         oc.estimate(floods, historic=make(), **options)
+
+
+@pytest.mark.parametrize("family", ["gev", "gpd"])
+def test_periods_with_one_threshold_are_one_longer_period(floods, family):
+    parts = [oc.Historic([330], 100, 250), oc.Historic([270], 30, 250), oc.Historic([], 20, 250)]
+    split, whole = (
+        oc.estimate(floods, historic=history, **OPTIONS[family])
+        for history in (parts, oc.Historic([330, 270], 150, 250))
+    )
+    np.testing.assert_allclose(split.return_levels(100), whole.return_levels(100), rtol=1e-3)
+    assert split.historic == tuple(parts)
+
+
+def test_each_period_has_its_own_threshold(floods):
+    history = [oc.Historic([400], 100, 350), oc.Historic([], 50, 220)]
+    fit = oc.estimate(floods, family="gev", historic=history)
+    draws = draws_of(replace(parts_of(fit), history=()))
+    each = stats.genextreme(-draws.shape, draws.location, draws.scale)
+    weights = each.cdf(350) ** 99 * each.pdf(400) * each.cdf(220) ** 50
+    levels, (row,) = each.isf(0.01), fit.return_levels(100).itertuples()
+    shares = [
+        np.average(levels < x, weights=weights) for x in (row.lower, row.return_level, row.upper)
+    ]
+    np.testing.assert_allclose(shares, [0.025, 0.5, 0.975], atol=0.008)
+    assert "220 or more, in 50 earlier years: none." in str(fit)
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda: [], "list of historic periods is empty"),
+        (lambda: oc.Historic([], 0, 250), "length of their period, above zero"),
+        (lambda: oc.Historic([], (1900, 1850), 250), "length of their period, above zero"),
+        (
+            lambda: [oc.Historic([], (1850, 1900), 250), oc.Historic([300], (1899, 1950))],
+            "overlap, in 1899 to 1900",
+        ),
+        (lambda: [oc.Historic([300], 50), oc.Historic([300], 90, 250)], "the same floods"),
+        (lambda: oc.Historic([300], (1900, 1982)), "overlaps the record, in 1981 to 1982"),
+        (lambda: oc.Historic([(1900, 700), (1920, 610)], 150, 300), r"\(year, flood\) pairs"),
+        (lambda: oc.Historic([300, -9999], 100), "-9999 is a code for a gap"),
+        (lambda: oc.Historic([300, 99999], 100), "99999 is a code for a gap"),
+    ],
+)
+def test_periods_that_cannot_be_are_refused(floods, make, message):
+    with pytest.raises(ValueError, match=message):
+        oc.fit(pd.Series(floods, pd.RangeIndex(1981, 2021, name="year")), historic=make())

@@ -9,11 +9,12 @@ from scipy import optimize, stats
 
 import optcomb as oc
 from optcomb.basis.gpd import simulated_points
-from optcomb.inference import parameters
+from optcomb.inference import parts
 from optcomb.inference.draws import shape_draws
 from optcomb.inference.gpd import scales_by_total
 from optcomb.inference.interval import ErrorTable
-from optcomb.inference.result import source_of
+from optcomb.inference.quantities import parts_of
+from optcomb.inference.shape import with_prior
 from optcomb.reproduction.classical_intervals import profile_sides
 
 
@@ -32,7 +33,7 @@ def floods(gpd):
 
 
 def draws_of(fit):
-    return parameters.draws_of(source_of(fit))
+    return parts.draws_of(parts_of(fit))
 
 
 def test_each_draws_sample_gives_the_estimate_at_its_own_xi():
@@ -250,10 +251,10 @@ def test_a_thinned_limit_has_its_probability_among_all_the_draws(gpd, family, pr
         with warnings.catch_warnings(action="ignore"):
             fit = oc.estimate(row, family=family, prior=prior, **options)
             limits = fit.return_levels([2, 100])[["lower", "upper"]].to_numpy()
-        source = dataclasses.replace(source_of(fit), every_draw=True)
-        if prior:
-            parameters.apply_prior([source])
-        every = parameters.draws_of(source)
+        (shape,) = with_prior(
+            [dataclasses.replace(parts_of(fit).shape, every_draw=True, values=None)]
+        )
+        every = parts.draws_of(dataclasses.replace(parts_of(fit), shape=shape))
         levels = every.levels(every.count * np.array([[2], [100]]) / fit.years)
         errors.append(np.mean(levels[:, None] < limits[..., None], axis=2) - [0.025, 0.975])
     assert np.sqrt(np.mean(np.square(errors))) < 0.004  # 1,000 random draws would give 0.005

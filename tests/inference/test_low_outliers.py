@@ -62,7 +62,7 @@ def test_intervals_and_the_test_of_fit_hold_with_many_dry_years():
     np.testing.assert_allclose(np.mean(misses, axis=1), 0.1, atol=3.5 * (0.09 / trials) ** 0.5)
 
 
-@pytest.mark.parametrize("xi", [-0.3, 0.3])
+@pytest.mark.parametrize("xi", [-0.3, 0.3, 1.5])
 def test_few_clean_samples_are_accused(xi):
     table = oc.estimate_many(
         stats.genextreme.rvs(-xi, size=(1500, 40), random_state=0), family="gev"
@@ -106,6 +106,23 @@ def test_dry_years_do_not_hold_a_trend_at_zero():
     assert oc.fit(floods, trend="shift").trend.slope == pytest.approx(expected)
 
 
-def test_a_floor_applies_once_the_trend_is_removed():
-    fit = oc.fit(record() + 5 * (np.arange(40) - 19.5), trend="shift", floor=50)
-    assert fit.low_outliers == np.sum(fit.values <= 50) < np.sum(fit.peaks <= 50)
+@pytest.mark.parametrize("floor", ["auto", 1])
+@pytest.mark.parametrize("kind", ["shift", "scale"])
+def test_low_outliers_are_found_as_observed_and_stay_out_of_the_slope(kind, floor):
+    floods = record() + 100
+    floods.iloc[-8:] = np.linspace(0.1, 0.9, 8)
+    fit, wet = oc.fit(floods, trend=kind, floor=floor), floods.iloc[:-8]
+    expected = stats.theilslopes(wet if kind == "shift" else np.log(wet), wet.index).slope
+    assert (fit.low_outliers, fit.trend.slope) == (8, pytest.approx(expected))
+    assert fit.trend.lower < 0 < fit.trend.upper
+    assert "0.1 in 2013; 0.2142857143 in 2014" in str(fit)
+
+
+def test_dry_years_that_are_crowded_with_no_gap_above_them_are_found():
+    dry, wet = np.geomspace(20, 900, 16), stats.expon.ppf((np.arange(33) + 0.5) / 33, 900, 15_000)
+    floods = np.random.default_rng(0).permutation(np.append(dry, wet))
+    fit, by_hand = (oc.fit(floods, family="gev", floor=floor) for floor in ("auto", 900))
+    assert 12 <= fit.low_outliers <= 18
+    assert level(fit) == pytest.approx(level(by_hand), rel=0.1)
+    with pytest.warns(UserWarning, match="poorly .* floor= uses only their rank"):
+        assert level(oc.fit(floods, family="gev", floor=None)) > 2 * level(fit)

@@ -61,7 +61,9 @@ def test_the_estimates_of_version_1_3_open_whole():
         for name, answers in expected.items():
             assert fits[name].xi == answers["xi"]
             levels = fits[name].return_levels(50).iloc[0].astype(float)
-            np.testing.assert_allclose(levels, answers["levels"], rtol=1e-3, err_msg=name)
+            # History resamples the draws, so 1.3.0 itself differs by 1.1e-3 between processors.
+            noise = 3e-3 if name == "historic" else 1e-3
+            np.testing.assert_allclose(levels, answers["levels"], rtol=noise, err_msg=name)
             assert len(fits[name].peaks) >= len(fits[name].values)
         assert fits["own prior"].without_prior.upper > fits["own prior"].upper
         assert type(fits["region"]) is oc.Region

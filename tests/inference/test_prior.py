@@ -6,9 +6,9 @@ import pytest
 from scipy import stats
 
 import optcomb as oc
-from optcomb.inference.parameters import draws_of
+from optcomb.inference.parts import draws_of
 from optcomb.inference.prior import Posterior, check_prior
-from optcomb.inference.result import source_of
+from optcomb.inference.quantities import parts_of
 
 
 @pytest.mark.parametrize(("mean", "sd"), [(0.1, 0.12), (0.1, 1e-6), (0, 30), (1.5, 0.1)])
@@ -41,7 +41,7 @@ def test_a_very_narrow_prior_leaves_the_exact_uncertainty_of_the_scale(gpd):
     """At ξ = 0 the scale is Σy over a Gamma(k)."""
     x = gpd(0, 20)
     fit = oc.estimate(x, 0, prior=stats.Normal(mu=0, sigma=1e-9))
-    scales = np.quantile(draws_of(source_of(fit)).scale, [0.05, 0.5, 0.95])
+    scales = np.quantile(draws_of(parts_of(fit)).scale, [0.05, 0.5, 0.95])
     np.testing.assert_allclose(scales, x.sum() / stats.gamma.isf([0.05, 0.5, 0.95], 20), rtol=0.06)
 
 
@@ -121,7 +121,7 @@ def test_the_gumbel_prior_gives_the_exponentials_exact_interval(gpd):
     x = gpd(0, 19)
     fit = oc.estimate(x, 0, prior="gumbel")
     assert (fit.xi, fit.lower, fit.upper, fit.se) == (0, 0, 0, 0)
-    scales = np.quantile(draws_of(source_of(fit)).scale, [0.05, 0.5, 0.95])
+    scales = np.quantile(draws_of(parts_of(fit)).scale, [0.05, 0.5, 0.95])
     np.testing.assert_allclose(scales, x.sum() / stats.gamma.isf([0.05, 0.5, 0.95], 19), rtol=0.06)
     with pytest.warns(UserWarning, match="contradict the prior 'gumbel'"):
         oc.estimate(gpd(0.8, 99, seed=2), 0, prior="gumbel")

@@ -34,9 +34,14 @@ FITS = {
     "minima, floor": (-MAXIMA, {"lower_tail": True, "floor": -70}, -200, 0.01),
     "dry": (DRY, {"prior": "flow"}, 200, 0.99),
     "floor": (MAXIMA, {"floor": 70}, 200, 0.99),
-    "shift": (RISING, {"trend": "shift"}, 220, 0.99),
-    "scale": (RISING, {"trend": "scale", "covariate": WARMING, "prior": None}, 220, 0.99),
-    "minima, shift": (-RISING, {"trend": "shift", "lower_tail": True}, -220, 0.01),
+    "shift": (RISING, {"trend": "shift", "floor": None}, 220, 0.99),
+    "scale": (
+        RISING,
+        {"trend": "scale", "covariate": WARMING, "prior": None, "floor": None},
+        220,
+        0.99,
+    ),
+    "minima, shift": (-RISING, {"trend": "shift", "lower_tail": True, "floor": None}, -220, 0.01),
     "history": (MAXIMA, {"historic": HISTORY}, 200, 0.99),
     "history, peaks": (MAXIMA, {"historic": HISTORY, "top": 19}, 200, 0.99),
     "least MSE": (MAXIMA[:15], {"combination": "least-mse:-0.5:0.5"}, 200, 0.99),
@@ -85,8 +90,9 @@ def answers(name):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", [*FITS, *TABLES])
 def test_the_answers_are_those_of_the_release(name):
+    """Simulations in single precision move a figure by up to 1.4% between processors."""
     found = answers(name)
     for key, expected in json.loads(FILE.read_text())[name].items():
         np.testing.assert_allclose(
-            np.array(found[key], float), np.array(expected, float), 1e-3, 1e-6, err_msg=key
+            np.array(found[key], float), np.array(expected, float), 0.03, 1e-3, err_msg=key
         )

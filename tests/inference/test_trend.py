@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 import optcomb as oc
-from optcomb.inference.trend import trend_tests
+from optcomb.inference.trend_test import trend_tests
 from optcomb.records.column import as_column
 from optcomb.records.record import Record
 
@@ -160,7 +160,7 @@ class TestAFittedTrend:
             ({"covariate": pd.Series(1.0, YEARS)}, "constant over the record"),
             ({"covariate": pd.Series(range(37), YEARS[2:-1])}, r"\(1981 to 1982, 2020\)"),
             ({"covariate": list(range(40))}, "no years or dates"),
-            ({"trend": "scale"}, "above zero, and those of 1983 are not"),
+            ({"trend": "scale", "floor": None}, "above zero, and those of 1983 are not"),
             ({"cap": 150}, "trend= cannot be combined with cap="),
             ({"historic": oc.Historic([300], 50)}, "trend= cannot be combined with historic="),
         ],
@@ -197,3 +197,15 @@ def test_slips_in_the_options_of_a_trend_are_named():
         oc.estimate_many({"a": series}, family="gev", trend="shift", at=2000)
     with pytest.raises(ValueError, match=r"^a probability ratio needs a trend"):
         oc.fit(series).probability_ratio(3)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("slope", [0, 0.1, 0.3])
+def test_the_slopes_interval_holds_for_rounded_maxima(slope):
+    trials = 500
+    floods = pd.DataFrame(
+        (maxima(count=trials) + slope * np.arange(40)[:, None]) / 20, YEARS
+    ).round()
+    table = oc.estimate_many(20 * floods, family="gev", trend="shift", level=0.8)
+    misses = np.mean([table["slope_lower"] > slope, table["slope_upper"] < slope], axis=1)
+    assert np.all((misses > 0.04) & (misses < 0.1 + 3 * (0.09 / trials) ** 0.5))

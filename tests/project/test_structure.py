@@ -14,9 +14,20 @@ MODULES = {
     for file in PACKAGE.rglob("*.py")
 }
 METHOD = ["basis", "covariance", "solver", "estimators", "validator"]
-LAYERS = ["support", *METHOD, "reader", "records", "inference", "plots", "reproduction", "cli"]
+LAYERS = [
+    "support",
+    *METHOD,
+    "reader",
+    "records",
+    "report",
+    "inference",
+    "plots",
+    "reproduction",
+    "cli",
+]
 # These are earlier, and still out of reach.
 APART = {"reader": METHOD, "records": [*METHOD, "reader"], "inference": ["validator", "reader"]}
+APART["report"] = [*METHOD, "reader"]
 
 
 def modules_loaded_by(code):

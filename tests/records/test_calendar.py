@@ -73,7 +73,7 @@ def test_rows_at_random_dates_are_events(count):
 
 def test_a_mistyped_year_among_events_is_named():
     index = DAYS[np.random.default_rng(0).integers(2000, size=30)]
-    warning = calendar(index.insert(7, pd.Timestamp("1901-05-06"))).length_warning
+    (warning,) = calendar(index.insert(7, pd.Timestamp("1901-05-06"))).strays
     assert f"no row lies between {index.max():%Y-%m-%d} and 1901-05-06" in warning
 
 

@@ -37,4 +37,4 @@ def test_a_threshold_just_under_a_rounded_value_still_takes_it_in():
 @pytest.mark.parametrize("kind", [np.float32, np.float64])
 def test_unrounded_values_have_no_step(kind):
     for values in np.random.default_rng(0).gumbel(100, 30, (500, 40)).astype(kind):
-        assert whole_sample(as_distinct(values, False), None)[1] is None
+        assert whole_sample(as_distinct(values, False), None).resolution is None

@@ -214,7 +214,7 @@ def test_rounded_samples_are_seen_with_ties_by_rivals_and_spread_as_a_fit_does()
     assert (table["failed"].tolist(), set(table["method"])) == ([0] * 4, {"sample"})
     x = seen[-1]
     np.testing.assert_allclose(x * 50, np.rint(x * 50))
-    spread = [whole_sample(distinct_of(row, 1), 0.02)[0] for row in x]
+    spread = [whole_sample(distinct_of(row), 0.02).points for row in x]
     assert table["bias"][0] == pytest.approx(oc.combination("linear", 30)(spread).mean())
     assert table["bias"][1] == pytest.approx(oc.estimator("zhang-stephens", 30)(x).mean())
     with pytest.warns(UserWarning, match="linear failed on 100%.*rounding"):
