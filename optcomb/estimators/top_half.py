@@ -24,32 +24,9 @@ from optcomb.support.checks import Array, Indices
 
 FEWEST_VALUES = 50
 
-_LADDER = (
-    10,
-    11,
-    12,
-    13,
-    14,
-    15,
-    16,
-    18,
-    20,
-    22,
-    25,
-    28,
-    30,
-    33,
-    36,
-    40,
-    45,
-    50,
-    55,
-    60,
-    70,
-    80,
-    90,
-)
-_RATES = (SLOWEST, -0.6, -0.7, -0.85, -1, -1.3, -1.6, -2, -3)  # faster ones leave less bias
+# The first two digits of each size that is trained for.
+_LADDER = (*range(10, 17), 18, 20, 22, 25, 28, 30, 33, 36, *range(40, 60, 5), 60, 70, 80, 90)
+_FASTEST = -3.0  # the last rate ρ that an interval looks at; faster ones leave less bias
 _STEP, _STEPS = 0.2, 18  # of the belt's grid in asinh ξ, which then runs to ±18
 _PILOT, _IN_EACH_TAIL = 1000, 800  # samples; a share of misses is then right to 3.5% of itself
 _MOST_SAMPLES = 400_000
@@ -113,9 +90,12 @@ def _belt(weights: TopHalf, level: float, index: int) -> tuple[float, float, flo
     """Return one ξ of the grid, the family's two extreme quantiles there, and its largest bias.
 
     A few samples, the same for each parent, find the two that are worst. Many then measure those.
+    As the total grows, the bias swings faster with ρ and further beyond the noise, so more rates
+    are needed to find its peak.
     """
     xi, share, bend = math.sinh(index * _STEP), (1 - level) / 2, weights.bend
-    family = dict.fromkeys(SecondOrder(xi, *case) for case in product((-bend, bend), _RATES))
+    rates = np.geomspace(SLOWEST, _FASTEST, 2 + round(math.log(weights.total) ** 2 / 8)).tolist()
+    family = dict.fromkeys(SecondOrder(xi, *case) for case in product((-bend, bend), rates))
     parents = check_parents(list(family), weights.total, None, weights.stream.n)
     scored = [Weights(weights.combination)]
     (pilot,) = score(scored, parents, replace(weights.stream, samples=_PILOT), 1, together=True)
@@ -124,13 +104,8 @@ def _belt(weights: TopHalf, level: float, index: int) -> tuple[float, float, flo
     worst = [parents[np.argmin(bias - z * sd)], parents[np.argmax(bias + z * sd)]]
     count = min(round(_IN_EACH_TAIL / share), _MOST_SAMPLES)
     ((low, high),) = score(scored, worst, replace(weights.stream, samples=count), 1, True, count)
-    quantiles = np.quantile(low.first_errors, share), np.quantile(high.first_errors, 1 - share)
-    return (
-        xi,
-        xi + float(quantiles[0]),
-        xi + float(quantiles[1]),
-        max(abs(low.bias), abs(high.bias)),
-    )
+    below, above = np.quantile(low.first_errors, share), np.quantile(high.first_errors, 1 - share)
+    return xi, xi + float(below), xi + float(above), max(abs(low.bias), abs(high.bias))
 
 
 def _check(name: Name, n: int) -> None:

@@ -1,5 +1,6 @@
 import json
 import pickle
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ from scipy import signal, stats
 
 import optcomb as oc
 from optcomb.cli import cli
+from optcomb.estimators.top_half import top_half
 
 X = stats.t(3).rvs(1000, random_state=np.random.default_rng(0))
 
@@ -33,6 +35,18 @@ def test_the_interval_holds_off_the_training_grid(n, bend):
         )
         worst = max(worst, misses)
     assert worst > 0.012  # so it is no wider than it must be
+
+
+@pytest.mark.slow
+def test_the_interval_holds_at_every_rate_in_a_huge_sample():
+    n, xi, bend = 10**8, 0.37, 4.0
+    weights = top_half(n, bend)
+    waits = np.random.default_rng(0).gamma(np.diff([0, *weights.ranks, n + 1]), size=(6000, 23))
+    u = waits.cumsum(axis=1)[:, :-1] / waits.sum(axis=1, keepdims=True)
+    for a, rho in product((-bend, bend), np.linspace(-0.9, -0.5, 17)):
+        estimates = weights.estimates(oc.SecondOrder(xi, a, rho).isf(u))
+        lower, upper, _ = weights.intervals(estimates, 0.95)
+        assert max(np.mean(lower > xi), np.mean(upper < xi)) <= 0.035
 
 
 def test_it_is_the_trained_weights_on_the_top_half_and_the_name_in_compare():
