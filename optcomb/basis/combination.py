@@ -154,10 +154,8 @@ class Combination:
                 "scale",
                 "if A was rounded, give every digit",
             )
-        chosen, constant = (
-            family_named(family),
-            check_number(0 if offset is None else offset, "the offset"),
-        )
+        chosen = family_named(family)
+        constant = 0.0 if offset is None else check_number(offset, "the offset")
         r, misfit = weights_file.nearest_unbiased(matrix, chosen)
         fault = None
         if misfit:

@@ -67,13 +67,8 @@ def train(
                 plot_ranks(weights, ax).set_ylabel(label or ax.get_ylabel())
     if as_json:
         figures = {key: value for key, value in vars(trained).items() if isinstance(value, float)}
-        about = {
-            "name": weights.name,
-            "n": weights.n,
-            "total": total,
-            "provenance": weights.provenance,
-        }
-        print_json(about | figures | {"table": rows})
+        about = {"name": weights.name, "n": weights.n, "total": total}
+        print_json(about | {"provenance": weights.provenance} | figures | {"table": rows})
     else:
         click.echo(
             f"Weights {weights.name}, for the top {weights.n:,} of {total:,} values.\n"
@@ -111,10 +106,8 @@ def tail_index(
         shared = {key: getattr(result, key) for key in ("level", "bend", "lower_tail")}
         shared |= {"method": "tail-index", "version": __version__}
         if result.labels is None:
-            rows, formats = (
-                [{key: getattr(result, key) for key in FIGURES} | shared],
-                _RECORD_FORMATS,
-            )
+            rows = [{key: getattr(result, key) for key in FIGURES} | shared]
+            formats = _RECORD_FORMATS
         else:
             columns = zip(*(getattr(result, key).tolist() for key in FIGURES), strict=True)
             rows = [

@@ -28,11 +28,9 @@ class Purpose(IntEnum):
     INTERVAL = 3
     RATE = 10
     ROUNDING = 11
-    THRESHOLD = 12
     RECORDS = 13
     REGION = 14
     TREND = 15
-    MSE = 16
 
 
 def as_seed(rng: Any) -> int:

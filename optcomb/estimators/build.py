@@ -127,21 +127,14 @@ def estimator(name: str, n: int, *, family: str = "gpd") -> Callable[[ArrayLike]
     """
     chosen = family_named(family)
     n = chosen.check_n(n)
-    return build(parse(name, n, chosen), n)
-
-
-def build(name: Name, n: int) -> Combination | Classical:
-    """Compute the estimator that a checked name stands for, whether or not it is fixed weights."""
-    if name.kind.weights:
-        return build_combination(name, n)
-    return Classical(str(name), name.family, n, name.kind.make(name, n))
+    return build_entry(parse(name, n, chosen), n)
 
 
 def build_entry(entry: Entry, n: int) -> Any:
-    """Return the estimator for size n that one of the entries in a comparison stands for."""
-    if isinstance(entry, Name):
-        return build(entry, n)
-    return entry.lift(n) if isinstance(entry, Combination) else entry
+    """Return the estimator for size n that a checked name, weights or a function stands for."""
+    if isinstance(entry, Name) and not entry.kind.weights:
+        return Classical(str(entry), entry.family, n, entry.kind.make(entry, n))
+    return build_combination(entry, n) if isinstance(entry, Name | Combination) else entry
 
 
 def for_scoring(built: Any, label: str, n: int, sources: Sequence[Source]) -> Estimator:

@@ -24,7 +24,7 @@ from optcomb.covariance.second_order import SLOWEST, SecondOrder
 from optcomb.solver.lagrange import factorise, lagrange
 from optcomb.support.checks import Array
 from optcomb.support.threads import one_blas_thread
-from optcomb.support.workers import run_lazily
+from optcomb.support.workers import run_each
 
 SAMPLES = 96_000  # over all the parents, by default; training then costs about 0.2% of the MSE
 UNBIASED_UP_TO = 3.0  # the size of ξ
@@ -69,12 +69,8 @@ def solve_across(
     space = Sparse(Bands(GPD(), n, geometric=True))
     ranks = tuple(space.bands.pairs.ranks.tolist())
     streams = [Stream(n, samples, seed, Purpose.TRAINING, k, ranks) for k in range(len(parents))]
-    inner_jobs = jobs if len(parents) == 1 else 1
-    tasks = (
-        partial(_relative, space, *each, inner_jobs) for each in zip(streams, parents, strict=True)
-    )
-    form = np.zeros((space.size, space.size))
-    for matrix in run_lazily(tasks, len(parents), jobs, "Training"):
+    cases, form = list(zip(streams, parents, strict=True)), np.zeros((space.size, space.size))
+    for matrix in run_each(partial(_relative, space), cases, jobs, "Training"):
         form += matrix / len(parents)
     with one_blas_thread():
         grid = np.linspace(-UNBIASED_UP_TO, UNBIASED_UP_TO, 49)
@@ -82,22 +78,18 @@ def solve_across(
         ridge = np.diag(np.append(np.full(space.bands.size, _RIDGE / n), [0, 0]))
         r, _ = lagrange(factorise(form + ridge + _PENALTY * biases.T @ biases / len(grid)))
     labels = [parent.label for parent in parents]
-    name = (
-        f"trained on {len(labels)} parents"
-        if len(labels) > 2
-        else f"trained on {' and '.join(labels)}"
-    )
+    named = f"{len(labels)} parents" if len(labels) > 2 else " and ".join(labels)
+    name = f"trained on {named}" if bend is None else f"trained for bend {bend:g}"
     provenance: dict[str, Any] = {"method": "train", "xi": None, "seed": seed, "samples": samples}
-    provenance |= {"total": parents[0].total} | (
-        {"parents": labels} if bend is None else {"bend": bend}
-    )
-    name = name if bend is None else f"trained for bend {bend:g}"
+    provenance["total"] = parents[0].total
+    provenance |= {"parents": labels} if bend is None else {"bend": bend}
     combination = BiasedCombination("gpd", n, space.bands.spacings(r[:-2]), r[-2], name, provenance)
     return Solution(combination, float(r @ form @ r), float(np.abs(biases @ r).max()), streams)
 
 
-def _relative(space: Sparse, stream: Stream, parent: Parent, jobs: int | None) -> Array:
+def _relative(space: Sparse, case: tuple[Stream, Parent], jobs: int | None) -> Array:
     """Return the quadratic form of the relative MSE on one parent's training samples."""
+    stream, parent = case
     covariance, bias = stream_moments(space, stream, parent, jobs)
     assert bias is not None
     return (covariance + np.outer(bias, bias)) / unit_mse(parent.xi)

@@ -11,7 +11,7 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from functools import partial
 from itertools import islice
@@ -52,6 +52,14 @@ def run_lazily(
     variable would keep them alive in the traceback that a notebook holds after Ctrl-C.
     """
     return track(_results(tasks, total, jobs), total, label)
+
+
+def run_each(
+    work: Callable[..., T], items: Sequence[Any], jobs: int | None, label: str
+) -> Iterable[T]:
+    """Yield ``work(item, jobs=…)`` like `run_lazily`. A lone item gets the workers to itself."""
+    tasks = (partial(work, item, jobs=jobs if len(items) == 1 else 1) for item in items)
+    return run_lazily(tasks, len(items), jobs, label)
 
 
 def _results(tasks: Iterable[Callable[[], T]], total: int, jobs: int | None) -> Iterator[T]:

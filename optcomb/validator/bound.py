@@ -45,7 +45,7 @@ from optcomb.solver.minimum import optimal
 from optcomb.support.checks import Array, Indices, check_count, check_number, check_xi_values
 from optcomb.support.limits import MAX_SAMPLES
 from optcomb.support.threads import one_blas_thread
-from optcomb.support.workers import check_jobs, run, run_lazily
+from optcomb.support.workers import check_jobs, run_each, run_lazily
 
 # The range in which the integrals and the standard error have been checked.
 MAX_BOUND_N = 1_000
@@ -180,9 +180,7 @@ def information_bounds(
         samples, "the number of samples for the information bound", MIN_BOUND_SAMPLES, MAX_SAMPLES
     )
     stream = Stream(n, samples, as_seed(rng), Purpose.COMPARISON, _ADDRESS)
-    inner_jobs = jobs if len(xi_values) == 1 else 1
-    tasks = (partial(_bound, stream, value, inner_jobs) for value in xi_values)
-    return run(tasks, len(xi_values), jobs, "Information bounds")
+    return list(run_each(partial(_bound, stream), xi_values, jobs, "Information bounds"))
 
 
 def _check_range(xi: float) -> float:

@@ -24,7 +24,7 @@ from optcomb.solver.minimum import least_variances, optimum_name, solve
 from optcomb.solver.routes import mse_matrix
 from optcomb.support.checks import Array, check_count, check_xi_values
 from optcomb.support.messages import InputError
-from optcomb.support.workers import check_jobs, run, run_lazily
+from optcomb.support.workers import check_jobs, run_each
 
 
 @dataclass(frozen=True)
@@ -175,12 +175,9 @@ def bracket(
     repeats = check_count(repeats, "repeats", 1, 100_000)
 
     space = training_space(n, chosen, source.xi)
-    inner_jobs = jobs if repeats == 1 else 1
-    tasks = (
-        partial(_one_run, space, source, train, test, seed, k, inner_jobs) for k in range(repeats)
-    )
+    work = partial(_one_run, space, source, train, test, seed)
     weights, totals = np.zeros(space.size), np.zeros(4)
-    for r, figures in run_lazily(tasks, repeats, jobs, "Bracketing"):
+    for r, figures in run_each(work, range(repeats), jobs, "Bracketing"):
         weights += r / repeats
         totals += figures
     lower, upper = (totals[:2] / repeats).tolist()
@@ -198,9 +195,7 @@ def bracket_rows(n: int, xi: Any, jobs: int | None, **options: Any) -> list[dict
     xi_values, jobs = [None] if xi is None else check_xi_values(xi), check_jobs(jobs)
     if options.get("parent") is not None and len(xi_values) > 1:
         raise InputError("a parent has one xi", "give that value alone, or leave it out")
-    inner_jobs = jobs if len(xi_values) == 1 else 1
-    tasks = (partial(_row, n, value, jobs=inner_jobs, **options) for value in xi_values)
-    return run(tasks, len(xi_values), jobs, "Values of xi")
+    return list(run_each(partial(_row, n, **options), xi_values, jobs, "Values of xi"))
 
 
 def _row(n: int, xi: float | None, **options: Any) -> dict[str, Any]:

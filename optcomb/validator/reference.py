@@ -25,7 +25,7 @@ from optcomb.covariance.sources import Member
 from optcomb.solver.minimum import least_variances, trained
 from optcomb.solver.relative import training_loss
 from optcomb.solver.routes import LARGEST_DENSE, ErrorEstimate, penalise, warn_if_unsettled
-from optcomb.support.workers import run
+from optcomb.support.workers import run, run_each
 from optcomb.validator.bracket import bracket
 
 
@@ -80,23 +80,17 @@ def sampled_references(
     """
     if samples <= training_space(n, family).size:
         return exact_references({}, n, xi_values, jobs)
-    inner_jobs = jobs if len(xi_values) == 1 else 1
-    tasks = (partial(_bracketed, family, n, xi, samples, seed, inner_jobs) for xi in xi_values)
-    results = run(tasks, len(xi_values), jobs, "Bracketing the minimum")
-    return dict(zip(xi_values, results, strict=True))
+    work = partial(_bracketed, family, n, samples, seed)
+    return dict(run_each(work, xi_values, jobs, "Bracketing the minimum"))
 
 
 def trained_optima(
     space: Sampled, xi_values: Sequence[float], jobs: int | None
 ) -> dict[float, Combination]:
     """The optimum at each ξ, to be scored beside other estimators where nothing is exact."""
-    inner_jobs = jobs if len(xi_values) == 1 else 1
-    sources, rest = (
-        (Member(xi, space.family) for xi in xi_values),
-        (space.samples, space.seed, inner_jobs),
-    )
-    tasks = (partial(trained, space.family, space.n, source, *rest) for source in sources)
-    results = run(tasks, len(xi_values), jobs, "Training the optima")
+    work = partial(trained, space.family, space.n, samples=space.samples, seed=space.seed)
+    sources = [Member(xi, space.family) for xi in xi_values]
+    results = list(run_each(work, sources, jobs, "Training the optima"))
     return {xi: best.combination for xi, best in zip(xi_values, results, strict=True)}
 
 
@@ -107,12 +101,12 @@ def paired_reference(space: Sampled, optimum: Score) -> ReferenceVariance:
 
 
 def _bracketed(
-    family: Family, n: int, xi: float, samples: int, seed: int, jobs: int | None
-) -> ReferenceVariance:
-    """The reference at one ξ from a bracket."""
+    family: Family, n: int, samples: int, seed: int, xi: float, jobs: int | None
+) -> tuple[float, ReferenceVariance]:
+    """One ξ, and the reference there from a bracket."""
     b = bracket(n, xi, samples, samples, family=family.name, rng=seed, jobs=jobs)
     relative_se = math.hypot(b.lower_se / b.lower, b.upper_se / b.upper) / 2
-    return ReferenceVariance(math.sqrt(b.lower * b.upper), relative_se)
+    return xi, ReferenceVariance(math.sqrt(b.lower * b.upper), relative_se)
 
 
 def _dense_group(
