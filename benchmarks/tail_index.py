@@ -18,9 +18,9 @@ def tail_index() -> Iterator[Result]:
         "`tail_index`, 1,000 values, cold", race(partial(python, "-c", script), IMPORTS, 5)
     )
     x = np.random.default_rng(0).standard_t(3, 10**6)
-    yield within(
-        "`tail_index`, 10⁶ values, warm", race(partial(oc.tail_index, x), partial(np.sort, x), 9)
-    )
+    for kind, y in (("", x), (" rounded", x.round(2))):
+        times = race(partial(oc.tail_index, y), partial(np.sort, y), 9)
+        yield within(f"`tail_index`, 10⁶{kind} values, warm", times)
     large, small = (partial(oc.train, n, total=2 * n) for n in (5_000_000, 100))
     yield within("`train`, N = 5,000,000", race(large, small, 2))
     script = "import optcomb; optcomb.train({0}, total=2 * {0})"

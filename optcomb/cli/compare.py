@@ -125,7 +125,8 @@ def _run(
     **choices: Any,
 ) -> None:
     """Run a comparison, save and draw it, and print the table that `tabulate` makes of it."""
-    from optcomb.estimators.names import DEFAULT_CURVES
+    from optcomb.basis.combination import load
+    from optcomb.estimators.names import DEFAULT_CURVES, names_a_file
     from optcomb.validator.compare import compare, compare_with_bound
 
     baseline = choices["baseline"]
@@ -134,6 +135,9 @@ def _run(
     with session(scheduler):
         names = names or DEFAULT_CURVES[choices["family"]]
         estimators = [options.estimator(name) for name in names]
+        if not options.given("n"):  # weights suit no sample that is smaller than their own
+            sizes = [load(item).n for item in estimators if names_a_file(item)]
+            choices["n"] = [max(choices["n"] + sizes)]
         if baseline in names:
             choices["baseline"] = estimators[names.index(baseline)]
         table = (compare_with_bound if bound else compare)(estimators, rng=seed, **choices)

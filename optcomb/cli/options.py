@@ -176,6 +176,7 @@ n = click.option("--n", type=int, default=20, help="The sample size N.")
 sizes = click.option(
     "--n",
     default="20",
+    show_default="20, or a larger weights file's own",
     callback=whole_numbers,
     metavar="SIZES",
     help="Sizes N: 20, or 20,100,1000.",

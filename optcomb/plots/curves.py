@@ -285,7 +285,8 @@ def plot_frontier(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
 
     Both axes show the worst case over the range of ξ, and the RMSE is relative to the reference's.
     The bars are two standard errors on each side. An estimator that lies above the curve can be
-    improved on without more bias. A dotted line marks the fair control, if there is a rival.
+    improved on without more bias. If there is a rival, a dotted line marks the fair control, and a
+    dashed curve what to set against it: the same weights, clipped to the range.
 
     Parameters
     ----------
@@ -313,11 +314,13 @@ def plot_frontier(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     curve, marks = rows[rows["max_bias"].notna()], rows[rows["max_bias"].isna()]
     with styled(ax) as ax:
         style = estimator_style(f"least-mse:{span}") | {"linestyle": "-"}
-        _plot_points(curve.sort_values("worst_bias"), "least-mse", style, ax)
+        _plot_points(curve, "least-mse", style, ax)
         for name, mark in marks.groupby("estimator", sort=False):
-            style = estimator_style(str(name)) | {"linestyle": "none", "markersize": 7}
-            _plot_points(mark, str(name), style, ax)
+            marker = estimator_style(str(name)) | {"linestyle": "none", "markersize": 7}
+            _plot_points(mark, str(name), marker, ax)
         if pd.notna(control := first.get("tuned_rival_ratio")):
+            style |= {"linestyle": "--", "markerfacecolor": "white"}
+            _plot_points(curve, "least-mse, clipped", style, ax, "clipped_ratio")
             label = f"{first['against']},\nshrunk and clipped"
             ax.axhline(np.sqrt(control), color="0.2", linestyle=":", label=legend_label(label))
         ax.axhline(1, color="0.5", linewidth=0.8, zorder=1)
@@ -326,9 +329,14 @@ def plot_frontier(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
         return finish(ax, "worst absolute bias", f"worst RMSE / that of {first['against']}", title)
 
 
-def _plot_points(rows: pd.DataFrame, name: str, style: dict, ax: Axes) -> None:
+def _plot_points(
+    rows: pd.DataFrame, name: str, style: dict, ax: Axes, key: str = "worst_ratio"
+) -> None:
     """Draw each row's ratio of RMSE against its bias, with a bar of two standard errors."""
-    bias, ratio = rows["worst_bias"].to_numpy(float), np.sqrt(rows["worst_ratio"].to_numpy(float))
-    margin = rows["worst_ratio_se"].to_numpy(float) / ratio  # a square root halves the error
+    bias, mse, se = (
+        rows.sort_values("worst_bias")[["worst_bias", key, f"{key}_se"]].to_numpy(float).T
+    )
+    ratio = np.sqrt(mse)
+    margin = se / ratio  # a square root halves the error
     ax.plot(bias, ratio, label=legend_label(name), **style)
     ax.vlines(bias, ratio - margin, ratio + margin, color=style["color"], linewidth=1)

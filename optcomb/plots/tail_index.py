@@ -66,8 +66,8 @@ def plot_ranks(combination: Combination, ax: Axes | None = None) -> Axes:
 def plot_tail_index(result: TailIndex) -> Figure:
     """Draw the estimate and its interval over the usual curve of ξ against k, and against the bend.
 
-    The curve is Zhang and Stephens's estimate from the k most extreme values. For several records,
-    the figure has each one's estimate and interval instead.
+    The curve is Zhang and Stephens's estimate from the k most extreme values, for k up to half the
+    sample, or 10,000. For several records, the figure has each one's estimate and interval instead.
 
     Parameters
     ----------

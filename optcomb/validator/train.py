@@ -76,8 +76,9 @@ def train(
     """Train one set of weights for the top n values of several parent distributions.
 
     They have the least mean relative MSE over the parents, among weights whose bias on every exact
-    GPD is negligible. So they cannot learn a parent's ξ by heart. They choose for themselves how
-    far down the sample to look, and no threshold is needed.
+    GPD is negligible. They choose for themselves how far down the sample to look, and no threshold
+    is needed. Keep n to about half of `total`: given the whole body of a few parents, they learn to
+    recognise those, and their scores then say little about any other.
 
     Parameters
     ----------

@@ -131,3 +131,10 @@ def test_the_frontier_is_the_root_of_the_ratio_against_the_bias(ax):
     ax.figure.savefig(io.BytesIO())
     with pytest.raises(ValueError, match="frontier makes one"):
         oc.plot_frontier(oc.compare(["linear"], 5), ax)
+
+
+def test_the_frontier_sets_the_clipped_rival_against_our_clipped_weights(ax):
+    table = oc.frontier(5, max_bias=[0.05, 0.2], against="pwm", marks=[], samples=500)
+    _, clipped, control, _ = oc.plot_frontier(table, ax).lines
+    np.testing.assert_allclose(clipped.get_ydata() ** 2, table["clipped_ratio"])
+    assert control.get_ydata()[0] ** 2 == pytest.approx(table["tuned_rival_ratio"][0])

@@ -80,6 +80,12 @@ def test_the_command(tmp_path, monkeypatch):
     assert "held-out" in CliRunner().invoke(cli, line.split()).stdout
 
 
+def test_the_command_compares_saved_weights_at_their_own_size(trained, tmp_path):
+    trained.combination.save(file := str(tmp_path / "w.json"))
+    result = CliRunner().invoke(cli, ["compare", file, "pwm", "--samples", "50", "--json"])
+    assert [row["n"] for row in json.loads(result.stdout)] == [trained.combination.n] * 2
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
