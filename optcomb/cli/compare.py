@@ -158,7 +158,7 @@ def _run(
             lead = "Efficiency at " if tabulate is _efficiency_table else ""
             click.echo(f"{lead}n = {rows[0]['n']}")
             del formats["n"]
-        print_table(shown, formats)
+        print_table(shown, formats, len(formats.keys() & {"parent", "estimator", "n", "xi"}))
         _print_footnotes(rows, baseline)
     outputs.announce()
 

@@ -260,10 +260,10 @@ def quantities(context: Context) -> Section:
     text = (
         f"The shortfall and the layer are from the top k of {_CLAIMS:,} values of a GPD, over "
         f"{_CLAIM_YEARS} years. The shortfall is that at 0.99, and the layer runs from the true "
-        f"0.99 quantile to the 0.999. The change is that of the {_PERIOD}-year level from the first "
-        "year to the last, with [the trends above](#trends). There is no prior. A cell gives the "
-        f"percentage of {table['trials'].max():,} intervals that are too low, and too high "
-        f"({link('quantities')}). Any over {_TARGET:.1%} is in bold.\n\n"
+        f"0.99 quantile to the 0.999. The change is that of the {_PERIOD}-year level from the "
+        "first year to the last, with [the trends above](#trends). There is no prior. A cell "
+        f"gives the percentage of {table['trials'].max():,} intervals that are too low, and too "
+        f"high ({link('quantities')}). Any over {_TARGET:.1%} is in bold.\n\n"
         + _by_xi(table, ["quantity", "family", "size"], cells)
     )
     finding = (
@@ -295,8 +295,10 @@ def _claim_rows(context: Context, k: int, xi: float) -> Rows:
         )
     return [
         {"quantity": name, "family": "gpd", "size": f"k = {k}", "xi": xi, "trials": trials}
-        | misses(*limits, truth)
-        for (name, truth), limits in zip(truths.items(), np.moveaxis(found, 0, -1), strict=True)
+        | misses(lower, upper, truth)
+        for (name, truth), (lower, upper) in zip(
+            truths.items(), np.transpose(found, (1, 2, 0)), strict=True
+        )
     ]
 
 
@@ -317,7 +319,8 @@ def _change_rows(context: Context, years: int, kind: str, xi: float) -> Rows:
         fit = oc.estimate(x, family="gev", trend=kind, rng=context.seed, jobs=1)
         found.append(fit.level_change(_PERIOD)[["lower", "upper"]].to_numpy()[0])
     row = {"quantity": f"change, {kind} trend", "family": "gev", "size": f"{years} years", "xi": xi}
-    return [row | {"trials": trials} | misses(*np.transpose(found), truth)]
+    lower, upper = np.transpose(found)
+    return [row | {"trials": trials} | misses(lower, upper, truth)]
 
 
 PARTS = (trends, historic_floods, low_outliers, quantities)
