@@ -120,7 +120,7 @@ def _factors(n: int) -> tuple[Array, Array, Array]:
 
 def gumbels(z: Array) -> Array:
     """The descending Gumbel values G from the exponentials z, with one column for each sample."""
-    return -np.log(np.cumsum(z[::-1], axis=0))
+    return -np.log(gpd.running_sums(z[::-1]))
 
 
 def gumbel_variate(periods: ArrayLike) -> Array:
@@ -148,5 +148,5 @@ def simulated_points(z: Array, xi: float, location: float | None = None) -> Arra
 def _steps(z: Array) -> Array:
     """The steps G_k − G_{k+1}. A last row, which only sets the scale, fills the place of Z_n."""
     steps = np.ones_like(z)
-    np.log1p(z[-2::-1] / np.cumsum(z[:0:-1], axis=0), out=steps[:-1])
+    np.log1p(z[-2::-1] / gpd.running_sums(z[:0:-1]), out=steps[:-1])
     return steps

@@ -104,9 +104,9 @@ def _from_scatter(
     """
     count, order, partner, sums = len(rates.t), means.shape[-1], rates.partner, rates.sums
     means = means.reshape(len(means), count, 2 * order)
-    V = np.zeros((*partner.shape, 2 * order, 2 * order))
-    added = np.empty((count, partner.shape[1] * 2 * order, 2 * order))
-    half, reached = np.zeros((order**3, order)), 1
+    V = np.zeros((count, 2, partner.shape[1], 2 * order * order))  # [t, k, d, (k', p', p)]
+    added = np.empty((count, 2, partner.shape[1] * 2 * order, order))
+    half, reached = np.zeros((order, order**3)), 1
     for m, weight, h, lost in zip(ranks.tolist(), weights, endings, rates.lost(ranks), strict=True):
         for start in range(reached, m, _STRIDE):
             steps = np.arange(start, min(start + _STRIDE, m))[::-1]
@@ -114,16 +114,16 @@ def _from_scatter(
             own = np.ascontiguousarray(means[steps].transpose(1, 2, 0))  # [t, (k, p), step]
             others = own[partner]
             others *= decay[:, :, None]
-            np.matmul(others.reshape(count, -1, len(steps)), own.transpose(0, 2, 1), out=added)
-            V *= decay[:, :, -1:, None]
+            own = own.reshape(count, 2, order, -1).transpose(0, 1, 3, 2)
+            np.matmul(others.reshape(count, 1, -1, len(steps)), own, out=added)
+            V *= decay[:, None, :, -1:]
             V += added.reshape(V.shape)
         reached = m
         step = weight * m / (m + sums) * lost[:, None] * lost[partner] * rates.shares
-        partners = (h[partner] * step[:, :, None, None]).reshape(count, -1, order)
-        joined = partners.transpose(0, 2, 1) @ V.reshape(count, partners.shape[1], -1)
-        joined = joined.reshape(count, order, order, 2, order).transpose(2, 1, 4, 0, 3)
-        half += joined.reshape(order**3, -1) @ h.reshape(-1, order)
-    half = half.reshape(order**2, order**2)
+        partners = (h[partner] * step[:, :, None, None]).reshape(count, 1, -1, order)
+        joined = partners.transpose(0, 1, 3, 2) @ V.reshape(count, 2, -1, order**2)
+        half += h.reshape(-1, order).T @ joined.reshape(2 * count, -1)
+    half = half.reshape((order,) * 4).transpose(2, 1, 3, 0).reshape(order**2, order**2)
     return half + half.T
 
 

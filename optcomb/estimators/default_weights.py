@@ -43,10 +43,12 @@ def default_weights(family: Family, n: int) -> Combination | None:
     None. Solving for the GEV needs a long simulation. So it takes the largest stored size m ≤ n,
     and *lifts* those weights: it averages their estimate over all subsets of m of the n points.
     """
-    sizes = SHIPPED_SIZES[family.name]
-    if family.exact and n not in sizes:
-        return None
-    return stored(family, max(size for size in sizes if size <= n)).lift(n)
+    return None if family.exact and n not in SHIPPED_SIZES[family.name] else lifted(family, n)
+
+
+def lifted(family: Family, n: int) -> Combination:
+    """Return the lift to n points of the largest stored weights that are no larger."""
+    return stored(family, max(size for size in SHIPPED_SIZES[family.name] if size <= n)).lift(n)
 
 
 @cache

@@ -11,6 +11,7 @@ from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
+from scipy.special import ndtr
 
 from optcomb.covariance.samples import Block, Purpose
 from optcomb.inference.interval import ErrorTable, nodes_below, xi_at
@@ -19,6 +20,8 @@ from optcomb.support.checks import Array
 
 FEWEST = 5  # with fewer uncensored values, fitting the parameters leaves nothing to test
 _NULL_SAMPLES = 8_000  # which gives a p-value of 0.05 a standard error of 0.0024
+# Of those, the order statistics that are kept. Interpolating them adds far less than that error.
+_RANKS = np.unique((ndtr(np.linspace(-4, 4, 65)) * _NULL_SAMPLES).astype(np.intp))
 _LAST_NODE = 9  # at ξ = ±4.3, where the null distribution has long stopped changing
 
 # Its arguments are standard exponentials, the true ξ, the samples' estimates of ξ and the number of
@@ -57,7 +60,13 @@ def p_values(
         these = nodes == node
         share = ((shapes[these] - xi_at(node)) / (xi_at(node + 1) - xi_at(node))).clip(0, 1)
         first, second = (
-            _null(simulation, table, k, unknown).searchsorted(statistics[these])
+            np.interp(
+                statistics[these],
+                _null(simulation, table, k, unknown),
+                _RANKS + 0.5,
+                0,
+                _NULL_SAMPLES,
+            )
             for k in (node, node + 1)
         )
         worse[these] = 1 - (first + share * (second - first)) / (_NULL_SAMPLES + 1)
@@ -87,11 +96,18 @@ def scatter(ends: Array, falls: Array, resolution: float, seed: int) -> Array:
     return np.sort(ends[0] - np.log1p(chances * np.expm1(-falls)) / falls * widths)[::-1]
 
 
-@lru_cache(maxsize=1024)  # 64 kB each
+@lru_cache(maxsize=1024)
 def _null(simulation: Simulation, table: ErrorTable, node: int, unknown: int) -> Array:
-    """Return A² of the table's own samples, in ascending order."""
+    """Return what `simulated_null` does, from the stored rows if they have it."""
+    if node in table.stored and not unknown:
+        return table.stored[node][3:]
+    return simulated_null(simulation, table, node, unknown)
+
+
+def simulated_null(simulation: Simulation, table: ErrorTable, node: int, unknown: int) -> Array:
+    """Return A² of the table's own samples, at the `_RANKS`."""
     xi, z = xi_at(node), table.exponentials(_NULL_SAMPLES)
     estimates = xi + table.errors(node)[:_NULL_SAMPLES]
     batches = np.array_split(np.arange(_NULL_SAMPLES), -(-z.size // 30_000))  # to stay in the cache
     found = [simulation(z[:, rows], xi, estimates[rows], unknown) for rows in batches]
-    return np.sort(np.concatenate(found))
+    return np.sort(np.concatenate(found))[_RANKS]

@@ -13,7 +13,8 @@ subsets. A *node* is a point of the fixed grid of ξ at which the estimator is s
 
 import math
 from contextlib import suppress
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,7 @@ from optcomb.basis.patterns import Pattern
 from optcomb.covariance.samples import Block, Purpose, Stream
 from optcomb.covariance.smooth import exact_variances
 from optcomb.estimators.build import build_censored
+from optcomb.estimators.default_weights import lifted
 from optcomb.estimators.names import parse
 from optcomb.support import limits
 from optcomb.support.checks import Array, Indices, check_number
@@ -34,8 +36,11 @@ from optcomb.support.threads import one_blas_thread
 from optcomb.support.workers import run
 
 DEFAULT_WEIGHTS = "minimax:-1:1"
+# What `default_tables` stores for those weights, at seed 0 and a level of 95%.
+STORED, STORED_NODES = Path(__file__).with_name("default-tables.npz"), range(-7, 8)
 _PROXY_SIZE = 100  # not counting censored points
 _LARGEST_CENSORED_PROXY = 300  # counting the censored points too
+_WORTH_SOLVING = 0.75  # a proxy of a larger share of n takes longer to solve for than it saves
 # A lift's proxy is at least this many times the size of its base, because N × variance still
 # changes quickly just above that size.
 _BASE_MULTIPLE = 2.5
@@ -109,7 +114,7 @@ def _solved_proxy(weights: Combination) -> Combination:
     """Return weights of the same name at a small size, with the same share of points censored."""
     n, censored = weights.n, pattern_of(weights).censored
     size = min(n, round(_PROXY_SIZE * n / (n - censored)), _LARGEST_CENSORED_PROXY)
-    if size == n:
+    if size == n or (censored and size > _WORTH_SOLVING * n):
         return weights
     censored = same_share(censored, n, size)
     lift = f"@{weights.lifted_from}" if censored and weights.lifted_from else ""
@@ -142,9 +147,27 @@ class ErrorTable:
         self.stream = Stream(n, samples, seed, Purpose.INTERVAL)
         self._tails = (tail, 1 - tail)
         self.jobs = jobs
-        self._nodes: dict[float, list[float]] = {}
+        self._is_usual = (level, seed) == (0.95, 0)
+        self._nodes: dict[int, list[float]] = {}
         self._kept: dict[float, Array] = {}
         self._curves: dict[tuple[int, int, int], Array] = {}
+
+    @cached_property
+    def stored(self) -> dict[int, Array]:
+        """The stored row of each node, if these are the default weights and options."""
+        weights = self.weights
+        with np.load(STORED) as file:
+            rows = file.get(f"{weights.family}-{weights.n}") if self._is_usual else None
+        if rows is None or weights != lifted(family_named(weights.family), weights.n):
+            return {}
+        return dict(zip(STORED_NODES, rows.astype(float), strict=True))
+
+    def simulated_row(self, node: int) -> list[float]:
+        """Return the error's two quantiles and its standard deviation at a node."""
+        errors = self._simulate(xi := xi_at(node), self.stream.samples)
+        # If the true mean error is zero, subtracting the mean removes noise as well.
+        errors -= errors.mean() if self.weights.unbiased else xi
+        return [*np.quantile(errors, self._tails).tolist(), errors.std(ddof=1)]
 
     def intervals(self, estimates: Array, n: int) -> Array:
         """Return the lower limits, upper limits and standard errors of estimates from n points."""
@@ -220,12 +243,10 @@ class ErrorTable:
     def _row(self, node: int, n: int) -> tuple[float, float, float]:
         """Return the estimate's two quantiles and its standard deviation, at size n."""
         xi, factor = xi_at(node), self.factor(node, n)
-        if xi not in self._nodes:
-            errors = self._simulate(xi, self.stream.samples)
-            # If the true mean error is zero, subtracting the mean removes noise as well.
-            errors -= errors.mean() if self.weights.unbiased else xi
-            self._nodes[xi] = [*np.quantile(errors, self._tails).tolist(), errors.std(ddof=1)]
-        low, high, sd = self._nodes[xi]
+        if node not in self._nodes:
+            stored = self.stored.get(node)
+            self._nodes[node] = self.simulated_row(node) if stored is None else stored[:3].tolist()
+        low, high, sd = self._nodes[node]
         return low * factor + xi, high * factor + xi, sd * factor
 
     def _simulate(self, xi: float, count: int) -> Array:
@@ -249,7 +270,10 @@ _kept_table = lru_cache(maxsize=_TABLES)(ErrorTable)
 def shared_table(weights: Combination, level: float, seed: int, jobs: int | None) -> ErrorTable:
     """Return the weights' table, which is kept for reuse. `jobs` changes none of its numbers."""
     if needs_solved_proxy(weights):
-        table = _kept_table(_solved_proxy(weights), level, seed, None, pattern_of(weights))
+        proxy = _solved_proxy(weights)
+        table = _kept_table(
+            proxy, level, seed, None, None if proxy is weights else pattern_of(weights)
+        )
     else:
         table = _kept_table(simulated_weights(weights), level, seed, None, None)
     table.jobs = jobs
