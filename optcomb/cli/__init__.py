@@ -17,13 +17,22 @@ from optcomb.cli.weights import bracket, frontier, weights
 from optcomb.support.messages import speaking
 from optcomb.version import __version__
 
+_JOBS = {
+    "Study estimators": (weights, compare, efficiency, frontier, bracket, train, reproduce),
+    "Fit your data": (levels, estimate, tail_index, stability),
+}
+
 
 class _Commands(click.Group):
     """The group of commands, with one way to report errors for all of them."""
 
-    def list_commands(self, ctx: click.Context) -> list[str]:
-        """Return the commands in the order of their use, where Click would sort them."""
-        return list(self.commands)
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        """List the commands under their jobs, in the order of their use."""
+        for job, commands in _JOBS.items():
+            with formatter.section(job):
+                formatter.write_dl(
+                    [(str(each.name), each.get_short_help_str(80)) for each in commands]
+                )
 
     def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
         """Find the command, and settle any option that was given twice."""
@@ -60,19 +69,7 @@ def _interrupted(error: BaseException | None) -> bool:
 @click.group(
     "optcomb",
     cls=_Commands,
-    commands=[
-        weights,
-        compare,
-        efficiency,
-        frontier,
-        bracket,
-        train,
-        tail_index,
-        estimate,
-        levels,
-        stability,
-        reproduce,
-    ],
+    commands=[command for commands in _JOBS.values() for command in commands],
     context_settings={"help_option_names": ["-h", "--help"], "show_default": True},
 )
 @click.version_option(__version__)

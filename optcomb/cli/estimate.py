@@ -31,8 +31,8 @@ def _layers(ctx: click.Context, param: click.Parameter, texts: tuple[str, ...]) 
     return list(zip(*layers, strict=True)) or None
 
 
-@click.command()
-@source
+@click.command(cls=options.GroupedCommand)
+@options.section("Reading the file", source)
 @fitting.model(choosing=False)
 @fitting.several
 @fitting.pool
@@ -52,39 +52,42 @@ def estimate(**choices: Any) -> None:
     _report(choices, Display.taken_from(choices), None)
 
 
-@click.command()
-@source
-@click.option(
-    "--periods",
-    callback=options.numbers,
-    metavar="YEARS",
-    help="Return periods, such as 10,100.  [default: 2,10,50,100; 10,100 for several records]",
-)
-@click.option(
-    "--probabilities",
-    callback=options.numbers,
-    metavar="VALUES",
-    help="Give these quantiles of one value (for the GEV, of an annual maximum), such as 0.999. "
-    "They need no dates.",
-)
-@click.option(
-    "--values",
-    callback=options.numbers,
-    metavar="VALUES",
-    help="Give the return periods of these values, such as a flood that happened.",
-)
-@click.option(
-    "--shortfall",
-    callback=options.numbers,
-    metavar="PROBABILITIES",
-    help="Give the expected shortfall: the mean beyond each of these quantiles, such as 0.99.",
-)
-@click.option(
-    "--layer",
-    multiple=True,
-    callback=_layers,
-    metavar="LO:HI",
-    help="Give the mean cost a year of this layer, such as 50:200 or 50:inf. Repeat it for more.",
+@click.command(cls=options.GroupedCommand)
+@options.section("Reading the file", source)
+@options.section(
+    "What to give",
+    click.option(
+        "--periods",
+        callback=options.numbers,
+        metavar="YEARS",
+        help="Return periods, such as 10,100.  [default: 2,10,50,100; 10,100 for several records]",
+    ),
+    click.option(
+        "--probabilities",
+        callback=options.numbers,
+        metavar="VALUES",
+        help="Give these quantiles of one value (for the GEV, of an annual maximum), such as "
+        "0.999. They need no dates.",
+    ),
+    click.option(
+        "--values",
+        callback=options.numbers,
+        metavar="VALUES",
+        help="Give the return periods of these values, such as a flood that happened.",
+    ),
+    click.option(
+        "--shortfall",
+        callback=options.numbers,
+        metavar="PROBABILITIES",
+        help="Give the expected shortfall: the mean beyond each of these quantiles, such as 0.99.",
+    ),
+    click.option(
+        "--layer",
+        multiple=True,
+        callback=_layers,
+        metavar="LO:HI",
+        help="Give the mean cost a year of this layer, such as 50:200 or 50:inf. It may repeat.",
+    ),
 )
 @fitting.model(choosing=True)
 @fitting.several

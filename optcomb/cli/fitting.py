@@ -75,7 +75,33 @@ precision = options.together(
     click.option("--level", type=float, default=0.95, help="The confidence level."),
     click.option("--resolution", type=float, help="The rounding step.  [default: detected]"),
 )
-_trend = options.together(
+_combination = click.option(
+    "--combination",
+    default="minimax:-1:1",
+    metavar="NAME",
+    help="The weights that estimate xi: a name or a weights file.",
+)
+_length = options.section(
+    "The years",
+    click.option("--years", type=float, help="The record's length.  [default: from the dates]"),
+    click.option(
+        "--year-start",
+        type=int,
+        default=1,
+        metavar="MONTH",
+        help="For annual maxima, the month in which a year begins; 10 for water years.",
+    ),
+    click.option(
+        "--min-coverage",
+        type=float,
+        metavar="SHARE",
+        help="For annual maxima, the share of a year that must be observed, with each day "
+        "weighted by how often extremes fall near it.  [default: 0.8]",
+    ),
+    years,
+)
+_trend = options.section(
+    "A trend",
     click.option(
         "--trend",
         type=click.Choice(["shift", "scale"], case_sensitive=False),
@@ -102,7 +128,8 @@ _trend = options.together(
         "--values their probability ratios against it.",
     ),
 )
-_historic = options.together(
+_historic = options.section(
+    "Historic floods",
     click.option(
         "--historic",
         callback=options.numbers,
@@ -134,7 +161,8 @@ def model(choosing: bool) -> options.Decorator:
     def default(chosen: str, plain: str) -> str:
         return f"  [default: {chosen if choosing else plain}]"
 
-    return options.together(
+    return options.section(
+        "What to fit",
         click.option(
             "--family",
             type=click.Choice(["gpd", "gev"], case_sensitive=False),
@@ -160,21 +188,6 @@ def model(choosing: bool) -> options.Decorator:
                 "none",
             ),
         ),
-        click.option("--years", type=float, help="The record's length.  [default: from the dates]"),
-        click.option(
-            "--year-start",
-            type=int,
-            default=1,
-            metavar="MONTH",
-            help="For annual maxima, the month in which a year begins; 10 for water years.",
-        ),
-        click.option(
-            "--min-coverage",
-            type=float,
-            metavar="SHARE",
-            help="For annual maxima, the share of a year that must be observed, with each day "
-            "weighted by how often extremes fall near it.  [default: 0.8]",
-        ),
         click.option(
             "--floor",
             callback=_number_or("auto", "none"),
@@ -182,7 +195,7 @@ def model(choosing: bool) -> options.Decorator:
             help="Annual maxima at or below this are low outliers, and count only by their rank."
             + default("auto", "none"),
         ),
-        years,
+        _length,
         _trend,
         _historic,
     )
@@ -190,7 +203,8 @@ def model(choosing: bool) -> options.Decorator:
 
 def method(separation_default: str = "none") -> options.Decorator:
     """Return the options that say how to fit, and then those that say how to read the file."""
-    return options.together(
+    return options.section(
+        "What to fit",
         click.option(
             "--separation",
             metavar="GAP",
@@ -199,18 +213,13 @@ def method(separation_default: str = "none") -> options.Decorator:
         ),
         click.option("--cap", type=float, help="A limit at which the values were censored."),
         lower_tail,
-        click.option(
-            "--combination",
-            default="minimax:-1:1",
-            metavar="NAME",
-            help="The weights that estimate xi: a name or a weights file.",
-        ),
-        precision,
-        reading,
+        options.section("The method", _combination, precision),
+        options.section("Reading the file", reading),
     )
 
 
-several = options.together(
+several = options.section(
+    "Many records",
     click.option(
         "--by",
         callback=options.words,
@@ -219,12 +228,16 @@ several = options.together(
     ),
     click.option("--all-columns", is_flag=True, help="Fit every column of numbers."),
 )
-pool = click.option("--pool", is_flag=True, help="Pool the xi of those records, as one region.")
+pool = options.section(
+    "Many records",
+    click.option("--pool", is_flag=True, help="Pool the xi of those records, as one region."),
+)
 
 
 def display(drawn: str, detailed: str) -> options.Decorator:
     """Return the options that `Display` holds. `drawn` and `detailed` complete their help."""
-    return options.together(
+    return options.section(
+        "Output",
         options.outputs("the result", drawn, extra_suffixes=(".nc",)),
         click.option("--diagnostics", metavar="FILE", help="Draw the plots that judge the fit."),
         options.label,

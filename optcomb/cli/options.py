@@ -127,6 +127,32 @@ class NamesCommand(click.Command):
         formatter.write(f"\n{listing()}\n")
 
 
+class GroupedCommand(click.Command):
+    """A command with so many options that its help lists them under the headings of `section`."""
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {}
+        for param in self.get_params(ctx):
+            if record := param.get_help_record(ctx):
+                sections.setdefault(getattr(param, "section", "Other options"), []).append(record)
+        for heading in sorted(sections, key="Other options".__eq__):
+            with formatter.section(heading):
+                formatter.write_dl(sections[heading])
+
+
+def section(heading: str, *decorators: Decorator) -> Decorator:
+    """Combine several options as `together` does, under a heading for a `GroupedCommand`."""
+
+    def decorate(function: Any) -> Callable[..., Any]:
+        before = len(getattr(function, "__click_params__", ()))
+        function = together(*decorators)(function)
+        for param in function.__click_params__[before:]:
+            vars(param).setdefault("section", heading)
+        return function
+
+    return decorate
+
+
 def together(*decorators: Decorator) -> Decorator:
     """Combine several options into one decorator. --help lists them in this order."""
 

@@ -103,21 +103,7 @@ def estimator(name: str, n: int, *, family: str = "gpd") -> Callable[[ArrayLike]
 
     References
     ----------
-    Dekkers, A. L. M., Einmahl, J. H. J. and de Haan, L. (1989). Annals of Statistics 17, 1833–1855.
-
-    Drees, H. (1995). Annals of Statistics 23, 2059–2080.
-
-    Hill, B. M. (1975). Annals of Statistics 3, 1163–1174.
-
-    Hosking, J. R. M. and Wallis, J. R. (1987). Technometrics 29, 339–349.
-
-    Pickands, J. (1975). Annals of Statistics 3, 119–131.
-
-    Segers, J. (2005). Journal of Statistical Planning and Inference 128, 381–396.
-
-    Yun, S. (2002). Journal of Statistical Planning and Inference 102, 389–409.
-
-    Zhang, J. and Stephens, M. A. (2009). Technometrics 51, 316–325.
+    docs/reference/estimators.md gives each estimator's authors, and how its formula was checked.
 
     Examples
     --------

@@ -55,8 +55,7 @@ class Historic:
 
     References
     ----------
-    The likelihood is that of Stedinger and Cohn (1986), Flood frequency analysis with historical
-    and paleoflood information, Water Resources Research 22.
+    The likelihood is that of Stedinger and Cohn (1986).
 
     Examples
     --------

@@ -180,7 +180,7 @@ def plot_diagnostics(fit: Estimate, *, label: str | None = None) -> Figure:
 
     References
     ----------
-    Coles (2001), An Introduction to Statistical Modeling of Extreme Values, chapters 3 and 4.
+    These are the diagnostic plots of Coles (2001).
 
     Examples
     --------

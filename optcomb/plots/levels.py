@@ -64,8 +64,7 @@ def plot_return_levels(
 
     References
     ----------
-    Hirsch and Stedinger (1987), Plotting positions for historical floods and their precision,
-    Water Resources Research 23.
+    The positions with historic floods follow Hirsch and Stedinger (1987).
 
     Examples
     --------

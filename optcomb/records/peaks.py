@@ -74,8 +74,7 @@ def peaks(
 
     References
     ----------
-    Ferro and Segers (2003), Inference for clusters of extreme values, Journal of the Royal
-    Statistical Society B 65, 545–556.
+    The extremal index is estimated as by Ferro and Segers (2003).
 
     Examples
     --------

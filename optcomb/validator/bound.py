@@ -152,8 +152,7 @@ def information_bound(
 
     References
     ----------
-    Bhattacharyya, A. (1946). On some analogues of the amount of information and their use in
-    statistical estimation. Sankhyā 8, 1–14.
+    The bound is that of Bhattacharyya (1946).
 
     Examples
     --------

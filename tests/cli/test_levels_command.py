@@ -496,3 +496,18 @@ def test_no_table_is_wider_than_a_terminal(annual):
     printed = run("levels annual.csv --all-columns --trend shift --at 1970,2000 --values 150")
     assert max(len(line) for line in printed.splitlines() if "Warning" not in line) <= 120
     assert "period_upper_150_at_2000" in printed
+
+
+def test_the_help_groups_the_commands_and_the_options():
+    study, fitting = run("--help").split("Study estimators:")[1].split("Fit your data:")
+    assert ("\n  weights " in study, "\n  levels " in fitting, "levels " in study) == (
+        True,
+        True,
+        False,
+    )
+    sections = dict(
+        part.split(":\n", 1) for part in run("levels --help").split("\n\n") if ":\n  --" in part
+    )
+    assert "--layer" in sections["What to give"]
+    assert "--delimiter" in sections["Reading the file"]
+    assert max(text.count("\n  --") for text in sections.values()) <= 12

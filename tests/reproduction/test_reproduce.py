@@ -9,7 +9,15 @@ from click.testing import CliRunner
 
 import optcomb as oc
 from optcomb.cli import cli
-from optcomb.reproduction import paper, records, regions, reproduce, tail_index
+from optcomb.reproduction import (
+    extensions,
+    intervals,
+    paper,
+    records,
+    regions,
+    reproduce,
+    tail_index,
+)
 from optcomb.reproduction.context import Context, misses
 
 RESULTS = Path(__file__).parents[2] / "results"
@@ -94,6 +102,16 @@ def test_the_rounding_study_takes_no_simulated_value_for_a_gap_code():
     assert (len(points), points[0]) == (22, 99)
 
 
+def assert_recomputed(name, query, rows, *case):
+    """One case of a study gives its committed rows again.
+
+    Another processor rounds differently, which can move three of 1,000 records across a limit.
+    """
+    table = pd.read_csv(RESULTS / f"{name}.csv").query(query).select_dtypes("number")
+    again = Context(RESULTS, False, 0, 1).study(name, rows, [case])
+    np.testing.assert_allclose(again[table.columns].astype(float), table, rtol=0.01, atol=0.003)
+
+
 def test_the_committed_results_come_from_this_code():
     table = pd.read_csv(RESULTS / "7-all-estimators.csv").query("n == 10 and xi == 0.5")
     again = oc.compare(table["estimator"], 10, 0.5, samples=10_000)
@@ -101,7 +119,9 @@ def test_the_committed_results_come_from_this_code():
     assert sum(file.stat().st_size for file in RESULTS.iterdir()) < 5e6
 
 
+@pytest.mark.slow
 def test_the_committed_studies_say_what_the_docs_say():
+    assert_recomputed("coverage", "n == 3", intervals._coverage_rows, 3)
     assert pd.read_csv(RESULTS / "coverage.csv")["optcomb"].between(0.94, 0.965).all()
     rounding = pd.read_csv(RESULTS / "rounding.csv").query("resolution == 0.15")
     over = rounding[rounding["shift"].abs() >= 0.02]
@@ -110,7 +130,11 @@ def test_the_committed_studies_say_what_the_docs_say():
     assert rounding["coverage"].min() > 0.93
 
 
+@pytest.mark.slow
 def test_the_committed_levels_hold():
+    assert_recomputed(
+        "predictive-levels", "k == 50 and xi == 0.1", intervals._predictive_rows, 50, 0.1, 1000
+    )
     ours = pd.read_csv(RESULTS / "return-levels.csv").query("method == 'optcomb'")
     assert ours[["low", "high"]].max(axis=None) < 0.045
     # The two places where the report says that an interval misses too seldom.
@@ -121,7 +145,9 @@ def test_the_committed_levels_hold():
     assert fits.loc[fits["parent"].str.startswith("GPD"), "rejected"].between(0.035, 0.065).all()
 
 
+@pytest.mark.slow
 def test_the_committed_caps_hold():
+    assert_recomputed("caps", "n == 31", intervals._cap_rows, 31, 0.85, 0.4)
     caps = pd.read_csv(RESULTS / "caps.csv")
     assert set(caps["n"]) == {31, 50, 200}
     assert caps.query("n >= 50")["bias"].abs().max() < 0.05
@@ -130,7 +156,11 @@ def test_the_committed_caps_hold():
     assert caps[["quantile_low", "quantile_high"]].max(axis=None) < 0.04
 
 
+@pytest.mark.slow
 def test_the_committed_gev_priors_and_pools_hold():
+    assert_recomputed(
+        "priors", "prior == 'flow' and family == 'gev'", intervals._prior_rows, "flow", "gev", 30
+    )
     levels = pd.read_csv(RESULTS / "gev-levels.csv").query("method == 'optcomb'")
     assert levels[["low", "high"]].max(axis=None) <= 0.045
     assert levels["exceeded"].between(0.8, 1.4).all()
@@ -144,7 +174,17 @@ def test_the_committed_gev_priors_and_pools_hold():
     assert misses.max() < 0.055
 
 
+@pytest.mark.slow
 def test_the_committed_trends_and_historic_floods_hold():
+    assert_recomputed(
+        "trends",
+        "family == 'gev' and years == 30 and trend == 'scale' and xi == 0",
+        extensions._trend_rows,
+        "gev",
+        30,
+        "scale",
+        0.0,
+    )
     trends, floods = (
         pd.read_csv(RESULTS / f"{name}.csv") for name in ("trends", "historic-floods")
     )
@@ -153,7 +193,16 @@ def test_the_committed_trends_and_historic_floods_hold():
     assert floods[["width_ratio", "rmse_ratio"]].max(axis=None) < 1
 
 
+@pytest.mark.slow
 def test_the_committed_low_outliers_hold_where_the_report_says():
+    assert_recomputed(
+        "low-outliers",
+        "years == 30 and xi == 0 and `dry years` == 'none'",
+        extensions._low_outlier_rows,
+        30,
+        "none",
+        0.0,
+    )
     table = pd.read_csv(RESULTS / "low-outliers.csv", index_col="dry years")
     assert table.loc["none", "declared"].max() <= 0.05
     assert table.loc[["none", "the lowest fifth, zero"], ["low", "high"]].max(axis=None) <= 0.055
@@ -161,7 +210,9 @@ def test_the_committed_low_outliers_hold_where_the_report_says():
     assert (dry["low"] < dry["no_floor_low"]).all()
 
 
+@pytest.mark.slow
 def test_the_committed_unlike_site_is_covered():
+    assert_recomputed("unlike-site", "xi == 0.8", regions._unlike_rows, 0.8)
     site = pd.read_csv(RESULTS / "unlike-site.csv", index_col="xi").loc[0.8]
     assert max(site["xi_low"] + site["xi_high"], site["level_low"] + site["level_high"]) <= 0.12
 
@@ -170,3 +221,13 @@ def test_the_committed_tail_index_study_comes_from_this_code():
     table = pd.read_csv(RESULTS / "tail-index.csv").query("total == 200 and parent == 'halfnorm'")
     again = pd.DataFrame(tail_index.parent_rows(Context(RESULTS, False, 0, 1), 200, "halfnorm"))
     np.testing.assert_allclose(again[["rmse", "width"]], table[["rmse", "width"]], rtol=1e-3)
+
+
+@pytest.mark.slow
+def test_the_committed_shortfalls_layers_and_changes_hold():
+    assert_recomputed(
+        "quantities", "size == 'k = 25' and xi == 0.2", extensions._claim_rows, 25, 0.2
+    )
+    table = pd.read_csv(RESULTS / "quantities.csv")
+    assert len(table) == 24
+    assert table[["low", "high"]].max(axis=None) <= 0.055
