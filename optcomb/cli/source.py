@@ -9,6 +9,7 @@ import os
 import sys
 import warnings
 from contextlib import suppress
+from itertools import combinations
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -48,6 +49,19 @@ def _lines(
     return int(first) if first else None, int(last) if last else None
 
 
+def _where(
+    ctx: click.Context, param: click.Parameter, texts: tuple[str, ...]
+) -> dict[str, list[str]]:
+    """Parse each COLUMN=VALUE[,VALUE] into the values that the column may have."""
+    accepted: dict[str, list[str]] = {}
+    for text in texts:
+        column, equals, values = text.partition("=")
+        if not (column.strip() and equals):
+            raise click.BadParameter(f"write COLUMN=VALUE, as in quality=G,S, not {text!r}.")
+        accepted.setdefault(column.strip(), []).extend(values.split(","))
+    return accepted
+
+
 source = options.together(
     click.argument("file", required=False),
     click.option(
@@ -77,11 +91,20 @@ reading = options.together(
     click.option(
         "--keep", multiple=True, type=float, metavar="VALUE", help="A gap code that is real data."
     ),
+    click.option(
+        "--where",
+        multiple=True,
+        callback=_where,
+        metavar="COLUMN=VALUE[,VALUE]",
+        help="Use only the rows with one of these values in that column. The rest become gaps.",
+    ),
 )
 
 
 _SUFFIXES = (".csv", ".txt", ".tsv", ".xlsx", ".nc")  # of a file that was mistyped, not a column
-_OPTIONS = "column time date_format lines sheet delimiter decimal encoding missing keep"
+_OPTIONS = "column time date_format lines sheet delimiter decimal encoding missing keep where"
+_SPELLING = ("date_format", "decimal", "delimiter", "encoding")  # how a file is written
+_FEW = 0.01  # of a covariate's dates may come twice, as an hour does when summer time ends
 
 
 def read_data(file: str | None, choices: dict[str, Any]) -> "pd.Series":
@@ -91,38 +114,61 @@ def read_data(file: str | None, choices: dict[str, Any]) -> "pd.Series":
     return read(_opened(file), **_taken(choices))
 
 
-def read_covariate(file: str) -> "pd.Series":
-    """Read a covariate from a file that holds one record, by date or by year.
+def read_covariate(file: str, choices: dict[str, Any] | None = None) -> "pd.Series":
+    """Read a covariate from a file that holds one record, by date or by year. `choices` is kept.
 
-    Climate indices often come with a column for each month, or by decimal years such as 1990.042.
+    The data's markers of a gap apply to it. So do as many of their delimiter, decimal mark, date
+    format and encoding as fit, since an index is seldom from the same source as the data.
     """
-    import pandas as pd
+    given = {name: value for name, value in (choices or {}).items() if value}
+    spelling, errors = [name for name in _SPELLING if name in given], []
+    for names in (c for n in range(len(spelling), -1, -1) for c in combinations(spelling, n)):
+        try:
+            covariate = _one_series(
+                file, {n: given[n] for n in (*names, "missing", "keep") if n in given}
+            )
+            break
+        except InputError as error:
+            errors.append(error)
+    else:
+        raise errors[0]
+    notes = [note if file in note else f"{file}: {note}" for note in covariate.attrs["warnings"]]
+    counts = covariate.groupby(level=0).nunique()
+    if len(shared := counts.index[counts > 1]):
+        cause = (
+            f"{file} has several values for {len(shared):,} of its {len(counts):,} dates, such as "
+            f"{str(shared[0]).removesuffix(' 00:00:00')}"
+        )
+        if len(shared) > _FEW * len(counts):
+            raise InputError(
+                f"{cause}, as stacked series do", "keep one, with a date for each value"
+            )
+        notes.append(f"{cause}; each counts in the mean of its year")
+    for note in notes:
+        warnings.warn(note, stacklevel=2)
+    return covariate
 
-    from optcomb.reader.cells import YEARS
+
+def _one_series(file: str, given: dict[str, Any]) -> "pd.Series":
+    """Return a file's only record, which must have dates. It may have a column for each month."""
     from optcomb.reader.read import read, read_columns
 
-    columns: dict[str, Any] = read_columns(file)
-    if len(columns) > 2:
-        with suppress(InputError):  # unless they are the months of one record
-            return read(file)
-    for column in columns.values():
-        if isinstance(column, ValueError) and len(columns) <= 2:
-            raise column
-    *others, covariate = columns.values()
-    dated = isinstance(getattr(covariate, "index", None), pd.DatetimeIndex)
-    if len(others) == 1 and not dated and others[0].between(YEARS[0], YEARS[-1]).all():
-        covariate = covariate.set_axis(others[0].to_numpy())
-    elif others:
+    columns: dict[str, Any] = read_columns(file, **given)
+    found, *others = columns.values()
+    if len(others) > 1:
+        with suppress(InputError), warnings.catch_warnings(action="ignore"):
+            found, others = read(file, **given), []
+    if others:
         raise InputError(
             f"{file} has several columns of values: {', '.join(map(repr, list(columns)[:10]))}",
             "keep only the years or dates, and the covariate",
         )
-    elif not dated:
-        cause = covariate.attrs.get("date_error", [f"{file} has no years or dates"])[0]
-        raise InputError(cause, "give the covariate a column named year, or dates like 2011-03-01")
-    for note in covariate.attrs["warnings"]:
-        warnings.warn(note, stacklevel=2)
-    return covariate
+    if isinstance(found, ValueError):
+        raise found
+    if found.index.dtype.kind == "i":
+        remedy = "give the covariate a column named year, or dates like 2011-03-01"
+        raise InputError(*found.attrs.get("date_error", (f"{file} has no years or dates", remedy)))
+    return found
 
 
 def is_file(covariate: str) -> bool:
@@ -139,7 +185,8 @@ def read_data_and_covariate(
     from optcomb.reader.read import read_with_covariate
 
     if is_file(covariate):
-        return read_data(file, choices), read_covariate(covariate)
+        given = dict(choices)
+        return read_data(file, choices), read_covariate(covariate, given)
     return read_with_covariate(_opened(file), covariate, **_taken(choices))
 
 

@@ -14,8 +14,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from optcomb.reader.arrays import Columns
 from optcomb.reader.cells import (
     FIGURES,
+    LONGEST_CELL,
     USUAL_MARKERS,
     Cells,
     Kind,
@@ -29,7 +31,6 @@ from optcomb.reader.pattern import CANDIDATES, Fit
 from optcomb.reader.text import NEWLINE, SPACES, Text, bytes_but, split, stops_short
 from optcomb.support.messages import InputError
 
-LONGEST_CELL = 128  # bytes; a longer cell is cut, and is no number or date
 _BLOCK_BYTES, _PEEK = 2**21, 2**12
 _BLOCK_COLUMNS = 100  # a wider table has larger blocks, since pandas pays for each column of each
 _QUOTED = re.compile(rb'"[^"\n]*"')
@@ -62,8 +63,13 @@ def read_body(layout: Layout, columns: Collection[int], plain: Mapping[int, str]
     """Parse some columns of the body.
 
     `plain` gives the decimal mark of each column that seems to hold only plain numbers. Those
-    columns come back as floats if they all do, and otherwise as cells.
+    columns come back as floats if they all do, and otherwise as cells. In a typed table, they
+    come back as its own numbers or times.
     """
+    if isinstance(table := layout.text, Columns):
+        rows = table.frame.index.slice_indexer(layout.first, layout.last)
+        found = {c: (table.values if c in plain else table.cells)(c, rows) for c in columns}
+        return Body(table.frame.index[rows].to_numpy(), found, [])
     try:
         return _read(layout, columns, plain if len(set(plain.values())) == 1 else {})
     except _NotPlain:
@@ -294,7 +300,7 @@ class _Alignment:
         return InputError(
             f"{text.at(number)}: its {len(text.row(number))} fields do not line up with the "
             f"{self.width} columns",
-            f"{self._remedy(number)}",
+            self._remedy(number),
         )
 
 

@@ -5,6 +5,7 @@ NumPy arrays of bytes. A long column has few distinct *shapes* (a cell with its 
 same), so it is enough to examine one cell of each shape.
 """
 
+import datetime
 import re
 import unicodedata
 from collections.abc import Collection, Iterator, Sequence
@@ -16,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 # Two characters that decoding keeps out of every text file.
-SURE_POINT = "\x01"  # the decimal mark of a workbook's numbers, which is never ambiguous
+SURE_POINT = "\x01"  # the decimal mark of a typed number, which is never ambiguous
 PRIVATE_DELIMITER = "\x02"  # between a workbook's cells, and in a file of one column
 
 
@@ -44,6 +45,7 @@ _CAPITALS = "MM"  # NOAA's marker; in small letters it is a unit
 USUAL_MARKERS = ("", _CAPITALS, "NaN", "None", *_MISSING, *map(str.upper, _WORDS))
 
 _PLAIN_FORMS = str.maketrans("．，－＋", ".,-+", "\u200b")  # full width, and zero width
+_INERT = str.maketrans(dict.fromkeys(f"\n\r\0{PRIVATE_DELIMITER}{SURE_POINT}", " "))
 _GROUPERS = " \u00a0\u202f\u2009'’"
 _ONES = str.maketrans("023456789", "1" * 9)
 
@@ -98,6 +100,29 @@ def text_of(cell: str) -> str:
     return " ".join(text.split())
 
 
+def cell_of(value: Any) -> str:
+    """Return a typed value as a cell that splits and parses without ambiguity."""
+    if value is None or value is pd.NA or value != value:
+        return ""
+    if isinstance(value, float | np.floating):
+        return str(value).removesuffix(".0").replace(".", SURE_POINT)
+    if isinstance(value, datetime.timedelta):
+        minutes, seconds = divmod(round(value.total_seconds()), 60)
+        return f"{minutes // 60}:{minutes % 60:02d}:{seconds:02d}"
+    text = value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+    return text.translate(_INERT).strip()
+
+
+def cell_at(row: Sequence[str], column: int) -> str:
+    """Return a row's cell in a column, which is empty if the row stops short of it."""
+    return row[column] if column < len(row) else ""
+
+
+def first_few(texts: Sequence[str], most: int, separator: str = ", ") -> str:
+    """Join the first few of some texts, for a message."""
+    return separator.join([*texts[:most], "..."] if len(texts) > most else texts)
+
+
 @lru_cache(maxsize=2**14)
 def folded(name: str) -> str:
     """Return a name in a form that ignores case, accents' encoding, and kinds of space."""
@@ -133,6 +158,12 @@ def is_unreadable(cell: str) -> bool:
 def is_year(cell: str) -> bool:
     """Whether the cell is a whole number that could be the year of an observation."""
     return cell.removesuffix(".0") in _YEAR_CELLS
+
+
+def decimal_year(cell: str) -> float | None:
+    """Return a cell's value if it could be a year, with or without a fraction, or else None."""
+    match = re.fullmatch(rf"(\d{{4}})(?:[.,{SURE_POINT}](\d*))?", cell)
+    return float(f"{match[1]}.{match[2] or 0}") if match and is_year(match[1]) else None
 
 
 def spans_two_years(cell: str) -> bool:
@@ -177,6 +208,7 @@ def _kind(shape: str) -> Kind:
 
 
 Cells = Any  # fixed-width bytes, in whole words of eight
+LONGEST_CELL = 128  # bytes; a longer cell is cut, and is no number or date
 ZERO = ord("0")
 _CHUNK = 2**15  # cells at a time, which stay in the cache
 

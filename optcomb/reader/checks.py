@@ -20,8 +20,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from optcomb.reader.cells import FIGURES, Kind, is_missing, is_trace, kind, text_of
-from optcomb.reader.columns import counts_from, is_row_label, listed, several_records_remedy
+from optcomb.reader.cells import FIGURES, Kind, cell_at, is_missing, is_trace, kind, text_of
+from optcomb.reader.columns import counts_from, is_row_label, several_records_remedy
 from optcomb.reader.layout import TIME_NAME, Layout, is_formats, names_on
 from optcomb.reader.pattern import Fit
 from optcomb.reader.text import SPACES, split
@@ -38,17 +38,15 @@ _FOOTER_ROWS = 8  # this many rows at the end of a table are searched for totals
 _UNDATED_ROWS = 1000  # at most this many rows without a date are examined
 
 
-def summaries(
-    layout: Layout, lines: Any, columns: list[int], undated: Any, bounded: bool
-) -> dict[int, str]:
+def summaries(layout: Layout, lines: Any, columns: list[int], undated: Any) -> dict[int, str]:
     """Return the label of each row that looks like a total, by its index in `lines`.
 
     A total would be mistaken for the largest value. Such a row has a label like "total", and is
     either near the end or marked in `undated`, as having a value but no date. A final row that
-    lacks the date or row number of the others counts even with no label, unless `bounded` says that
-    the user chose the table's last line.
+    lacks the date or row number of the others counts even with no label, unless the user chose the
+    table's last line.
     """
-    text, count = layout.text, len(lines)
+    text, count, bounded = layout.text, len(lines), (layout.options.lines or (0, 0))[1]
     start = max(count - _FOOTER_ROWS, count // 2, 1)
     earlier = [text.row(n) for n in lines[max(start - min(len(layout.sample), 100), 0) : start]]
     # A key column identifies each row of data, by a date or by a number that goes up in ones.
@@ -60,11 +58,13 @@ def summaries(
             usual is Kind.DATE
             or (usual is Kind.NUMBER and counts_from(layout, other, min(start, 10)))
         )
-        and all(kind(_cell(row, other)) is usual for row in earlier)
+        and all(kind(cell_at(row, other)) is usual for row in earlier)
     }
     last = {index: text.row(lines[index]) for index in range(start, count)}
     with_key = [
-        i for i, row in last.items() if any(kind(_cell(row, c)) is key_kinds[c] for c in key_kinds)
+        i
+        for i, row in last.items()
+        if any(kind(cell_at(row, c)) is key_kinds[c] for c in key_kinds)
     ]
     suspects, found = set(np.flatnonzero(undated)[:_UNDATED_ROWS].tolist()), {}
     for index in sorted({*suspects, *last} - {*with_key}):
@@ -92,7 +92,7 @@ def without_summaries(layout: Layout) -> Layout:
 
 
 def later_headings(layout: Layout, lines: Any, suspects: Any) -> Any:
-    """Return those of the rows `suspects` that repeat the header, as where files were joined.
+    """Return the rows, of those marked as `suspects`, that repeat the header, as where files were joined.
 
     Files from the US Geological Survey need two allowances. Their header has a second row of field
     formats, such as "5s 20d 14n". And a column's name starts with a number that differs from site
@@ -109,7 +109,7 @@ def later_headings(layout: Layout, lines: Any, suspects: Any) -> Any:
             meaning, layout.headers
         )
 
-    return np.array([row for row in suspects if is_heading(lines[row])], int)
+    return np.array([row for row in np.flatnonzero(suspects) if is_heading(lines[row])], int)
 
 
 def refuse_new_order(layout: Layout, columns: list[int], comments: list[int]) -> None:
@@ -118,7 +118,7 @@ def refuse_new_order(layout: Layout, columns: list[int], comments: list[int]) ->
         names = names_on(layout.pattern, number, [layout.first])
         shared = {*names} & {*layout.names} - {""}
         for column in columns if len(shared) > 1 else ():
-            if (name := layout.name(column)) in shared and _cell(names, column) != name:
+            if (name := layout.name(column)) in shared and cell_at(names, column) != name:
                 raise InputError(
                     f"{layout.text.at(number)}: a second table starts here, with {name!r} in "
                     f"another column",
@@ -129,7 +129,7 @@ def refuse_new_order(layout: Layout, columns: list[int], comments: list[int]) ->
 def has_value(layout: Layout, columns: list[int], number: int) -> bool:
     """Whether a line, without any # at its start, is a row with a number in one of the columns."""
     cells = split(layout.text.line(number).lstrip("# "), layout.text.delimiter)
-    found = (kind(_cell(cells, column)) for column in columns)
+    found = (kind(cell_at(cells, column)) for column in columns)
     return len(cells) == layout.pattern.fields and Kind.NUMBER in found
 
 
@@ -211,13 +211,13 @@ def trace_warnings(layout: Layout, column: int) -> Iterator[str]:
     markers, cells = layout.pattern.markers, layout.cells(column)
     named = [m for m in markers if (is_trace(m) or m[:1] == "<") and m in map(str.lower, cells)]
     flags = []
-    if layout.pattern.kinds[column + 1 : column + 2] == [Kind.TEXT]:
+    if layout.kind(column + 1) is Kind.TEXT:
         beside = zip(cells, layout.cells(column + 1), strict=True)
         flags = [flag for cell, flag in beside if is_missing(cell) and is_trace(flag)]
     if named or flags:
         remedy = f"leave it out of {option('missing')}" if named else "write 0 for its value"
         yield (
-            f"{layout.text.name}: took {min(named or flags)!r} as a gap, which shortens the "
+            f"{layout.file}: took {min(named or flags)!r} as a gap, which shortens the "
             f"record; if it is a trace, that was observed, so {remedy}"
         )
 
@@ -249,7 +249,7 @@ def stray_value_warnings(layout: Layout, column: int, lines: Any, values: Array)
     name = layout.name(column)
     if name.isdecimal() and layout.names[0] and not TIME_NAME.search(layout.names[0]):
         yield (
-            f"{layout.text.name}: took {name} as the column's name, beside {layout.names[0]!r}; if "
+            f"{layout.file}: took {name} as the column's name, beside {layout.names[0]!r}; if "
             "that row is data, correct its first cell"
         )
     with np.errstate(over="ignore", invalid="ignore"):
@@ -266,16 +266,12 @@ def stray_value_warnings(layout: Layout, column: int, lines: Any, values: Array)
         for other in (
             layout.pattern.columns(Kind.TEXT) if _TOTAL.search(layout.text.line(number)) else ()
         ):
-            cell = _cell(layout.text.row(number), other)
+            cell = cell_at(layout.text.row(number), other)
             if _TOTAL.match(cell) and len(set(layout.cells(other))) > len(layout.sample) / 2:
                 yield (
                     f"{layout.text.at(number)}: the largest value is labelled {text_of(cell)!r}; "
                     "if it is a total, delete it, as it counts as an observation"
                 )
-
-
-def _cell(row: list[str], column: int) -> str:
-    return row[column] if column < len(row) else ""
 
 
 _DISTINCT = 8  # with fewer distinct values than this, all could be repeated by chance
@@ -319,7 +315,7 @@ def _multiples(layout: Layout, values: Array) -> str | None:
     if len(counts) < _DISTINCT or (copies := np.gcd.reduce(counts)) == 1:
         return None
     return (
-        f"{layout.text.name}: every value comes {copies} times, or a multiple of that, so it "
+        f"{layout.file}: every value comes {copies} times, or a multiple of that, so it "
         "seems to have repeated rows; delete the copies"
     )
 
@@ -378,8 +374,8 @@ def _mixed_records(layout: Layout, column: int, lines: Any, times: Any) -> str |
         if other != column and apart and 4 * len(set().union(*labels)) <= sum(map(len, labels)):
             by = shlex.quote(layout.name(other) or str(other + 1))
             return (
-                f"{layout.text.name}: rows share their dates, and column "
-                f"{listed(layout, [other])} tells them apart; unless it is part of the time, "
+                f"{layout.file}: rows share their dates, and column "
+                f"{layout.listed([other])} tells them apart; unless it is part of the time, "
                 + either("read each record on its own", f"give --by {by}")
             )
     return None

@@ -8,15 +8,18 @@ sample of the rows.
 
 import datetime
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator, Sequence
 from functools import partial
 
 import numpy as np
 
+from optcomb.reader.body import read_body
 from optcomb.reader.cells import (
     YEARS,
     Kind,
     are_a_run,
+    decimal_year,
+    distinct,
     folded,
     is_missing,
     is_year,
@@ -26,7 +29,7 @@ from optcomb.reader.cells import (
     without_unit,
 )
 from optcomb.reader.dates import HALVES, ZONES, is_time, month_of, parts_of
-from optcomb.reader.layout import Layout, named
+from optcomb.reader.layout import Layout
 from optcomb.support.messages import InputError, either, option
 
 _STATION = re.compile(r"stn|id|(?:site|stations?|sta|sou|gauge) ?(?:id|no|nr|number)")
@@ -37,7 +40,7 @@ def choose_sheet(layouts: dict[str, Layout], name: str, wanted: str | None) -> L
     if not layouts:
         raise InputError(f"{name} has no worksheet", "save the data in one")
     useful = [title for title, layout in layouts.items() if Kind.NUMBER in layout.pattern.kinds]
-    useful = [title for title in useful if wanted and named(layouts[title], wanted)] or useful
+    useful = [title for title in useful if wanted and layouts[title].named(wanted)] or useful
     if len(useful) > 1:
         raise InputError(
             f"{name} has several sheets with numbers: {', '.join(map(repr, useful))}",
@@ -48,7 +51,7 @@ def choose_sheet(layouts: dict[str, Layout], name: str, wanted: str | None) -> L
 
 def find_column(layout: Layout, wanted: str) -> int:
     """Return the index of the column that the user gave by name, or by its number from 1."""
-    found, name = named(layout, wanted), layout.text.name
+    found, name = layout.named(wanted), layout.file
     is_place = wanted.isdecimal() and 1 <= int(wanted) <= layout.width
     if is_place and wanted not in layout.names:
         return int(wanted) - 1
@@ -57,16 +60,44 @@ def find_column(layout: Layout, wanted: str) -> int:
     if found:
         places = " and ".join(str(column + 1) for column in found)
         raise InputError(f"columns {places} of {name} are named {wanted!r}", "give one's number")
-    known = listed(layout, range(layout.width)) or "none"
+    known = layout.listed(range(layout.width)) or "none"
     remedy = f"choose from {known}" if layout.names else f"no header fits, so choose from {known}"
     if not known.isascii():
         remedy += f", or if those are garbled, give {option('encoding')}"
-    raise InputError(f"{name} has no column {wanted!r}", f"{remedy}")
+    raise InputError(f"{name} has no column {wanted!r}", remedy)
 
 
-def value_columns(layout: Layout, numeric: list[int], dated: Collection[int]) -> list[int]:
-    """Return the numeric columns that are not dates, row labels or a station's number."""
-    return [c for c in numeric if c not in dated and not _is_label(layout, c)]
+def find_columns(layout: Layout, names: Sequence[str], argument: str) -> list[int]:
+    """Return the columns that an argument gives, as a list or as one text with commas."""
+    if len(names) == 1 and not layout.named(names[0]):
+        names = [name.strip() for name in names[0].split(",")]
+    columns = [find_column(layout, name) for name in names]
+    if len(set(columns)) < len(columns):
+        raise InputError(f"{option(argument)} names a column twice", "name each once")
+    return columns
+
+
+def _numeric_columns(layout: Layout) -> list[int]:
+    """Return the columns of numbers, including any that are too sparse to show in the sample.
+
+    A column that chooses the rows is not among them.
+    """
+    numeric = layout.pattern.columns(Kind.NUMBER)
+    if layout.names and layout.kind(len(layout.names)) is Kind.EMPTY:  # which sets off side notes
+        numeric = [c for c in numeric if c < len(layout.names)] or numeric
+    unseen = [c for c in range(layout.width) if layout.kind(c) is Kind.EMPTY and layout.name(c)]
+    if unseen and len(layout.sample) <= layout.last - layout.first:
+        found = read_body(layout, unseen, {}).columns
+        numeric += [c for c in unseen if Kind.NUMBER in map(kind, distinct(found[c])[1])]
+    return sorted({*numeric} - {find_column(layout, name) for name in layout.options.where})
+
+
+def value_columns(layout: Layout, taken: Collection[int]) -> list[int]:
+    """Return the other numeric columns than those `taken`, row labels and a station's number."""
+    numeric, stated = [c for c in _numeric_columns(layout) if c not in taken], layout.stated.values
+    return [
+        c for c in numeric if (layout.name(c) in stated if stated else not _is_label(layout, c))
+    ]
 
 
 def _is_label(layout: Layout, column: int) -> bool:
@@ -75,15 +106,17 @@ def _is_label(layout: Layout, column: int) -> bool:
     return is_row_label(layout, column) or bool(station and len(set(layout.cells(column))) == 1)
 
 
-def only_column(layout: Layout, numeric: list[int], dated: Collection[int]) -> int:
+def only_column(layout: Layout, labels: list[int], dated: Collection[int]) -> int:
     """Return the one column that holds values, or refuse the table if there is not just one."""
-    name = layout.text.name
-    candidates = value_columns(layout, numeric, dated) or numeric
+    name, candidates = layout.file, value_columns(layout, {*labels, *dated})
+    if len(candidates) != 1:
+        read_body(layout, [0], {})  # a row out of line may be the cause, and is the better clue
+        candidates = candidates or [c for c in _numeric_columns(layout) if c not in labels]
     if len(candidates) > 1 and layout.first == layout.last and not layout.names:
         raise InputError(f"{name} has only one row of numbers", "put the values one to a line")
     if len(candidates) > 1:
         raise InputError(
-            f"{name} has several numeric columns: {listed(layout, candidates)}",
+            f"{name} has several numeric columns: {layout.listed(candidates)}",
             f"choose one with {option('column')}, by name or number",
         )
     if not candidates:
@@ -98,8 +131,8 @@ def only_column(layout: Layout, numeric: list[int], dated: Collection[int]) -> i
         or (len(layout.sample) > 3 and counts_from(layout, column) is not None)
     ):
         raise InputError(
-            f"the only column of numbers in {name}, {listed(layout, candidates)}, looks like a "
-            f"label, and the values in {listed(layout, others)} are mostly missing or text",
+            f"the only column of numbers in {name}, {layout.listed(candidates)}, looks like a "
+            f"label, and the values in {layout.listed(others)} are mostly missing or text",
             f"choose one with {option('column')}",
         )
     return column
@@ -137,12 +170,6 @@ def counts_from(layout: Layout, column: int, rows: int = 10) -> int | None:
     return first if all(int(cell) == first + i for i, cell in enumerate(cells)) else None
 
 
-def listed(layout: Layout, columns: Collection[int]) -> str:
-    """List columns by number and name, for a message."""
-    shown = [f"{c + 1} {layout.name(c)!r}".removesuffix(" ''") for c in list(columns)[:60]]
-    return ", ".join([*shown, "..."] if len(columns) > len(shown) else shown)
-
-
 Roles = dict[str, int]  # from a part of the date to its column, in the order of writing
 
 WATER_YEAR = re.compile(r"(?:water|hydro) ?year|wy")
@@ -170,14 +197,34 @@ _MIDNIGHT = re.compile(r"[ T](?:0?0:00(?::00(?:\.0+)?)?|12:00(?::00)? AM)$")
 _CLOCK = re.compile(r"\d\d?:\d\d(?!.*\d{4}$)|-+:-+")
 _COMPACT = re.compile(r"^\d{6}", re.MULTILINE)
 _YEAR_NAME = re.compile(r"(?:\w+ )?(?:season|saison|winter)|(?:hydro\w+ |water )?years?|hyd ?year")
+_DECIMAL_NAME = re.compile(
+    r"t|(?:(?:dec|frac)\w*\W?)?(?:time|date|year|yr)s?(?:\W?(?:dec|frac)\w*)?"
+)
 _SHARE = 0.9  # of a column's cells that must fit, so that one faulty date is still found out
 
 
-def find_roles(layout: Layout, taken: Collection[int]) -> tuple[Roles, set[int]]:
+def time_columns(layout: Layout, taken: Collection[int]) -> tuple[Roles, set[int]]:
     """Return the roles of the columns that date the rows, and every column that holds dates.
 
-    Columns in `taken` hold values, and are not considered. A whole date is preferred to a date in
-    parts. Of several columns of whole dates, the first of the best is used.
+    The user's `time` option is followed if it was given. Columns in `taken` hold values.
+    """
+    (roles, dated), time = _find_roles(layout, taken), layout.options.time
+    if time is None:
+        if layout.options.date_format and not roles:  # dates in a form of their own pass for text
+            raise InputError(
+                f"found no dates in {layout.file} for {option('date_format')}",
+                f"name their column with {option('time')}",
+            )
+        return roles, dated
+    none = len(time) == 1 and time[0].lower() == "none" and not layout.named(time[0])
+    columns = [] if none else find_columns(layout, time, "time")
+    return _given_roles(layout, columns) if columns else {}, dated | set(columns)
+
+
+def _find_roles(layout: Layout, taken: Collection[int]) -> tuple[Roles, set[int]]:
+    """Detect what `time_columns` returns.
+
+    A whole date is preferred to a date in parts. Of several whole dates, the first of the best is used.
     """
     free = [c for c in range(len(layout.pattern.kinds)) if c not in taken]
     named = _like_parts(layout, free)
@@ -190,10 +237,11 @@ def find_roles(layout: Layout, taken: Collection[int]) -> tuple[Roles, set[int]]
         leading = layout.pattern.columns(Kind.NUMBER)[:1]
         dating = [c for c in years if _has_year_name(layout, c) or c in leading]
         dating += [c for c in free if _mostly(layout, c, spans_two_years)]
+        dating += [c for c in free if _holds_decimal_years(layout, c, c in leading)]
         split = {"year": dating[0]} if dating and layout.width > 1 else {}
     roles = dict(split)
     if dates:
-        date = best_dates(layout, dates)[0]
+        date = layout.stated.index if layout.stated.index in dates else best_dates(layout, dates)[0]
         if _is_legible(layout, date) or "day" not in split:
             roles = {"date": date}
     if roles and not (len(roles) == 1 and "year" in roles) and "hour" not in roles:
@@ -207,6 +255,7 @@ def find_roles(layout: Layout, taken: Collection[int]) -> tuple[Roles, set[int]]
     # A lone "Year" or "Month" beside a date is part of it too.
     parts = {c for c in named for role in ("year", "month", "day") if _is_part(layout, c, role)}
     parts = {c for c in parts if roles and len(layout.name(c)) > 2}
+    parts |= {c for c in free if roles and _holds_decimal_years(layout, c, False)}
     parts |= {c for c in years if not roles or _repeats_year(layout, c, roles)}
     return roles, {*dates, *split.values(), *roles.values(), *parts}
 
@@ -222,7 +271,7 @@ def best_dates(layout: Layout, columns: list[int]) -> list[int]:
     return [c for c in ranks if ranks[c] == max(ranks.values())]
 
 
-def given_roles(layout: Layout, columns: list[int]) -> Roles:
+def _given_roles(layout: Layout, columns: list[int]) -> Roles:
     """Return the role of each column that the user gave, by its name or else by its place."""
     if len(columns) == 1:
         is_year = _mostly(layout, columns[0], lambda cell: cell.isdecimal() and len(cell) <= 4)
@@ -347,6 +396,16 @@ def _is_within(cell: str, role: str) -> bool:
 def holds_years(layout: Layout, column: int) -> bool:
     """Whether a column's numbers could be years, whatever its name."""
     return any(map(is_year, layout.cells(column)[:5])) and _mostly(layout, column, is_year)
+
+
+def _holds_decimal_years(layout: Layout, column: int, leading: bool) -> bool:
+    """Whether a column has years with fractions. Unless it is named so, it must lead, in order."""
+    named = _DECIMAL_NAME.fullmatch(without_unit(layout.name(column)))
+    if not (named or leading) or not _mostly(layout, column, decimal_year):
+        return False
+    years = np.array(list(filter(None, map(decimal_year, layout.cells(column)))))
+    ordered = len(years) >= 4 and abs(np.sign(np.diff(years)).mean()) > _SHARE
+    return bool((years % 1).any() and (named or ordered))
 
 
 def _has_year_name(layout: Layout, column: int) -> bool:
@@ -534,39 +593,32 @@ def water_year_error(layout: Layout, roles: Roles) -> InputError | None:
     if not WATER_YEAR.match(folded(layout.name(roles["year"]))):
         return None
     return InputError(
-        f"column {listed(layout, [roles['year']])} of {layout.text.name} is a water year, which "
+        f"column {layout.listed([roles['year']])} of {layout.file} is a water year, which "
         f"for some months is not the calendar's",
         f"name calendar years with {option('time')}",
     )
 
 
-def unnamed_years_warning(layout: Layout, roles: Roles) -> str | None:
-    """Warn that a column was taken for the years by its values, though its name does not say so."""
-    column = roles.get("year", -1)
-    if len(roles) != 1 or column < 0 or folded(layout.name(column)) in ("", "unnamed: 0"):
-        return None
-    if _has_year_name(layout, column) or _is_part(layout, column, "year"):
-        return None
-    return (
-        f"{layout.text.name}: took column {listed(layout, [column])} as the years; if it is not, "
-        f"give {either('time=[]', '--time none')}"
-    )
+def date_warnings(layout: Layout, roles: Roles, values: list[int], wide: bool) -> Iterator[str]:
+    """Yield a warning if the rows may have been dated by the wrong column.
 
-
-def other_dates_warning(layout: Layout, roles: Roles, values: list[int]) -> str | None:
-    """Warn of other columns of dates, as of a claim's report, that often fall in other years."""
-    if "date" not in roles or _PLAIN_NAME.fullmatch(folded(layout.name(roles["date"]))):
-        return None
-    chosen = parts_of(layout.cells(roles["date"]))
-
-    def differs(column: int) -> bool:
-        return bool(np.mean((parts_of(layout.cells(column)).year - chosen.year) % 100 > 0) > _OFTEN)
-
-    others = [c for c in range(len(layout.pattern.kinds)) if c not in values]
-    rivals = [c for c in best_dates(layout, others) if c != roles["date"] and differs(c)]
-    if not rivals:
-        return None
-    return (
-        f"{layout.text.name}: took the dates from column {listed(layout, [roles['date']])}, and "
-        f"there are others in {listed(layout, rivals)}; choose with {option('time')}"
-    )
+    It may have been taken for the years by its values alone. Or another column of dates, as of a
+    claim's report, may often fall in other years.
+    """
+    column = roles.get("date", roles.get("year", 0))
+    name, shown = folded(layout.name(column)), layout.listed([column])
+    if [*roles] == ["year"] and not wide and name not in ("", "unnamed: 0"):
+        named = _has_year_name(layout, column) or _holds_decimal_years(layout, column, False)
+        if not (named or _is_part(layout, column, "year")):
+            remedy = f"if it is not, give {either('time=[]', '--time none')}"
+            yield f"{layout.file}: took column {shown} as the years; {remedy}"
+    if "date" in roles and not _PLAIN_NAME.fullmatch(name):
+        others = best_dates(
+            layout, [c for c in range(len(layout.pattern.kinds)) if c not in values]
+        )
+        years = {c: parts_of(layout.cells(c)).year for c in (column, *others)}
+        if rivals := [c for c in others if np.mean((years[c] - years[column]) % 100 > 0) > _OFTEN]:
+            yield (
+                f"{layout.file}: took the dates from column {shown}, and there are others in "
+                f"{layout.listed(rivals)}; choose with {option('time')}"
+            )

@@ -8,7 +8,6 @@ expression that matches shapes. The known forms are listed here, and `forms_of` 
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
 
@@ -84,45 +83,55 @@ WEEKS = {"iso", "monday", "sunday"}  # ways to number them
 _MONTH_STARTS = np.arange("0000-01", "10000-02", dtype="M8[M]").astype("M8[D]").astype(np.int32)
 
 
-@dataclass(eq=False)
 class Parts:
-    """For each row, the parts of its date as written, before any check of the calendar."""
+    """For each row, the parts of its date as written, before any check of the calendar.
 
-    readable: Any
-    year: Any
-    month: Any
-    day: Any
-    time: Any  # microseconds from midnight
-    zone: Any  # minutes east of Greenwich, or NO_ZONE
-    either: Any  # whether `day` and `month` may be the other way round
-    dotted: Any  # whether they are parted by dots, with which nobody puts the month first
-    short: Any  # whether the year lacks its century
-    detail: Any  # 1 for a year alone, 2 with a month, 3 with a day
-    places: list[tuple[str, Any]] = field(default_factory=list)  # zones by name, and their rows
+    They start at midnight on 1 January, and are not yet readable.
+    """
 
-
-def blank_parts(count: int) -> Parts:
-    """Return parts for `count` rows, set to midnight on 1 January and not yet readable."""
-    return Parts(
-        readable=np.zeros(count, bool),
-        year=np.zeros(count, np.int16),
-        month=np.ones(count, np.int16),
-        day=np.ones(count, np.int16),
-        time=np.zeros(count, np.int64),
-        zone=np.full(count, NO_ZONE, np.int16),
-        either=np.zeros(count, bool),
-        dotted=np.zeros(count, bool),
-        short=np.zeros(count, bool),
-        detail=np.zeros(count, np.int8),
-    )
+    def __init__(self, count: int) -> None:
+        self.readable: Any = np.zeros(count, bool)
+        self.year: Any = np.zeros(count, np.int16)
+        self.month, self.day = np.ones((2, count), np.int16)
+        self.time: Any = np.zeros(count, np.int64)  # microseconds from midnight
+        self.zone: Any = np.full(count, NO_ZONE, np.int16)  # minutes east of Greenwich
+        self.either = np.zeros(count, bool)  # whether `day` and `month` may be the other way round
+        self.dotted = np.zeros(count, bool)  # with dots between them, nobody puts the month first
+        self.short = np.zeros(count, bool)  # whether the year lacks its century
+        self.detail = np.zeros(count, np.int8)  # 1 for a year alone, 2 with a month, 3 with a day
+        self.places: list[tuple[str, Any]] = []  # zones by name, and their rows
 
 
-def days_of(year: Any, month: Any, day: Any) -> tuple[Any, Any]:
-    """Return the days since 1 January 1970, and whether the calendar has each date."""
+def days_of(year: Any, month: Any, day: Any, in_360: bool = False) -> tuple[Any, Any]:
+    """Return the days since 1 January 1970, and whether the calendar has each date.
+
+    In a calendar of twelve months of 30 days, day k of the year becomes the real day ⌊365 k / 360⌋.
+    """
     months = year.astype(np.intp) * 12 + (month - 1)
-    days = _MONTH_STARTS.take(months, mode="clip") + (day - 1)
     real = (year > 0) & (month >= 1) & (month <= 12) & (day >= 1)
+    if in_360:
+        days, known = days_of(year, 1, 1)
+        return days + (month * np.int32(30) + day - 31) * 365 // 360, real & known & (day <= 30)
+    days = _MONTH_STARTS.take(months, mode="clip") + (day - 1)
     return days, real & (days < _MONTH_STARTS.take(months + 1, mode="clip"))
+
+
+def decimal_years(numbers: Any) -> Any:
+    """Return the times of years with fractions, such as 1990.042, with NaT for NaN.
+
+    A fraction is rounded, and may mark either the start or the middle of its step. So each time is
+    the start of its month, day, hour, minute or second: the longest in which the steps are whole.
+    """
+    years, shares = np.divmod(np.nan_to_num(numbers, nan=1970).astype(float), 1)
+    starts = (years - 1970).astype(np.int64).astype("M8[Y]")
+    steps = np.diff(np.unique(numbers[~np.isnan(numbers)])) * 365.25 * 86_400
+    for unit, seconds in (("M", 2_629_800), ("D", 86_400), ("h", 3600), ("m", 60), ("s", 1)):
+        whole = np.abs(steps / seconds - np.maximum(np.round(steps / seconds), 1)) < 0.3
+        if whole.sum() >= 0.9 * len(steps):
+            break
+    start, end = (year.astype(f"M8[{unit}]") for year in (starts, starts + np.timedelta64(1, "Y")))
+    times = start + np.floor(shares * (end - start).astype(float) + 0.25).astype(f"m8[{unit}]")
+    return np.where(np.isnan(numbers), np.datetime64("NaT", "us"), times.astype("M8[us]"))
 
 
 def add_ordinal(parts: Parts, rows: Any, ordinal: Any) -> None:
@@ -157,7 +166,7 @@ def parts_of(texts: Iterable[str]) -> Parts:
 
 def date_parts(cells: Cells, forms: Forms = _DATES) -> Parts:
     """Parse a column of dates, each with or without a time."""
-    parts = blank_parts(len(cells))
+    parts = Parts(len(cells))
     for shape, rows, digits in by_shape(cells):
         if match := _match(shape, forms):
             named = match.groupdict()

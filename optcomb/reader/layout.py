@@ -4,24 +4,29 @@ The *body* runs from the first to the last row that fits the pattern, with any s
 next to those. The *header* is the row above it that names the columns. The rest is preamble or
 footer. Every line within the body is either read or refused.
 
-The module has three parts: choosing the header, `find_layout`, and `cut_by_widths` for tables of
-fixed widths.
+The module has three parts: choosing the header, finding the `Layout`, and cutting a table of fixed
+widths. A format that names its own columns needs none of that search, and calls `known_layout`.
 """
 
 import re
-from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from itertools import islice, pairwise
+from typing import Any
 
 import numpy as np
 
+from optcomb.reader.arrays import Columns, Stated
 from optcomb.reader.cells import (
     FIGURES,
     GAPS,
     PRIVATE_DELIMITER,
     Kind,
     are_a_run,
+    cell_at,
+    cell_of,
+    first_few,
     folded,
     is_trace,
     is_unreadable,
@@ -33,13 +38,22 @@ from optcomb.reader.cells import (
     without_unit,
 )
 from optcomb.reader.dates import is_date
-from optcomb.reader.pattern import Fit, Pattern, find_pattern, is_rule
-from optcomb.reader.text import NEWLINE, SPACES, Text, split, text_from
-from optcomb.support.messages import InputError
+from optcomb.reader.file import File
+from optcomb.reader.options import Options
+from optcomb.reader.pattern import (
+    Fit,
+    Pattern,
+    find_delimiter,
+    find_pattern,
+    is_rule,
+    typed_pattern,
+)
+from optcomb.reader.text import NEWLINE, SPACES, Text, delimited, split, spread, text_from
 
 _UNIT = re.compile(r"[(\[].*[)\]]")
 _FIELD_FORMAT = re.compile(r"\d+[sdn]")  # USGS puts a row such as "5s 20d 14n" under the names
 TIME_NAME = re.compile("dat[eu]|time|zeit|year|jahr|month|day|index|unnamed", re.IGNORECASE)
+_TIME_CODE = re.compile(r"yy|dd|mm|when|utc|gmt|epoch|d?t?$", re.IGNORECASE)
 _CLOCK = re.compile(r"\d\d?:\d\d")
 
 
@@ -138,7 +152,7 @@ def find_header(
             continue
         if len(names) == 1 < pattern.figures and not named:  # a title
             continue
-        if comment and not named and not numeric[-1] < len(names) <= len(pattern.kinds):
+        if comment and not _comment_fits(pattern, names, named):
             continue
         fitting[number] = names
         meant = not comment or not _is_remark(pattern, number)
@@ -146,6 +160,22 @@ def find_header(
         if rank > best_rank or (rank == best_rank and _outranks(pattern, number, best, fitting)):
             best, best_rank = number, rank
     return best, fitting
+
+
+def _comment_fits(pattern: Pattern, names: list[str], named: bool) -> bool:
+    """Whether a comment's words can be the columns' names, and are not merely as many.
+
+    Each column of numbers needs one. Between spaces, any sentence splits into words, so none may
+    end a clause, and the one over the dates must name them unless the user `named` another.
+    """
+    numeric = pattern.columns(Kind.NUMBER) or pattern.columns(Kind.EMPTY)
+    if not numeric[-1] < len(names) <= len(pattern.kinds):
+        return False
+    if pattern.text.delimiter != SPACES:
+        return True
+    dates = [cell_at(names, column) for column in pattern.columns(Kind.DATE)[:1]]
+    dated = named or all(TIME_NAME.search(name) or _TIME_CODE.match(name) for name in dates)
+    return dated and not any(name.endswith((":", "=")) for name in names)
 
 
 def is_units(pattern: Pattern, number: int) -> bool:
@@ -249,40 +279,33 @@ _ASIDE = (Fit.BLANK, Fit.COMMENT)
 _DATA = (Fit.FULL, Fit.PART)
 
 
-@dataclass(frozen=True)
-class Stated:
-    """What a file's format says about its table, and so need not be detected."""
-
-    units: Mapping[str, str] = field(default_factory=dict)  # by the column's name
-    days_in_year: int | None = None  # of a model's calendar
-    date_error: InputError | None = None  # why the file's own times cannot be used
-    # The rest is for an agency's file of annual maxima.
-    year_start: int | None = None  # the first month of its water year
-    station: str | None = None  # the name of the column of stations
-    stations: tuple[str, ...] = ()  # the number and name of each
-    codes: str | None = None  # the name of the column of the agency's codes
-    highest_since: Mapping[int, int] = field(default_factory=dict)  # a year, by the peak's line
-    notes: tuple[str, ...] = ()  # warnings about how it was read
-
-
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """Where a table lies in its text, with its columns' names and a sample of its rows."""
+    """Where a table lies in its file, with its columns' names and a sample of its rows."""
 
     pattern: Pattern
+    options: Options  # the user's, with any that the format settles
     first: int
     last: int
-    header: int  # its line, or 0
-    names: list[str]  # empty if there is no header
-    headers: list[list[str]]  # every row above the body that names its columns, `names` first
-    above: list[int]  # the lines skipped, other than comments and the header
-    below: list[int]
+    headers: list[list[str]]  # every row above the body that names its columns, the header first
     sample: list[list[str]]  # rows of the body, each as wide as the table; the first are in a run
+    header: int = 0  # its line, if it has one
+    above: list[int] = field(default_factory=list)  # the lines skipped, other than comments
+    below: list[int] = field(default_factory=list)
     stated: Stated = field(default_factory=Stated)
 
     @property
-    def text(self) -> Text:
+    def text(self) -> Any:
+        """The file's `Text`, or its `Columns`."""
         return self.pattern.text
+
+    @property
+    def file(self) -> str:
+        return self.text.name
+
+    @property
+    def names(self) -> list[str]:
+        return self.headers[0] if self.headers else []
 
     @property
     def width(self) -> int:
@@ -290,7 +313,20 @@ class Layout:
 
     def name(self, column: int) -> str:
         """Return a column's name, or "" if it has none."""
-        return self.names[column] if column < len(self.names) else ""
+        return cell_at(self.names, column)
+
+    def kind(self, column: int) -> Kind:
+        """Return what a column mostly holds."""
+        return self.pattern.kinds[column] if column < len(self.pattern.kinds) else Kind.EMPTY
+
+    def named(self, wanted: str) -> list[int]:
+        """Return the columns with this name in the header, or else in another row of names."""
+        found = next(filter(None, (places_of(names, wanted) for names in self.headers)), [])
+        return [column for column in found if column < self.width]
+
+    def listed(self, columns: Collection[int]) -> str:
+        """List columns by number and name, for a message."""
+        return first_few([f"{c + 1} {self.name(c)!r}".removesuffix(" ''") for c in columns], 60)
 
     def cells(self, column: int) -> tuple[str, ...]:
         """Return a column's cells in the sample."""
@@ -312,26 +348,67 @@ class Layout:
         return cache(lambda wanted: content.find(wanted, start) >= 0)
 
     @cached_property
+    def stations(self) -> dict[str, str]:
+        """The name of each station in the table by its number, if the format has a column of them."""
+        rows = self.text.frame.loc[self.first : self.last] if self.stated.station else None
+        found = () if rows is None else map(cell_of, rows[self.stated.station].unique())
+        return {one: self.stated.titles.get(one, "") for one in found if one}
+
+    @cached_property
     def _columns(self) -> list[tuple[str, ...]]:
         return list(zip(*self.sample, strict=False))
 
 
-def named(layout: Layout, wanted: str) -> list[int]:
-    """Return the columns with this name in the header, or else in another row of names."""
-    found = next(filter(None, (places_of(names, wanted) for names in layout.headers)), [])
-    return [column for column in found if column < layout.width]
+@dataclass(frozen=True)
+class Format:
+    """A kind of file: how to tell it by its content, and how to get its table."""
+
+    matches: Callable[[File], bool]
+    load: Callable[[File], Layout]
 
 
-def find_layout(pattern: Pattern, first: int, last: int, wanted: str | None) -> Layout:
-    """Find the table within a range of lines. Its header may stand above the range."""
-    text = pattern.text
-    lines = text.filled(first, last)
+def known_layout(table: Columns, stated: Stated, options: Options) -> Layout:
+    """Return the layout of a table whose format names its columns. `column` may name a station."""
+    names, (first, last) = list(table.frame.columns), options.span(len(table))
+    lines = spread(table.filled(first, last), 8 * table.frame.size)
+    columns = [map(cell_of, array) for array in Columns("", table.frame.loc[lines]).arrays]
+    sample = list(map(list, zip(*columns, strict=True)))
+    pattern = typed_pattern(table, sample, options.missing)
+    options = replace(options, column=options.column or stated.default)
+    layout = Layout(pattern, options, first, last, [names], sample, stated=stated)
+    wanted = None if layout.named(options.column or "") else options.column
+    found = [s for s in layout.stations.items() if wanted and folded(wanted) in map(folded, s)]
+    if len(found) != 1:
+        return layout
+    own = table.frame[table.frame[stated.station].map(cell_of) == found[0][0]]
+    return known_layout(replace(table, frame=own), stated, replace(options, column=None))
+
+
+def text_layout(text: Text, options: Options) -> Layout:
+    """Find the delimiter, the pattern and the extent of the table in a text."""
+    first, last = options.span(len(text))
+    if not text.is_sheet:
+        delimiter = options.delimiter or find_delimiter(text, first, last, options.decimal)
+        text = delimited(text, delimiter, first, last)
+    layout = _find_layout(text, options)
+    cut = None if options.delimiter else _cut_by_widths(layout, options.column)
+    return _find_layout(cut, options) if cut else layout
+
+
+def _find_layout(text: Text, options: Options) -> Layout:
+    """Find the table within the chosen lines. Its header may stand above them."""
+    (first, last), wanted = options.span(len(text)), options.column
+    pattern, lines = find_pattern(text, first, last, options.missing), text.filled(first, last)
+
+    def full_rows(start: int) -> list[int]:
+        return list(islice((n for n in range(start, end + 1) if pattern.fit(n) is Fit.FULL), 20))
+
     core = next((n for n in lines if _is_core(pattern, n)), 0) if pattern.kinds else 0
     if not core:
-        return Layout(pattern, first, first - 1, 0, [], [], [], [], [])
+        return Layout(pattern, options, first, first - 1, [], [])
     end = next(n for n in lines[::-1] if _is_core(pattern, n))
     floor, core = _past_metadata(pattern, first, core, end, wanted)
-    rows = list(islice((n for n in range(core, end + 1) if pattern.fit(n) is Fit.FULL), 20))
+    rows = full_rows(core)
     if _first_row_is_header(pattern, rows, wanted):
         core, rows = rows[1], rows[1:]
 
@@ -340,7 +417,7 @@ def find_layout(pattern: Pattern, first: int, last: int, wanted: str | None) -> 
         top = core
         while top > 1 and (top > first or pattern.fit(top - 1) in (Fit.FULL, Fit.BLANK)):
             top -= 1
-        rows = list(islice((n for n in range(top, end + 1) if pattern.fit(n) is Fit.FULL), 20))
+        rows = full_rows(top)
         if top < first and len(rows) > 1 and _is_years(pattern, text.row(rows[0]), rows[1:]):
             top, rows = rows[1], rows[1:]
         header, headers = _find_top(pattern, 1, top, rows, wanted)[1:]
@@ -349,24 +426,11 @@ def find_layout(pattern: Pattern, first: int, last: int, wanted: str | None) -> 
     def skipped(low: int, high: int) -> list[int]:
         return [n for n in text.filled(low, high) if n != header and _matters(pattern, n)]
 
-    names = headers[0] if headers else []
-    width = max(len(names), len(pattern.kinds))
+    width = max(len(headers[0]) if headers else 0, len(pattern.kinds))
     sample = [text.row(n) for n in text.sample(start, stop) if pattern.fit(n) in _DATA]
     sample = [row + [""] * (width - len(row)) for row in sample]
     above, below = skipped(first, start - 1), skipped(stop + 1, last)
-    return Layout(pattern, start, stop, header, names, headers, above, below, sample)
-
-
-def known_layout(
-    text: Text, names: list[str], stated: Stated, lines: range, markers: Collection[str]
-) -> Layout:
-    """Return the layout of a table whose format gives its names. Every line in range is a row."""
-    filled = text.filled(lines.start, lines.stop - 1)
-    first, last = (filled[0], filled[-1]) if len(filled) else (1, 0)
-    pattern = find_pattern(text, first, last, markers)
-    rows = [n for n in text.sample(first, last) if pattern.kinds and pattern.fit(n) not in _ASIDE]
-    sample = [row + [""] * (len(names) - len(row)) for row in map(text.row, rows)]
-    return Layout(pattern, first, last, 0, names, [names], [], [], sample, stated)
+    return Layout(pattern, options, start, stop, headers, sample, header, above, below)
 
 
 def _is_core(pattern: Pattern, number: int) -> bool:
@@ -501,7 +565,7 @@ _FILLED = re.compile(r"\S(?:.*\S)?")
 Span = tuple[int, int]
 
 
-def cut_by_widths(layout: Layout, wanted: str | None) -> Text | None:
+def _cut_by_widths(layout: Layout, wanted: str | None) -> Text | None:
     """Return the text with delimiters put between its columns of fixed width, or None.
 
     Splitting at spaces would lose a blank cell. So delimiters are put in if a blank cell comes
@@ -511,7 +575,7 @@ def cut_by_widths(layout: Layout, wanted: str | None) -> Text | None:
     text = layout.text
     if text.delimiter != SPACES or not layout.sample:
         return None
-    lost = bool(wanted) and not (wanted or "").isdecimal() and not named(layout, wanted or "")
+    lost = bool(wanted and not wanted.isdecimal() and not layout.named(wanted))
     rows = [text.line(number) for number in text.sample(layout.first, layout.last)]
     if layout.names and not lost and len({len(row.split()) for row in rows}) == 1:
         return None

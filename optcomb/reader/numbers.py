@@ -7,15 +7,16 @@ sign, a quality flag, a detection limit or a trace.
 
 import math
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from optcomb.reader.body import LONGEST_CELL, Body
+from optcomb.reader.arrays import Columns
 from optcomb.reader.cells import (
+    LONGEST_CELL,
     SURE_POINT,
     ZERO,
     Cells,
@@ -31,7 +32,6 @@ from optcomb.reader.cells import (
 )
 from optcomb.reader.columns import several_records_remedy
 from optcomb.reader.layout import Layout
-from optcomb.reader.text import Text
 from optcomb.support.checks import Array
 from optcomb.support.messages import InputError, either, option
 
@@ -47,11 +47,13 @@ class Numbers:
     flags: Any = None  # each row's, if any has one
 
 
-def evident_mark(layout: Layout, column: int, decimal: str | None) -> str | None:
+def evident_mark(layout: Layout, column: int) -> str | None:
     """Return the column's decimal mark if the sample settles it, or else None."""
-    text = layout.text
-    if layout.pattern.kinds[column : column + 1] != [Kind.NUMBER]:
+    text, decimal = layout.text, layout.options.decimal
+    if layout.kind(column) is not Kind.NUMBER:
         return None
+    if isinstance(text, Columns):
+        return SURE_POINT
     marks, plain = _marks_shown(layout.shapes(column))
     marks = {decimal} if decimal else marks
     if not plain:
@@ -65,32 +67,31 @@ def evident_mark(layout: Layout, column: int, decimal: str | None) -> str | None
     return marks.pop() if len(marks) == 1 and text.delimiter not in marks else None
 
 
-def column_values(layout: Layout, body: Body, column: int, decimal: str | None) -> Numbers:
-    """Return the numbers in a column of the body, with NaN for each gap."""
-    cells, markers = body.columns[column], layout.pattern.markers
+def column_values(layout: Layout, column: int, cells: Any, lines: Any) -> Numbers:
+    """Return the numbers in a column's cells, with NaN for each gap."""
+    markers = layout.pattern.markers
     if cells.dtype.kind == "f":
-        numbers, mark = Numbers(cells), markers and evident_mark(layout, column, decimal)
+        numbers, mark = Numbers(cells), markers and evident_mark(layout, column)
     else:
-        currency = currency_in(layout.cells(column))
-        numbers, mark = _converted(layout, cells, body.lines, decimal, currency)
+        numbers, mark = _converted(layout, cells, lines, _currency_in(layout.cells(column)))
+    if (infinite := np.isinf(numbers.values)).any():
+        raise _not_a_number(layout, "inf", ".", lines[np.argmax(infinite)])
     for marker in markers:  # so that -999 also marks -999.0
         for code in {number(marker, "."), number(marker, "," if mark == "," else ".")} - {None}:
-            stated = True if numbers.flags is None else numbers.flags != BELOW
+            stated = True if numbers.flags is None else numbers.flags != _BELOW
             numbers.values[(numbers.values == code) & stated] = np.nan
     return numbers
 
 
-def _converted(
-    layout: Layout, cells: Cells, lines: Any, decimal: str | None, currency: str
-) -> tuple[Numbers, str]:
+def _converted(layout: Layout, cells: Cells, lines: Any, currency: str) -> tuple[Numbers, str]:
     """Convert cells to numbers, and return them with the decimal mark that was used.
 
     One cell of each shape is examined, and the plain shapes are then converted together.
     """
-    markers = layout.pattern.markers
+    markers, decimal = layout.pattern.markers, layout.options.decimal
     codes, firsts = codes_of(cells)
     written, lines = cells[firsts], lines[firsts]
-    cells, flags = without_signs(written, currency, markers)
+    cells, flags = _without_signs(written, currency, markers)
     shapes, examples = codes_of(_shapes(cells, markers))
     texts = [decoded(cell) for cell in cells[examples].tolist()]
     cut = {t for t, cell in zip(texts, cells[examples], strict=True) if len(cell) >= LONGEST_CELL}
@@ -110,8 +111,7 @@ def _converted(
     mark = min(faults, key=lambda mark: counts[faults[mark]].sum())
     if faults[mark]:
         shape = faults[mark][0]
-        line = lines[examples[shape]]
-        raise _not_a_number(layout, texts[shape], mark, line)
+        raise _not_a_number(layout, texts[shape], mark, lines[examples[shape]])
     ambiguous = [s for s, text in present.items() if _is_ambiguous(text)]
     if ambiguous and not decimal and not any(faults.values()):
         mark = _usual_mark(layout, list(present.values()), currency)
@@ -136,12 +136,9 @@ def _converted(
         values[in_bulk] = pointed.astype(float)
     rest = np.isin(shapes, list(present)) & ~in_bulk
     values[rest] = [number(decoded(cell), mark) for cell in cells[rest].tolist()]
-    if np.isinf(values).any():
-        line = lines[np.argmax(np.isinf(values))]
-        raise _not_a_number(layout, "inf", mark, line)
     if not (flags != "").any():
         return Numbers(values[codes]), mark
-    if (row := likely_factor(values[codes], flags[codes])) is not None:
+    if (row := _likely_factor(values[codes], flags[codes])) is not None:
         raise InputError(
             f"{layout.text.at(lines[codes[row]])}: {decoded(written[codes[row]])!r} is not a plain "
             "number, and its letter may be a factor",
@@ -223,7 +220,7 @@ def _not_a_number(layout: Layout, cell: str, mark: str, line: int) -> InputError
     return InputError(cause, f"if it marks a gap, name it with {option('missing')}")
 
 
-BELOW = "<"  # the flag of a trace, or of a value below a detection limit
+_BELOW = "<"  # the flag of a trace, or of a value below a detection limit
 _UNREADABLE = "gap"  # the flag of a cell that has only symbols, or a spreadsheet's error
 _CURRENCIES = "$€£¥"
 # O and l are more likely mistyped digits. Japan's weather service sets a bracket after a space.
@@ -237,17 +234,17 @@ _ORDINARY = np.zeros(256, bool)
 _ORDINARY[list(f"0123456789.,+- \0{SURE_POINT}".encode())] = True
 
 
-def currency_in(cells: Collection[str]) -> str:
+def _currency_in(cells: Collection[str]) -> str:
     """Return the currency sign that most of the cells have, or "" if there is none."""
     joined = "".join(cells)
     sign = max(_CURRENCIES, key=joined.count)
     return sign if 2 * joined.count(sign) > sum(any(map(str.isdigit, c)) for c in cells) else ""
 
 
-def without_signs(cells: Cells, currency: str, markers: Collection[str]) -> tuple[Cells, Any]:
+def _without_signs(cells: Cells, currency: str, markers: Collection[str]) -> tuple[Cells, Any]:
     """Return the cells as bare numbers, and the flag of each.
 
-    The flag is "" for none, and BELOW for a detection limit or a trace. The user's `markers` of a
+    The flag is "" for none, and _BELOW for a detection limit or a trace. The user's `markers` of a
     gap are left as they are, and a value whose flag is one of them becomes a gap.
     """
     matrix = cells.view(np.uint8).reshape(len(cells), cells.itemsize)
@@ -266,12 +263,12 @@ def without_signs(cells: Cells, currency: str, markers: Collection[str]) -> tupl
             flag = found["after"] or found["within"] or found["before"] or ""
             if not (currency and flag in _FACTORS):
                 text = "" if flag and flag.lower() in bad else found["number"]
-                flags[row] = BELOW if (found["before"] or " ")[0] in "<≤" else flag
+                flags[row] = _BELOW if (found["before"] or " ")[0] in "<≤" else flag
         bare[row] = text.encode()
     return bare, flags
 
 
-def likely_factor(values: Array, flags: Any) -> int | None:
+def _likely_factor(values: Array, flags: Any) -> int | None:
     """Return a row whose flag may really be a multiplier, as in 2.5M, or None.
 
     Such values lie below nearly all the rest, and if multiplied are not absurdly far above them.
@@ -285,40 +282,38 @@ def likely_factor(values: Array, flags: Any) -> int | None:
     return None
 
 
-def lower_traces(values: Array, below: Any) -> tuple[Array, dict[str, Any]]:
-    """Put the values `below` a detection limit at the bottom of the record.
+def flagged_values(
+    layout: Layout, cells: Cells, lines: Any, values: Array, flags: Any
+) -> tuple[Array, dict[str, Any], list[str]]:
+    """Put the values that are below a detection limit at the bottom of the record.
 
-    Returns the new values, and the attrs that count them and give the limit.
+    Returns the new values, the attrs that count those and give the limit, and warnings that count
+    them, the unreadable cells, and the values with each flag.
     """
-    below = below & ~np.isnan(values)
-    if not below.any():
-        return values, {}
-    attrs = {"below_limit": int(below.sum()), "detection_limit": float(values[below].max())}
-    return np.where(below, min(np.nanmin(values), 0.0), values), attrs
-
-
-def flag_warnings(text: Text, cells: Cells, lines: Any, values: Array, flags: Any) -> Iterator[str]:
-    """Yield warnings that count the unreadable cells, the traces, and the values with each flag."""
+    text, present, attrs, notes = layout.text, ~np.isnan(values), {}, []
 
     def example(rows: Any) -> str:
         row = int(np.argmax(rows))
         cell = text_of(decoded(cells[row]))
         return f"{text.at(lines[row])}: took {cell!r} as {values[row]:.15g}"
 
-    present, flagged = ~np.isnan(values), ~np.isin(flags, ["", BELOW, _UNREADABLE])
     if (unreadable := flags == _UNREADABLE).any():
         row = int(np.argmax(unreadable))
-        yield (
+        notes.append(
             f"{text.at(lines[row])}: took {text_of(decoded(cells[row]))[:40]!r} as a gap (cells "
             f"like it: {unreadable.sum():,}); if it hides a value, such as one too wide for its "
             "column, correct it"
         )
-    if (below := present & (flags == BELOW)).any():
-        yield f"{example(below)}, as it was too small to measure (values like it: {below.sum():,})"
-    if (present & flagged).any():
+    if (below := present & (flags == _BELOW)).any():
+        attrs = {"below_limit": int(below.sum()), "detection_limit": float(values[below].max())}
+        values = np.where(below, min(np.nanmin(values), 0.0), values)
+        count = f"values like it: {below.sum():,}"
+        notes.append(f"{example(below)}, as it was too small to measure ({count})")
+    if (present & (flagged := ~np.isin(flags, ["", _BELOW, _UNREADABLE]))).any():
         counts = zip(*np.unique(flags[flagged], return_counts=True), strict=True)
-        yield (
+        notes.append(
             f"{example(present & flagged)} (flags: "
             f"{', '.join(f'{count:,} {flag}' for flag, count in counts)}); if a flag marks bad "
             f"values, name it with {option('missing')}"
         )
+    return values, attrs, notes

@@ -12,6 +12,7 @@ from dataclasses import dataclass, field
 from enum import Enum, auto
 from functools import cache, cached_property
 from itertools import pairwise, zip_longest
+from typing import Any
 
 from optcomb.reader.cells import (
     FIGURES,
@@ -150,7 +151,7 @@ class Fit(Enum):
 class Pattern:
     """The kinds of cell that a usual row of the table holds."""
 
-    text: Text
+    text: Any  # a `Text`, or typed `Columns`
     kinds: list[Kind]  # what each column mostly holds: NUMBER, DATE, TEXT or EMPTY
     fields: int  # in a usual row
     figures: int  # the numbers and dates in a usual row
@@ -254,6 +255,14 @@ def find_pattern(text: Text, first: int, last: int, markers: Collection[str]) ->
     # Symbols are gaps among numbers. In a column with nothing else, they are flags or units.
     kinds = [Kind.TEXT if k is Kind.EMPTY and c in with_symbols else k for c, k in enumerate(kinds)]
     return Pattern(text, kinds, best[0], figures.most_common(1)[0][0], examples[best], markers)
+
+
+def typed_pattern(table: Any, sample: list[list[str]], markers: Collection[str]) -> Pattern:
+    """Return the pattern of `Columns`. A number or a time shows its type in a sample's cell."""
+    shapes = Counter(_key(PRIVATE_DELIMITER.join(row), markers) for row in sample)
+    rows = [(_kinds(line.split(PRIVATE_DELIMITER), markers), n) for line, n in shapes.items()]
+    kinds = _usual_kinds(rows)
+    return Pattern(table, kinds, len(kinds), sum(one in FIGURES for one in kinds), "", markers)
 
 
 def _key(line: str, markers: Collection[str]) -> str:

@@ -11,7 +11,7 @@ import re
 import zoneinfo
 from collections import defaultdict
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,8 @@ from optcomb.reader.cells import (
     Cells,
     Kind,
     are_a_run,
+    cell_of,
+    decimal_year,
     decoded,
     distinct,
     folded,
@@ -31,6 +33,7 @@ from optcomb.reader.cells import (
     number,
     spans_two_years,
     text_of,
+    tidied,
     without_unit,
 )
 from optcomb.reader.columns import Roles, holds_years, is_part_name
@@ -59,22 +62,41 @@ _ENOUGH = 8  # dates, for a regular step to be no chance
 
 @dataclass(frozen=True, eq=False)
 class Instants:
-    """The time of each row, in UTC if there is a zone, or NaT where a row has none."""
+    """The time of each row, or NaT where a row has none."""
 
-    times: Any
-    zone: datetime.tzinfo | None = None
+    index: pd.Index  # a DatetimeIndex, unless it has cftime's dates of a calendar unlike ours
     date_error: InputError | None = None  # why the column as a whole cannot be used
     notes: tuple[str, ...] = ()
-    days_in_year: int | None = None  # of a model's calendar
+    in_360: bool = False  # whether the dates were written in a calendar of 360 days
 
-    def index(self, name: str | None) -> pd.DatetimeIndex:
-        """Return the times as a pandas index, in their zone."""
-        index = pd.DatetimeIndex(self.times, name=name, copy=False)
-        return index.tz_localize("UTC").tz_convert(self.zone) if self.zone else index
+    @cached_property
+    def times(self) -> Any:
+        """The times in UTC. cftime's dates are replaced by their ranks."""
+        if isinstance(self.index, pd.DatetimeIndex):
+            return self.index.asi8.view("M8[us]")
+        ranks = pd.factorize(self.index, sort=True)[0]
+        return np.where(ranks < 0, _NAT, ranks).view("M8[us]")
+
+    @cached_property
+    def days_in_year(self) -> int | None:
+        """360, or 365 if the dates lack 29 February in each leap year and lack no other day."""
+        times = np.sort(self.times.view(np.int64), kind="stable")
+        times = times[np.searchsorted(times, _NAT, "right") :]
+        before = np.flatnonzero(np.diff(times) > DAY)
+        if self.in_360 or not len(before) or (times[before + 1] - times[before] > 2 * DAY).any():
+            return 360 if self.in_360 else None
+        days, real = days_of(np.arange(10_000), 2, 29)
+        leap_days = days[real & (days >= times[0] // DAY) & (days <= times[-1] // DAY)]
+        return 365 if np.array_equal(times[before] // DAY + 1, leap_days) else None
 
 
 def read_instants(text: Text, body: Body, roles: Roles, date_format: str | None) -> Instants:
     """Return the time of each row of the body, from the columns in the given roles."""
+    whole = body.columns[next(iter(roles.values()))]
+    if isinstance(whole, pd.Index):  # the format has decoded them
+        return Instants(whole.as_unit("us") if isinstance(whole, pd.DatetimeIndex) else whole)
+    if {*roles} in ({"date"}, {"year"}) and not date_format and (found := _of_years(text, whole)):
+        return found
     parts = _parts(body, roles, date_format)
     date_error, notes = None, []
 
@@ -100,14 +122,11 @@ def read_instants(text: Text, body: Body, roles: Roles, date_format: str | None)
         parts.day[vague], parts.month[vague] = 1, np.maximum(parts.month[vague], 1)
     if modelled := _has_360_days(parts):
         notes.append(f"{text.name}: took the calendar to have 360 days, in months of 30")
-        parts.readable &= (parts.month >= 1) & (parts.month <= 12) & (parts.day >= 1)
-        parts.time += (parts.month * np.int64(30) + parts.day - 31) * 365 // 360 * DAY
-        parts.month[:] = parts.day[:] = 1
 
     times = parts.time
     for start in range(0, len(times), _CHUNK):
         rows = slice(start, start + _CHUNK)
-        days, real = days_of(parts.year[rows], parts.month[rows], parts.day[rows])
+        days, real = days_of(parts.year[rows], parts.month[rows], parts.day[rows], modelled)
         times[rows] += days * np.int64(DAY)
         parts.readable[rows] &= real
     if date_format and not has_year(date_format):
@@ -131,8 +150,9 @@ def read_instants(text: Text, body: Body, roles: Roles, date_format: str | None)
                 f"{example(bare)} has no time zone, as others have", "write them all alike"
             )
     times[~parts.readable] = _NAT
-    days_in_year = 360 if modelled else 365 if _skips_leap_days(parts) else None
-    return Instants(times.view("M8[us]"), zone, date_error, tuple(notes), days_in_year)
+    index = pd.DatetimeIndex(times.view("M8[us]"), copy=False)
+    index = index.tz_localize("UTC").tz_convert(zone) if zone else index
+    return Instants(index, date_error, tuple(notes), modelled)
 
 
 def _apply_named_zone(parts: Parts, name: str, rows: Any) -> None:
@@ -152,7 +172,7 @@ def _apply_named_zone(parts: Parts, name: str, rows: Any) -> None:
 def written(body: Body, roles: Roles, row: int) -> str:
     """Return a row's date as it is written in the file."""
     columns = (column for role, column in roles.items() if role != "lag")
-    return text_of(" ".join(decoded(body.columns[column][row]) for column in columns))
+    return text_of(" ".join(tidied(cell_of(body.columns[column][row])) for column in columns))
 
 
 def _parts(body: Body, roles: Roles, date_format: str | None) -> Parts:
@@ -166,9 +186,6 @@ def _parts(body: Body, roles: Roles, date_format: str | None) -> Parts:
         parts.readable &= sound[codes]
         return np.where(sound, found, low).astype(float if role == "second" else np.int16)[codes]
 
-    if not date_format and (years := _end_years(cells)) is not None:
-        cells = {"year": years}
-        roles = {"year": _PART}
     if date_format:
         own = [r for r in roles if roles[r] >= 0 and (r != "zone" or "%Z" in date_format)]
         covered = own if "date" not in roles or has_own_time(date_format) else ["date"]
@@ -176,7 +193,7 @@ def _parts(body: Body, roles: Roles, date_format: str | None) -> Parts:
     elif "date" in roles:
         parts = dates.date_parts(cells["date"])
     else:
-        parts = dates.blank_parts(len(body.lines))
+        parts = Parts(len(body.lines))
         parts.readable[:] = True
         parts.year = numbers("year", 0, 9999)
         # Two digits among full years are as likely a slip. Models count their years from 1.
@@ -207,22 +224,31 @@ def _parts(body: Body, roles: Roles, date_format: str | None) -> Parts:
     return parts
 
 
-def _end_years(cells: dict[str, Cells]) -> Cells | None:
-    """Return the year in which each row ends, if its whole date is two years such as 1990/91.
+def _of_years(text: Text, cells: Cells) -> Instants | None:
+    """Return the times if they are decimal years, or pairs of years such as 1990/91.
 
-    A water year or a winter is named for that year elsewhere too. Months, such as 2001-02, do not
-    all follow on from their years.
+    A pair is dated by its end, as a water year or a winter is elsewhere. Months, such as 2001-02, do
+    not all follow on from their years.
     """
-    if set(cells) not in ({"date"}, {"year"}):
+    some = [decoded(cell) for cell in cells[:: len(cells) // 97 + 1]]
+    if 2 * sum(map(spans_two_years, some)) > len(some):
+        codes, texts = distinct(cells)
+        years = np.array([int(t[:4]) + 1 if spans_two_years(t) else np.nan for t in texts])
+        if len(texts) < 3 or np.isnan(years).sum() > sum(map(is_missing, texts)):
+            return None
+    elif any((decimal_year(cell) or 0) % 1 for cell in some):
+        codes, texts = distinct(cells)
+        years = np.array(list(map(decimal_year, texts)), float)
+    else:
         return None
-    (column,) = cells.values()
-    if not any(spans_two_years(decoded(cell)) for cell in column[:3]):
-        return None
-    codes, texts = distinct(column)
-    years = [str(int(text[:4]) + 1) if spans_two_years(text) else "" for text in texts]
-    if len(texts) < 3 or not all(y or is_missing(t) for y, t in zip(years, texts, strict=True)):
-        return None
-    return np.array(years, "S8")[codes]
+    known, error = years[~np.isnan(years)], None
+    if np.ptp(known) > 1 and len({*known // 1}) < len(known) / 2 and (known % 1).max() < 0.45:
+        error = InputError(
+            f"the dates in {text.name}, such as {text_of(texts[1])!r}, stay early in each year, so "
+            "they may not be decimal years",
+            f"give {option('date_format')}, such as %Y.%m or %Y.%j",
+        )
+    return Instants(pd.DatetimeIndex(dates.decimal_years(years)[codes]), error)
 
 
 def _looked_up(cells: Cells, known: dict[str, int], otherwise: int) -> Any:
@@ -247,7 +273,7 @@ def _by_format(columns: list[Cells], date_format: str) -> Parts:
         return dates.date_parts(cells, forms_of(date_format))
     (unit, origin), (codes, texts) = COUNTED[date_format], distinct(cells)
     counts = np.array([number(text, ".") for text in texts], float)[codes]
-    parts = dates.blank_parts(len(cells))
+    parts = Parts(len(cells))
     parts.readable, parts.year[:] = np.abs(counts) < 2.5e17 / unit, 1970  # up to the year 9999
     milliseconds = np.round(np.where(parts.readable, counts, 0) * (unit // 1000))
     parts.time += milliseconds.astype(np.int64) * 1000 + origin * DAY
@@ -328,19 +354,6 @@ def _has_360_days(parts: Parts) -> bool:
     return 29 in february and 30 in february and not {*months.tolist()} <= {2, 4, 6, 9, 11}
 
 
-def _skips_leap_days(parts: Parts) -> bool:
-    """Whether the dates lack 29 February in leap years, and lack no other day."""
-    february = parts.readable & (parts.month == 2)
-    if not february.any() or 29 in parts.day[february]:
-        return False
-    times = np.unique(parts.time[parts.readable])
-    before = np.flatnonzero(np.diff(times) > DAY)
-    leap_years = np.unique(parts.year[february & (parts.day == 28)])
-    leap_days, real = days_of(leap_years, 2, 29)
-    skipped = np.isin(times[before] // DAY + 1, leap_days[real])
-    return bool(len(before) and skipped.all() and (np.diff(times)[before] <= 2 * DAY).all())
-
-
 def _is_daily(clock_times: Any) -> bool:
     """Whether the rows keep to one time on the clock, so that a day of 25 hours is still a day.
 
@@ -417,7 +430,7 @@ class WideColumns:
         """Return the warning that says how the table was read."""
         first, last = (layout.name(end(self.labels)) for end in (min, max))
         meaning = "the years of each row" if self.part == "year" else "one record"
-        note = f"{layout.text.name}: took the columns {first!r} to {last!r} as {meaning}"
+        note = f"{layout.file}: took the columns {first!r} to {last!r} as {meaning}"
         if self.crosses_years and not self.by_season:
             note += ", and each row's year as that of its January"
         return note

@@ -20,8 +20,9 @@ from typing import Any
 
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum
 
-from optcomb.reader.cells import PRIVATE_DELIMITER, SURE_POINT, folded, text_of
-from optcomb.reader.text import DAMAGE, Text, text_from
+from optcomb.reader.cells import PRIVATE_DELIMITER, cell_of, folded, text_of
+from optcomb.reader.file import DAMAGE
+from optcomb.reader.text import Text, text_from
 from optcomb.support import limits
 from optcomb.support.disk import check_size
 from optcomb.support.messages import InputError
@@ -29,7 +30,6 @@ from optcomb.support.messages import InputError
 XLS = b"\xd0\xcf\x11\xe0"  # the start of an .xls file, or of a workbook with a password
 _STDERR_LOCK = threading.Lock()
 _DATE_OR_TIME = datetime.date | datetime.time
-_INERT = str.maketrans(dict.fromkeys(f"\n\r\0{PRIVATE_DELIMITER}{SURE_POINT}", " "))
 _CHUNK = 2**22
 _MOST_CELLS = limits.MAX_DATA_BYTES // 32  # calamine's bytes for a cell, filled or not
 _DAY_ONE = {datetime.date(1900, 1, 1), datetime.date(1904, 1, 2)}  # in each system of dates
@@ -251,11 +251,6 @@ def _texts(columns: list[Any]) -> Iterator[Iterator[str]]:
 
 @lru_cache(maxsize=2**14, typed=True)
 def _cell(value: Any) -> str:
-    """Return one cell's value as text that splits and parses without ambiguity."""
-    if type(value) is float:
-        return repr(value).removesuffix(".0").replace(".", SURE_POINT)
-    if isinstance(value, datetime.timedelta):
-        minutes, seconds = divmod(round(value.total_seconds()), 60)
-        return f"{minutes // 60}:{minutes % 60:02d}:{seconds:02d}"
-    text = str(value).translate(_INERT).strip()
+    """Return one value as a cell, in quotes if it holds any."""
+    text = cell_of(value)
     return '"' + text.replace('"', '""') + '"' if '"' in text else text

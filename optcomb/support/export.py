@@ -33,7 +33,7 @@ def csv_text(rows: Iterable[Row]) -> str:
     first = next(remaining)
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(first)
+    writer.writerow(map(_csv_cell, first))
     writer.writerows([_csv_cell(row[key]) for key in first] for row in chain([first], remaining))
     return text.getvalue()
 

@@ -217,7 +217,7 @@ def test_layouts(name):
         ("buoy_mostly_gap_code_99.txt", "WVHT", -0.086, 15, "--keep 99"),
         ("buoy_gap_marker_MM.txt", "WVHT", -0.110, 2, ""),
         ("legend_with_numbers_above_header.txt", "RAIN", -0.330, 0, ""),
-        ("bracketed_sections_peaks.pt", 2, 0.041, 0, TITLE),
+        ("bracketed_sections_peaks.pt", 2, 0.041, 0, "--years 5.95"),
         ("semicolon_three_decimals.txt", None, 0.282, 0, ""),
         ("three_header_rows_date_and_time.csv", "gust", 1.015, 0, ""),
         ("layout_r_write_table_subset.txt", "loss", 0.134, 0, ""),

@@ -1,6 +1,7 @@
 """Made-up annual maxima in the formats of USGS, the NRFA and NOAA Atlas 14."""
 
 import io
+import re
 
 import numpy as np
 import pandas as pd
@@ -23,9 +24,9 @@ def watstore(stations, titled=True):
         if titled:
             lines += [f"Z{station:<31}USGS", f"H{station:<15}4000000900000001717001SW07000000"]
             lines += [f"N{station:<15}CREEK {station[-1]}", f"Y{station:<15}"]
-        for date, flow, codes in peaks:
+        for date, flow, codes, *since in peaks:
             cells = f"{date.replace('-', ''):<8}{flow:>7}{codes.replace(',', ''):<12}{7.25:8.2f}"
-            lines.append(f"3{station:<15}{cells}")
+            lines.append(f"3{station:<15}{cells}" + "".join(f"{year:>8}" for year in since))
     return "\n".join(lines)
 
 
@@ -33,9 +34,9 @@ def rdb(stations, delimiter="\t"):
     lines = ["#  peak_va  Annual peak streamflow value in cfs"]
     lines += [f"#  USGS {station} CREEK {station[-1]}" for station in stations]
     rows = [["agency_cd", "site_no", "peak_dt", "peak_tm", "peak_va", "peak_cd", "gage_ht"]]
-    rows += [["5s", "15s", "10d", "6s", "8s", "33s", "8s"]]
+    rows = [[*rows[0], "year_last_pk"], ["5s", "15s", "10d", "6s", "8s", "33s", "8s", "4s"]]
     for station, peaks in stations.items():
-        rows += [["USGS", station, d, "", str(q), c, "7.25"] for d, q, c in peaks]
+        rows += [["USGS", station, d, "", str(q), c, "7.25", *map(str, y)] for d, q, c, *y in peaks]
     return "\n".join(lines + [delimiter.join(row) for row in rows])
 
 
@@ -63,11 +64,12 @@ def said(series):
     return "\n".join(series.attrs["warnings"])
 
 
-@pytest.fixture(params=["rdb", "semicolons", "watstore", "bare cards"])
+@pytest.fixture(params=["rdb", "semicolons", "capitals", "watstore", "bare cards"])
 def usgs(request):
     return {
         "rdb": rdb,
         "semicolons": lambda stations: rdb(stations, ";"),
+        "capitals": lambda stations: re.sub(r"agency.*", lambda m: m[0].upper(), rdb(stations)),
         "watstore": watstore,
         "bare cards": lambda stations: watstore(stations, titled=False),
     }[request.param]
@@ -94,17 +96,20 @@ def test_codes_are_no_part_of_a_flow_and_those_that_matter_are_named(usgs):
     assert opened(text, missing="code6").isna().tolist() == ["6" in code for code in codes]
 
 
-def test_historic_peaks_are_left_out_with_the_options_that_would_use_them(usgs):
+def test_historic_peaks_are_left_out_and_no_period_is_made_up_for_them(usgs):
     early = [("1884-00-00", "", "7"), ("1912-12-20", 7000, "2,7"), ("1936-03-00", 6100, "7,Bd")]
     text = usgs({"00000001": early + PEAKS})
     series = opened(text)
     assert series.tolist() == FLOWS
     assert series.attrs["rows"] == {"historic peak": 3}
     assert series.attrs["historic"] == {"values": [7000, 6100], "years": [1913, 1936]}
-    assert "--historic 7000,6100 --historic-years 97 --historic-above 6100" in said(series)
+    assert "states no period or threshold for 7000, 6100" in said(series)
+    assert (
+        said(series).count("--historic 7000,6100 with --historic-years and --historic-above") == 1
+    )
     assert "1 historic peak with no value" in said(series)
     with speaking(command_line=False):
-        assert "historic=oc.Historic([7000, 6100], years=97, above=6100)" in said(opened(text))
+        assert "historic=oc.Historic([7000, 6100], years=..., above=...)" in said(opened(text))
 
 
 @pytest.mark.parametrize("saved", ["to_csv", "to_excel", "to_parquet"])
@@ -117,12 +122,79 @@ def test_a_usgs_table_keeps_its_codes_when_pandas_saves_it(saved):
     getattr(table, saved)(content := io.BytesIO())
     series = read(io.BytesIO(content.getvalue()))
     assert series.tolist() == FLOWS
-    assert "--historic 7000 --historic-years 81 " in said(series)
+    assert "--historic 7000 --historic-years 36 " in said(series)
 
 
-def test_a_historic_peak_after_the_gauge_closed_counts_the_ungauged_years(usgs):
-    series = opened(usgs({"00000001": [*PEAKS, ("2000-06-01", 9000, "7")]}))
-    assert "--historic 9000 --historic-years 8 " in said(series)
+@pytest.mark.parametrize(
+    ("more", "flags", "python"),
+    [
+        (  # 1901 to 1936, and nothing is said of 1937 to 1980
+            [("1936-03-18", 7000, "7", 1900)],
+            "--historic 7000 --historic-years 36 --historic-above 7000",
+            "oc.Historic([7000], years=36, above=7000)",
+        ),
+        (  # after the gauge closed: 1993 to 2000
+            [("2000-06-01", 9000, "7", 1985)],
+            "--historic 9000 --historic-years 8 --historic-above 9000",
+            "oc.Historic([9000], years=8, above=9000)",
+        ),
+        (  # a gauged peak: 1951 to 1980
+            [("1993-06-01", 5000, "", 1950)],
+            "give --historic-years 30 --historic-above 5000",
+            "oc.Historic([], years=30, above=5000)",
+        ),
+        (  # 1851 to 1936, and 1937 to 1980
+            [("1936-03-18", 7000, "7", 1850), ("1993-06-01", 5000, "", 1936)],
+            "--historic-period 86:7000:7000 --historic-period 44:5000",
+            "[oc.Historic([7000], years=86, above=7000), oc.Historic([], years=44, above=5000)]",
+        ),
+        (  # the lower ceiling holds where two overlap, and a lesser flood lies beneath it
+            [
+                ("1950-03-18", 6000, "7", 1940),
+                ("1945-03-18", 90, "7"),
+                ("1993-06-01", 8000, "", 1930),
+            ],
+            "--historic-period 40:8000 --historic-period 10:6000:6000",
+            "[oc.Historic([], years=40, above=8000), oc.Historic([6000], years=10, above=6000)]",
+        ),
+    ],
+)
+def test_historic_periods_are_those_that_the_highest_since_years_state(usgs, more, flags, python):
+    text = usgs({"00000001": [*PEAKS, *more]})
+    assert said(opened(text)).endswith(flags)
+    assert "states no period" not in said(opened(text))
+    with speaking(command_line=False):
+        assert said(opened(text)).endswith(f"historic={python}")
+
+
+@pytest.mark.parametrize("peak", [("1993-06-01", 5000, "", 1983), ("1993-06-01", 5000, "8", 1900)])
+def test_a_year_within_the_record_or_a_bound_on_a_flow_states_no_period(usgs, peak):
+    assert "historic" not in said(opened(usgs({"00000001": [*PEAKS, peak]})))
+
+
+@pytest.mark.parametrize("kept", [1, 9, 18, 22, 24, 27, 29, 30])
+def test_a_watstore_file_that_is_cut_in_a_card_is_refused(kept):
+    last = watstore({"00000001": [("1993-06-01", 51234, "")]}, titled=False)
+    with pytest.raises(InputError, match=r"line 17: .*(cut short|not laid out)"):
+        opened(f"{watstore({'00000001': PEAKS})}\n{last[:kept]}")
+    assert opened(f"{watstore({'00000001': PEAKS})}\n{last[:31]}").iloc[-1] == 51234
+
+
+@pytest.mark.parametrize("form", ["%d %b %Y", "%Y-%m-%d %H:%M:%SZ"])
+def test_peaks_in_the_rejected_periods_of_a_pt_file_are_left_out_with_their_time(form):
+    def line(*days):
+        return ",".join(pd.to_datetime(days).strftime(form))
+
+    lines = ["[STATION NUMBER]", "99999", "[END]", "[POT Details]"]
+    lines += [f"Record Period,{line('1980-10-01', '1992-09-30')}", "Threshold, 300.0", "[End]"]
+    lines += ["[POT Gaps]", line("1986-10-01", "1987-03-31"), "[End]"]
+    lines += ["[POT Rejected]", line("1982-04-07", "1983-04-06"), "[END]", "[POT Values]"]
+    lines += [f"{line(day)},{flow:9.3f},    1.250" for day, flow, _ in PEAKS]
+    series = opened("\n".join([*lines, "[END]"]))
+    assert series.tolist() == [FLOWS[0], *FLOWS[3:]]
+    assert series.attrs["rows"] == {"rejected by the agency": 2}
+    assert (series.attrs["units"], "annual_maxima" in series.attrs) == ("m3/s", False)
+    assert "give --years 10.5" in said(series)
 
 
 def test_other_peaks_outside_the_systematic_record_are_counted(usgs):

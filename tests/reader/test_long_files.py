@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from optcomb.reader import body
-from optcomb.reader import text as text_module
+from optcomb.reader import file as file_module
 from optcomb.reader.read import read
 from optcomb.reader.text import text_from
 from optcomb.support import limits
@@ -191,7 +191,7 @@ def test_the_limits_hold_for_the_unpacked_size(tmp_path, monkeypatch):
     with pytest.raises(ValueError, match="10,000,000 rows"):
         quietly(gzip.compress(b"1\n" * 10_010_001, 1))
     monkeypatch.setattr(limits, "MAX_DATA_BYTES", 2**20)
-    monkeypatch.setattr(text_module, "_READ_AT_ONCE", 16)
+    monkeypatch.setattr(file_module, "_READ_AT_ONCE", 16)
     assert quietly(gzip.compress(SMALL)).sum() == 4
     for pack in (bytes, gzip.compress, lambda data: zipped(a=data)):
         with pytest.raises(ValueError, match="limit of 1 MiB"):

@@ -200,3 +200,62 @@ def test_a_covariate_comes_from_a_column_of_standard_input_or_from_a_file(monkey
         file.write_text(content)
         with pytest.raises(InputError, match=message):
             read_covariate(str(file))
+
+
+@pytest.mark.parametrize(
+    ("step", "count", "digits"), [("D", 1500, 5), ("D", 1500, 3), ("h", 9000, 6), ("MS", 90, 2)]
+)
+@pytest.mark.parametrize("offset", [0, 0.5])
+@pytest.mark.parametrize("header", ["time,q", "decimal_year;q", ""])
+def test_decimal_years_mark_the_start_or_the_middle_of_each_step(
+    step, count, digits, offset, header
+):
+    times = pd.date_range("2003", periods=count, freq=step)
+    days = times.dayofyear - 1 + (times.hour + offset * (24 if step == "D" else 1)) / 24
+    shares = (times.month - 1 + offset) / 12 if step == "MS" else days / (365 + times.is_leap_year)
+    rows = [f"{year:.{digits}f},{i % 97}.5" for i, year in enumerate(times.year + shares)]
+    rows = [row.replace(",", ";").replace(".", ",") if ";" in header else row for row in rows]
+    series = read(source(header, *rows))
+    assert (series.index == times).all()
+    assert (series.iloc[5], series.attrs["warnings"]) == (5.5, ())
+
+
+def test_other_numbers_near_2000_are_not_decimal_years():
+    levels = (1900 + MAXIMA[0]).round(1)
+    assert list(read_columns(source("lake,q", *map("{},{}".format, levels, MAXIMA[1])))) == [
+        "lake",
+        "q",
+    ]
+    months = pd.date_range("1990", periods=40, freq="MS")
+    lines = ["date,q", *(f"{t:%Y.%m},{i}.5" for i, t in enumerate(months))]
+    assert "--date-format, such as %Y.%m" in read(source(*lines)).attrs["date_problem"]
+    assert list(read(source(*lines), date_format="%Y.%m").index) == list(months)
+
+
+def test_the_options_reach_a_covariate_as_far_as_they_fit(tmp_path):
+    (data := tmp_path / "peaks.txt").write_text("day|q\n01/02/1981|1,5\n01/02/1982|-1\n", "cp1251")
+    given = {"date_format": "%d/%m/%Y", "delimiter": "|", "decimal": ",", "encoding": "cp1251"}
+    file = tmp_path / "index.csv"
+    for text in ("day|тепло\n01/02/1981|1,250\n01/02/1982|-1", "year,тепло\n1981,1.25\n1982,-1.0"):
+        file.write_text(text, "cp1251")
+        found = read_data_and_covariate(str(data), given | {"missing": ["-1"]}, str(file))[1]
+        np.testing.assert_array_equal(found, [1.25, np.nan])
+        assert (found.name, found.index.year.tolist()) == ("тепло", [1981, 1982])
+
+
+def test_gap_codes_and_stacked_series_in_a_covariate_are_named(tmp_path):
+    rows = [*map("{},{}".format, YEARS, MAXIMA[0] / 100), "1993,-999"]
+    (file := tmp_path / "index.csv").write_text("\n".join(["year,index", *rows]))
+    with pytest.warns(UserWarning, match=r"index\.csv: Skipped 1 value of -999"):
+        assert read_covariate(str(file)).isna().tolist() == [False] * 12 + [True]
+    assert read_covariate(str(file), {"keep": (-999,)}).min() == -999
+    rows = [f"{site},{y},{v}" for site in (0, 1) for y, v in zip(YEARS, MAXIMA[site], strict=True)]
+    file.write_text("\n".join(["model,year,index", *(f"m{row}" for row in rows)]))
+    with pytest.raises(
+        InputError, match="several values for 12 of its 12 dates, such as 1981-01-01"
+    ):
+        read_covariate(str(file))
+    hours = pd.date_range("2001-10-20", periods=300, freq="h", tz="Europe/Oslo").tz_localize(None)
+    pd.Series(np.arange(300) + 0.5, hours.rename("time"), name="index").to_csv(file)
+    with pytest.warns(UserWarning, match="1 of its 299 dates, such as 2001-10-28 02:00"):
+        read_covariate(str(file))
