@@ -23,15 +23,17 @@ from optcomb.reader.text import Text, split
 from optcomb.support.messages import InputError, option
 
 Rows = dict[int, list[str]]  # the cells of each line of data, by its number
+Sections = dict[tuple[str, str], Rows]  # of an NRFA file, by station and title
 _PREAMBLE_BYTES = 2**20  # a USGS table lists all its stations above its header
 _OCTOBER = 10
 
 _USGS_UNITS = {"peak_va": "ft3/s", "gage_ht": "ft", "ag_gage_ht": "ft"}
 # A WATSTORE card has its type in column 1, and its station in 2-16. A card of type 3 (an annual
 # peak) or 4 (a lesser peak) then has the date in 17-24, the discharge in 25-31, its codes in 32-43,
-# the gauge height in 44-51, and its "highest since" year in 56-59. An unknown month or day is blank.
+# the gauge height in 44-51, and a "highest since" year in 56-59. An unknown month or day is blank.
 _PEAK_CARD = re.compile(r"[34].{15}[12]\d{3}[ \d]{4}[-. \d]{7}[^.\t]{12}")
 _TITLE_CARD = re.compile(r"[ZHNY] *\d{5,15}\b")
+_NRFA_NAMES = ("date", "flow", "stage", "station", "code")
 _NRFA_VALUES = re.compile(rb"^\s*\[(?:AM|POT) Values\]", re.IGNORECASE | re.MULTILINE)
 _ATLAS_TITLE = re.compile(rb"(?i)\s*[^,\n]+, *Annual Maxim\w+, *Water ?Year *= *(\d+)")
 _ATLAS_ROW = re.compile(r"\s*(?:(\d\d?)/ ?(\d\d?)/)?(\d{4})(?:[\s,]+(\S+))?\s*")
@@ -147,9 +149,9 @@ def _watstore(file: File) -> Layout:
 
 
 def _nrfa(file: File) -> Layout:
-    """Read an NRFA file: sections in brackets, of which one has each peak's date, flow and stage."""
+    """Read an NRFA file: sections in brackets, of which one has the dates, flows and stages."""
     text, rows, section, station = file.text, Rows(), "", ""
-    sections: dict[tuple[str, str], Rows] = defaultdict(dict)  # the others, by station and title
+    sections: Sections = defaultdict(dict)
     for number, line in text.numbered():
         cells = split(line.replace(PRIVATE_DELIMITER, ","), ",")
         if cells[0].startswith("["):
@@ -166,17 +168,19 @@ def _nrfa(file: File) -> Layout:
                 )
             stage = re.sub(r"^-9\.?999[.0]*$", "", cell_at(cells, 2))
             rows[number] = [*cells[:2], stage, station, ""]
-    units = {"flow": "m3/s", "stage": "m"}
-    stated = Stated([*units], "flow", units, station="station", codes="code")
+    start = None
     if re.search(rb"(?i)\[AM Values\]", file.head):
         details = (cells for one in sections.values() for cells in one.values())
         kind = next((cells for cells in details if cells[0].lower() == "year type"), [])
         start = 1 if "calendar" in str(kind).lower() else month_of(cell_at(kind, 2)) or _OCTOBER
-        stated = replace(stated, year_start=start, notes=_reject_years(text, rows, sections, start))
-    else:
-        stated = replace(stated, notes=_reject_periods(text, rows, sections))
-    table = _table(text, ["date", "flow", "stage", "station", "code"], rows)
-    return known_layout(table, stated, _fixed(file.options))
+    notes = (
+        _reject_years(text, rows, sections, start)
+        if start
+        else _reject_periods(text, rows, sections)
+    )
+    units = {"flow": "m3/s", "stage": "m"}
+    stated = Stated([*units], "flow", units, {"": notes}, "station", codes="code", year_start=start)
+    return known_layout(_table(text, [*_NRFA_NAMES], rows), stated, _fixed(file.options))
 
 
 def _days(text: Text, rows: Rows, column: int) -> list[int]:
@@ -193,9 +197,7 @@ def _days(text: Text, rows: Rows, column: int) -> list[int]:
     return days.tolist()
 
 
-def _reject_periods(
-    text: Text, rows: Rows, sections: dict[tuple[str, str], Rows]
-) -> list[tuple[str, str]]:
+def _reject_periods(text: Text, rows: Rows, sections: Sections) -> list[str]:
     """Give each peak over a threshold its code if it is in a rejected period. Return any warnings.
 
     The peaks alone do not show how long the gauge was read, so a warning gives that.
@@ -216,13 +218,11 @@ def _reject_periods(
         if lost := record & (rejected | days_in(sections[station, "[POT GAPS]"])):
             years = round(len(record - lost) / 365.25, 2)
             cause = f"without its gaps and rejected periods, station {station} has {years:g} years"
-            notes.append(("", f"{text.name}: {cause} of record; give {option('years', years)}"))
+            notes.append(f"{text.name}: {cause} of record; give {option('years', years)}")
     return notes
 
 
-def _reject_years(
-    text: Text, rows: Rows, sections: dict[tuple[str, str], Rows], year_start: int
-) -> list[tuple[str, str]]:
+def _reject_years(text: Text, rows: Rows, sections: Sections, year_start: int) -> list[str]:
     """Give each annual maximum its code if it is in a rejected year. Return any warnings.
 
     A British water year is named for its start, which is at 09:00. So a peak on its first day may
@@ -238,7 +238,7 @@ def _reject_years(
         first_day = parts.month[i] == year_start and parts.day[i] == 1
         if first_day and peaks[station, year] > 1 and not peaks[station, year - 1]:
             moved = f"took the peak of {row[0]} as the last of the water year before"
-            notes.append(("", f"{text.at(number)}: {moved}, which ends at 09:00 that day"))
+            notes.append(f"{text.at(number)}: {moved}, which ends at 09:00 that day")
             eve = np.datetime64(f"{year:04d}-{year_start:02d}-01") - np.timedelta64(1, "D")
             row[0], year = f"{eve} 23:59Z" if row[0].endswith("Z") else str(eve), year - 1
         row[-1] = "rejected" if year in rejected[station] else ""
@@ -274,14 +274,14 @@ def _atlas14(file: File) -> Layout:
                 "correct the line, and keep one duration to a file",
             )
     month, unit = re.search(r"\((\w+)", title), re.search(r"(?i)units in (\w+)", title)
-    start = (month and month_of(month[1])) or min(
-        max(int(_ATLAS_TITLE.findall(file.head)[0]), 1), 12
+    numbered = min(max(int(_ATLAS_TITLE.findall(file.head)[0]), 1), 12)
+    start, units = (
+        (month and month_of(month[1])) or numbered,
+        {"depth": unit[1].lower()} if unit else {},
     )
-    units = {"depth": unit[1].lower()} if unit else {}
     stated = Stated(["depth"], "depth", units, station="station", titles=titles, year_start=start)
-    return known_layout(
-        _table(text, ["date", "depth", "station"], rows), stated, _fixed(file.options)
-    )
+    table = _table(text, ["date", "depth", "station"], rows)
+    return known_layout(table, stated, _fixed(file.options))
 
 
 def _iso_date(year: str, month: str | None, day: str | None) -> str:

@@ -31,11 +31,11 @@ class Stated:
     values: Sequence[str] = ()  # the names of the columns of values, if it tells them from the rest
     default: str | None = None  # the one that is read unless the user names another
     units: Mapping[str, str] = field(default_factory=dict)  # by the column's name
-    notes: Sequence[tuple[str, str]] = ()  # warnings, each with its column's name or "" for all
+    notes: Mapping[str, list[str]] = field(default_factory=dict)  # by column, or "" for them all
+    station: str | None = None  # the name of the column of stations
     index: int | None = None  # the column that labels the rows, which is the first choice of dates
     days_in_year: int | None = None  # of a model's calendar
     date_error: InputError | None = None  # why the file's own times cannot be used
-    station: str | None = None  # the name of the column of stations
     titles: Mapping[str, str] = field(default_factory=dict)  # each station's name, by its number
     year_start: int | None = None  # the first month of the water year, for annual maxima
     codes: str | None = None  # the name of the column of an agency's codes for its peaks

@@ -286,22 +286,17 @@ class _Alignment:
             for cells in (split(line, delimiter) for delimiter in CANDIDATES)
         )
 
-    def _remedy(self, number: int) -> str:
-        """Say how to mend a line that does not line up."""
-        text, fields = self.layout.text, self.layout.pattern.fields
-        if len(text.row(number)) < fields:
-            mixed = self._fits_otherwise(text.line(number))
-            return "keep to one delimiter" if mixed else "write NA for each gap"
-        return "name each column" if self.overflows else "quote any cell that holds the delimiter"
-
     def error(self, number: int) -> InputError:
-        """Return the refusal of a line that does not line up."""
-        text = self.layout.text
-        return InputError(
-            f"{text.at(number)}: its {len(text.row(number))} fields do not line up with the "
-            f"{self.width} columns",
-            self._remedy(number),
+        """Return the refusal of a line that does not line up, with the way to mend it."""
+        text, count = self.layout.text, len(self.layout.text.row(number))
+        remedy = "name each column" if self.overflows else "quote any cell that holds the delimiter"
+        if count < self.layout.pattern.fields:
+            mixed = self._fits_otherwise(text.line(number))
+            remedy = "keep to one delimiter" if mixed else "write NA for each gap"
+        cause = (
+            f"{text.at(number)}: its {count} fields do not line up with the {self.width} columns"
         )
+        return InputError(cause, remedy)
 
 
 def _filled(cells: list[str]) -> int:

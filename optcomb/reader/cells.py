@@ -178,6 +178,12 @@ def are_a_run(years: Collection[int]) -> bool:
     return len(steps) >= 2 and bool(np.median(steps) < 2 or steps.min() == steps.max() <= 10)
 
 
+def counts_from(cells: Sequence[str]) -> int | None:
+    """Return the first of some cells that go up in ones, or None for any others."""
+    starts = {int(cell) - i if cell.isdecimal() else None for i, cell in enumerate(cells)}
+    return starts.pop() if len(starts) == 1 else None
+
+
 def is_trace(cell: str) -> bool:
     """Whether the cell says that there was too little to measure."""
     return _TRACE.fullmatch(cell) is not None

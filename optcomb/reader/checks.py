@@ -20,8 +20,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from optcomb.reader.cells import FIGURES, Kind, cell_at, is_missing, is_trace, kind, text_of
-from optcomb.reader.columns import counts_from, is_row_label, several_records_remedy
+from optcomb.reader.cells import (
+    FIGURES,
+    Kind,
+    cell_at,
+    counts_from,
+    is_missing,
+    is_trace,
+    kind,
+    text_of,
+)
+from optcomb.reader.columns import is_row_label, several_records_remedy
 from optcomb.reader.layout import TIME_NAME, Layout, is_formats, names_on
 from optcomb.reader.pattern import Fit
 from optcomb.reader.text import SPACES, split
@@ -56,7 +65,7 @@ def summaries(layout: Layout, lines: Any, columns: list[int], undated: Any) -> d
         if [other] != columns
         and (
             usual is Kind.DATE
-            or (usual is Kind.NUMBER and counts_from(layout, other, min(start, 10)))
+            or (usual is Kind.NUMBER and counts_from(layout.cells(other)[: min(start, 10)]))
         )
         and all(kind(cell_at(row, other)) is usual for row in earlier)
     }
@@ -92,7 +101,7 @@ def without_summaries(layout: Layout) -> Layout:
 
 
 def later_headings(layout: Layout, lines: Any, suspects: Any) -> Any:
-    """Return the rows, of those marked as `suspects`, that repeat the header, as where files were joined.
+    """Return the rows marked as `suspects` that repeat the header, as where files were joined.
 
     Files from the US Geological Survey need two allowances. Their header has a second row of field
     formats, such as "5s 20d 14n". And a column's name starts with a number that differs from site
@@ -100,14 +109,12 @@ def later_headings(layout: Layout, lines: Any, suspects: Any) -> Any:
     """
 
     def meaning(names: list[str]) -> list[str]:
-        bare = (re.sub(r"^\d+_(?=\d{5})|^#+ *", "", name) for name in names)
+        bare = (re.sub(r"^\d+_(?=\d{5})|^#+ *", "", text_of(name)) for name in names)
         return [name for name in bare if name]
 
     def is_heading(number: int) -> bool:
         cells = layout.text.row(number)
-        return is_formats(cells) or meaning(list(map(text_of, cells))) in map(
-            meaning, layout.headers
-        )
+        return is_formats(cells) or meaning(cells) in map(meaning, layout.headers)
 
     return np.array([row for row in np.flatnonzero(suspects) if is_heading(lines[row])], int)
 
@@ -147,19 +154,12 @@ def skipped_line_warnings(
         """Return the start of a line's first filled cell, to quote in a warning."""
         return repr(text_of(next((cell for cell in text.row(number) if cell), ""))[:40])
 
-    def in_place(cells: list[str]) -> set[Kind]:
-        """Return the kinds of cell that a row has in the columns of values."""
-        return {kind(cells[column]) for column in columns if column < len(cells)}
-
     def is_alike(number: int) -> bool:
         """Whether a line looks like a row of data, give or take two columns."""
         cells, usual = text.row(number), layout.pattern.figures
         worded = kind(cells[0]) is Kind.TEXT and layout.pattern.kinds[0] is not Kind.TEXT
-        if (
-            layout.pattern.fit(number) is not Fit.NONE
-            and has_value(layout, columns, number)
-            and not worded
-        ):
+        fits = layout.pattern.fit(number) is not Fit.NONE
+        if fits and not worded and has_value(layout, columns, number):
             return True
         figures = sum(kind(cell) in FIGURES for cell in cells)
         return figures >= max(usual - usual // 4, 2) and abs(len(cells) - layout.pattern.fields) < 3
@@ -170,7 +170,8 @@ def skipped_line_warnings(
         A title must lie below the header, and have a number or date in a column of values. A footer
         needs only some text in such a column, or a number or date anywhere.
         """
-        found = in_place(cells := text.row(number))
+        cells = text.row(number)
+        found = {kind(cell_at(cells, column)) for column in columns}
         if where == "footer":
             return bool(found - {Kind.EMPTY}) or any(kind(cell) in FIGURES for cell in cells)
         return number > layout.header and any(one in FIGURES for one in found)

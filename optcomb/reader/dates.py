@@ -78,6 +78,7 @@ _DATES = compiled(
 )
 _CLOCKS = compiled(_CLOCK, r"[-: ]*|n/?a|nan|nat|null")
 SECOND, DAY = 10**6, 86_400 * 10**6
+_IN_A_YEAR = {"M": 12, "D": 365.25, "h": 8766, "m": 525_960}  # by NumPy's names for them
 WEEKS = {"iso", "monday", "sunday"}  # ways to number them
 # The day on which each month starts, counted from 1970, from January of the year 0.
 _MONTH_STARTS = np.arange("0000-01", "10000-02", dtype="M8[M]").astype("M8[D]").astype(np.int32)
@@ -124,11 +125,10 @@ def decimal_years(numbers: Any) -> Any:
     """
     years, shares = np.divmod(np.nan_to_num(numbers, nan=1970).astype(float), 1)
     starts = (years - 1970).astype(np.int64).astype("M8[Y]")
-    steps = np.diff(np.unique(numbers[~np.isnan(numbers)])) * 365.25 * 86_400
-    for unit, seconds in (("M", 2_629_800), ("D", 86_400), ("h", 3600), ("m", 60), ("s", 1)):
-        whole = np.abs(steps / seconds - np.maximum(np.round(steps / seconds), 1)) < 0.3
-        if whole.sum() >= 0.9 * len(steps):
-            break
+    steps = np.diff(np.unique(numbers[~np.isnan(numbers)]))
+    counts = {unit: steps * count for unit, count in _IN_A_YEAR.items()}
+    whole = {unit: np.abs(n - np.maximum(np.round(n), 1)) < 0.3 for unit, n in counts.items()}
+    unit = next((unit for unit in whole if whole[unit].sum() >= 0.9 * len(steps)), "s")
     start, end = (year.astype(f"M8[{unit}]") for year in (starts, starts + np.timedelta64(1, "Y")))
     times = start + np.floor(shares * (end - start).astype(float) + 0.25).astype(f"m8[{unit}]")
     return np.where(np.isnan(numbers), np.datetime64("NaT", "us"), times.astype("M8[us]"))

@@ -4,6 +4,7 @@ import re
 import shlex
 from collections.abc import Iterator
 from itertools import count, takewhile
+from math import comb
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,8 @@ from optcomb.support.messages import InputError, either, option
 
 _FLAG_NAME = re.compile(r"flag|qual|status|symbol|code|grade|valid|\b(?:q[acn]?|cd|sym|use)\b")
 _MOST_FLAGS = 8  # different ones, in the sample of a column of flags
-_LARGEST, _RARE = 5, 0.05  # the values that are examined, and the share that a rare flag has
+_LARGEST = 5  # values whose flags are examined
+_RARE, _CHANCE = 0.05, 0.01  # the share of the values that a rare flag is on, and a small chance
 
 
 def chosen_rows(layout: Layout, column: int, cells: Cells, accepted: list[str]) -> Any:
@@ -41,40 +43,39 @@ def flag_columns(layout: Layout, values: list[int], taken: set[int]) -> dict[int
 
     They hold a few short codes. Under another name than a flag's, those must be letters.
     """
-    found, named = set(), []
+    found = {}
     for column in sorted({*range(layout.width)} - {*values, *taken}):
         flags, name = set(layout.cells(column)), folded(layout.name(column))
         lettered = not name or layout.kind(column) in (Kind.TEXT, Kind.EMPTY)
-        if len(flags) <= _MOST_FLAGS and _FLAG_NAME.search(name):
-            named.append(column)
-        elif len(flags) <= _MOST_FLAGS and lettered and max(map(len, flags)) <= 3 - bool(name):
-            found.add(column)
-    found.update(named)
+        short = lettered and max(map(len, flags)) <= (2 if name else 3)
+        if len(flags) <= _MOST_FLAGS and (short or _FLAG_NAME.search(name)):
+            found[column] = name
+    named = [column for column, name in found.items() if _FLAG_NAME.search(name)]
     return {c: list(takewhile(found.__contains__, count(c + 1))) or named for c in values}
 
 
 def rare_flag_warnings(layout: Layout, column: int, cells: Cells, values: Array) -> Iterator[str]:
-    """Yield a warning if the largest value, or most of the largest few, carry a rare flag."""
-    present = ~np.isnan(values)
-    if present.sum() * _RARE < 1:
+    """Yield a warning if a rare flag is on more of the largest values than chance would put it on.
+
+    A flag that is on the largest value and on no other counts in a short record too.
+    """
+    if (present := ~np.isnan(values)).sum() * _RARE < 1:
         return
-    codes, texts = distinct(cells[present])
-    counts, flags = np.bincount(codes), list(map(text_of, texts))
-    top = np.argpartition(values[present], -_LARGEST)[-_LARGEST:]
-    top = codes[top[np.argsort(-values[present][top])]]
-    rare = counts <= _RARE * len(codes)
-    among = np.bincount(top, minlength=len(counts))
-    suspects = [
-        code for code in top if rare[code] and (code == top[0] or 2 * among[code] > _LARGEST)
-    ]
-    if suspects and len(flags) <= 2 * _MOST_FLAGS:
-        flag, key = suspects[0], layout.name(column) or column + 1
-        others = [text for code, text in enumerate(flags) if code not in suspects]
-        how = either(
-            f"where={ {key: others} }", f"--where {shlex.quote(f'{key}=' + ','.join(others))}"
-        )
-        yield (
-            f"{layout.file}: the largest values carry a rare flag: {flags[flag]!r} in column "
-            f"{layout.listed([column])} is on {among[flag]} of the {_LARGEST} largest, and on "
-            f"{counts[flag]:,} of all {len(codes):,}; if it marks bad values, give {how}"
-        )
+    (codes, texts), values = distinct(cells[present]), values[present]
+    top = np.argpartition(values, -_LARGEST)[-_LARGEST:]
+    top, counts = codes[top[np.argsort(-values[top])]].tolist(), np.bincount(codes)
+    for rank, flag in enumerate(top if len(texts) <= 2 * _MOST_FLAGS else [], start=1):
+        share, among = counts[flag] / len(codes), top[:rank].count(flag)
+        if share <= _RARE and (
+            comb(rank, among) * share**among < _CHANCE or counts[flag] == rank == 1
+        ):
+            key, others = layout.name(column) or column + 1, [*map(text_of, texts)]
+            shown = others.pop(flag)
+            words = shlex.quote(f"{key}={','.join(others)}")
+            yield (
+                f"{layout.file}: the largest values carry a rare flag: {shown!r} in column "
+                f"{layout.listed([column])} is on {top.count(flag)} of the {_LARGEST} largest, and "
+                f"on {counts[flag]:,} of all {len(codes):,}; if it marks bad values, give "
+                + either(f"where={ {key: others} }", f"--where {words}")
+            )
+            return

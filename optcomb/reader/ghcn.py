@@ -21,6 +21,8 @@ _DAY = np.dtype([("value", "S5"), ("measured", "S1"), ("quality", "S1"), ("sourc
 _LINE = np.dtype(
     [("station", "S11"), ("year", "S4"), ("month", "S2"), ("element", "S4"), ("days", _DAY, 31)]
 )
+_START = re.compile(rb"\s*[A-Z]{2}\w{9}\d{6}[A-Z]\w{3}(?:[- \d]{4}\d.{3}){5}")
+_MONTH = re.compile(r"\w{11}\d{4}(?:0[1-9]|1[0-2])\w{4}(?:[- \d]{4}\d[ -~]{3}){31}", re.A)
 _MISSING = -9999
 # The elements' units, and how many of the file's steps make one. Others are read as written.
 _UNITS = {
@@ -31,21 +33,12 @@ _UNITS = {
 }
 
 
-def _matches(file: File) -> bool:
-    """Whether the file starts with a station, a month, an element and some days."""
-    return (
-        re.match(rb"\s*[A-Z]{2}\w{9}\d{6}[A-Z]\w{3}(?:[- \d]{4}\d.{3}){5}", file.head) is not None
-    )
-
-
 def _load(file: File) -> Layout:
     """Return a row for each day and a column for each element. A quality flag makes a gap."""
     lines: dict[str, str] = {}
     for number, line in file.text.numbered():
         line = line.rstrip().ljust(_LINE.itemsize)
-        if not re.fullmatch(
-            r"\w{11}\d{4}(?:0\d|1[0-2]).{4}(?:[- \d]{4}\d[ -~]{3}){31}", line, re.A
-        ):
+        if not _MONTH.fullmatch(line):
             cause = f"{file.text.at(number)}: this is not a whole month of GHCN-Daily"
             raise InputError(cause, "fetch the file again")
         if lines.setdefault(line[:21], line) is not line:
@@ -56,23 +49,18 @@ def _load(file: File) -> Layout:
     with library_errors(file.name, (ValueError,)):
         values = months["days"]["value"].astype(float)
     values[values == _MISSING] = np.nan
-    failed = (months["days"]["quality"] != b" ") & ~np.isnan(values)
+    failed = ((months["days"]["quality"] != b" ") | ~real) & ~np.isnan(values)
     stations = np.broadcast_to(months["station"].astype(str)[:, None], days.shape)
 
-    columns, units, notes = {}, {}, []
+    columns, units, notes = {}, {}, {}
     for element in dict.fromkeys(months["element"].astype(str).tolist()):
         own = (months["element"] == element.encode())[:, None]
         unit, steps = next((u for e, u in _UNITS.items() if re.fullmatch(e, element)), ("", 1))
         units |= {element: unit} if unit else {}
-        if len(gaps := values[own & (failed | (~real & ~np.isnan(values)))]):
-            notes.append(
-                (
-                    element,
-                    f"{file.name}: took the values of {element} that failed a "
-                    f"quality check as gaps (values like that: {len(gaps):,}, from "
-                    f"{gaps.min() / steps:g} to {gaps.max() / steps:g})",
-                )
-            )
+        if len(gaps := values[own & failed] / steps):
+            count = f"values like that: {len(gaps):,}, from {gaps.min():g} to {gaps.max():g}"
+            cause = f"took the values of {element} that failed a quality check as gaps"
+            notes[element] = [f"{file.name}: {cause} ({count})"]
         rows = own & real
         index = [stations[rows], days[rows].astype("M8[D]").astype("M8[s]")]
         columns[element] = pd.Series(np.where(failed, np.nan, values)[rows] / steps, index)
@@ -81,4 +69,4 @@ def _load(file: File) -> Layout:
     return known_layout(numbered(file.name, frame), stated, file.options)
 
 
-GHCN = Format(_matches, _load)
+GHCN = Format(lambda file: _START.match(file.head) is not None, _load)

@@ -26,6 +26,7 @@ from optcomb.reader.cells import (
     are_a_run,
     cell_at,
     cell_of,
+    counts_from,
     first_few,
     folded,
     is_trace,
@@ -94,11 +95,10 @@ def _widened(pattern: Pattern, names: list[str], line: str, rows: list[int]) -> 
     if lacking - len(clocks) == 1 or (lacking == 1 and not clocks):
         labels = [text.row(number)[0] for number in rows]
         whole = all(label.isdecimal() for label in labels)
-        counts = whole and [int(label) - int(labels[0]) for label in labels] == [*range(len(rows))]
         quoted = line.startswith('"') and text.line(rows[0]).startswith('"')
         indented = text.delimiter == SPACES and line[: len(labels[0]) + 1].isspace()
         dated = whole and kind(first[1]) is Kind.DATE and TIME_NAME.search("".join(names[:1]))
-        if (counts and int(labels[0]) < 2) or (
+        if counts_from(labels) in (0, 1) or (
             (quoted or indented or dated)
             and len(set(labels)) == len(labels)
             and first[-1]
@@ -181,17 +181,12 @@ def _comment_fits(pattern: Pattern, names: list[str], named: bool) -> bool:
 def is_units(pattern: Pattern, number: int) -> bool:
     """Whether a row under the header holds units or the like, and is not a faulty row of data."""
     cells = pattern.text.row(number)
-    if is_formats(cells) or all(_UNIT.fullmatch(cell) for cell in cells if cell):
+    if is_formats(cells) or is_rule(cells) or all(_UNIT.fullmatch(cell) for cell in cells if cell):
         return True
-    if is_rule(cells):
-        return True
-    dates = [kind(cells[c]) for c in pattern.columns(Kind.DATE) if c < len(cells)]
-    if dates and all(found is Kind.TEXT for found in dates):
+    if (dates := {*pattern.kinds_at(number, Kind.DATE)}) == {Kind.TEXT}:
         return True
     if dates and Kind.DATE not in dates and Kind.TEXT in map(kind, cells):
-        return not any(
-            kind(cells[c]) in FIGURES for c in pattern.columns(Kind.NUMBER) if c < len(cells)
-        )
+        return not {*FIGURES} & {*pattern.kinds_at(number, Kind.NUMBER)}
     several = len(pattern.columns(Kind.NUMBER, Kind.DATE)) > 1
     return several and pattern.fit(number) is Fit.NONE
 
@@ -349,7 +344,7 @@ class Layout:
 
     @cached_property
     def stations(self) -> dict[str, str]:
-        """The name of each station in the table by its number, if the format has a column of them."""
+        """Each station's name by its number, if the format has a column of stations."""
         rows = self.text.frame.loc[self.first : self.last] if self.stated.station else None
         found = () if rows is None else map(cell_of, rows[self.stated.station].unique())
         return {one: self.stated.titles.get(one, "") for one in found if one}
@@ -528,11 +523,10 @@ def _is_heading(pattern: Pattern, number: int) -> bool:
 
 def _is_like_data(pattern: Pattern, number: int) -> bool:
     """Whether a row that fits in part belongs to a body with no header."""
-    cells = pattern.text.row(number)
-    dates = [kind(cells[c]) for c in pattern.columns(Kind.DATE) if c < len(cells)]
-    if dates:
+    if dates := pattern.kinds_at(number, Kind.DATE):
         return any(found is not Kind.TEXT for found in dates)
-    return len(cells) >= pattern.fields or 2 * len(cells) > pattern.fields + 1
+    count = len(pattern.text.row(number))
+    return count >= pattern.fields or 2 * count > pattern.fields + 1
 
 
 def _find_bottom(pattern: Pattern, end: int, last: int) -> int:

@@ -35,6 +35,7 @@ SIGNATURES = (*_CLASSIC, b"\x89HDF\r\n\x1a\n")
 _READ_AHEAD = 2**13  # bytes: from memory, the library reads a classic header in blocks
 # This matches units such as "days since 1950-01-01", and captures the unit, year and month.
 _SINCE = re.compile(r"\s*(\w+?)s? since\b\s*(?:(\d{1,4})-(\d\d?))?", re.IGNORECASE)
+_NONE: Any = np.False_  # a mask of no values
 _GIVE_UNITS = "give them units such as 'days since 1950-01-01'"
 
 
@@ -46,13 +47,7 @@ def _load(file: File) -> Layout:
     name, options = file.name, file.options
     options.refuse(f"{name} is not text", "delimiter", "encoding")
     with _opened(file.content, name) as dataset:
-        clock, where = _time_variable(dataset, options.time), _where(dataset, options, name)
-        known = [*dataset.variables, *dataset.dims]
-        labels = [part.strip() for one in options.also for part in one.split(",")]
-        labels = [_variable(one, name, known) for one in labels]
-        labels += [one for one in options.time or () if one in dataset.variables and one != clock]
-        chosen = _value_variables(dataset, options.column, clock, name)
-        chosen = [one for one in chosen if one not in (*labels, *where)]
+        clock, chosen, where, labels = _variables(dataset, options, name)
         sizes = {d: size for one in chosen for d, size in dataset[one].sizes.items() if size != 1}
         spanned = {dim for one in (clock, *labels) if one for dim in dataset[one].dims}
         if len(sizes) > 1 and set(sizes) - spanned:
@@ -66,21 +61,18 @@ def _load(file: File) -> Layout:
             )
         for one in (*labels, *where):
             sizes |= dataset[one].sizes
-        flags = [
-            one
-            for one in _named_by(dataset, chosen, "ancillary_variables")
-            if "flag_values" in dataset[one].attrs and set(dataset[one].dims) <= set(sizes)
-        ]
+        flags = [dataset[one] for one in _named_by(dataset, chosen, "ancillary_variables")]
+        flags = [v.name for v in flags if "flag_values" in v.attrs and {*v.dims} <= {*sizes}]
         wanted = dict.fromkeys((*chosen, *flags, *where, *labels))
         check_rows(count := math.prod(sizes.values()), name)
         check_bytes(8 * count * (len(wanted) + 1), f"{name}, unpacked,")
 
-        arrays, notes = {}, []
+        arrays, notes = {}, {}
         for one in wanted:
             arrays[one], outside = _masked(dataset[one].variable.load())
             if count := int(outside.sum()):
                 cause = f"outside the valid range of {one!r} as gaps (values like that: {count:,})"
-                notes.append((one, f"{name}: took the values {cause}"))
+                notes[one] = [f"{name}: took the values {cause}"]
         units = {one: str(a.attrs["units"]) for one, a in arrays.items() if "units" in a.attrs}
         stated = Stated(chosen, None, units, notes)
         if clock and set(dataset[clock].dims) <= set(sizes):
@@ -93,7 +85,7 @@ def _load(file: File) -> Layout:
                 arrays = ({clock: times} if options.time else {}) | arrays
                 stated = replace(stated, date_error=error)
         columns = {one: a.squeeze().set_dims(sizes).values.ravel() for one, a in arrays.items()}
-    options = replace(options, column=options.column and next(iter(chosen), None), where=where)
+    options = replace(options, column=options.column and chosen[0], where=where)
     return known_layout(numbered(name, pd.DataFrame(columns, copy=False)), stated, options)
 
 
@@ -107,10 +99,7 @@ def open_grid(path: Path, name: str, options: Options) -> Any:
     a chunk is needed.
     """
     with _opened(path, name) as dataset:
-        clock = _time_variable(dataset, options.time)
-        where = _where(dataset, options, name)
-        chosen = _value_variables(dataset, options.column, clock, name)
-        chosen = [one for one in chosen if one not in where]
+        clock, chosen, where, _ = _variables(dataset, options, name)
         if all(sum(size != 1 for size in dataset[one].shape) < 2 for one in chosen):
             return None
         if len(chosen) > 1:
@@ -122,16 +111,12 @@ def open_grid(path: Path, name: str, options: Options) -> Any:
         options.refuse(f"{name} is a grid", *for_tables)
         imported("dask.array", "grids", name)
         stored = dataset[chosen[0]]
-        if (
-            not clock
-            or dataset[clock].dims[0] not in stored.dims
-            or options.time not in (None, (clock,))
-        ):
+        dim = clock and dataset[clock].dims[0]
+        if dim not in stored.dims or options.time not in (None, (clock,)):
             raise InputError(
                 f"cannot tell which dimension of {chosen[0]!r} in {name} is time",
                 f"choose from {', '.join(map(str, stored.dims))} with {option('time')}",
             )
-        (dim,) = dataset[clock].dims
         check_rows(stored.size // max(stored.sizes[dim], 1), name, "cells")
         chunks = {one: -1 if one == dim else "auto" for one in stored.dims}
         values = _masked(stored.variable.chunk(chunks))[0]
@@ -142,9 +127,7 @@ def open_grid(path: Path, name: str, options: Options) -> Any:
             values = values.where(~_is_among(values, options.missing, name, "missing"))
 
         mapping = _named_by(dataset, chosen, "grid_mapping")
-        coords = {
-            one: _masked(dataset[one].variable.load())[0] for one in (*stored.coords, *mapping)
-        }
+        coords = {k: _masked(dataset[k].variable.load())[0] for k in (*stored.coords, *mapping)}
         if clock in dataset.variables:
             coords[clock] = (dim, _dates(dataset, clock, name))
         grid = type(stored)(values, coords, name=chosen[0])
@@ -207,38 +190,37 @@ def _refuse_if_cut(netcdf: Any, content: Any, name: str) -> None:
         raise InputError(f"{name} is cut short", "fetch or save it again")
 
 
+def _decoded(variable: Any, times: bool) -> Any:
+    """Return a variable, or its (dimensions, values, attributes), as xarray decodes it."""
+    import xarray
+
+    dataset = xarray.Dataset({"decoded": variable})
+    return xarray.decode_cf(dataset, decode_times=times, decode_timedelta=False)["decoded"].variable
+
+
 def _masked(stored: Any) -> tuple[Any, Any]:
     """Return a variable unpacked, with NaN for each gap, and which values were out of range.
 
     The valid range is that of the stored numbers. Some writers give a packed variable's in its
     unpacked units instead, which its type shows. Bytes have no default fill value.
     """
-    import netCDF4
-    import xarray
+    from netCDF4 import default_fillvals
 
-    attrs, kind = stored.attrs, stored.dtype.kind
-    dataset = xarray.Dataset({"values": stored.to_base_variable()})
-    values = xarray.decode_cf(dataset, decode_times=False, decode_timedelta=False)[
-        "values"
-    ].variable
-    outside: Any = np.False_
-    if kind not in "fiu":
-        return values, outside
-    unwritten: Any = np.False_
-    if "_FillValue" not in attrs and stored.dtype.itemsize > 1:
-        unwritten = stored == np.array(netCDF4.default_fillvals[stored.dtype.str[1:]], stored.dtype)
-    unsigned = kind == "i" and str(attrs.get("_Unsigned")).lower() == "true"
-    own = np.dtype(f"u{stored.dtype.itemsize}") if unsigned else stored.dtype
-    limits = np.ravel(attrs.get("valid_range", [])).tolist()
-    limits = (
-        attrs["valid_range"] if len(limits) == 2 else map(attrs.get, ("valid_min", "valid_max"))
-    )
-    for limit, beyond in zip(map(np.asarray, limits), (np.less, np.greater), strict=True):
-        if limit.dtype.kind in "fiu":
-            numbers = values if limit.dtype.kind == "f" != kind else stored.astype(own)
-            alike = numbers.dtype.kind == "f" or limit.dtype == stored.dtype
-            beyond_limit = beyond(numbers, limit.astype(numbers.dtype) if alike else limit)
-            outside = beyond_limit & values.notnull() & ~unwritten | outside
+    attrs, stored_type = stored.attrs, stored.dtype
+    values, outside, unwritten = _decoded(stored.to_base_variable(), times=False), _NONE, _NONE
+    if stored_type.kind in "fiu" and stored_type.itemsize > 1 and "_FillValue" not in attrs:
+        unwritten = stored == np.array(default_fillvals[stored_type.str[1:]], stored_type)
+    if stored_type.kind == "i" and str(attrs.get("_Unsigned")).lower() == "true":
+        stored = stored.astype(f"u{stored_type.itemsize}")
+    limits = attrs.get("valid_range", [attrs.get("valid_min"), attrs.get("valid_max")])
+    for limit, beyond in (
+        zip(limits, (np.less, np.greater), strict=False) if np.size(limits) == 2 else ()
+    ):
+        if (limit := np.asarray(limit)).dtype.kind in "fiu" and stored_type.kind in "fiu":
+            numbers = values if limit.dtype.kind == "f" != stored_type.kind else stored
+            alike = numbers.dtype.kind == "f" or limit.dtype == stored_type
+            found = beyond(numbers, limit.astype(numbers.dtype) if alike else limit)
+            outside = (found & values.notnull() & ~unwritten) | outside
     gaps = unwritten | outside
     if gaps.ndim and (stored.chunks or gaps.any()):
         values = values.where(~gaps)
@@ -274,52 +256,43 @@ def _variable(wanted: str, name: str, names: Collection[str]) -> str:
     raise InputError(f"{name} has no variable {wanted!r}", f"choose from {shown}")
 
 
-def _numeric(dataset: Any, clock: str | None) -> list[str]:
-    """Return the variables of numbers, in the order by which the user counts them."""
-    variables = dataset.data_vars.items()
-    return [one for one, v in variables if v.dtype.kind in "fiu" and v.ndim and one != clock]
-
-
-def _where(dataset: Any, options: Options, name: str) -> dict[str, list[str]]:
-    """Return the user's `where`, by the variables' own names."""
-    known = [*_numeric(dataset, _time_variable(dataset, options.time)), *dataset.variables]
-    return {_variable(one, name, known): values for one, values in options.where.items()}
-
-
 def _named_by(dataset: Any, variables: Collection[str], *keys: str) -> list[str]:
     """Return the variables that some attributes of these variables name."""
     texts = (str(dataset[one].attrs.get(key, "")) for one in variables for key in keys)
     return [word for text in texts for word in text.split() if word in dataset.variables]
 
 
-def _value_variables(dataset: Any, column: str | None, clock: str | None, name: str) -> list[str]:
-    """Return the variable that the user named, or else those that could be the data.
+def _variables(dataset: Any, options: Options, name: str) -> tuple[Any, list[str], Any, list[str]]:
+    """Return the clock, the variables of values, the user's `where`, and the variables of labels.
 
-    Those are the numeric variables other than times, cell bounds and ancillary variables such as
-    quality flags. If any of them vary in time, only those are returned.
+    Unless the user names one, the values are the numeric variables other than times, cell bounds
+    and ancillary variables such as quality flags. If any of them vary in time, only those count.
     """
-    if column is not None:
-        return [_variable(column, name, _numeric(dataset, clock))]
-    others = _named_by(dataset, dataset.variables, "bounds", "climatology", "ancillary_variables")
-    values = [
-        one
-        for one in _numeric(dataset, clock)
-        if not (one in others or one.endswith(("_bnds", "_bounds")) or _since(dataset[one]))
+    clock, known = _time_variable(dataset, options.time), [*dataset.variables, *dataset.dims]
+    numeric = [
+        k for k, v in dataset.data_vars.items() if v.dtype.kind in "fiu" and v.ndim and k != clock
     ]
-    if not values:
+    where = {_variable(one, name, numeric + known): texts for one, texts in options.where.items()}
+    labels = [
+        _variable(part.strip(), name, known) for one in options.also for part in one.split(",")
+    ]
+    labels += [one for one in options.time or () if one in dataset.variables and one != clock]
+    if options.column is not None:
+        return clock, [_variable(options.column, name, numeric)], where, labels
+    others = _named_by(dataset, dataset.variables, "bounds", "climatology", "ancillary_variables")
+    others += [one for one in numeric if one.endswith(("_bnds", "_bounds")) or _since(dataset[one])]
+    if not (values := [one for one in numeric if one not in (*others, *where, *labels)]):
         raise InputError(f"{name} has no variable of numbers", "save the data in its root group")
     timed = [one for one in values if clock and dataset[clock].dims[0] in dataset[one].dims]
-    return timed or values
+    return clock, timed or values, where, labels
 
 
 def _dates(dataset: Any, clock: str, name: str) -> Any:
     """Return the times as dates, from years or from counts such as "days since 1950".
 
     Text and other numbers are left as they are. Models often stamp a mean or a maximum with the end
-    of its interval, which is in the next day or year. Such times are moved to the intervals' starts.
+    of its interval, which is in the next day or year. Such times become the intervals' starts.
     """
-    import xarray
-
     time = _masked(dataset[clock].variable.load())[0]
     counts, since, units = time.values, _since(time), time.attrs.get("units", "")
     if counts.dtype.kind not in "fiu":
@@ -340,9 +313,7 @@ def _dates(dataset: Any, clock: str, name: str) -> Any:
         calendar = str(time.attrs.get("calendar", "standard")).lower()
         attrs = {"units": units, "calendar": "standard" if calendar in ("utc", "tai") else calendar}
         known = np.flatnonzero(~np.isnan(counts))
-        dates = xarray.decode_cf(xarray.Dataset({"dates": ("known", counts[known], attrs)}))[
-            "dates"
-        ]
+        dates = _decoded(("known", counts[known], attrs), times=True)
         return pd.Series(dates.values, known).reindex(range(len(counts))).to_numpy()
     except (ValueError, TypeError, OverflowError):
         cause = f"the times in {name} cannot be decoded from their units, {units!r}"

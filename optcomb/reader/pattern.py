@@ -11,7 +11,7 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from functools import cache, cached_property
-from itertools import pairwise, zip_longest
+from itertools import zip_longest
 from typing import Any
 
 from optcomb.reader.cells import (
@@ -19,6 +19,7 @@ from optcomb.reader.cells import (
     GAPS,
     PRIVATE_DELIMITER,
     Kind,
+    counts_from,
     is_unreadable,
     kind,
     kinds_of,
@@ -118,7 +119,8 @@ def _in_numbers(
     if splits and mark == ",":
         return False
     # One name above settles it, as does a number without the mark. A name may hold a space.
-    named = above and not splits and not _counts([row.partition(mark)[0] for row in rows[:20]])
+    firsts = [row.partition(mark)[0] for row in rows[:20]]  # which may count the years
+    named = above and not splits and (len(firsts) < 3 or counts_from(firsts) is None)
     if named or decimal or any(mark not in line for line in rows):
         return True
     raise InputError(
@@ -129,12 +131,6 @@ def _in_numbers(
             f"--decimal comma for one or --delimiter {'comma' if mark == ',' else 'space'} for two",
         ),
     )
-
-
-def _counts(cells: list[str]) -> bool:
-    """Whether cells go up in ones, as a column of years would."""
-    whole = len(cells) > 2 and all(cell.isdecimal() for cell in cells)
-    return whole and all(int(b) == int(a) + 1 for a, b in pairwise(cells))
 
 
 class Fit(Enum):
@@ -174,6 +170,11 @@ class Pattern:
         if line not in self._fits:
             self._fits[line] = self._fit(line)
         return self._fits[line]
+
+    def kinds_at(self, number: int, usual: Kind) -> list[Kind]:
+        """Return what a line holds in those of its columns that mostly hold the `usual` kind."""
+        cells = self.text.row(number)
+        return [kind(cells[column]) for column in self.columns(usual) if column < len(cells)]
 
     def is_usual(self, number: int) -> bool:
         """Whether a line is a full row, with numbers in no other columns than usual."""

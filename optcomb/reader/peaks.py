@@ -1,7 +1,6 @@
 """Apply an agency's codes to one station's peaks, and report what it states of historic floods."""
 
 import re
-from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -43,8 +42,8 @@ def screen_peaks(
     """Decide which peaks are the systematic record. Return why each is not, attrs and warnings.
 
     `column` is the name of the `values`, and `others` has the cells of other columns by name. A
-    value is made a gap, in place, if it is a negative flow or depth, or if one of its codes is among
-    the user's markers, as "code6".
+    value is made a gap, in place, if it is a negative flow or depth, or if one of its codes is
+    among the user's markers, as "code6".
     """
     name, year_start, blank = layout.file, layout.stated.year_start, [b""] * len(values)
     codes = map(decoded, others.get(layout.stated.codes, blank))
@@ -100,17 +99,15 @@ def screen_peaks(
         for row in (row for row in np.flatnonzero(exact) if is_year(since[row])):
             for year in {*range(int(since[row][:4]) + 1, years[row] + 1)} - {*gauged}:
                 ceilings[year] = min(values[row], ceilings.get(year, np.inf))
-        notes += _historic_warnings(floods, ceilings)
+        notes += _history(floods, ceilings)
         if (rows := historic & ~known).any():
             count = _peaks(rows.sum(), "historic ")
             notes.append(f"left out {count} with no value or no date ({listed(rows)})")
     return reasons, attrs, [f"{name}: {note}" for note in notes]
 
 
-def _historic_warnings(
-    floods: list[tuple[int, float]], ceilings: dict[int, float]
-) -> Iterator[str]:
-    """Name the historic floods, given as (water year, value), and the options that the file supports.
+def _history(floods: list[tuple[int, float]], ceilings: dict[int, float]) -> Iterator[str]:
+    """Name the historic floods, given as (water year, value), and the options that the file backs.
 
     A peak that is the highest since some year says that no ungauged year after that one, up to its
     own, had a larger flood. `ceilings` has the lowest such peak for each year. The years with the
@@ -125,30 +122,30 @@ def _historic_warnings(
                 f"--historic {','.join(unstated)} with --historic-years and --historic-above",
             )
             note += (
-                f"; the file states no period or threshold for {', '.join(unstated)}, so if you know "
-                f"in how many years every such flood would have been noted, give {how}"
+                f"; the file states no period or threshold for {', '.join(unstated)}, so if you "
+                f"know in how many years every such flood would have been noted, give {how}"
             )
         yield note
-    periods = defaultdict(list)
-    for year in sorted(ceilings):
-        periods[ceilings[year]].append(year)
     calls, flags, spans = [], [], []
-    for ceiling, years in periods.items():
-        own = [f"{value:.10g}" for year, value in floods if year in years and value >= ceiling]
-        count, above, listed = len(years), f"{ceiling:.10g}", ",".join(own)
-        spans.append(f"{above} in {count} of the years from {years[0]} to {years[-1]}")
-        calls.append(f"oc.Historic([{', '.join(own)}], years={count}, above={above})")
-        single = (
-            f"--historic {listed} " * bool(own)
-            + f"--historic-years {count} --historic-above {above}"
+    for ceiling in dict.fromkeys(ceilings[year] for year in sorted(ceilings)):
+        years = [year for year in ceilings if ceilings[year] == ceiling]
+        own = ",".join(
+            f"{value:.10g}" for year, value in floods if year in years and value >= ceiling
         )
-        flags.append(single if len(periods) == 1 else f"--historic-period {count}:{above}:{listed}")
-    if periods:
-        python = calls[0] if len(calls) == 1 else f"[{', '.join(calls)}]"
-        how = either(f"historic={python}", " ".join(flag.rstrip(":") for flag in flags))
+        count, above = len(years), f"{ceiling:.10g}"
+        spans.append(f"{above} in {count} of the years from {min(years)} to {max(years)}")
+        calls.append(f"oc.Historic([{own.replace(',', ', ')}], years={count}, above={above})")
+        flags.append(f"--historic-period {count}:{above}:{own}".rstrip(":"))
+        alone = (
+            f"--historic {own} " * bool(own) + f"--historic-years {count} --historic-above {above}"
+        )
+    if spans:
+        python, command = (
+            (f"[{', '.join(calls)}]", " ".join(flags)) if spans[1:] else (calls[0], alone)
+        )
         yield (
             f"by its 'highest since' years, no other ungauged flood exceeded {' or '.join(spans)}; "
-            f"to use that, give {how}"
+            f"to use that, give {either(f'historic={python}', command)}"
         )
 
 

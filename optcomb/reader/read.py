@@ -18,6 +18,7 @@ from optcomb.reader.layout import Layout
 from optcomb.reader.netcdf import SIGNATURES, open_grid
 from optcomb.reader.numbers import column_values
 from optcomb.reader.options import Options, column_name, several
+from optcomb.reader.roles import time_columns
 from optcomb.reader.table import Table, parse_table
 from optcomb.reader.times import WideColumns, find_wide_columns
 from optcomb.support.disk import as_path
@@ -48,9 +49,9 @@ def read(
     Parameters
     ----------
     source : path or file object
-        CSV, TSV or plain columns; an .xlsx or .xls workbook; Parquet; NetCDF; GHCN-Daily; ZRXP; or
-        peaks from USGS (rdb or WATSTORE), the NRFA (.AM or .PT) or NOAA Atlas 14. It may be gzipped,
-        or the only file in a zip. Parquet needs the extra ``parquet``, and NetCDF needs ``grids``.
+        CSV, TSV or plain columns; an .xlsx or .xls workbook; Parquet; NetCDF; GHCN-Daily; ZRXP;
+        or peaks from USGS (rdb or WATSTORE), the NRFA (.AM or .PT) or NOAA Atlas 14. It may be
+        gzipped, or the only file in a zip. Parquet needs the extra ``parquet``, NetCDF ``grids``.
     column : str or int, optional
         A name, or a number from 1. The default is the only column of numbers that is neither
         a date nor a row label, or all the columns of a table with one for each month, day or hour.
@@ -175,7 +176,7 @@ def _covariate_column(layout: Layout, name: str, labels: list[int]) -> int:
     """Return the covariate's column, unless it is the one that holds the values."""
     column = choose.find_column(layout, name)
     if layout.options.column is None:
-        values = choose.value_columns(layout, {*labels, *choose.time_columns(layout, [])[1]})
+        values = choose.value_columns(layout, {*labels, *time_columns(layout, [])[1]})
     else:
         values = [choose.find_column(layout, layout.options.column)]
     if values == [column]:
@@ -224,7 +225,7 @@ def read_columns(source: Any, **given: Any) -> dict[str, pd.Series | ValueError]
     layout = open_table(source, Options(**given))
     if len(layout.stations) > 1:
         return {**_groups(layout, layout.named(layout.stated.station or ""))}
-    roles, dated = choose.time_columns(layout, [])
+    roles, dated = time_columns(layout, [])
     wide = None if roles else find_wide_columns(layout)
     if wide and wide.part == "year" and wide.row_roles(layout, roles) is not None:
         return {**_rows_as_records(without_summaries(layout), wide)}
@@ -309,15 +310,14 @@ def _one_column(layout: Layout, labels: list[int]) -> tuple[Table, int]:
     """Choose the column of values, and parse it with the dates and the columns of `labels`."""
     if layout.options.column is not None:
         column = choose.find_column(layout, layout.options.column)
-        return parse_table(
-            layout, choose.time_columns(layout, [column])[0], [column], labels
-        ), column
+        roles, _ = time_columns(layout, [column])
+        return parse_table(layout, roles, [column], labels), column
     if wide := find_wide_columns(layout):
         rows, columns = without_summaries(layout), list(wide.labels)
-        if (rest := wide.row_roles(rows, choose.time_columns(rows, columns)[0])) is not None:
+        if (rest := wide.row_roles(rows, time_columns(rows, columns)[0])) is not None:
             return parse_table(rows, rest, columns, labels, wide), columns[0]
-    roles, dated = choose.time_columns(layout, [])
+    roles, dated = time_columns(layout, [])
     column = choose.only_column(layout, labels, dated)
     if column in roles.values():
-        roles, _ = choose.time_columns(layout, [column])
+        roles, _ = time_columns(layout, [column])
     return parse_table(layout, roles, [column], labels), column

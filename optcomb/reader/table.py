@@ -15,11 +15,12 @@ from optcomb.reader.agencies import usgs_description
 from optcomb.reader.arrays import Columns
 from optcomb.reader.body import Body, read_body
 from optcomb.reader.cells import Kind, codes_of, distinct, text_of
-from optcomb.reader.columns import Roles, date_warnings, find_column, water_year_error
+from optcomb.reader.columns import find_column
 from optcomb.reader.flags import chosen_rows, flag_columns, rare_flag_warnings
 from optcomb.reader.layout import Layout, is_formats
 from optcomb.reader.numbers import Numbers, column_values, evident_mark, flagged_values
 from optcomb.reader.peaks import SINCE, screen_peaks
+from optcomb.reader.roles import Roles, date_warnings, water_year_error
 from optcomb.reader.times import Instants, WideColumns, read_instants, written
 from optcomb.support.checks import Array
 from optcomb.support.gap_codes import skip_gap_codes
@@ -71,7 +72,7 @@ class Table:
         layout, instants, stated = self.layout, self.instants, self.layout.stated
         values, lines, options = numbers.values[rows], self.body.lines[rows], layout.options
         name = "" if self.wide else layout.name(column)
-        notes = [*self._notes, *(note for own, note in stated.notes if own in ("", name))]
+        notes = [*self._notes, *(note for own in {"", name} for note in stated.notes.get(own, ()))]
         left_out = {"commented out": len(self._commented) * self.each * isinstance(rows, slice)}
         attrs: dict[str, Any] = {
             "lines": (int(lines[0]), int(lines[-1])),
@@ -102,19 +103,14 @@ class Table:
         if not self.wide:
             notes += checks.stray_value_warnings(layout, column, lines, values)
         if numbers.flags is not None:
-            cells = self.body.columns[column][rows]
-            values, traces, warnings = flagged_values(
-                layout, cells, lines, values, numbers.flags[rows]
-            )
+            cells, flags = self.body.columns[column][rows], numbers.flags[rows]
+            values, traces, warnings = flagged_values(layout, cells, lines, values, flags)
             attrs, notes = attrs | traces, notes + warnings
         for other in self.flags.get(column, ()):
             notes += rare_flag_warnings(layout, other, self.body.columns[other][rows], values)
         by_day = bool({"date", "day", "ordinal"} & set(self.roles)) and not (problem and self.wide)
-        keys = self._keys(rows, problem)
-        notes += [
-            *gap_code_notes,
-            *checks.repeat_warnings(layout, column, lines, values, keys, by_day),
-        ]
+        keys, notes = self._keys(rows, problem), notes + gap_code_notes
+        notes += checks.repeat_warnings(layout, column, lines, values, keys, by_day)
         index = None
         if problem:
             attrs.update(date_problem=str(problem), date_error=(problem.cause, problem.remedy))
@@ -240,9 +236,8 @@ def parse_table(
     texts = texts.union(*flags.values())
     marks = {c: evident_mark(layout, c) for c in values if c not in {*texts, *roles.values()}}
     plain = {} if wide else {column: mark for column, mark in marks.items() if mark}
-    if isinstance(layout.text, Columns) and [*roles] == ["date"] and not wide:
-        if layout.kind(roles["date"]) is Kind.DATE and roles["date"] not in {*texts, *values}:
-            plain[roles["date"]] = ""
+    if isinstance(layout.text, Columns) and [*roles] == ["date"] and not wide:  # it may be typed
+        plain |= {c: "" for c in {roles["date"]} - {*texts, *values} if layout.kind(c) is Kind.DATE}
     body = read_body(layout, {*values, *texts, *roles.values()}, plain)
     checks.refuse_new_order(layout, values, body.comments)
     for column in labels if layout.header else ():  # each record may come under its own header

@@ -33,30 +33,17 @@ from optcomb.reader.cells import (
     number,
     spans_two_years,
     text_of,
-    tidied,
     without_unit,
 )
-from optcomb.reader.columns import Roles, holds_years, is_part_name
-from optcomb.reader.dates import (
-    COUNTED,
-    DAY,
-    NO_ZONE,
-    SECOND,
-    Parts,
-    days_of,
-    forms_of,
-    has_own_time,
-    has_year,
-    month_of,
-    parts_of,
-)
+from optcomb.reader.dates import COUNTED, DAY, NO_ZONE, SECOND, Parts, days_of, month_of
 from optcomb.reader.layout import Layout
+from optcomb.reader.roles import PART_NAMES, RANGES, Column, Roles
 from optcomb.reader.text import Text
 from optcomb.support.messages import InputError, either, option
 
 _NAT = np.iinfo(np.int64).min
 _CHUNK = 2**15
-_UNITS = {"hour": (3600, 24), "minute": (60, 59), "second": (1, 60)}  # seconds, and the most
+_SECONDS = {"hour": 3600, "minute": 60, "second": 1}
 _ENOUGH = 8  # dates, for a regular step to be no chance
 
 
@@ -129,7 +116,7 @@ def read_instants(text: Text, body: Body, roles: Roles, date_format: str | None)
         days, real = days_of(parts.year[rows], parts.month[rows], parts.day[rows], modelled)
         times[rows] += days * np.int64(DAY)
         parts.readable[rows] &= real
-    if date_format and not has_year(date_format):
+    if date_format and not dates.has_year(date_format):
         back = np.append(False, times[1:] < times[:-1]) & parts.readable
         back &= np.roll(parts.readable, 1)
         if back.any() and np.any(times[1:] > times[:-1]):
@@ -172,49 +159,51 @@ def _apply_named_zone(parts: Parts, name: str, rows: Any) -> None:
 def written(body: Body, roles: Roles, row: int) -> str:
     """Return a row's date as it is written in the file."""
     columns = (column for role, column in roles.items() if role != "lag")
-    return text_of(" ".join(tidied(cell_of(body.columns[column][row])) for column in columns))
+    return text_of(" ".join(cell_of(body.columns[column][row]) for column in columns))
 
 
 def _parts(body: Body, roles: Roles, date_format: str | None) -> Parts:
     """Parse the whole date if there is one, and add what each other column gives."""
     cells = {role: body.columns[column] for role, column in roles.items()}
 
-    def numbers(role: str, low: int, high: int, blank: float = np.nan) -> Any:
-        codes, texts = distinct(cells[role])
-        found = np.array([_number(text, role, blank) for text in texts], float)
+    def numbers(role: str, blank: float = np.nan) -> Any:
+        """Return the number in each cell of one part. A month may be named."""
+        (low, high), (codes, texts) = RANGES.get(role, (-1, 1)), distinct(cells[role])
+        named = (role == "month" and month_of(text) for text in texts)
+        given = (blank if is_missing(text) else number(text, ".") for text in texts)
+        found = np.array([month or value for month, value in zip(named, given, strict=True)], float)
         sound = (found >= low) & (found <= high) & ((found == np.floor(found)) | (role == "second"))
         parts.readable &= sound[codes]
         return np.where(sound, found, low).astype(float if role == "second" else np.int16)[codes]
 
     if date_format:
         own = [r for r in roles if roles[r] >= 0 and (r != "zone" or "%Z" in date_format)]
-        covered = own if "date" not in roles or has_own_time(date_format) else ["date"]
+        covered = own if "date" not in roles or dates.has_own_time(date_format) else ["date"]
         parts = _by_format([cells.pop(role) for role in covered], date_format)
     elif "date" in roles:
         parts = dates.date_parts(cells["date"])
     else:
         parts = Parts(len(body.lines))
         parts.readable[:] = True
-        parts.year = numbers("year", 0, 9999)
+        parts.year = numbers("year")
         # Two digits among full years are as likely a slip. Models count their years from 1.
         parts.short = (parts.year < 100) & ("month" in roles) & ~(parts.year // 100 == 1).any()
     # A date that stops short of the others is cut off, not a coarser one.
     parts.readable &= parts.detail == parts.detail.max(initial=0)
     if "lag" in cells:
-        parts.year -= numbers("lag", -1, 1)
-    parts.month = numbers("month", 1, 12) if "month" in cells else parts.month
-    parts.day = numbers("day", 1, 31) if "day" in cells else parts.day
+        parts.year -= numbers("lag")
+    parts.month = numbers("month") if "month" in cells else parts.month
+    parts.day = numbers("day") if "day" in cells else parts.day
     if "clock" in cells:
         dates.add_clock(parts, cells["clock"])
     if "ordinal" in cells:
-        dates.add_ordinal(parts, slice(None), numbers("ordinal", 1, 366))
+        dates.add_ordinal(parts, slice(None), numbers("ordinal"))
     if "hhmm" in cells:
-        hours, minutes = np.divmod(numbers("hhmm", 0, 2400, 0), 100)
+        hours, minutes = np.divmod(numbers("hhmm", 0), 100)
         parts.readable &= minutes < 60
         parts.time += (hours * 60 + minutes) * np.int64(60 * SECOND)
-    for role, (seconds, most) in _UNITS.items():
-        if role in cells:
-            parts.time += (numbers(role, 0, most, 0) * np.int64(seconds * SECOND)).astype(np.int64)
+    for role in _SECONDS.keys() & cells.keys():
+        parts.time += (numbers(role, 0) * np.int64(_SECONDS[role] * SECOND)).astype(np.int64)
     if "half" in cells:
         written_in, read_in = _looked_up(cells["half"], dates.HALVES, -1), parts.time % DAY
         parts.time += np.where(written_in < 0, 0, written_in - 2 * read_in // DAY) * (DAY // 2)
@@ -227,8 +216,8 @@ def _parts(body: Body, roles: Roles, date_format: str | None) -> Parts:
 def _of_years(text: Text, cells: Cells) -> Instants | None:
     """Return the times if they are decimal years, or pairs of years such as 1990/91.
 
-    A pair is dated by its end, as a water year or a winter is elsewhere. Months, such as 2001-02, do
-    not all follow on from their years.
+    A pair is dated by its end, as a water year or a winter is elsewhere. Months, such as 2001-02,
+    do not all follow on from their years.
     """
     some = [decoded(cell) for cell in cells[:: len(cells) // 97 + 1]]
     if 2 * sum(map(spans_two_years, some)) > len(some):
@@ -257,20 +246,12 @@ def _looked_up(cells: Cells, known: dict[str, int], otherwise: int) -> Any:
     return np.array([known.get(text.lower(), otherwise) for text in texts])[codes]
 
 
-def _number(cell: str, role: str, blank: float) -> float | None:
-    """Return the number in a cell that holds one part of a date. A month may be named."""
-    if is_missing(cell):
-        return blank
-    value = number(cell, ".")
-    return dates.month_of(cell) if value is None and role == "month" else value
-
-
 def _by_format(columns: list[Cells], date_format: str) -> Parts:
     """Parse dates with the user's format, which covers the columns joined by spaces."""
     cells = reduce(lambda left, right: np.strings.add(np.strings.add(left, b" "), right), columns)
     cells = cells.astype(f"S{-(-cells.itemsize // 8) * 8}", copy=False)
     if date_format not in COUNTED:
-        return dates.date_parts(cells, forms_of(date_format))
+        return dates.date_parts(cells, dates.forms_of(date_format))
     (unit, origin), (codes, texts) = COUNTED[date_format], distinct(cells)
     counts = np.array([number(text, ".") for text in texts], float)[codes]
     parts = Parts(len(cells))
@@ -336,11 +317,9 @@ def _add_centuries(parts: Parts) -> None:
     steps = (np.diff(years) + 50) % 100 - 50
     known = np.unique(years)
     starts = known[np.diff(known, prepend=known[-1:] - 100) > 10]
-    if len(starts) == 1:
-        run = (years - starts[0]) % 100
-        full = run + (full[run.argmax()] - run.max())
-    elif len(steps) and np.abs(steps).max() <= 10 and (steps.min() >= 0 or steps.max() <= 0):
-        run = np.append(0, np.cumsum(steps))
+    in_turn = len(steps) and np.abs(steps).max() <= 10 and (steps.min() >= 0 or steps.max() <= 0)
+    if len(starts) == 1 or in_turn:
+        run = (years - starts[0]) % 100 if len(starts) == 1 else np.append(0, np.cumsum(steps))
         full = run + (full[run.argmax()] - run.max())
     parts.year[rows] = full
 
@@ -388,18 +367,19 @@ class WideColumns:
         """Return the roles that date the rows, or None unless they give the rest of the date."""
         before = min(self.labels) - 1
         if self.part == "year":  # each row is a record, unless the rows are days or months
-            timed = any(
-                is_part_name(folded(layout.name(0)), p) for p in ("month", "ordinal", "day")
-            )
+            names = "|".join(PART_NAMES[part] for part in ("month", "ordinal", "day"))
+            timed = re.fullmatch(names, folded(layout.name(0)))
             return None if roles or timed else {}
         if self.by_season:
             return {"year": before}
         if self.part == "month" and not roles:  # beside months, years need no name
-            return {"year": before} if before >= 0 and holds_years(layout, before) else None
+            return (
+                {"year": before} if before >= 0 and Column(layout, before).holds_years() else None
+            )
         if self.part == "month" and "ordinal" in roles:  # "day" was taken for that of the year
             roles = {"day" if role == "ordinal" else role: c for role, c in roles.items()}
         if self.part == "day" and "date" in roles:
-            parts = parts_of(layout.cells(roles["date"]))
+            parts = dates.parts_of(layout.cells(roles["date"]))
             if np.mean((parts.day == 1) & (parts.detail > 1)) < 0.9:
                 return None
         return roles if set(roles) in _ROWS_GIVE[self.part] else None
@@ -476,9 +456,9 @@ def _part(written_as: str, stem: str, labels: list[str]) -> str | None:
     if written_as == "month":
         return "month" if _in_turn(numbers) or sorted(numbers) == [*range(1, 13)] else None
     if all(map(is_year, labels)) and are_a_run(numbers):
-        return "year" if stem in ("", "x") or is_part_name(stem, "year") else None
+        return "year" if stem in ("", "x") or re.fullmatch(PART_NAMES["year"], stem) else None
     for part, counts in _COUNTS.items():
-        named = part == "day" or not stem or is_part_name(stem, part)
+        named = part == "day" or not stem or re.fullmatch(PART_NAMES[part], stem)
         if named and sorted(numbers) in map(list, counts):
             return part
     return None
