@@ -1,4 +1,4 @@
-"""Reading long and wide files and a workbook, against pandas told the layout."""
+"""Reading long and wide files, Parquet and a workbook, against pandas told the layout."""
 
 import tempfile
 from collections.abc import Iterator
@@ -21,17 +21,22 @@ _LAYOUTS: dict[str, dict[str, Any]] = {
 }
 
 
+def _flows() -> pd.Series:
+    """A million hourly flows."""
+    flows = 40 * baselines.draw(np.random.default_rng(0), 0.15, 1, 10**6)[0]
+    hours = pd.date_range("1900", periods=len(flows), freq="h", name="time")
+    return pd.Series(flows.round(2), hours, name="flow")
+
+
 @contextmanager
 def _record(layout: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:
     """A file of hourly flows, and the arguments with which pandas reads it fastest."""
-    flows = 40 * baselines.draw(np.random.default_rng(0), 0.15, 1, 10**6)[0]
-    hours = pd.date_range("1900", periods=len(flows), freq="h", name="time")
     told = layout | {"parse_dates": ["time"], "index_col": "time"}
     if layout["date_format"].startswith("%Y-%m-%d"):
         told["date_format"] = "ISO8601"
     with tempfile.TemporaryDirectory() as folder:
         file = str(Path(folder) / "flows.csv")
-        pd.Series(flows.round(2), hours, name="flow").to_csv(file, **layout)
+        _flows().to_csv(file, **layout)
         yield file, told
 
 
@@ -40,6 +45,10 @@ def reading() -> Iterator[Result]:
         with _record(layout) as (file, told):
             times = race(partial(read, file), partial(pd.read_csv, file, **told), 5)
         yield within(f"`read`, 10⁶ rows, {label}", times)
+    with tempfile.TemporaryDirectory() as folder:
+        _flows().to_frame().to_parquet(file := str(Path(folder) / "flows.parquet"))
+        times = race(partial(read, file), partial(pd.read_parquet, file), 5)
+    yield within("`read`, 10⁶ rows, Parquet", times)
 
 
 def reading_memory() -> Iterator[Result]:

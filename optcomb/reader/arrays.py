@@ -69,7 +69,7 @@ class Columns:
 
     def filled(self, first: int, last: int) -> Sequence[int]:
         """Return the numbers of the rows from `first` to `last`."""
-        return self.frame.loc[first:last].index  # type: ignore[misc]
+        return self.frame.loc[first:last].index
 
     def cells(self, column: int, rows: slice) -> Cells:
         """Return some rows of a column as cells, such as labels or the parts of dates."""

@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import json
 import lzma
 import os
 import zipfile
@@ -16,7 +17,7 @@ from optcomb.reader.cells import PRIVATE_DELIMITER, SURE_POINT, first_few
 from optcomb.reader.options import Options
 from optcomb.reader.text import Text, check_rows, text_from
 from optcomb.support import limits
-from optcomb.support.disk import as_path
+from optcomb.support.disk import as_path, check_size
 from optcomb.support.messages import InputError, option
 
 _GZIP, ZIP = b"\x1f\x8b", b"PK\x03\x04"
@@ -79,11 +80,7 @@ def load(source: Any) -> tuple[str, bytes | str]:
 
 def check_bytes(size: int, name: str) -> None:
     """Refuse content that is larger than the limit."""
-    if size > limits.MAX_DATA_BYTES:
-        raise InputError(
-            f"{name} is larger than the limit of {limits.MAX_DATA_BYTES // 2**20:,} MiB",
-            "keep only the columns that you need",
-        )
+    check_size(size, name, limits.MAX_DATA_BYTES)
 
 
 def _read_all(stream: IO[Any], name: str, rewinds: bool) -> Any:
@@ -149,13 +146,7 @@ def _only_file(archive: zipfile.ZipFile, name: str) -> zipfile.ZipInfo:
     return files[0]
 
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16's, which is its first half
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
+_MARKS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE)
 _NOT_TEXT = (
     (b"\x1f\x8b", "compressed twice"),
     (b"\xfd7zXZ", "compressed with xz"),
@@ -205,9 +196,8 @@ def _decoded(content: bytes, name: str, encoding: str | None) -> str:
 
 def _marked_encoding(content: bytes) -> str | None:
     """Return the encoding that a byte-order mark or a pattern of zero bytes shows, if any."""
-    for mark, encoding in _MARKS:
-        if content.startswith(mark):
-            return encoding
+    if content.startswith(_MARKS):
+        return json.detect_encoding(content)
     # UTF-16 with no mark: the high byte of every digit is zero.
     even, odd = content[0:4096:2], content[1:4096:2]
     for high, low, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):

@@ -56,7 +56,8 @@ def _load(file: File) -> Layout:
     for element in dict.fromkeys(months["element"].astype(str).tolist()):
         own = (months["element"] == element.encode())[:, None]
         unit, steps = next((u for e, u in _UNITS.items() if re.fullmatch(e, element)), ("", 1))
-        units |= {element: unit} if unit else {}
+        if unit:
+            units[element] = unit
         if len(gaps := values[own & failed] / steps):
             count = f"values like that: {len(gaps):,}, from {gaps.min():g} to {gaps.max():g}"
             cause = f"took the values of {element} that failed a quality check as gaps"

@@ -37,7 +37,7 @@ _WARNED = {
 
 
 def screen_peaks(
-    layout: Layout, column: str, values: Array, times: Any, others: Mapping[str | None, Cells]
+    layout: Layout, column: str, values: Array, times: Any, others: Mapping[Any, Cells]
 ) -> tuple[Any, dict[str, Any], list[str]]:
     """Decide which peaks are the systematic record. Return why each is not, attrs and warnings.
 

@@ -192,16 +192,13 @@ def _groups(layout: Layout, columns: list[int], others: Sequence[int] = ()) -> d
             f"column {layout.listed([column])} holds the values",
             f"give {option('by')} a column of labels",
         )
-    numbers = table.numbers(column)
-    groups, labels = np.zeros(len(table.body.lines), np.int64), []
+    numbers, labels, records = table.numbers(column), {}, {}
     for one in columns:
         codes, cells = distinct(table.body.columns[one])
-        merged, texts = pd.factorize(np.array([text_of(cell) for cell in cells], object))
-        groups = pd.factorize(groups * len(texts) + merged[codes])[0]
-        labels.append((texts, merged[codes]))
-    records = {}
-    for rows in groups_of(groups):
-        key = tuple(texts[codes[rows[0]]] for texts, codes in labels)
+        labels[one] = pd.Categorical(list(map(text_of, cells)))[codes]
+    groups = pd.DataFrame(labels).groupby(columns, observed=True, sort=False).ngroup()
+    for rows in groups_of(groups.to_numpy()):
+        key = tuple(label[rows[0]] for label in labels.values())
         present = ~np.isnan(numbers.values[rows])
         if not all(key) and present.any():
             unlabelled = columns[key.index("")]
