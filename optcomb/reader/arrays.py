@@ -1,4 +1,4 @@
-"""Hold a table whose format names its columns, and perhaps gives their types.
+"""Hold a table whose format names its columns and may give their types, and guard its library.
 
 Numbers and times stay as the format's library decoded them, and only columns of text are guessed
 at. `Columns` answers the same questions about its rows as a `Text` does about its lines, so both
@@ -73,7 +73,7 @@ class Columns:
 
     def cells(self, column: int, rows: slice) -> Cells:
         """Return some rows of a column as cells, such as labels or the parts of dates."""
-        codes, values = pd.factorize(self.arrays[column][rows])
+        codes, values = self.arrays[column][rows].factorize()
         written = [cell_of(value).encode(errors="replace") for value in (*values, "")]
         room = min(max(map(len, written)) // 8 * 8 + 8, LONGEST_CELL)
         return np.array(written, f"S{room}")[codes]
@@ -81,8 +81,10 @@ class Columns:
     def values(self, column: int, rows: slice) -> Any:
         """Return some rows of a column as floats, or as an index of times, or else as cells."""
         array = self.arrays[column][rows]
-        if array.dtype.kind == "M" or (len(array) and hasattr(array[0], "calendar")):
-            return pd.Index(array, copy=False)
+        if array.dtype.kind == "M":
+            return pd.DatetimeIndex(array, copy=False).as_unit("us")
+        if len(array) and hasattr(array[0], "calendar"):  # cftime's dates
+            return pd.Index(array)
         if array.dtype.kind == "f" and array.dtype.itemsize < 8:
             # A single-precision 0.1 stands for 0.1, and not for 0.10000000149.
             singles, codes = np.unique(array.to_numpy("f4", na_value=np.nan), return_inverse=True)

@@ -17,7 +17,7 @@ from optcomb.reader.cells import PRIVATE_DELIMITER, SURE_POINT, first_few
 from optcomb.reader.options import Options
 from optcomb.reader.text import Text, check_rows, text_from
 from optcomb.support import limits
-from optcomb.support.disk import as_path, check_size
+from optcomb.support.disk import as_path
 from optcomb.support.messages import InputError, option
 
 _GZIP, ZIP = b"\x1f\x8b", b"PK\x03\x04"
@@ -80,7 +80,11 @@ def load(source: Any) -> tuple[str, bytes | str]:
 
 def check_bytes(size: int, name: str) -> None:
     """Refuse content that is larger than the limit."""
-    check_size(size, name, limits.MAX_DATA_BYTES)
+    if size > limits.MAX_DATA_BYTES:
+        raise InputError(
+            f"{name} is larger than the limit of {limits.MAX_DATA_BYTES // 2**20:,} MiB",
+            "keep only the columns that you need",
+        )
 
 
 def _read_all(stream: IO[Any], name: str, rewinds: bool) -> Any:

@@ -75,16 +75,21 @@ def _load(file: File) -> Layout:
                 notes[one] = [f"{name}: took the values {cause}"]
         units = {one: str(a.attrs["units"]) for one, a in arrays.items() if "units" in a.attrs}
         stated = Stated(chosen, None, units, notes)
+
+        def flat(variable: Any) -> Any:
+            return variable.squeeze().set_dims(sizes).values.ravel()
+
+        columns = {one: flat(array) for one, array in arrays.items()}
         if clock and set(dataset[clock].dims) <= set(sizes):
             times = dataset[clock].variable.to_base_variable()
             try:
                 dates, days_in_year = _real_dates(_dates(dataset, clock, name), name)
-                times, stated = times.copy(data=dates), replace(stated, days_in_year=days_in_year)
-                arrays = {clock: times} | arrays | {clock: times}
+                columns.pop(clock, None)
+                columns = {clock: dates[flat(times.copy(data=np.arange(len(dates))))]} | columns
+                stated = replace(stated, days_in_year=days_in_year)
             except InputError as error:  # the user's date format may read the raw numbers
-                arrays = ({clock: times} if options.time else {}) | arrays
+                columns = ({clock: flat(times)} if options.time else {}) | columns
                 stated = replace(stated, date_error=error)
-        columns = {one: a.squeeze().set_dims(sizes).values.ravel() for one, a in arrays.items()}
     options = replace(options, column=options.column and chosen[0], where=where)
     return known_layout(numbered(name, pd.DataFrame(columns, copy=False)), stated, options)
 
@@ -128,7 +133,7 @@ def open_grid(path: Path, name: str, options: Options) -> Any:
 
         mapping = _named_by(dataset, chosen, "grid_mapping")
         coords = {k: _masked(dataset[k].variable.load())[0] for k in (*stored.coords, *mapping)}
-        if clock in dataset.variables:
+        if _since(dataset[clock]) or dataset[clock].dtype.kind == "f":
             coords[clock] = (dim, _dates(dataset, clock, name))
         grid = type(stored)(values, coords, name=chosen[0])
         grid = (grid.swap_dims({dim: clock}) if clock != dim else grid).transpose(clock, ...)

@@ -44,11 +44,8 @@ def _frame(parquet: Any, file: File) -> pd.DataFrame:
     check_rows(source.metadata.num_rows, file.name)
     groups = map(source.metadata.row_group, range(source.num_row_groups))
     check_bytes(sum(group.total_byte_size for group in groups), f"{file.name}, unpacked,")
-    names = [
-        one.name
-        for one in source.schema_arrow
-        if not (pa.types.is_nested(one.type) or "binary" in str(one.type))
-    ]
+    stored = {one.name: getattr(one.type, "storage_type", one.type) for one in source.schema_arrow}
+    names = [n for n, t in stored.items() if not (pa.types.is_nested(t) or "binary" in str(t))]
     batches, size = [], 0
     for batch in source.iter_batches(_BATCH_CELLS // (len(names) + 1) + 1, columns=names):
         check_bytes(size := size + batch.nbytes, f"{file.name}, unpacked,")
@@ -59,9 +56,13 @@ def _frame(parquet: Any, file: File) -> pd.DataFrame:
 
 
 def _plain(column: Any) -> Any:
-    """Return a column's array, with each period as its start and decimal types as floats."""
+    """Return a column as times, numbers or text. A period is its start, and a duration seconds."""
     if isinstance(column.dtype, pd.PeriodDtype):
         return column.array.to_timestamp()
+    if column.dtype.kind == "m":
+        return column.array / pd.Timedelta(seconds=1)
+    if column.dtype.kind == "b":
+        return column.map({True: "true", False: "false"}).array
     if column.dtype == "float16" or pd.api.types.infer_dtype(column) == "decimal":
         return column.to_numpy("f4" if column.dtype == "float16" else float, na_value=float("nan"))
     return column.array

@@ -81,7 +81,7 @@ def read_instants(text: Text, body: Body, roles: Roles, date_format: str | None)
     """Return the time of each row of the body, from the columns in the given roles."""
     whole = body.columns[next(iter(roles.values()))]
     if isinstance(whole, pd.Index):  # the format has decoded them
-        return Instants(whole.as_unit("us") if isinstance(whole, pd.DatetimeIndex) else whole)
+        return Instants(whole)
     if {*roles} in ({"date"}, {"year"}) and not date_format and (found := _of_years(text, whole)):
         return found
     parts = _parts(body, roles, date_format)

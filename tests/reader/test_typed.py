@@ -137,6 +137,15 @@ def test_a_classic_file_that_lacks_even_one_byte_is_refused(stored, form, count)
             stored(file)
 
 
+def test_a_large_classic_file_is_checked_where_it_lies(stored):
+    values = np.zeros(2**20 + 9)
+    file = stored.written(values, (), np.arange(len(values)) / 24, form="NETCDF3_CLASSIC")
+    assert (read_grid(file) is None) != stored.gridded
+    file.write_bytes(file.read_bytes()[:-4])
+    with pytest.raises(InputError, match="is cut short"):
+        read_grid(file)
+
+
 def test_a_variable_of_flags_chooses_the_times(stored):
     flags = (MAXIMA.max() == MAXIMA).astype("i1") * 4, {"flag_values": np.array([0, 4], "i1")}
     file = stored.written(MAXIMA, {"ancillary_variables": "qc"}, qc=flags)
@@ -175,9 +184,19 @@ def test_int96_times_do_not_wrap_round():
 def test_the_stored_index_dates_the_rows_and_keeps_its_zone():
     days = YEARS[:40].tz_localize("Australia/Sydney").rename("date")
     table = pd.DataFrame({"checked": YEARS[1:], "q": MAXIMA}, days)
-    assert read(parquet(table)).index.equals(days)
+    assert read(parquet(table)).index.astype(str).equals(days.astype(str))
     parts = pd.MultiIndex.from_arrays([days.year, days.month], names=["year", "month"])
     assert list(read(parquet(pd.DataFrame({"q": MAXIMA}, parts))).index) == list(YEARS[:40])
+
+
+def test_other_arrow_types_do_not_disturb_the_dates():
+    pytest.importorskip("pyarrow")
+    days = pd.array(YEARS[:40].date, "date32[pyarrow]")
+    table = pd.DataFrame({"day": days, "lag": pd.to_timedelta(range(40), "h"), "q": MAXIMA})
+    table = table.assign(sound=MAXIMA < 200).set_axis(pd.interval_range(0, 40))
+    series = read(parquet(table), "q", where={"sound": True})
+    assert list(series.index) == list(YEARS[:40])
+    np.testing.assert_array_equal(series, np.where(MAXIMA < 200, MAXIMA, np.nan))
 
 
 def test_typed_columns_are_not_guessed_at():
