@@ -102,10 +102,10 @@ def text_of(cell: str) -> str:
 
 def cell_of(value: Any) -> str:
     """Return a typed value as a cell that splits and parses without ambiguity."""
-    if value is None or value is pd.NA or value != value:
+    if type(value) is float or isinstance(value, np.floating):
+        return str(value).removesuffix(".0").replace(".", SURE_POINT) if value == value else ""
+    if value is None or value is pd.NA or value is pd.NaT:
         return ""
-    if isinstance(value, float | np.floating):
-        return str(value).removesuffix(".0").replace(".", SURE_POINT)
     if isinstance(value, datetime.timedelta):
         minutes, seconds = divmod(round(value.total_seconds()), 60)
         return f"{minutes // 60}:{minutes % 60:02d}:{seconds:02d}"
@@ -162,8 +162,8 @@ def is_year(cell: str) -> bool:
 
 def decimal_year(cell: str) -> float | None:
     """Return a cell's value if it could be a year, with or without a fraction, or else None."""
-    match = re.fullmatch(rf"(\d{{4}})(?:[.,{SURE_POINT}](\d*))?", cell)
-    return float(f"{match[1]}.{match[2] or 0}") if match and is_year(match[1]) else None
+    value = number(cell, ".") or number(cell, ",")
+    return value if value and YEARS.start <= value < YEARS.stop else None
 
 
 def spans_two_years(cell: str) -> bool:

@@ -220,6 +220,12 @@ def test_decimal_years_mark_the_start_or_the_middle_of_each_step(
     assert (series.iloc[5], series.attrs["warnings"]) == (5.5, ())
 
 
+def test_decimal_years_as_numpy_saves_them():
+    np.savetxt(text := io.StringIO(), np.column_stack([1990 + np.arange(12) / 12, MAXIMA[0]]))
+    series = read(io.StringIO(text.getvalue()))
+    assert (series.tolist(), series.index.month.tolist()) == ([*MAXIMA[0]], [*range(1, 13)])
+
+
 def test_other_numbers_near_2000_are_not_decimal_years():
     levels = (1900 + MAXIMA[0]).round(1)
     assert list(read_columns(source("lake,q", *map("{},{}".format, levels, MAXIMA[1])))) == [
