@@ -14,8 +14,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from optcomb.reader.arrays import Columns
 from optcomb.reader.cells import (
     FIGURES,
+    LONGEST_CELL,
     USUAL_MARKERS,
     Cells,
     Kind,
@@ -29,7 +31,6 @@ from optcomb.reader.pattern import CANDIDATES, Fit
 from optcomb.reader.text import NEWLINE, SPACES, Text, bytes_but, split, stops_short
 from optcomb.support.messages import InputError
 
-LONGEST_CELL = 128  # bytes; a longer cell is cut, and is no number or date
 _BLOCK_BYTES, _PEEK = 2**21, 2**12
 _BLOCK_COLUMNS = 100  # a wider table has larger blocks, since pandas pays for each column of each
 _QUOTED = re.compile(rb'"[^"\n]*"')
@@ -62,8 +63,13 @@ def read_body(layout: Layout, columns: Collection[int], plain: Mapping[int, str]
     """Parse some columns of the body.
 
     `plain` gives the decimal mark of each column that seems to hold only plain numbers. Those
-    columns come back as floats if they all do, and otherwise as cells.
+    columns come back as floats if they all do, and otherwise as cells. In a typed table, they
+    come back as its own numbers or times.
     """
+    if isinstance(table := layout.text, Columns):
+        rows = table.frame.index.slice_indexer(layout.first, layout.last)
+        found = {c: (table.values if c in plain else table.cells)(c, rows) for c in columns}
+        return Body(table.frame.index[rows].to_numpy(), found, [])
     try:
         return _read(layout, columns, plain if len(set(plain.values())) == 1 else {})
     except _NotPlain:
@@ -280,22 +286,17 @@ class _Alignment:
             for cells in (split(line, delimiter) for delimiter in CANDIDATES)
         )
 
-    def _remedy(self, number: int) -> str:
-        """Say how to mend a line that does not line up."""
-        text, fields = self.layout.text, self.layout.pattern.fields
-        if len(text.row(number)) < fields:
-            mixed = self._fits_otherwise(text.line(number))
-            return "keep to one delimiter" if mixed else "write NA for each gap"
-        return "name each column" if self.overflows else "quote any cell that holds the delimiter"
-
     def error(self, number: int) -> InputError:
-        """Return the refusal of a line that does not line up."""
-        text = self.layout.text
-        return InputError(
-            f"{text.at(number)}: its {len(text.row(number))} fields do not line up with the "
-            f"{self.width} columns",
-            f"{self._remedy(number)}",
+        """Return the refusal of a line that does not line up, with the way to mend it."""
+        text, count = self.layout.text, len(self.layout.text.row(number))
+        remedy = "name each column" if self.overflows else "quote any cell that holds the delimiter"
+        if count < self.layout.pattern.fields:
+            mixed = self._fits_otherwise(text.line(number))
+            remedy = "keep to one delimiter" if mixed else "write NA for each gap"
+        cause = (
+            f"{text.at(number)}: its {count} fields do not line up with the {self.width} columns"
         )
+        return InputError(cause, remedy)
 
 
 def _filled(cells: list[str]) -> int:

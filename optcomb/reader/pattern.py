@@ -11,13 +11,15 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from functools import cache, cached_property
-from itertools import pairwise, zip_longest
+from itertools import zip_longest
+from typing import Any
 
 from optcomb.reader.cells import (
     FIGURES,
     GAPS,
     PRIVATE_DELIMITER,
     Kind,
+    counts_from,
     is_unreadable,
     kind,
     kinds_of,
@@ -117,7 +119,8 @@ def _in_numbers(
     if splits and mark == ",":
         return False
     # One name above settles it, as does a number without the mark. A name may hold a space.
-    named = above and not splits and not _counts([row.partition(mark)[0] for row in rows[:20]])
+    firsts = [row.partition(mark)[0] for row in rows[:20]]  # which may count the years
+    named = above and not splits and (len(firsts) < 3 or counts_from(firsts) is None)
     if named or decimal or any(mark not in line for line in rows):
         return True
     raise InputError(
@@ -128,12 +131,6 @@ def _in_numbers(
             f"--decimal comma for one or --delimiter {'comma' if mark == ',' else 'space'} for two",
         ),
     )
-
-
-def _counts(cells: list[str]) -> bool:
-    """Whether cells go up in ones, as a column of years would."""
-    whole = len(cells) > 2 and all(cell.isdecimal() for cell in cells)
-    return whole and all(int(b) == int(a) + 1 for a, b in pairwise(cells))
 
 
 class Fit(Enum):
@@ -150,7 +147,7 @@ class Fit(Enum):
 class Pattern:
     """The kinds of cell that a usual row of the table holds."""
 
-    text: Text
+    text: Any  # a `Text`, or typed `Columns`
     kinds: list[Kind]  # what each column mostly holds: NUMBER, DATE, TEXT or EMPTY
     fields: int  # in a usual row
     figures: int  # the numbers and dates in a usual row
@@ -173,6 +170,11 @@ class Pattern:
         if line not in self._fits:
             self._fits[line] = self._fit(line)
         return self._fits[line]
+
+    def kinds_at(self, number: int, usual: Kind) -> list[Kind]:
+        """Return what a line holds in those of its columns that mostly hold the `usual` kind."""
+        cells = self.text.row(number)
+        return [kind(cells[column]) for column in self.columns(usual) if column < len(cells)]
 
     def is_usual(self, number: int) -> bool:
         """Whether a line is a full row, with numbers in no other columns than usual."""
@@ -254,6 +256,14 @@ def find_pattern(text: Text, first: int, last: int, markers: Collection[str]) ->
     # Symbols are gaps among numbers. In a column with nothing else, they are flags or units.
     kinds = [Kind.TEXT if k is Kind.EMPTY and c in with_symbols else k for c, k in enumerate(kinds)]
     return Pattern(text, kinds, best[0], figures.most_common(1)[0][0], examples[best], markers)
+
+
+def typed_pattern(table: Any, sample: list[list[str]], markers: Collection[str]) -> Pattern:
+    """Return the pattern of `Columns`. A number or a time shows its type in a sample's cell."""
+    shapes = Counter(_key(PRIVATE_DELIMITER.join(row), markers) for row in sample)
+    rows = [(_kinds(line.split(PRIVATE_DELIMITER), markers), n) for line, n in shapes.items()]
+    kinds = _usual_kinds(rows)
+    return Pattern(table, kinds, len(kinds), sum(one in FIGURES for one in kinds), "", markers)
 
 
 def _key(line: str, markers: Collection[str]) -> str:

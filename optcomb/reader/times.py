@@ -11,7 +11,7 @@ import re
 import zoneinfo
 from collections import defaultdict
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,8 @@ from optcomb.reader.cells import (
     Cells,
     Kind,
     are_a_run,
+    cell_of,
+    decimal_year,
     decoded,
     distinct,
     folded,
@@ -33,48 +35,55 @@ from optcomb.reader.cells import (
     text_of,
     without_unit,
 )
-from optcomb.reader.columns import Roles, holds_years, is_part_name
-from optcomb.reader.dates import (
-    COUNTED,
-    DAY,
-    NO_ZONE,
-    SECOND,
-    Parts,
-    days_of,
-    forms_of,
-    has_own_time,
-    has_year,
-    month_of,
-    parts_of,
-)
+from optcomb.reader.dates import COUNTED, DAY, NO_ZONE, SECOND, Parts, days_of, month_of
 from optcomb.reader.layout import Layout
+from optcomb.reader.roles import PART_NAMES, RANGES, Column, Roles
 from optcomb.reader.text import Text
 from optcomb.support.messages import InputError, either, option
 
 _NAT = np.iinfo(np.int64).min
 _CHUNK = 2**15
-_UNITS = {"hour": (3600, 24), "minute": (60, 59), "second": (1, 60)}  # seconds, and the most
+_SECONDS = {"hour": 3600, "minute": 60, "second": 1}
 _ENOUGH = 8  # dates, for a regular step to be no chance
 
 
 @dataclass(frozen=True, eq=False)
 class Instants:
-    """The time of each row, in UTC if there is a zone, or NaT where a row has none."""
+    """The time of each row, or NaT where a row has none."""
 
-    times: Any
-    zone: datetime.tzinfo | None = None
+    index: pd.Index  # a DatetimeIndex, unless it has cftime's dates of a calendar unlike ours
     date_error: InputError | None = None  # why the column as a whole cannot be used
     notes: tuple[str, ...] = ()
-    days_in_year: int | None = None  # of a model's calendar
+    in_360: bool = False  # whether the dates were written in a calendar of 360 days
 
-    def index(self, name: str | None) -> pd.DatetimeIndex:
-        """Return the times as a pandas index, in their zone."""
-        index = pd.DatetimeIndex(self.times, name=name, copy=False)
-        return index.tz_localize("UTC").tz_convert(self.zone) if self.zone else index
+    @cached_property
+    def times(self) -> Any:
+        """The times in UTC. cftime's dates are replaced by their ranks."""
+        if isinstance(self.index, pd.DatetimeIndex):
+            return self.index.asi8.view("M8[us]")
+        ranks = pd.factorize(self.index, sort=True)[0]
+        return np.where(ranks < 0, _NAT, ranks).view("M8[us]")
+
+    @cached_property
+    def days_in_year(self) -> int | None:
+        """360, or 365 if the dates lack 29 February in each leap year and lack no other day."""
+        times = np.sort(self.times.view(np.int64), kind="stable")
+        times = times[np.searchsorted(times, _NAT, "right") :]
+        before = np.flatnonzero(np.diff(times) > DAY)
+        if self.in_360 or not len(before) or (times[before + 1] - times[before] > 2 * DAY).any():
+            return 360 if self.in_360 else None
+        days, real = days_of(np.arange(10_000), 2, 29)
+        leap_days = days[real & (days >= times[0] // DAY) & (days <= times[-1] // DAY)]
+        return 365 if np.array_equal(times[before] // DAY + 1, leap_days) else None
 
 
 def read_instants(text: Text, body: Body, roles: Roles, date_format: str | None) -> Instants:
     """Return the time of each row of the body, from the columns in the given roles."""
+    whole = body.columns[next(iter(roles.values()))]
+    if isinstance(whole, pd.Index):  # the format has decoded them
+        return Instants(whole)
+    if {*roles} in ({"date"}, {"year"}) and not date_format and (found := _of_years(text, whole)):
+        return found
     parts = _parts(body, roles, date_format)
     date_error, notes = None, []
 
@@ -100,17 +109,14 @@ def read_instants(text: Text, body: Body, roles: Roles, date_format: str | None)
         parts.day[vague], parts.month[vague] = 1, np.maximum(parts.month[vague], 1)
     if modelled := _has_360_days(parts):
         notes.append(f"{text.name}: took the calendar to have 360 days, in months of 30")
-        parts.readable &= (parts.month >= 1) & (parts.month <= 12) & (parts.day >= 1)
-        parts.time += (parts.month * np.int64(30) + parts.day - 31) * 365 // 360 * DAY
-        parts.month[:] = parts.day[:] = 1
 
     times = parts.time
     for start in range(0, len(times), _CHUNK):
         rows = slice(start, start + _CHUNK)
-        days, real = days_of(parts.year[rows], parts.month[rows], parts.day[rows])
+        days, real = days_of(parts.year[rows], parts.month[rows], parts.day[rows], modelled)
         times[rows] += days * np.int64(DAY)
         parts.readable[rows] &= real
-    if date_format and not has_year(date_format):
+    if date_format and not dates.has_year(date_format):
         back = np.append(False, times[1:] < times[:-1]) & parts.readable
         back &= np.roll(parts.readable, 1)
         if back.any() and np.any(times[1:] > times[:-1]):
@@ -131,8 +137,9 @@ def read_instants(text: Text, body: Body, roles: Roles, date_format: str | None)
                 f"{example(bare)} has no time zone, as others have", "write them all alike"
             )
     times[~parts.readable] = _NAT
-    days_in_year = 360 if modelled else 365 if _skips_leap_days(parts) else None
-    return Instants(times.view("M8[us]"), zone, date_error, tuple(notes), days_in_year)
+    index = pd.DatetimeIndex(times.view("M8[us]"), copy=False)
+    index = index.tz_localize("UTC").tz_convert(zone) if zone else index
+    return Instants(index, date_error, tuple(notes), modelled)
 
 
 def _apply_named_zone(parts: Parts, name: str, rows: Any) -> None:
@@ -152,52 +159,51 @@ def _apply_named_zone(parts: Parts, name: str, rows: Any) -> None:
 def written(body: Body, roles: Roles, row: int) -> str:
     """Return a row's date as it is written in the file."""
     columns = (column for role, column in roles.items() if role != "lag")
-    return text_of(" ".join(decoded(body.columns[column][row]) for column in columns))
+    return text_of(" ".join(cell_of(body.columns[column][row]) for column in columns))
 
 
 def _parts(body: Body, roles: Roles, date_format: str | None) -> Parts:
     """Parse the whole date if there is one, and add what each other column gives."""
     cells = {role: body.columns[column] for role, column in roles.items()}
 
-    def numbers(role: str, low: int, high: int, blank: float = np.nan) -> Any:
-        codes, texts = distinct(cells[role])
-        found = np.array([_number(text, role, blank) for text in texts], float)
+    def numbers(role: str, blank: float = np.nan) -> Any:
+        """Return the number in each cell of one part. A month may be named."""
+        (low, high), (codes, texts) = RANGES.get(role, (-1, 1)), distinct(cells[role])
+        named = (role == "month" and month_of(text) for text in texts)
+        given = (blank if is_missing(text) else number(text, ".") for text in texts)
+        found = np.array([month or value for month, value in zip(named, given, strict=True)], float)
         sound = (found >= low) & (found <= high) & ((found == np.floor(found)) | (role == "second"))
         parts.readable &= sound[codes]
         return np.where(sound, found, low).astype(float if role == "second" else np.int16)[codes]
 
-    if not date_format and (years := _end_years(cells)) is not None:
-        cells = {"year": years}
-        roles = {"year": _PART}
     if date_format:
         own = [r for r in roles if roles[r] >= 0 and (r != "zone" or "%Z" in date_format)]
-        covered = own if "date" not in roles or has_own_time(date_format) else ["date"]
+        covered = own if "date" not in roles or dates.has_own_time(date_format) else ["date"]
         parts = _by_format([cells.pop(role) for role in covered], date_format)
     elif "date" in roles:
         parts = dates.date_parts(cells["date"])
     else:
-        parts = dates.blank_parts(len(body.lines))
+        parts = Parts(len(body.lines))
         parts.readable[:] = True
-        parts.year = numbers("year", 0, 9999)
+        parts.year = numbers("year")
         # Two digits among full years are as likely a slip. Models count their years from 1.
         parts.short = (parts.year < 100) & ("month" in roles) & ~(parts.year // 100 == 1).any()
     # A date that stops short of the others is cut off, not a coarser one.
     parts.readable &= parts.detail == parts.detail.max(initial=0)
     if "lag" in cells:
-        parts.year -= numbers("lag", -1, 1)
-    parts.month = numbers("month", 1, 12) if "month" in cells else parts.month
-    parts.day = numbers("day", 1, 31) if "day" in cells else parts.day
+        parts.year -= numbers("lag")
+    parts.month = numbers("month") if "month" in cells else parts.month
+    parts.day = numbers("day") if "day" in cells else parts.day
     if "clock" in cells:
         dates.add_clock(parts, cells["clock"])
     if "ordinal" in cells:
-        dates.add_ordinal(parts, slice(None), numbers("ordinal", 1, 366))
+        dates.add_ordinal(parts, slice(None), numbers("ordinal"))
     if "hhmm" in cells:
-        hours, minutes = np.divmod(numbers("hhmm", 0, 2400, 0), 100)
+        hours, minutes = np.divmod(numbers("hhmm", 0), 100)
         parts.readable &= minutes < 60
         parts.time += (hours * 60 + minutes) * np.int64(60 * SECOND)
-    for role, (seconds, most) in _UNITS.items():
-        if role in cells:
-            parts.time += (numbers(role, 0, most, 0) * np.int64(seconds * SECOND)).astype(np.int64)
+    for role in _SECONDS.keys() & cells.keys():
+        parts.time += (numbers(role, 0) * np.int64(_SECONDS[role] * SECOND)).astype(np.int64)
     if "half" in cells:
         written_in, read_in = _looked_up(cells["half"], dates.HALVES, -1), parts.time % DAY
         parts.time += np.where(written_in < 0, 0, written_in - 2 * read_in // DAY) * (DAY // 2)
@@ -207,22 +213,31 @@ def _parts(body: Body, roles: Roles, date_format: str | None) -> Parts:
     return parts
 
 
-def _end_years(cells: dict[str, Cells]) -> Cells | None:
-    """Return the year in which each row ends, if its whole date is two years such as 1990/91.
+def _of_years(text: Text, cells: Cells) -> Instants | None:
+    """Return the times if they are decimal years, or pairs of years such as 1990/91.
 
-    A water year or a winter is named for that year elsewhere too. Months, such as 2001-02, do not
-    all follow on from their years.
+    A pair is dated by its end, as a water year or a winter is elsewhere. Months, such as 2001-02,
+    do not all follow on from their years.
     """
-    if set(cells) not in ({"date"}, {"year"}):
+    some = [decoded(cell) for cell in cells[:: len(cells) // 97 + 1]]
+    if 2 * sum(map(spans_two_years, some)) > len(some):
+        codes, texts = distinct(cells)
+        years = np.array([int(t[:4]) + 1 if spans_two_years(t) else np.nan for t in texts])
+        if len(texts) < 3 or np.isnan(years).sum() > sum(map(is_missing, texts)):
+            return None
+    elif any((decimal_year(cell) or 0) % 1 for cell in some):
+        codes, texts = distinct(cells)
+        years = np.array(list(map(decimal_year, texts)), float)
+    else:
         return None
-    (column,) = cells.values()
-    if not any(spans_two_years(decoded(cell)) for cell in column[:3]):
-        return None
-    codes, texts = distinct(column)
-    years = [str(int(text[:4]) + 1) if spans_two_years(text) else "" for text in texts]
-    if len(texts) < 3 or not all(y or is_missing(t) for y, t in zip(years, texts, strict=True)):
-        return None
-    return np.array(years, "S8")[codes]
+    known, error = years[~np.isnan(years)], None
+    if np.ptp(known) > 1 and len({*known // 1}) < len(known) / 2 and (known % 1).max() < 0.45:
+        error = InputError(
+            f"the dates in {text.name}, such as {text_of(texts[1])!r}, stay early in each year, so "
+            "they may not be decimal years",
+            f"give {option('date_format')}, such as %Y.%m or %Y.%j",
+        )
+    return Instants(pd.DatetimeIndex(dates.decimal_years(years)[codes]), error)
 
 
 def _looked_up(cells: Cells, known: dict[str, int], otherwise: int) -> Any:
@@ -231,23 +246,15 @@ def _looked_up(cells: Cells, known: dict[str, int], otherwise: int) -> Any:
     return np.array([known.get(text.lower(), otherwise) for text in texts])[codes]
 
 
-def _number(cell: str, role: str, blank: float) -> float | None:
-    """Return the number in a cell that holds one part of a date. A month may be named."""
-    if is_missing(cell):
-        return blank
-    value = number(cell, ".")
-    return dates.month_of(cell) if value is None and role == "month" else value
-
-
 def _by_format(columns: list[Cells], date_format: str) -> Parts:
     """Parse dates with the user's format, which covers the columns joined by spaces."""
     cells = reduce(lambda left, right: np.strings.add(np.strings.add(left, b" "), right), columns)
     cells = cells.astype(f"S{-(-cells.itemsize // 8) * 8}", copy=False)
     if date_format not in COUNTED:
-        return dates.date_parts(cells, forms_of(date_format))
+        return dates.date_parts(cells, dates.forms_of(date_format))
     (unit, origin), (codes, texts) = COUNTED[date_format], distinct(cells)
     counts = np.array([number(text, ".") for text in texts], float)[codes]
-    parts = dates.blank_parts(len(cells))
+    parts = Parts(len(cells))
     parts.readable, parts.year[:] = np.abs(counts) < 2.5e17 / unit, 1970  # up to the year 9999
     milliseconds = np.round(np.where(parts.readable, counts, 0) * (unit // 1000))
     parts.time += milliseconds.astype(np.int64) * 1000 + origin * DAY
@@ -310,11 +317,9 @@ def _add_centuries(parts: Parts) -> None:
     steps = (np.diff(years) + 50) % 100 - 50
     known = np.unique(years)
     starts = known[np.diff(known, prepend=known[-1:] - 100) > 10]
-    if len(starts) == 1:
-        run = (years - starts[0]) % 100
-        full = run + (full[run.argmax()] - run.max())
-    elif len(steps) and np.abs(steps).max() <= 10 and (steps.min() >= 0 or steps.max() <= 0):
-        run = np.append(0, np.cumsum(steps))
+    in_turn = len(steps) and np.abs(steps).max() <= 10 and (steps.min() >= 0 or steps.max() <= 0)
+    if len(starts) == 1 or in_turn:
+        run = (years - starts[0]) % 100 if len(starts) == 1 else np.append(0, np.cumsum(steps))
         full = run + (full[run.argmax()] - run.max())
     parts.year[rows] = full
 
@@ -326,19 +331,6 @@ def _has_360_days(parts: Parts) -> bool:
     months = parts.month[parts.readable & (parts.day == 30)]
     february = parts.day[parts.readable & (parts.month == 2)]
     return 29 in february and 30 in february and not {*months.tolist()} <= {2, 4, 6, 9, 11}
-
-
-def _skips_leap_days(parts: Parts) -> bool:
-    """Whether the dates lack 29 February in leap years, and lack no other day."""
-    february = parts.readable & (parts.month == 2)
-    if not february.any() or 29 in parts.day[february]:
-        return False
-    times = np.unique(parts.time[parts.readable])
-    before = np.flatnonzero(np.diff(times) > DAY)
-    leap_years = np.unique(parts.year[february & (parts.day == 28)])
-    leap_days, real = days_of(leap_years, 2, 29)
-    skipped = np.isin(times[before] // DAY + 1, leap_days[real])
-    return bool(len(before) and skipped.all() and (np.diff(times)[before] <= 2 * DAY).all())
 
 
 def _is_daily(clock_times: Any) -> bool:
@@ -375,18 +367,19 @@ class WideColumns:
         """Return the roles that date the rows, or None unless they give the rest of the date."""
         before = min(self.labels) - 1
         if self.part == "year":  # each row is a record, unless the rows are days or months
-            timed = any(
-                is_part_name(folded(layout.name(0)), p) for p in ("month", "ordinal", "day")
-            )
+            names = "|".join(PART_NAMES[part] for part in ("month", "ordinal", "day"))
+            timed = re.fullmatch(names, folded(layout.name(0)))
             return None if roles or timed else {}
         if self.by_season:
             return {"year": before}
         if self.part == "month" and not roles:  # beside months, years need no name
-            return {"year": before} if before >= 0 and holds_years(layout, before) else None
+            return (
+                {"year": before} if before >= 0 and Column(layout, before).holds_years() else None
+            )
         if self.part == "month" and "ordinal" in roles:  # "day" was taken for that of the year
             roles = {"day" if role == "ordinal" else role: c for role, c in roles.items()}
         if self.part == "day" and "date" in roles:
-            parts = parts_of(layout.cells(roles["date"]))
+            parts = dates.parts_of(layout.cells(roles["date"]))
             if np.mean((parts.day == 1) & (parts.detail > 1)) < 0.9:
                 return None
         return roles if set(roles) in _ROWS_GIVE[self.part] else None
@@ -417,7 +410,7 @@ class WideColumns:
         """Return the warning that says how the table was read."""
         first, last = (layout.name(end(self.labels)) for end in (min, max))
         meaning = "the years of each row" if self.part == "year" else "one record"
-        note = f"{layout.text.name}: took the columns {first!r} to {last!r} as {meaning}"
+        note = f"{layout.file}: took the columns {first!r} to {last!r} as {meaning}"
         if self.crosses_years and not self.by_season:
             note += ", and each row's year as that of its January"
         return note
@@ -463,9 +456,9 @@ def _part(written_as: str, stem: str, labels: list[str]) -> str | None:
     if written_as == "month":
         return "month" if _in_turn(numbers) or sorted(numbers) == [*range(1, 13)] else None
     if all(map(is_year, labels)) and are_a_run(numbers):
-        return "year" if stem in ("", "x") or is_part_name(stem, "year") else None
+        return "year" if stem in ("", "x") or re.fullmatch(PART_NAMES["year"], stem) else None
     for part, counts in _COUNTS.items():
-        named = part == "day" or not stem or is_part_name(stem, part)
+        named = part == "day" or not stem or re.fullmatch(PART_NAMES[part], stem)
         if named and sorted(numbers) in map(list, counts):
             return part
     return None
