@@ -143,9 +143,11 @@ def _covariate(name: str, file: str | None, by: str | None, records: Any, readin
 
     remedy = "give --covariate a file of its own, with years and values"
     if is_file(name):
-        return read_covariate(name)
+        return read_covariate(name, reading)
     if not isinstance(records, dict):
-        return read_data(file, {"column": name})
+        return read_data(
+            file, {"column": name} | {key: reading[key] for key in ("missing", "keep")}
+        )
     if by is None:
         if name not in records:
             raise InputError(f"--covariate {name} is neither a file nor a column", "check its name")
