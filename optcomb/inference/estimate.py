@@ -138,9 +138,8 @@ def with_choices(
     for data in records:
         with suppress(ValueError):  # the fit will give the reason
             kinds[_kind(selection.record(data), given.get("years"))] += 1
-    return _with_choices(
-        given, max(sorted(kinds), key=kinds.__getitem__, default="events"), per_value
-    )
+    kind = max(sorted(kinds), key=kinds.__getitem__, default="events")
+    return _with_choices(given, kind, per_value)
 
 
 def _kind(record: Record, years: Any) -> str:
@@ -170,14 +169,11 @@ def _with_choices(
         found["separation"] = None if _is_default(found["separation"]) else found["separation"]
     usual = "prior" in automatic and (kind != "events" or annual) and not found.get("lower_tail")
     if "prior" in automatic:
-        found["prior"] = (
-            "broad" if usual and not stated and (annual or kind == "readings") else None
-        )
+        found["prior"] = "broad" if usual and not stated and (annual or kind != "yearly") else None
     if "floor" in automatic:
         weights = found.get("combination", DEFAULT_WEIGHTS)
-        found["floor"] = (
-            AUTO if annual and isinstance(weights, str) and weights == DEFAULT_WEIGHTS else None
-        )
+        takes_one = annual and isinstance(weights, str) and weights == DEFAULT_WEIGHTS
+        found["floor"] = AUTO if takes_one else None
     chosen = Chosen(frozenset(automatic), stated[0] if usual and stated else None)
     return found, chosen.with_automatic(separation=found["separation"], floor=found["floor"])
 

@@ -31,7 +31,7 @@ from optcomb.inference.result import Estimate
 from optcomb.inference.shape import ShapeDistribution, with_prior
 from optcomb.inference.trend import Trend, check_trend, fit_trend
 from optcomb.inference.trend_test import trend_tests
-from optcomb.records.column import Side, start_of_year
+from optcomb.records.column import start_of_year
 from optcomb.records.covariate import Covariate
 from optcomb.records.declustering import AUTO
 from optcomb.records.extremes import Selection, TailSample, by_rank
@@ -100,7 +100,7 @@ class Options:
             "trend": self.trend is not None,
             "historic": self.historic is not None,
             "cap": selection.cap is not None,
-            "lower_tail": selection.side is Side.LOWER,
+            "lower_tail": selection.side.is_lower,
             "year_start": selection.year_start != 1,
             "min_coverage": selection.min_coverage is not None,
         }
@@ -143,25 +143,19 @@ def prepare(record: Record, options: Options) -> Prepared:
     start = start_of_year(record.column.attrs, selection.year_start)
     fewest = options.method.fewest if selection.threshold == AUTO else 0
     if options.trend:
-        if (years := record.years_of(start)) is None:
-            raise record.needs_dates(option("trend"), "leave it out")
-        record, notes = options.covariate.covered(record, years, start)
-    extremes = (
-        _maxima_for_trend(record, selection)
-        if options.trend
-        else selection.extremes(record, fewest)
-    )
-    floor = floor_for(extremes, options.floor)
-    if options.trend:
-        maxima = extremes.places[
-            record.values[extremes.places] > (-np.inf if floor is None else floor)
-        ]
+        record, notes = options.covariate.covered(record, start)
+        maxima = _maxima_for_trend(record, selection)
+        floor, flip = floor_for(maxima, options.floor), selection.side.flip
+        places = maxima.places
+        places = places if floor is None else places[record.values[places] > floor]
         how = options.trend, options.covariate, start, options.method.level, selection.resolution
-        trend, flip = fit_trend(record, maxima, *how), selection.side.flip
-        extremes = selection.extremes(
-            record.with_values(flip(trend.removed(flip(record.values)))), fewest
-        )
+        trend = fit_trend(record, places, *how)
+        steady = record.with_values(flip(trend.removed(flip(record.values))))
+        extremes = selection.extremes(steady, fewest)
         trend = replace(trend, at_peaks=trend.at_peaks[extremes.places])
+    else:
+        extremes = selection.extremes(record, fewest)
+        floor = floor_for(extremes, options.floor)
     if floor is not None:
         extremes = by_rank(extremes, record.values[extremes.places] <= floor, selection.resolution)
     sample = selection.sample(extremes, record)
@@ -173,10 +167,10 @@ def prepare(record: Record, options: Options) -> Prepared:
 
 def _maxima_for_trend(record: Record, selection: Selection) -> Extremes:
     """Return the annual maxima as observed, from which a trend is found for either family."""
+    if selection.annual:
+        return selection.extremes(record)
     try:
-        return (
-            selection if selection.annual else replace(selection, annual=True, years=None)
-        ).extremes(record)
+        return replace(selection, annual=True, years=None).extremes(record)
     except InputError as error:
         cause = f"a trend is found from each year's extreme, but {error.cause}"
         raise InputError(cause, f"leave out {option('trend')}") from None
@@ -201,20 +195,16 @@ def fit_all(
 
 def fit_batch(records: Sequence[Prepared], options: Options) -> list[Estimate]:
     """Fit samples that have the same size, and as many censored values and low outliers."""
-    method, annual, tails = (
-        options.method,
-        options.selection.annual,
-        [r.sample.tail for r in records],
-    )
+    method, annual = options.method, options.selection.annual
+    tails = [each.sample.tail for each in records]
     n, censored, low = tails[0].n, tails[0].censored, tails[0].low
     weights = upper_weights(n, low) if low else method.weights(n, censored)
     own = estimates_of(tails, weights)
     centres = estimates_of([*map(towards_cap, tails)], weights) if censored else own
-    history = as_history(options.historic)  # which gives most draws little weight, so all are kept
+    history = as_history(options.historic)
+    rest = censored + low, bool(history)  # history gives most draws little weight, so all are kept
     pairs = zip(own.tolist(), centres.tolist(), strict=True)
-    shapes = [
-        ShapeDistribution(method, weights, *pair, censored + low, bool(history)) for pair in pairs
-    ]
+    shapes = [ShapeDistribution(method, weights, *pair, *rest) for pair in pairs]
     fits = [
         Parts(r.sample, shape, r.trend, history, options.chosen.about(r.record.column.attrs))
         for r, shape in zip(records, with_prior(shapes), strict=True)
@@ -227,20 +217,17 @@ def fit_batch(records: Sequence[Prepared], options: Options) -> list[Estimate]:
     else:
         locations, scales = np.transpose([(row["location"], row["scale"]) for row in figures])
     p_values = _test_fits(tails, np.array([own, locations, scales]), shapes[0])
-    suspects = (
-        count_low(tails).tolist() if annual and options.floor is None else [None] * len(tails)
-    )
+    unfloored = annual and options.floor is None
+    suspects = count_low(tails).tolist() if unfloored else [None] * len(tails)
     trends: list[Any] = [(r.trend and r.trend.p_value, ()) for r in records]
     if not options.trend:
         places = [r.extremes.places for r in records]
         trends = trend_tests([r.record for r in records], places, timed=not annual)
     found = []
     for i, (r, parts, row) in enumerate(zip(records, fits, figures, strict=True)):
-        notes = (
-            _warnings(options, r, parts, row, scales[i], p_values[i], suspects[i]) + trends[i][1]
-        )
-        checks = {"p_value": p_values[i], "trend_p_value": trends[i][0], "warnings": notes}
-        found.append(_estimate(options, r, parts, row | checks))
+        notes = _warnings(options, r, parts, row, scales[i], p_values[i], suspects[i])
+        checks = {"p_value": p_values[i], "trend_p_value": trends[i][0]}
+        found.append(_estimate(options, r, parts, row | checks, notes + trends[i][1]))
     return found
 
 
@@ -293,7 +280,11 @@ def _warnings(
 
 
 def _estimate(
-    options: Options, prepared: Prepared, parts: Parts, found: dict[str, Any]
+    options: Options,
+    prepared: Prepared,
+    parts: Parts,
+    found: dict[str, Any],
+    notes: tuple[str, ...],
 ) -> Estimate:
     """Return the `Estimate` that shows a fit's parts, its figures and the record's details."""
     selection, method, record = options.selection, options.method, prepared.record
@@ -304,13 +295,14 @@ def _estimate(
     smallest, largest = record.ends
     return Estimate(
         **found,
+        warnings=notes,
         level=method.level,
         threshold=threshold,
         exceedances=len(values),
         missing=column.missing,
         ties=tail.ties,
         resolution=tail.resolution,
-        lower_tail=selection.side is Side.LOWER,
+        lower_tail=selection.side.is_lower,
         column=column.name,
         combination=parts.shape.weights,
         seed=method.seed,

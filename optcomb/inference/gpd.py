@@ -127,9 +127,8 @@ class Gpd(TailModel):
 
     @staticmethod
     def misfits(tails: Sequence[Tail], shapes: Array, locations: Array, scales: Array) -> Array:
-        z = (np.array([tail.points[-2::-1] for tail in tails]) - locations[:, None]) / scales[
-            :, None
-        ]
+        points = np.array([tail.points[-2::-1] for tail in tails])
+        z = (points - locations[:, None]) / scales[:, None]
         hazards = np.minimum(hazard(z, shapes[:, None]), 100)  # one may lie at the very end
         return _misfit(hazards, tails[0].censored)
 

@@ -105,11 +105,9 @@ History = tuple[Historic, ...]
 
 def as_history(historic: Any) -> History:
     """Return the periods of None, a `Historic`, or a list of them."""
-    return (
-        ()
-        if historic is None
-        else tuple(historic if isinstance(historic, list | tuple) else [historic])
-    )
+    if isinstance(historic, list | tuple):
+        return tuple(historic)
+    return () if historic is None else (historic,)
 
 
 def check_historic(historic: Any, annual: bool) -> Historic | History | None:
@@ -159,13 +157,11 @@ def check_against_record(history: History, sample: TailSample, record: Record, s
                 f"{least:.10g}, where the GPD starts",
                 f"lower {option('threshold')}, or give only the floods above it",
             )
-        if (
-            period.span
-            and years is not None
-            and len(both := years[(years >= period.span[0]) & (years <= period.span[1])])
-        ):
-            cause = f"a historic period overlaps the record, in {years_in_words(both)}"
-            raise InputError(cause, "give it only years that the record lacks")
+        if period.span and years is not None:
+            first, last = period.span
+            if len(both := years[(years >= first) & (years <= last)]):
+                cause = f"a historic period overlaps the record, in {years_in_words(both)}"
+                raise InputError(cause, "give it only years that the record lacks")
 
 
 def with_history(draws: TailModel, history: History) -> tuple[TailModel, float]:

@@ -144,12 +144,8 @@ class Job:
         """Check the arguments of `estimate_many`."""
         others = ("records", *_ASKED, "at", "dim", "progress")
         options = Options.checked(**{key: arguments[key] for key in arguments if key not in others})
-        questions = [
-            q
-            for name, kind in _ASKED.items()
-            if arguments[name] is not None
-            for q in kind.asked(arguments[name])
-        ]
+        given = [name for name in _ASKED if arguments[name] is not None]
+        questions = [each for name in given for each in _ASKED[name].asked(arguments[name])]
         at = [] if arguments.get("at") is None else flat(arguments["at"], "at").tolist()
         if at and options.trend is None:
             raise no_trend(f"{option('at')} is a value of")
@@ -180,11 +176,8 @@ class Job:
         parts = "{}", "lower limit of the {}", "upper limit of the {}", "predictive {}"
         found: dict[str, str] = {}
         for question, names in self.asked.items():
-            what = (
-                str(question).replace(" level", " return level")
-                if levels
-                else f"return period of the {question}"
-            )
+            what = "return period of the " * (not levels) + str(question)
+            what = what.replace("-year level", "-year return level")
             what += f" at a covariate of {question.at:.12g}" if len(self.at) > 1 else ""
             if question.quantity.is_value == levels:
                 found.update(zip(names, (part.format(what) for part in parts), strict=False))

@@ -99,9 +99,7 @@ class Method:
 
     def stated(self) -> dict[str, str]:
         """Return the method, the prior and the release in words, for an export to state."""
-        name = (
-            self.combination.name if isinstance(self.combination, Combination) else self.combination
-        )
+        name = getattr(self.combination, "name", self.combination)
         return stated(self.family, str(name), described(self.prior.given) if self.prior else None)
 
     def _identified(self, n: int) -> Name | Combination:

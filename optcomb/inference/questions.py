@@ -51,9 +51,7 @@ class Quantity:
     argument: Argument
     answer: str  # the name of its column
     of: Callable[..., Array]  # from the draws and the argument, to its value under each draw
-    is_value: bool = (
-        False  # whether it is a place along the data's axis, and so flips with the tail
-    )
+    is_value: bool = False  # whether it lies along the data's axis, and so flips with the tail
     # For a level, which gets a predictive value: from the same, to the events that it is one in.
     events: Callable[[TailModel, float], Array] | None = None
     # For a comparison, from its values at a trend's covariate and at a baseline, to the answer.
@@ -186,10 +184,8 @@ class Layer(Value):
     columns = ("attachment", "exhaustion")
 
     def checked(self, numbers: Any) -> Array:
-        starts, ends = (
-            flat(numbers[0], "the attachments"),
-            real_array(numbers[1], "the exhaustions"),
-        )
+        starts = flat(numbers[0], "the attachments")
+        ends = real_array(numbers[1], "the exhaustions")
         if ends.ndim > 1 or np.isnan(ends).any() or not ends.size:
             raise ValueError("the exhaustions must be a number or a flat list of them, with no NaN")
         if 1 not in (starts.size, ends.size) and starts.size != ends.size:

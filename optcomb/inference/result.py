@@ -1,5 +1,6 @@
 """`Estimate`, the public view of a fit's parts, and the report that is made from one."""
 
+import math
 from dataclasses import InitVar, dataclass, field, fields, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -13,8 +14,8 @@ from optcomb.inference.historic import Historic, History
 from optcomb.inference.method import MODELS
 from optcomb.inference.parts import Parts, draws_of, point_estimates
 from optcomb.inference.prior import described
-from optcomb.inference.quantities import LEVEL, QUANTITIES, Quantities, notes_on, parts_of
-from optcomb.inference.questions import Probability, no_trend, placed, shortest_period
+from optcomb.inference.quantities import QUANTITIES, Quantities, notes_on, parts_of
+from optcomb.inference.questions import no_trend, placed, shortest_period
 from optcomb.inference.tables import Answered, answered, table_warnings
 from optcomb.inference.trend import Trend, draws_at, slope_draws
 from optcomb.inference.warning_signs import interval_warnings
@@ -248,7 +249,7 @@ class Estimate(Quantities):
             return repr(self)
         report = report_of(self, {} if self.years else None)
         notes = [f"Warning: {text}" for text in report.figures["warnings"]]
-        return "\n".join([report.levels_text(), *[""][: len(notes)], *notes])
+        return "\n\n".join(filter(None, [report.levels_text(), "\n".join(notes)]))
 
 
 def summary(fit: Estimate) -> dict[str, Any]:
@@ -289,13 +290,10 @@ def report_of(
     own = {key: getattr(plain, key) for key in ("xi", "lower", "upper")} if plain else None
     rows: Answered = []
     if asked is not None:
-        if not any(
-            asked.get(q.table)
-            for q in QUANTITIES
-            if q is LEVEL or isinstance(q.argument, Probability)
-        ):
-            reached = [period for period in _PERIODS if period >= shortest_period(parts.sample)]
-            asked = asked | {"levels": reached or _PERIODS[-1:]}
+        if not any(asked.get(name) for name in ("levels", "quantiles", "shortfalls")):
+            shortest = shortest_period(parts.sample)
+            reached = [period for period in _PERIODS if period >= shortest]
+            asked = asked | {"levels": reached or [10.0 ** math.ceil(math.log10(shortest))]}
         if baseline is not None:
             asked = asked | {"ratios": asked.get("periods"), "changes": asked.get("levels")}
         rows = _answered(parts, asked, at, baseline)
@@ -314,9 +312,8 @@ def report_of(
     low = np.argsort(sample.side.flip(sample.peaks), kind="stable")[: fit.low_outliers]
     years = [None] * len(low) if sample.peak_years is None else sample.peak_years[low].tolist()
     outliers = list(zip(sample.peaks[low].tolist(), years, strict=True))
-    return Report(
-        figures, {q.table: q.argument.columns for q in QUANTITIES}, parts.chosen, outliers
-    )
+    columns = {quantity.table: quantity.argument.columns for quantity in QUANTITIES}
+    return Report(figures, columns, parts.chosen, outliers)
 
 
 def _answered(parts: Parts, asked: dict[str, Any], at: Any, baseline: Any) -> Answered:

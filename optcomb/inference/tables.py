@@ -15,7 +15,6 @@ from optcomb.inference.numerics import HUGE, falling_roots, median_and_limits, w
 from optcomb.inference.parts import Parts, parameter_draws
 from optcomb.inference.questions import Period, Question, refusal
 from optcomb.inference.trend import draws_at, extrapolation_warnings
-from optcomb.records.column import Side
 from optcomb.records.timeline import YEAR_DAYS
 from optcomb.support.checks import Array, Indices
 from optcomb.support.messages import InputError, either, option
@@ -87,23 +86,21 @@ def _figures(fits: Sequence[Parts], draws: TailModel, question: Question) -> Arr
             values = quantity.compare(values, before)
     values = np.sort(values)
     if quantity.compare:
-        known = [row[~np.isnan(row)] for row in values]
-        figures = [
-            *np.transpose(
-                [
-                    median_and_limits(r, level) if len(r) >= _FEWEST_DRAWS else [np.nan] * 3
-                    for r in known
-                ]
-            )
-        ]
+        figures = [*np.transpose([_where_defined(row, level) for row in values])]
     else:
         figures = [*median_and_limits(values, level, shape.thinning)]
     if quantity.events:
         figures.append(_predictive(moved, quantity.events(moved, *numbers), values))
-    if quantity.is_value and side is Side.LOWER:
+    if quantity.is_value and side.is_lower:
         figures[1], figures[2] = figures[2], figures[1]
         return side.flip(np.array(figures))
     return np.array(figures)
+
+
+def _where_defined(ascending: Array, level: float) -> Array:
+    """Return the median and limits of the values that are not NaN, unless those are too few."""
+    known = ascending[~np.isnan(ascending)]
+    return median_and_limits(known, level) if len(known) >= _FEWEST_DRAWS else np.full(3, np.nan)
 
 
 def _predictive(draws: TailModel, events: Array, levels: Array) -> Array:
@@ -196,13 +193,8 @@ def _among_low_outliers(parts: Parts, question: Question, row: Row) -> str | Non
 
 def _below_zero(parts: Parts, question: Question, row: Row) -> str | None:
     """Return a warning if a level reaches below zero, where no value of the record does."""
-    least = min(row["lower"], row.get("predictive", 0))
-    if (
-        least >= 0
-        or not parts.sample.never_negative
-        or not question.quantity.is_value
-        or question.quantity.compare
-    ):
+    least, quantity = min(row["lower"], row.get("predictive", 0)), question.quantity
+    if least >= 0 or not parts.sample.never_negative or not quantity.is_value or quantity.compare:
         return None
     return (
         f"A figure for the {question} is below zero ({least:.2g}), though no value in the record "
@@ -215,10 +207,8 @@ def _too_wide(parts: Parts, question: Question, row: Row) -> str | None:
     if not question.quantity.events:
         return None
     tail, shape = parts.sample.tail, parts.shape
-    level, width = (
-        parts.sample.side.flip(row[question.quantity.answer]),
-        row["upper"] - row["lower"],
-    )
+    level = parts.sample.side.flip(row[question.quantity.answer])
+    width = row["upper"] - row["lower"]
     marks = level, tail.cap if tail.censored else tail.recorded[0], tail.recorded[-1]
     if math.isfinite(width) and width <= _WIDE * (max(marks) - min(marks)):
         return None

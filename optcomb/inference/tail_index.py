@@ -177,11 +177,7 @@ def tail_index(
     >>> result.lower < 1 / 3 < result.upper
     True
     """
-    level, bend, lower_tail = (
-        check_level(level),
-        check_bend(bend),
-        Side.of(lower_tail) is Side.LOWER,
-    )
+    level, bend, lower_tail = check_level(level), check_bend(bend), Side.of(lower_tail).is_lower
     options: dict[str, Any] = {"level": level, "bend": bend, "lower_tail": lower_tail}
     reading = bend, lower_tail, check_resolution(resolution), check_keep(keep)
     if not _is_several(x):

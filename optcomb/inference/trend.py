@@ -128,10 +128,8 @@ def _unrounded(y: Array, resolution: float | None) -> list[Array]:
     distinct = distinct_of(y)
     if not 1 < len(distinct.values) < len(y):
         return [y]
-    points, keys = (
-        whole_sample(distinct, resolution).points,
-        np.random.default_rng(0).random(len(y)),
-    )
+    points = whole_sample(distinct, resolution).points
+    keys = np.random.default_rng(0).random(len(y))
     group = np.searchsorted(-distinct.values, -y, "right")
     return [points[np.lexsort((order, group)).argsort()] for order in (keys, -keys)]
 

@@ -89,10 +89,8 @@ def plot_return_levels(
     middle, lower, upper, predictive = _levels(fit, periods, at)
 
     history = as_history(fit.historic)
-    floods, perceived = (
-        [x for each in history for x in each.values],
-        [each.above for each in history],
-    )
+    floods = [value for period in history for value in period.values]
+    perceived = [period.above for period in history]
     shown = np.concatenate([middle[np.isfinite(middle)], values, floods, perceived])
     with styled(ax) as ax:
         low, high = _set_value_axis(ax, shown, lower, upper)

@@ -42,6 +42,11 @@ class Side(Enum):
             raise ValueError(f"lower_tail must be True or False, not {lower_tail!r}")
         return cls.LOWER if lower_tail else cls.UPPER
 
+    @property
+    def is_lower(self) -> bool:
+        """The option `lower_tail` that names this side."""
+        return self is Side.LOWER
+
     def flip(self, values: Any) -> Any:
         """Return the user's values as those of an upper tail, or the reverse. None stays None."""
         return values if values is None or self is Side.UPPER else 0.0 - values
@@ -310,7 +315,7 @@ def _detection_limit(least: float, attrs: Mapping[str, Any], side: Side) -> floa
     """Return the reader's detection limit, unless no value under it is left in the data."""
     if not attrs.get("below_limit") or least > (limit := float(attrs.get("detection_limit") or 0)):
         return None
-    if side is Side.LOWER:
+    if side.is_lower:
         raise InputError(
             "the lowest values are traces or under a detection limit, so the lower tail's shape is "
             "unknown",

@@ -10,7 +10,7 @@ from optcomb.records.column import as_column
 from optcomb.records.maxima import years_in_words
 from optcomb.records.record import Record
 from optcomb.support.checks import Array, Indices
-from optcomb.support.messages import InputError, either
+from optcomb.support.messages import InputError, either, option
 
 # The share of a year that the covariate must cover, to pass without a word and to be used at all.
 _WHOLE, _ENOUGH = 0.97, 0.8
@@ -49,9 +49,8 @@ class Covariate:
                 either("give a Series that is indexed by them", "give it a column of them"),
             )
         found = record.column.warnings + calendar.strays
-        if shared := np.count_nonzero(
-            (np.diff(calendar.ticks) == 0) & (np.diff(record.values) != 0)
-        ):
+        same_time = np.diff(calendar.ticks) == 0
+        if shared := np.count_nonzero(np.diff(record.values)[same_time]):
             found += (
                 f"{shared:,} values differ from another at the same time, as those of several "
                 "stacked series would. They are averaged; unless that is meant, give one series.",
@@ -73,36 +72,31 @@ class Covariate:
             )
         return means[places]
 
-    def covered(
-        self, record: Record, years: Indices, year_start: int
-    ) -> tuple[Record, tuple[str, ...]]:
+    def covered(self, record: Record, year_start: int) -> tuple[Record, tuple[str, ...]]:
         """Return a record without the years of which the covariate has too little, and warnings.
 
         The mean of a part of a year holds that season's values, which can dwarf any trend.
         """
+        if (years := record.years_of(year_start)) is None:
+            raise record.needs_dates(option("trend"), "leave it out")
         if self.record is None:
             return record, ()
         own, _, shares = _by_year(self.record, year_start)
-        short, partial = (
-            own[(shares < least) & np.isin(own, years)] for least in (_ENOUGH, _WHOLE)
-        )
-        found = self.warnings
-        if len(partial := np.setdiff1d(partial, short)):
+        used, found = np.isin(own, years), self.warnings
+        short = own[used & (shares < _ENOUGH)]
+        if len(partial := own[used & (shares >= _ENOUGH) & (shares < _WHOLE)]):
             found += (
                 f"The covariate is incomplete in {years_in_words(partial)}, where its mean is that "
                 "of the rest of the year.",
             )
         if not len(short):
             return record, found
-        cause = (
-            f"covariate is incomplete in {years_in_words(short)} (under {_ENOUGH:.0%} of a year)"
-        )
-        if np.isin(years, short).all():
-            raise InputError(f"the {cause}", "give it as one value a year")
-        column = record.column.without(
-            record.rows[np.isin(years, short)], "in a year of incomplete covariate"
-        )
-        return Record(column), (*found, f"The {cause}, so the record's values there are left out.")
+        cause = f"is incomplete in {years_in_words(short)} (under {_ENOUGH:.0%} of a year)"
+        if (lost := np.isin(years, short)).all():
+            raise InputError(f"the covariate {cause}", "give it as one value a year")
+        column = record.column.without(record.rows[lost], "in a year of incomplete covariate")
+        found += (f"The covariate {cause}, so the record's values there are left out.",)
+        return Record(column), found
 
 
 @lru_cache(maxsize=4)

@@ -109,7 +109,7 @@ class Selection:
 
     def record(self, data: Any) -> Record:
         """Check a user's data, and return it as a record."""
-        return Record(as_column(data, self.side is Side.LOWER, self.keep), self.cap)
+        return Record(as_column(data, self.side.is_lower, self.keep), self.cap)
 
     def extremes(self, record: Record, fewest: int = 0) -> Extremes:
         """Return the values to fit. An automatic threshold leaves at least the `fewest`."""

@@ -77,20 +77,14 @@ def _text(columns: list[list[str]], sides: list[Any], headed: bool) -> str:
     from rich.table import Table
     from rich.text import Text  # so that brackets are not read as markup
 
-    table = Table(
-        box=box.SIMPLE_HEAD if headed else None, show_header=headed, show_edge=False, pad_edge=False
-    )
-    for (heading, *_), side in zip(columns, sides, strict=True):
-        table.add_column(
-            Text(printable(heading)), justify=side, no_wrap=side == "right", overflow="fold"
-        )
+    rule, stream, numbers = box.SIMPLE_HEAD if headed else None, io.StringIO(), 0
+    table = Table(box=rule, show_header=headed, show_edge=False, pad_edge=False)
+    for column, side in zip(columns, sides, strict=True):
+        heading, whole = Text(printable(column[0])), side == "right"
+        table.add_column(heading, justify=side, no_wrap=whole, overflow="fold")
+        numbers += whole * (max(map(len, column)) + _GAP)
     for row in list(zip(*columns, strict=True))[1:]:
         table.add_row(*(Text(printable(text)) for text in row))
-    numbers = sum(
-        max(map(len, c)) + _GAP for c, side in zip(columns, sides, strict=True) if side == "right"
-    )
-    stream = io.StringIO()
-    Console(
-        file=stream, width=max(WIDEST, numbers + 10), color_system=None, force_jupyter=False
-    ).print(table)
+    width = max(WIDEST, numbers)  # one figure and its limits may need more
+    Console(file=stream, width=width, color_system=None, force_jupyter=False).print(table)
     return "\n".join(line.rstrip() for line in stream.getvalue().splitlines())

@@ -304,10 +304,8 @@ def _claim_rows(context: Context, k: int, xi: float) -> Rows:
 
 def _change_rows(context: Context, years: int, kind: str, xi: float) -> Rows:
     """Return the misses of the change in level, for one length, kind of trend and ξ."""
-    trials, index = (
-        _QUICK_TRIALS if context.quick else 2 * _TRIALS,
-        pd.RangeIndex(1951, 1951 + years, name="year"),
-    )
+    trials = _QUICK_TRIALS if context.quick else 2 * _TRIALS
+    index = pd.RangeIndex(1951, 1951 + years, name="year")
     change, found = _SLOPES[kind] * np.linspace(-0.5, 0.5, years), []
     truth = (
         _SLOPES[kind]

@@ -61,3 +61,7 @@ def test_the_broad_prior_says_when_it_pulls_a_heavy_tail_down(readings, gpd):
         fit = oc.fit(claims)
     assert not any("claims" in text for text in fit.without_prior.warnings)
     assert not any("claims" in text for text in oc.fit(readings).warnings)
+
+
+def test_a_fit_whose_events_are_rarer_than_the_usual_periods_still_prints(gpd):
+    assert "\n          1000 " in str(oc.estimate(gpd(0, 9), 0, years=2000))
