@@ -22,7 +22,7 @@ Shown = tuple[Any, Callable[[], None]]  # a result for JSON, and a function that
 class Asked:
     """The questions of the command levels."""
 
-    tables: Row  # the numbers for each table, by its name
+    numbers: Row  # by the name of their option
     per_value: str | None  # an option that asks about one observation, and not about a year
     per_year: str | None  # the name of a quantity that needs the record's length
 
@@ -42,7 +42,7 @@ def run(file: str | None, choices: Row, asked: Asked | None, display: Display) -
     fit = fit_record(record, checked) if asked else estimate(data, **choices)
     if fit.threshold is not None:
         fit = replace(fit, warnings=(*fit.warnings, *gev_hint(data, fit.observations, fit.years)))
-    report = report_of(fit, asked.tables if asked else None, **places, details=display.details)
+    report = report_of(fit, asked.numbers if asked else None, **places, details=display.details)
     figures = report.figures
     for message in figures["warnings"][len(fit.warnings) :]:
         warnings.warn(message, stacklevel=1)

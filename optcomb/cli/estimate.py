@@ -16,10 +16,6 @@ from optcomb.cli.source import check_columns, read_data, read_grid, source
 from optcomb.report.words import run_length
 from optcomb.support.messages import InputError
 
-# Each option of levels that asks a question, and the table that answers it.
-_TABLES = {"periods": "levels", "probabilities": "quantiles", "values": "periods"}
-_TABLES |= {"shortfall": "shortfalls", "layer": "layers"}
-
 
 def _layers(ctx: click.Context, param: click.Parameter, texts: tuple[str, ...]) -> Any:
     """Parse each --layer, and return the attachments and the exhaustions."""
@@ -121,18 +117,18 @@ def levels(**choices: Any) -> None:
     from optcomb.inference.estimate import DEFAULT
     from optcomb.inference.quantities import LEVEL, QUANTITIES
 
-    tables, per_value, per_year = dict[str, Any](), None, None
-    for name, table in _TABLES.items():
-        if numbers := choices.pop(name):
-            (quantity,) = (each for each in QUANTITIES if each.table == table)
-            quantity.asked(tables.setdefault(table, numbers))  # to refuse a bad one before any work
+    given, per_value, per_year = dict[str, Any](), None, None
+    for quantity in QUANTITIES:
+        if quantity.option and (numbers := choices.pop(quantity.option)):
+            quantity.asked(numbers)  # so that a bad number is refused before any work
+            given[quantity.option] = numbers
             if quantity.argument.needs_years:
                 per_year = per_year or quantity.name
             else:
-                per_value = per_value or name
+                per_value = per_value or quantity.option
     defaults = ("separation",) if choices["pool"] else ("separation", "prior", "floor")
     choices |= {name: DEFAULT for name in defaults if not options.given(name)}
-    asked = answer.Asked(tables, per_value, per_year if tables else LEVEL.name)
+    asked = answer.Asked(given, per_value, per_year if given else LEVEL.name)
     _report(choices, Display.taken_from(choices), asked)
 
 

@@ -35,7 +35,6 @@ if TYPE_CHECKING:
     from optcomb.inference.pool import Region
 
 _PERIODS = (10, 100)
-_ASKED = {"levels": "periods", "quantiles": "probabilities", "periods": "values"}  # table: argument
 _UNPOOLED = ("trend", "covariate", "at", "floor")  # the options that a pool does not take
 _HEADINGS = {"exceedances": "fitted", "separation": "run length"}
 _SAMPLE = 8  # the time steps, and then the cells, that are read to judge a grid's kind of record
@@ -53,7 +52,7 @@ def run(
 ) -> Shown:
     """Fit each record, and write the files. It is an error only if every record fails."""
     from optcomb.inference.estimate import with_choices
-    from optcomb.inference.many import estimate_many
+    from optcomb.inference.many import ASKED, estimate_many
     from optcomb.inference.pool import pool
     from optcomb.reader.arrays import library_errors
 
@@ -71,7 +70,7 @@ def run(
         if asked:
             some = records.values() if grid is None else _sample(grid)
             choices, chosen = with_choices(choices, some, asked.per_value)
-            choices |= {name: asked.tables.get(table) for table, name in _ASKED.items()}
+            choices |= dict.fromkeys(ASKED) | asked.numbers
             choices["periods"] = choices["periods"] or (
                 None if choices["probabilities"] else _PERIODS
             )
@@ -117,10 +116,10 @@ def run(
 
 def _check_options(choices: Row, asked: Asked | None, display: Display, pooled: bool) -> None:
     """Refuse, by name, any option that does not suit several records. Drop those unused."""
+    from optcomb.inference.many import ASKED
+
     for_one = {
-        **{
-            f"--{name[:-1]}": True for name in (asked.tables if asked else ()) if name not in _ASKED
-        },
+        **{option(name): True for name in (asked.numbers if asked else ()) if name not in ASKED},
         "--diagnostics": display.outputs.diagnostics,
         "--plot": None if pooled else display.outputs.plot,
     }
@@ -340,6 +339,7 @@ def _choices(fitted: "pd.DataFrame", choices: Row, pooled: bool, chosen: Chosen)
     if gaps := fitted["separation"].dropna().tolist():
         span = _span(*(run_length(as_text(end(gaps))) for end in (min, max)))
         lines.append(f"Declustering used a run length of {span}{chosen.mark('separation')}.")
+    lines += chosen.declustering_words()
     if kind := choices["trend"]:
         name = "year" if choices["covariate"] is None else choices["covariate"].name or "covariate"
         what = "the values" if kind == "shift" else "their logarithms"

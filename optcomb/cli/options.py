@@ -61,7 +61,7 @@ def ends(ctx: click.Context, param: click.Parameter, text: str) -> tuple[float, 
     try:
         low, high = map(float, text.replace("−", "-").replace(",", ":").split(":"))
     except ValueError:
-        raise click.BadParameter(f"cannot read {text!r}; write LO:HI, as in 0:0.5.") from None
+        raise click.BadParameter(f"cannot read {text!r}; write its two ends as LO:HI.") from None
     return low, high
 
 

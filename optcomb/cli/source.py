@@ -134,16 +134,12 @@ def read_covariate(file: str, choices: dict[str, Any] | None = None) -> "pd.Seri
         raise errors[0]
     notes = [note if file in note else f"{file}: {note}" for note in covariate.attrs["warnings"]]
     counts = covariate.groupby(level=0).nunique()
-    if len(shared := counts.index[counts > 1]):
-        cause = (
+    if len(shared := counts.index[counts > 1]) > _FEW * len(counts):
+        raise InputError(
             f"{file} has several values for {len(shared):,} of its {len(counts):,} dates, such as "
-            f"{str(shared[0]).removesuffix(' 00:00:00')}"
+            f"{str(shared[0]).removesuffix(' 00:00:00')}, as stacked series do",
+            "keep one, with a date for each value",
         )
-        if len(shared) > _FEW * len(counts):
-            raise InputError(
-                f"{cause}, as stacked series do", "keep one, with a date for each value"
-            )
-        notes.append(f"{cause}; each counts in the mean of its year")
     for note in notes:
         warnings.warn(note, stacklevel=2)
     return covariate

@@ -164,9 +164,11 @@ def _with_choices(
     annual = MODELS[family_named(found["family"]).name].annual
     if not annual and not {"threshold", "top"} & {*stated}:
         found["threshold"] = AUTO
+    undeclustered = None
     if per_value and not annual:
         stated.append(per_value)
-        found["separation"] = None if _is_default(found["separation"]) else found["separation"]
+        if _is_default(found["separation"]):
+            found["separation"], undeclustered = None, per_value if kind == "readings" else None
     usual = "prior" in automatic and (kind != "events" or annual) and not found.get("lower_tail")
     if "prior" in automatic:
         found["prior"] = "broad" if usual and not stated and (annual or kind != "yearly") else None
@@ -174,7 +176,7 @@ def _with_choices(
         weights = found.get("combination", DEFAULT_WEIGHTS)
         takes_one = annual and isinstance(weights, str) and weights == DEFAULT_WEIGHTS
         found["floor"] = AUTO if takes_one else None
-    chosen = Chosen(frozenset(automatic), stated[0] if usual and stated else None)
+    chosen = Chosen(frozenset(automatic), stated[0] if usual and stated else None, undeclustered)
     return found, chosen.with_automatic(separation=found["separation"], floor=found["floor"])
 
 

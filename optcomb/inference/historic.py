@@ -9,7 +9,7 @@ Separate periods multiply their weights. The draws are then resampled by those w
 they are equally plausible again.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import combinations
 from typing import Any
 
@@ -50,8 +50,6 @@ class Historic:
         The floods, the largest first.
     years, above : float
         As given or taken.
-    span : (int, int) or None
-        The first and the last year, if they were given.
 
     References
     ----------
@@ -67,7 +65,6 @@ class Historic:
     values: tuple[float, ...]
     years: float
     above: float
-    span: tuple[int, int] | None = field(default=None, repr=False)
 
     def __init__(self, values: Any = (), years: Any = None, above: Any = None) -> None:
         array, span = finite_array(values, "the historic values"), None
@@ -78,9 +75,13 @@ class Historic:
             )
         if np.shape(years) == (2,):
             first, last = (check_count(year, "a historic year", -(10**6), 10**6) for year in years)
+            if first > last:
+                raise InputError(
+                    f"the historic period from {first} to {last} is empty", "swap them"
+                )
             span, years = (first, last), last - first + 1
         floods = sorted(array.ravel().tolist(), reverse=True)
-        flag_years = either("years=", "--historic-years")
+        flag_years = either("years=", "--historic-years, or the YEARS of --historic-period")
         flag_above = either("above=", "--historic-above")
         if years is None or not 0 < check_number(years, "the historic years") <= 1e15:
             raise InputError(
@@ -97,7 +98,12 @@ class Historic:
                 f"the historic value {floods[-1]:.10g} is below its threshold {above:.10g}",
                 f"leave it out, or lower {flag_above}",
             )
-        vars(self).update(values=tuple(floods), years=float(years), above=above, span=span)
+        vars(self).update(values=tuple(floods), years=float(years), above=above, _span=span)
+
+    @property
+    def span(self) -> tuple[int, int] | None:
+        """The first and the last year of the period, if they were given."""
+        return vars(self).get("_span")
 
 
 History = tuple[Historic, ...]

@@ -41,7 +41,7 @@ _OPTIONAL = ("resolution", "years", "rate", "p_value")
 _TEXTS = ("separation", "warnings", "error")
 _FIELDS = (*_NUMBERS, *_COUNTS, *_OPTIONAL, "separation", "trend_p_value", "low_outliers")
 _TREND = ("slope", "slope_lower", "slope_upper", "at")
-_ASKED = {"periods": LEVEL, "probabilities": QUANTILE, "values": PERIOD}  # by the argument's name
+ASKED = {str(each.option): each for each in (LEVEL, QUANTILE, PERIOD)}  # what the table can hold
 _TASKS = 16  # at the least, whatever `jobs` is
 _BATCH_RECORDS, _BATCH_VALUES = 500, 2_000_000  # a batch holds several copies of its values
 
@@ -142,10 +142,10 @@ class Job:
     @classmethod
     def checked(cls, arguments: dict[str, Any]) -> "Job":
         """Check the arguments of `estimate_many`."""
-        others = ("records", *_ASKED, "at", "dim", "progress")
+        others = ("records", *ASKED, "at", "dim", "progress")
         options = Options.checked(**{key: arguments[key] for key in arguments if key not in others})
-        given = [name for name in _ASKED if arguments[name] is not None]
-        questions = [each for name in given for each in _ASKED[name].asked(arguments[name])]
+        given = [name for name in ASKED if arguments[name] is not None]
+        questions = [each for name in given for each in ASKED[name].asked(arguments[name])]
         at = [] if arguments.get("at") is None else flat(arguments["at"], "at").tolist()
         if at and options.trend is None:
             raise no_trend(f"{option('at')} is a value of")

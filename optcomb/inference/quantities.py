@@ -62,6 +62,7 @@ _PREDICTIVE = (
 QUANTITIES = LEVEL, QUANTILE, PERIOD, RATIO, SHORTFALL, LAYER, CHANGE = (
     Quantity(
         "levels",
+        "periods",
         "a return level",
         "{:,.12g}-year level",
         Period(),
@@ -74,6 +75,7 @@ QUANTITIES = LEVEL, QUANTILE, PERIOD, RATIO, SHORTFALL, LAYER, CHANGE = (
     ),
     Quantity(
         "quantiles",
+        "probabilities",
         "a quantile",
         "{:.12g} quantile",
         Probability(),
@@ -86,6 +88,7 @@ QUANTITIES = LEVEL, QUANTILE, PERIOD, RATIO, SHORTFALL, LAYER, CHANGE = (
     ),
     Quantity(
         "periods",
+        "values",
         "a return period",
         "value {:.10g}",
         Value(),
@@ -95,6 +98,7 @@ QUANTITIES = LEVEL, QUANTILE, PERIOD, RATIO, SHORTFALL, LAYER, CHANGE = (
     ),
     Quantity(
         "ratios",
+        None,
         "a probability ratio",
         "probability ratio of {:.10g}",
         Value(),
@@ -106,6 +110,7 @@ QUANTITIES = LEVEL, QUANTILE, PERIOD, RATIO, SHORTFALL, LAYER, CHANGE = (
     ),
     Quantity(
         "shortfalls",
+        "shortfall",
         "a shortfall",
         "{:.12g} shortfall",
         Probability(),
@@ -118,6 +123,7 @@ QUANTITIES = LEVEL, QUANTILE, PERIOD, RATIO, SHORTFALL, LAYER, CHANGE = (
     ),
     Quantity(
         "layers",
+        "layer",
         "a layer's cost a year",
         "layer from {:.10g} to {:.10g}",
         Layer(),
@@ -129,6 +135,7 @@ QUANTITIES = LEVEL, QUANTILE, PERIOD, RATIO, SHORTFALL, LAYER, CHANGE = (
     ),
     Quantity(
         "changes",
+        None,
         "a change in level",
         "change in the {:,.12g}-year level",
         Period(),

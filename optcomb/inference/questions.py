@@ -46,6 +46,7 @@ class Quantity:
     """A function from the parameter draws to a number, with the words for its table."""
 
     table: str  # the name of its table, and its key in JSON
+    option: str | None  # the argument of `estimate_many`, or the flag, that has its numbers
     name: str  # in a message, with its article
     words: str  # what one row is, with places for its numbers
     argument: Argument

@@ -14,8 +14,19 @@ from optcomb.inference.historic import Historic, History
 from optcomb.inference.method import MODELS
 from optcomb.inference.parts import Parts, draws_of, point_estimates
 from optcomb.inference.prior import described
-from optcomb.inference.quantities import QUANTITIES, Quantities, notes_on, parts_of
-from optcomb.inference.questions import no_trend, placed, shortest_period
+from optcomb.inference.quantities import (
+    CHANGE,
+    LEVEL,
+    PERIOD,
+    QUANTILE,
+    QUANTITIES,
+    RATIO,
+    SHORTFALL,
+    Quantities,
+    notes_on,
+    parts_of,
+)
+from optcomb.inference.questions import Quantity, no_trend, placed, shortest_period
 from optcomb.inference.tables import Answered, answered, table_warnings
 from optcomb.inference.trend import Trend, draws_at, slope_draws
 from optcomb.inference.warning_signs import interval_warnings
@@ -283,24 +294,23 @@ def report_of(
 ) -> Report:
     """Return a fit's figures with their tables, and the same without its prior.
 
-    `asked` has the numbers of each table by its name. Unless it has a level or a quantile, the
+    `asked` has the numbers of each quantity by its option. Unless it has a level or a quantile, the
     usual periods are added. With None there are no tables, but the parameters `at` a covariate.
     """
     parts, figures, plain = parts_of(fit), summary(fit), fit.without_prior
     own = {key: getattr(plain, key) for key in ("xi", "lower", "upper")} if plain else None
     rows: Answered = []
     if asked is not None:
-        if not any(asked.get(name) for name in ("levels", "quantiles", "shortfalls")):
-            shortest = shortest_period(parts.sample)
-            reached = [period for period in _PERIODS if period >= shortest]
-            asked = asked | {"levels": reached or [10.0 ** math.ceil(math.log10(shortest))]}
+        numbers = {q: asked.get(q.option or "") for q in QUANTITIES}
+        if not (numbers[LEVEL] or numbers[QUANTILE] or numbers[SHORTFALL]):
+            numbers[LEVEL] = _usual_periods(parts)
         if baseline is not None:
-            asked = asked | {"ratios": asked.get("periods"), "changes": asked.get("levels")}
-        rows = _answered(parts, asked, at, baseline)
+            numbers |= {RATIO: numbers[PERIOD], CHANGE: numbers[LEVEL] or _usual_periods(parts)}
+        rows = _answered(parts, numbers, at, baseline)
         figures["warnings"] += tuple(table_warnings(parts, rows))
         figures |= _by_table(rows)
         if plain and own:
-            own |= _by_table(_answered(parts_of(plain), asked | {"ratios": None}, at, baseline))
+            own |= _by_table(_answered(parts_of(plain), numbers | {RATIO: None}, at, baseline))
     figures["without_prior"] = own
     if asked is None and at:
         figures["at"] = [_parameters_at(fit, check_number(z, option("at"))) for z in at]
@@ -316,9 +326,16 @@ def report_of(
     return Report(figures, columns, parts.chosen, outliers)
 
 
-def _answered(parts: Parts, asked: dict[str, Any], at: Any, baseline: Any) -> Answered:
+def _usual_periods(parts: Parts) -> list[float]:
+    """Return those of the usual periods that a fit reaches, or else the first power of ten."""
+    shortest = shortest_period(parts.sample)
+    reached = [period for period in _PERIODS if period >= shortest]
+    return reached or [10.0 ** math.ceil(math.log10(shortest))]
+
+
+def _answered(parts: Parts, numbers: dict[Quantity, Any], at: Any, baseline: Any) -> Answered:
     """Return the rows of all the tables that are asked for."""
-    tables = [q.asked(asked[q.table]) for q in QUANTITIES if asked.get(q.table)]
+    tables = [quantity.asked(given) for quantity, given in numbers.items() if given]
     return answered(parts, [q for table in tables for q in placed(parts, table, at, baseline)])
 
 

@@ -181,7 +181,8 @@ def _among_low_outliers(parts: Parts, question: Question, row: Row) -> str | Non
     if "period" in row or "probability" in row:
         among = (1 / row["period"] if "period" in row else number) > 1 - tail.low / tail.n
     else:
-        among = number < tail.points[-1] and not parts.trend
+        least = side.flip(tail.points[-1])
+        among = number < side.flip(parts.trend.moved(least, row["at"]) if parts.trend else least)
     if not among:
         return None
     return (

@@ -35,6 +35,7 @@ class Stated:
     station: str | None = None  # the name of the column of stations
     index: int | None = None  # the column that labels the rows, which is the first choice of dates
     days_in_year: int | None = None  # of a model's calendar
+    first_month: int | None = None  # of the years that the rows stand for, if they are years
     date_error: InputError | None = None  # why the file's own times cannot be used
     titles: Mapping[str, str] = field(default_factory=dict)  # each station's name, by its number
     year_start: int | None = None  # the first month of the water year, for annual maxima

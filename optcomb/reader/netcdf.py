@@ -86,7 +86,8 @@ def _load(file: File) -> Layout:
                 dates, days_in_year = _real_dates(_dates(dataset, clock, name), name)
                 columns.pop(clock, None)
                 columns = {clock: dates[flat(times.copy(data=np.arange(len(dates))))]} | columns
-                stated = replace(stated, days_in_year=days_in_year)
+                month = _first_month(dataset, clock, name)
+                stated = replace(stated, days_in_year=days_in_year, first_month=month)
             except InputError as error:  # the user's date format may read the raw numbers
                 columns = ({clock: flat(times)} if options.time else {}) | columns
                 stated = replace(stated, date_error=error)
@@ -137,7 +138,8 @@ def open_grid(path: Path, name: str, options: Options) -> Any:
             coords[clock] = (dim, _dates(dataset, clock, name))
         grid = type(stored)(values, coords, name=chosen[0])
         grid = (grid.swap_dims({dim: clock}) if clock != dim else grid).transpose(clock, ...)
-        return grid.assign_attrs(keep=options.keep) if options.keep else grid
+        attrs = {"keep": options.keep, "year_start": _first_month(dataset, clock, name)}
+        return grid.assign_attrs({key: value for key, value in attrs.items() if value})
 
 
 def _is_among(variable: Any, texts: Collection[str], name: str, argument: str) -> Any:
@@ -292,24 +294,43 @@ def _variables(dataset: Any, options: Options, name: str) -> tuple[Any, list[str
     return clock, timed or values, where, labels
 
 
-def _dates(dataset: Any, clock: str, name: str) -> Any:
+def _bounds(dataset: Any, clock: str) -> Any:
+    """Return the starts and the ends of the times' intervals, in the times' units, or None."""
+    units = dataset[clock].attrs.get("units", "")
+    for one in _named_by(dataset, [clock], "bounds"):
+        bounds = _masked(dataset[one].variable.load())[0]
+        if bounds.shape == (dataset[clock].size, 2) and bounds.attrs.get("units", units) == units:
+            return np.sort(bounds.values).T
+    return None
+
+
+def _first_month(dataset: Any, clock: str, name: str) -> int | None:
+    """Return the month in which the intervals start, if they are whole years."""
+    if (bounds := _bounds(dataset, clock)) is None or not (bounds.size and _since(dataset[clock])):
+        return None
+    start, end = pd.Index(_dates(dataset, clock, name, bounds[:, 0]))
+    months = 12 * (end.year - start.year) + end.month - start.month + (end.day - start.day) / 30
+    return start.month if abs(months - 12) < 0.1 else None
+
+
+def _dates(dataset: Any, clock: str, name: str, counts: Any = None) -> Any:
     """Return the times as dates, from years or from counts such as "days since 1950".
 
     Text and other numbers are left as they are. Models often stamp a mean or a maximum with the end
     of its interval, which is in the next day or year. Such times become the intervals' starts.
+    Any `counts` are decoded in place of the times.
     """
     time = _masked(dataset[clock].variable.load())[0]
-    counts, since, units = time.values, _since(time), time.attrs.get("units", "")
+    bounds = _bounds(dataset, clock) if counts is None else None
+    counts = time.values if counts is None else counts
+    since, units = _since(time), time.attrs.get("units", "")
     if counts.dtype.kind not in "fiu":
         return counts
     if not since:
         first = 1 if clock.lower() == "year" else YEARS[0]
         return decimal_years(counts) if ((counts >= first) & (counts < 10_000)).all() else counts
-    for one in _named_by(dataset, [clock], "bounds"):
-        bounds = _masked(dataset[one].variable.load())[0]
-        if bounds.shape == (len(counts), 2) and bounds.attrs.get("units", units) == units:
-            start, end = np.sort(bounds.values).T
-            counts = start if ((counts >= end) & (end > start)).any() else counts
+    if bounds is not None and ((counts >= bounds[1]) & (bounds[1] > bounds[0])).any():
+        counts = bounds[0]
     try:
         if since[1].lower() in ("month", "year") and since[2]:  # which xarray refuses
             steps = np.floor(counts * (12 if since[1].lower() == "year" else 1))

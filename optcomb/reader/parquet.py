@@ -1,5 +1,6 @@
 """Read a Parquet file. pyarrow decodes it, and restores what pandas stored in it."""
 
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -26,6 +27,9 @@ def _load(file: File) -> Layout:
             counts = isinstance(level, pd.RangeIndex) and level.start == 0
             if not counts and (level.name is not None or level.dtype.kind not in "iu"):
                 columns.append(("" if level.name is None else str(level.name), level))
+        for _, one in columns:
+            if isinstance(one.dtype, pd.PeriodDtype) and one.dtype.freq.rule_code[0] in "YA":
+                stated = replace(stated, first_month=one.dtype.freq.month % 12 + 1)
         frame = pd.DataFrame(dict(enumerate(_plain(one) for _, one in columns)), copy=False)
     frame.columns = [text_of(name) for name, _ in columns]
     table = numbered(file.name, frame)

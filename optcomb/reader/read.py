@@ -103,8 +103,9 @@ def read(
         - "below_limit": the count of traces and values such as <0.1, which are put at the bottom
           of the record, and "detection_limit", the largest limit stated;
         - "days_in_year": 365 or 360 for a climate model's calendar;
-        - "annual_maxima": True for an agency's file, with "year_start", the first month of its
-          water year, and "historic", the "values" and "years" of historic peaks that were left out.
+        - "year_start": the first month of the file's own years, such as water years;
+        - "annual_maxima": True for an agency's file, with "historic", the "values" and "years" of
+          historic peaks that were left out.
 
     Raises
     ------

@@ -119,6 +119,8 @@ class Table:
             index = instants.index if isinstance(rows, slice) else instants.index[rows]
             notes += instants.notes
             attrs["days_in_year"] = stated.days_in_year or instants.days_in_year
+        if stated.first_month:
+            attrs["year_start"] = stated.first_month
         attrs |= {"units": stated.units.get(name), "long_name": usgs_description(layout.text, name)}
         series = pd.Series(values, index, name=name or None, copy=False)
         counts = {reason: count for reason, count in left_out.items() if count}

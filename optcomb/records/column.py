@@ -164,7 +164,7 @@ def times_along(array: Any, dim: Any) -> tuple[Any, dict[str, Any]]:
     """
     import pandas as pd
 
-    attrs = {"keep": array.attrs["keep"]} if "keep" in array.attrs else {}
+    attrs = {key: array.attrs[key] for key in ("keep", "year_start") if key in array.attrs}
     own = array.indexes.get(dim)
     if isinstance(own, pd.MultiIndex) and holds_times(own) and not _undecoded(array, dim):
         return own, attrs

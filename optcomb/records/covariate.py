@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from optcomb.records.calendar import SLOTS
 from optcomb.records.column import as_column
 from optcomb.records.maxima import years_in_words
 from optcomb.records.record import Record
@@ -52,8 +53,8 @@ class Covariate:
         same_time = np.diff(calendar.ticks) == 0
         if shared := np.count_nonzero(np.diff(record.values)[same_time]):
             found += (
-                f"{shared:,} values differ from another at the same time, as those of several "
-                "stacked series would. They are averaged; unless that is meant, give one series.",
+                f"Some values differ from another at the same time ({shared:,} of them), as in "
+                "several stacked series. They are averaged; unless that is meant, give one series.",
             )
         name = record.column.name or "covariate"
         return cls(record, name, tuple(f"In the covariate: {text}" for text in found))
@@ -103,11 +104,15 @@ class Covariate:
 def _by_year(record: Record, year_start: int) -> tuple[Indices, Array, Array]:
     """Return the years that have a value, the mean in each, and the share of each that is covered.
 
-    A covariate that never changes within a year is known from any part of it.
+    A covariate that never changes within a year is known from any part of it. Yearly values that
+    are all stamped on the last days of December stand for those calendar years.
     """
     calendar = record.calendar
     assert calendar is not None
-    each = calendar.year_of(year_start)
+    year_ends = (
+        calendar.yearly and calendar.days_of_year(np.arange(len(record.values))).min() > SLOTS - 3
+    )
+    each = calendar.year_of(1 if year_ends else year_start)
     years, which = np.unique(each, return_inverse=True)
     shares = np.ones(len(years))
     if calendar.coverage and np.diff(record.values)[np.diff(each) == 0].any():

@@ -29,7 +29,15 @@ _MONTHS = {  # of the climate models' calendars, whose years are all alike
     365: [31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31],
     366: [31, 29, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31],
 }
-_MODELS = {"360_day": 360, "noleap": 365, "365_day": 365, "all_leap": 366, "366_day": 366}
+_JULIAN = 365.25
+_MODELS: dict[str, float] = {
+    "360_day": 360,
+    "noleap": 365,
+    "365_day": 365,
+    "all_leap": 366,
+    "366_day": 366,
+}
+_MODELS |= {"julian": _JULIAN}
 MOST = 2 / 3  # of the intervals or times, for a pattern to hold. Random times have about 0.1
 _YEAR_NAME = re.compile(r"(?!.*per[ _])(?:\w+[ _])?year|years|yr|wy", re.IGNORECASE)
 _LIKELY_YEARS, _FEWEST_YEARS = (1500, 2500), 5  # for years that are not named so
@@ -374,7 +382,8 @@ def _month_starts(months: Indices, year_days: float) -> Ticks:
     if year_days == YEAR_DAYS:
         return months.astype("M8[M]").astype("M8[us]").astype(np.int64)
     before = np.cumsum([0, *_MONTHS[int(year_days)]])
-    return (months // 12 * before[12] + before[months % 12]) * DAY
+    leap_days = (months // 12 + 1 + (months % 12 > 1)) // 4 if year_days == _JULIAN else 0
+    return (months // 12 * before[12] + before[months % 12] + leap_days) * DAY
 
 
 def _ordered(rows: Indices, ticks: Ticks, clock: Ticks, year_days: float, dates: Any) -> Timeline:

@@ -106,7 +106,7 @@ class Report:
             gap = run_length(fit.separation) + chosen.mark("separation")
             each = ", so each value is an event" if fit.separation in (0, "0D") else ""
             lines.append(f"Declustering used a run length of {gap}{each}.")
-        lines += self._notes()
+        lines += chosen.declustering_words() + self._notes()
         if (plain := fit.without_prior) is None:
             lines.append(f"With no prior, xi is {_shape_words(self.figures)}.")
         else:

@@ -14,6 +14,7 @@ class Chosen:
 
     automatic: frozenset[str] = frozenset()  # the names of the options
     instead_of_prior: str | None = None  # the option that turned the default prior off
+    instead_of_declustering: str | None = None  # and the one that turned that off
     units: str | None = None
 
     def with_automatic(self, **options: Any) -> "Chosen":
@@ -32,6 +33,12 @@ class Chosen:
     def mark(self, name: str) -> str:
         """Return the words to print after this option's value, if the user did not choose it."""
         return " (automatic)" if name in self.automatic else ""
+
+    def declustering_words(self) -> list[str]:
+        """Return a sentence that says why readings were not declustered, if an option did that."""
+        if not (name := self.instead_of_declustering):
+            return []
+        return [f"As {option(name)} is about one reading, there was no declustering."]
 
     def prior_words(self, prior: Mapping[str, Any]) -> str:
         """Return a prior's name, mean and standard deviation."""

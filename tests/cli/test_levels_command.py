@@ -1,4 +1,5 @@
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -505,9 +506,18 @@ def test_the_help_groups_the_commands_and_the_options():
         True,
         False,
     )
-    sections = dict(
-        part.split(":\n", 1) for part in run("levels --help").split("\n\n") if ":\n  --" in part
-    )
+    parts = re.split(r"^(\S.*):\n", run("levels --help"), flags=re.MULTILINE)
+    sections = dict(zip(parts[1::2], parts[2::2], strict=True))
     assert "--layer" in sections["What to give"]
     assert "--delimiter" in sections["Reading the file"]
     assert max(text.count("\n  --") for text in sections.values()) <= 12
+
+
+def test_a_shortfall_says_that_it_turned_declustering_off(flow):
+    assert "As --shortfall is about one reading" in run("levels dated.csv --shortfall 0.999")
+    assert "about one reading" not in run("levels undated.csv --top 19 --shortfall 0.999")
+
+
+def test_a_baseline_gives_changes_beside_any_other_question(annual):
+    found = run("levels annual.csv --trend shift --baseline 1970 --probabilities 0.99 --json")
+    assert ([row["period"] for row in found["changes"]], found["levels"]) == ([2, 10, 50, 100], [])

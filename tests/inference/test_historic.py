@@ -119,7 +119,7 @@ def test_each_period_has_its_own_threshold(floods):
     [
         (lambda: [], "list of historic periods is empty"),
         (lambda: oc.Historic([], 0, 250), "length of their period, above zero"),
-        (lambda: oc.Historic([], (1900, 1850), 250), "length of their period, above zero"),
+        (lambda: oc.Historic([], (1900, 1850), 250), "from 1900 to 1850 is empty"),
         (
             lambda: [oc.Historic([], (1850, 1900), 250), oc.Historic([300], (1899, 1950))],
             "overlap, in 1899 to 1900",
@@ -134,3 +134,9 @@ def test_each_period_has_its_own_threshold(floods):
 def test_periods_that_cannot_be_are_refused(floods, make, message):
     with pytest.raises(ValueError, match=message):
         oc.fit(pd.Series(floods, pd.RangeIndex(1981, 2021, name="year")), historic=make())
+
+
+def test_a_period_is_a_plain_dataclass():
+    dated = oc.Historic([300], (1900, 1949), 250)
+    assert replace(dated, above=260) == oc.Historic([300], 50, 260)
+    assert pickle.loads(pickle.dumps(dated)).span == (1900, 1949)

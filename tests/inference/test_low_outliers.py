@@ -126,3 +126,9 @@ def test_dry_years_that_are_crowded_with_no_gap_above_them_are_found():
     assert level(fit) == pytest.approx(level(by_hand), rel=0.1)
     with pytest.warns(UserWarning, match="poorly .* floor= uses only their rank"):
         assert level(oc.fit(floods, family="gev", floor=None)) > 2 * level(fit)
+
+
+@pytest.mark.parametrize("trend", [None, "shift"])
+def test_a_layer_among_the_dry_years_gets_a_warning(trend):
+    with pytest.warns(UserWarning, match="layer from 0 to 50 lies among the low outliers"):
+        oc.fit(record([0] * 8), trend=trend).layer(0, 50)

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 from optcomb.cli.source import read_covariate, read_data_and_covariate
 from optcomb.reader.read import read, read_columns, read_groups
+from optcomb.records.covariate import Covariate
 from optcomb.support.messages import InputError
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -263,5 +264,5 @@ def test_gap_codes_and_stacked_series_in_a_covariate_are_named(tmp_path):
         read_covariate(str(file))
     hours = pd.date_range("2001-10-20", periods=300, freq="h", tz="Europe/Oslo").tz_localize(None)
     pd.Series(np.arange(300) + 0.5, hours.rename("time"), name="index").to_csv(file)
-    with pytest.warns(UserWarning, match="1 of its 299 dates, such as 2001-10-28 02:00"):
-        read_covariate(str(file))
+    (warning,) = Covariate.checked(read_covariate(str(file))).warnings
+    assert "values differ from another at the same time (1 of them)" in warning

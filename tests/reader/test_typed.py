@@ -42,7 +42,11 @@ def stored(request, tmp_path):
         return file
 
     def opened(file, **options):
-        return read_grid(file, **options)[:, 1].to_series() if gridded else read(file, **options)
+        if not gridded:
+            return read(file, **options)
+        series = (grid := read_grid(file, **options))[:, 1].to_series()
+        series.attrs = grid.attrs
+        return series
 
     opened.written, opened.gridded = written, gridded
     return opened
@@ -235,3 +239,25 @@ def test_one_record_gives_the_same_fit_from_every_format(seed, tmp_path):
         pd.testing.assert_frame_equal(
             oc.fit(series).return_levels([20]), expected, check_exact=True
         )
+
+
+def test_bounds_that_are_water_years_name_them(stored):
+    edges = np.column_stack([STARTS[:40], STARTS[1:]]) - 92, {}
+    time = SINCE | {"bounds": "edges"}
+    series = stored(stored.written(MAXIMA, (), STARTS[1:] - 92, time, edges=edges))
+    assert oc.fit(series, trend="shift").trend.years.tolist() == YEARS.year[:40].tolist()
+
+
+def test_periods_that_are_water_years_name_them(tmp_path):
+    pytest.importorskip("pyarrow")
+    periods = pd.period_range("1981", periods=40, freq="Y-SEP", name="period")
+    pd.DataFrame({"peak": MAXIMA}, periods).to_parquet(tmp_path / "a.parquet")
+    fit = oc.fit(oc.read(tmp_path / "a.parquet"), trend="shift")
+    assert (fit.trend.first, fit.trend.last) == (1981, 2020)
+
+
+def test_a_julian_leap_day_is_a_day_of_its_own(stored):
+    time = {"units": "days since 1897-01-01", "calendar": "julian"}
+    values = np.random.default_rng(0).gamma(2, 9, 3652)
+    series = stored(stored.written(values, (), np.arange(3652), time))
+    assert oc.estimate(series, top=20).years == pytest.approx(3652 / 365.25, abs=1e-9)

@@ -59,3 +59,9 @@ def test_it_is_averaged_over_a_files_own_water_years():
     by_water_year = noisy.groupby(MONTHS.year + (MONTHS.month >= 10)).mean()[YEARS]
     expected = stats.theilslopes(FLOODS, by_water_year).slope
     assert fit(noisy, peaks).trend.slope == pytest.approx(expected)
+
+
+def test_a_yearly_covariate_keeps_its_year_whichever_end_it_is_stamped_at():
+    noisy = pd.Series(np.random.default_rng(0).normal(size=len(MONTHS)), MONTHS)
+    slopes = {fit(noisy.resample(rule).mean(), year_start=10).trend.slope for rule in ("YS", "YE")}
+    assert len(slopes) == 1
