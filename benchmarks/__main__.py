@@ -19,7 +19,7 @@ GROUPS: dict[str, tuple[Callable[[], Iterator[Result]], ...]] = {
     ),
     "records": (
         *(records.automatic, records.trend, records.many_records, records.gev_loop),
-        *(records.grids, records.pooling, tail_index.tail_index),
+        *(records.grids, records.lengths, records.pooling, tail_index.tail_index),
     ),
     "commands": (
         *(commands.start, commands.efficiency, commands.jobs),

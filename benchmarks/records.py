@@ -62,6 +62,16 @@ assert many(grid, family=family, periods=[10, 100], **options)["upper_100"].notn
 peak = next(line for line in open("/proc/self/status") if "VmHWM" in line).split()[1]
 print((time.perf_counter() - start) / (60 * rows), round(int(peak) * 1024 / 1e6))
 """
+_STATIONS = """
+import sys, time, warnings, numpy, optcomb
+warnings.simplefilter("ignore")
+rng, many = numpy.random.default_rng(0), optcomb.estimate_many
+lengths = numpy.maximum(6, rng.gamma(4, 6, 1000).round()) if sys.argv[1:] else [24] * 1000
+stations = {name: rng.gumbel(size=int(length)) for name, length in enumerate(lengths)}
+start = time.perf_counter()
+assert many(stations, family="gev", periods=[10, 100])["upper_100"].notna().all()
+print(time.perf_counter() - start)
+"""
 _POOL = """
 import warnings, numpy, pandas, optcomb
 warnings.simplefilter("ignore")
@@ -150,6 +160,12 @@ def grids() -> Iterator[Result]:
             yield Result(
                 "its peak memory at 3,000 and 30,000 cells", f"{small[1]} MB, {large[1]} MB"
             )
+
+
+def lengths() -> Iterator[Result]:
+    """Time stations of many lengths, each of which needs its own simulation, against one length."""
+    times = float(python("-c", _STATIONS, "mixed")), float(python("-c", _STATIONS))
+    yield within("1,000 stations of mixed lengths, GEV, two levels", times)
 
 
 def _each(fit: Callable[[Array], Any], x: Array) -> float:

@@ -103,7 +103,7 @@ class Optimum:
 
     @property
     def mse(self) -> float | None:
-        """The mean squared error, `variance` + `bias`², which is what was minimised."""
+        """The mean squared error, the variance plus the squared bias, which was minimised."""
         return None if self.variance is None else self.variance + self.bias**2
 
     @property
