@@ -23,6 +23,7 @@ from optcomb.cli.source import (
     read_data,
     read_table,
     record_name,
+    take_reading,
 )
 from optcomb.report.tables import supported
 from optcomb.report.words import Chosen, interval_name, per_unit, run_length, with_units
@@ -60,7 +61,8 @@ def run(
     chosen = Chosen().with_automatic(separation=choices["separation"], floor=choices["floor"])
     first, last, covariate = choices.pop("first"), choices.pop("last"), choices["covariate"]
     reading = dict(choices)
-    records, labels = (grid, {}) if grid is not None else _read_records(file, by, choices)
+    take_reading(choices)
+    records, labels = (grid, {}) if grid is not None else _read_records(file, by, dict(reading))
     if covariate is not None:
         choices["covariate"] = _covariate(covariate, file, by, records, reading)
     if first is not None or last is not None:

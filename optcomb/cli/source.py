@@ -111,7 +111,7 @@ def read_data(file: str | None, choices: dict[str, Any]) -> "pd.Series":
     """Read one record, from a file or from standard input."""
     from optcomb.reader.read import read
 
-    return read(_opened(file), **_taken(choices))
+    return read(_opened(file), **take_reading(choices))
 
 
 def read_covariate(file: str, choices: dict[str, Any] | None = None) -> "pd.Series":
@@ -183,19 +183,16 @@ def read_data_and_covariate(
     if is_file(covariate):
         given = dict(choices)
         return read_data(file, choices), read_covariate(covariate, given)
-    return read_with_covariate(_opened(file), covariate, **_taken(choices))
+    return read_with_covariate(_opened(file), covariate, **take_reading(choices))
 
 
 def read_grid(file: str | None, choices: dict[str, Any]) -> Any:
-    """Open a NetCDF grid lazily. For any other file, return None and leave `choices` alone."""
+    """Open a NetCDF grid lazily, or return None for any other file. `choices` is kept."""
     from optcomb.reader.read import read_grid as open_grid
 
     if file is None or file == "-":
         return None
-    grid = open_grid(file, **_taken(dict(choices)))
-    if grid is not None:
-        _taken(choices)
-    return grid
+    return open_grid(file, **take_reading(dict(choices)))
 
 
 def read_table(
@@ -209,8 +206,8 @@ def read_table(
     from optcomb.reader.read import read_columns, read_groups
 
     if by is None:
-        return read_columns(_opened(file), **_taken(choices))
-    return {**read_groups(_opened(file), by, covariate, **_taken(choices))}
+        return read_columns(_opened(file), **take_reading(choices))
+    return {**read_groups(_opened(file), by, covariate, **take_reading(choices))}
 
 
 def read_records(choices: dict[str, Any]) -> Any:
@@ -268,7 +265,7 @@ def plain_label(label: Any) -> Any:
     return label if isinstance(label, int | float) else str(label)
 
 
-def _taken(choices: dict[str, Any]) -> dict[str, Any]:
+def take_reading(choices: dict[str, Any]) -> dict[str, Any]:
     """Remove the reader's options from `choices`, and return them."""
     taken = {name: choices.pop(name) for name in _OPTIONS.split() if name in choices}
     if choices.get("cap") is not None and math.isfinite(choices["cap"]):  # it is no gap code

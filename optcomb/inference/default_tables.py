@@ -32,12 +32,8 @@ def simulated(family: str, n: int, nodes: range = STORED_NODES) -> Array:
 
 
 if __name__ == "__main__":
-    from optcomb.inference import default_tables  # by its own name, which workers can import
-
     cases = [(family, n) for family, sizes in SIZES.items() for n in sizes]
-    rows = run(
-        [partial(default_tables.simulated, *case) for case in cases], len(cases), -1, "Sizes"
-    )
+    rows = run([partial(simulated, *case) for case in cases], len(cases), -1, "Sizes")
     arrays: Any = {f"{family}-{n}": row for (family, n), row in zip(cases, rows, strict=True)}
     with whole_file(STORED) as stream:
         np.savez(stream, **arrays)

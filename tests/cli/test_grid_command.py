@@ -115,3 +115,10 @@ def test_damage_that_is_met_only_while_fitting_is_one_line(grid):
         (line,) = run(f"{command} damaged.nc --out levels.nc", 2).splitlines()
         assert line.startswith("Error: cannot read damaged.nc (")
     assert not Path("levels.nc").exists()
+
+
+def test_a_marker_of_gaps_reaches_a_grids_covariate_file(grid):
+    warming = pd.Series(np.linspace(0, 1, 40), pd.RangeIndex(1981, 2021, name="year"), name="z")
+    warming.where(warming.index != 1990, 77.7).to_csv("z.csv")
+    words = "estimate grid.nc --column rain --family gev --trend shift --covariate z.csv"
+    assert "record's years (1990)" in run(f"{words} --missing 77.7", status=2)

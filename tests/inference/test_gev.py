@@ -108,7 +108,8 @@ def test_warnings():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        *(({name: 5}, f"{name}= is for the GPD") for name in ("threshold", "top", "years", "cap")),
+        *(({name: 5}, f"{name}= is for the GPD") for name in ("threshold", "top", "cap")),
+        ({"years": 5}, "the 15 rows are not 5 annual maxima"),
         ({"separation": "5D"}, "separation= is for the GPD"),
         ({"threshold": "auto"}, "threshold= is for the GPD"),
         ({"combination": "linear"}, "linear"),
