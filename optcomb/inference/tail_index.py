@@ -183,7 +183,7 @@ def tail_index(
     if not _is_several(x):
         row, weights, points, top = _prepared(x, *reading)
         _estimate([row], weights, points[None], level)
-        for message in row["warnings"]:
+        for message in row["warnings"][row["from_reader"] :]:  # which gave its own already
             warnings.warn(message, stacklevel=2)
         figures = {key: row[key] for key in FIGURES}
         return TailIndex(**figures, **options, _extremes=top.copy(), _points=points)
@@ -254,6 +254,8 @@ def _prepared(
     row |= {
         "top": weights.combination.n,
         "missing": column.missing,
+        "warnings": column.reader_warnings + whole.warnings,
+        "from_reader": len(column.reader_warnings),
         "head": whole.top[: _MOST_WILD + _NEIGHBOURS + 1].copy(),
     }
     return row, weights, whole.top[weights.ranks - 1], whole.top[: limits.MAX_N]

@@ -121,9 +121,7 @@ def _plotting_positions(fit: Estimate, years: float) -> tuple[Array, Array]:
     for above in [*sorted({each.above for each in history}, reverse=True), -np.inf]:
         these = np.flatnonzero(np.isnan(rates) & (floods >= above))
         span = years + sum(each.years for each in history if each.above <= above)
-        if fit.threshold is None and len(
-            these
-        ):  # only a year with no larger flood can have one of these
+        if fit.threshold is None and len(these):  # only a year with no larger flood can have one
             span = (span - np.count_nonzero(~np.isnan(rates) & (limits <= above))) / (1 - so_far)
         ranks = np.argsort(np.argsort(-floods[these], kind="stable")) if history else these
         rate = len(these) and len(these) / span

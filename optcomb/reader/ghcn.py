@@ -3,7 +3,7 @@
 A line is one month of one element, such as PRCP. It has the station in columns 1-11, the year and
 month in 12-17 and the element in 18-21. Each of 31 days then has a value of five characters, and
 flags for its measurement, its quality and its source. The layout and the units are those of the
-archive's readme.txt (Menne and others, 2012, J. Atmos. Oceanic Technol. 29).
+archive's readme.txt (Menne and others, 2012).
 """
 
 import re

@@ -30,14 +30,8 @@ _MONTHS = {  # of the climate models' calendars, whose years are all alike
     366: [31, 29, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31],
 }
 _JULIAN = 365.25
-_MODELS: dict[str, float] = {
-    "360_day": 360,
-    "noleap": 365,
-    "365_day": 365,
-    "all_leap": 366,
-    "366_day": 366,
-}
-_MODELS |= {"julian": _JULIAN}
+_MODELS = {"360_day": 360, "noleap": 365, "365_day": 365, "julian": _JULIAN}
+_MODELS |= {"all_leap": 366, "366_day": 366}
 MOST = 2 / 3  # of the intervals or times, for a pattern to hold. Random times have about 0.1
 _YEAR_NAME = re.compile(r"(?!.*per[ _])(?:\w+[ _])?year|years|yr|wy", re.IGNORECASE)
 _LIKELY_YEARS, _FEWEST_YEARS = (1500, 2500), 5  # for years that are not named so

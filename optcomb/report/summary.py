@@ -159,11 +159,8 @@ class Report:
 
     def _rarest(self, tables: Row) -> str:
         """Return a clause that gives the furthest row of the first of these tables that has one."""
-        if not (
-            rows := next(
-                (tables[name] for name in self.tables if tables[name] and name != "periods"), None
-            )
-        ):
+        filled = (tables[name] for name in self.tables if tables[name] and name != "periods")
+        if not (rows := next(filled, None)):
             return ""
         asked, furthest = next(iter(rows[0])), min if self._fit.lower_tail else max
         row = (max if asked == "period" else furthest)(rows[::-1], key=lambda row: row[asked])

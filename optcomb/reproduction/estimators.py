@@ -422,15 +422,8 @@ def _least_mse(context: Context, family: str, n: int) -> oc.LeastMse:
 
 def _mse_ratios_table(context: Context) -> pd.DataFrame:
     """Find the worst ratio of MSE, trained and held out, for each family and size."""
-    keys: tuple[str, ...] = (
-        "against",
-        "trained_ratio",
-        "worst_ratio",
-        "worst_ratio_se",
-        "verdict",
-        "worst_bias",
-    )
-    keys += ("clipped_ratio", "clipped_ratio_se", "tuned_rival_ratio", "tuned_rival_ratio_se")
+    keys = ["against", "trained_ratio", "worst_ratio", "worst_ratio_se", "verdict", "worst_bias"]
+    keys += ["clipped_ratio", "clipped_ratio_se", "tuned_rival_ratio", "tuned_rival_ratio_se"]
     rows = []
     for family in _MSE_SIZES:
         for n in _mse_sizes(context, family):

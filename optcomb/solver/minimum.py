@@ -315,11 +315,8 @@ def optimum_in(
     bias: Array | None = None,
 ) -> tuple[Optimum, ErrorEstimate]:
     """The optimum for a covariance of a space's coordinates. `origin` starts its provenance."""
-    exact, objective, error = (
-        origin["method"] == "exact",
-        mse_matrix(space, matrix, bias),
-        ErrorEstimate(),
-    )
+    exact = origin["method"] == "exact"
+    objective, error = mse_matrix(space, matrix, bias), ErrorEstimate()
     with threads_in(space):
         if exact and isinstance(space, Smooth):
             objective, _, error = penalise(space, matrix)

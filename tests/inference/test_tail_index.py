@@ -172,3 +172,13 @@ def test_the_plot_has_the_curve_and_each_bend():
     assert curve[-1] == pytest.approx(oc.estimator("zhang-stephens", 100)(np.sort(x)[100:]))
     bends, estimates = right.lines[0].get_data()
     assert estimates == pytest.approx([oc.tail_index(x, bend=bend).xi for bend in bends])
+
+
+def test_the_readers_warnings_are_given_once_for_one_record_or_several(tmp_path):
+    table = pd.DataFrame(np.random.default_rng(0).gamma(3, 2, (200, 2)), columns=["a", "b"])
+    table.loc[5:7, "a"] = -9999
+    table.to_csv(file := tmp_path / "wide.csv", index=False)
+    for choice in ("--column=a", "--all-columns"):
+        result = CliRunner().invoke(cli, ["tail-index", str(file), choice, "--json"])
+        assert result.stdout.count("-9999") >= 1
+        assert sum("-9999" in line for line in result.stderr.splitlines()) == 1
