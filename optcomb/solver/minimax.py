@@ -161,8 +161,6 @@ def minimax(
         return minimax_in(sampled, ends, nonnegative, jobs)[0]
     size = solved_size(n, limits.MAX_MINIMAX_N, nonnegative, censored)
     spaces = spaces_for(size, ends, censored, limits.MAX_MINIMAX_N)
-    if ends[1] - ends[0] >= 2:  # for so wide a range, the smallest basis is known to fall short
-        spaces = spaces[-3:]
     best, error = refine_basis(spaces, lambda space: minimax_in(space, ends, nonnegative, jobs))
     warn_if_unsettled(error)
     solved_by(best.combination, partial(minimax, xi_range=ends))
