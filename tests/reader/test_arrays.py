@@ -150,8 +150,8 @@ def test_a_grid_is_lazy_and_keeps_its_coordinates(netcdf):
     variables = {name: (("y", "x", "time"), VALUES.transpose(1, 2, 0), attrs) for name in "ab"}
     file = netcdf(variables | {"crs": 0}, {"time": DAYS, "lat": (("y", "x"), VALUES[0])})
     choices = {"column": "a", "missing": (str(FLOW[2]),), "keep": (), "family": "gev"}
-    grid = source.read_grid(str(file), choices)
-    assert choices == {"family": "gev"}
+    grid = source.read_grid(str(file), given := dict(choices))
+    assert given == choices  # a covariate is read with them too
     assert (grid.dims, grid.chunks[0], grid.attrs) == (("time", "y", "x"), (40,), attrs)
     assert set(grid.coords) == {"time", "lat", "crs"}
     expected = np.where(FLOW[2] == VALUES, np.nan, VALUES)
