@@ -166,6 +166,7 @@ def test_refusals():
             call()
 
 
+@pytest.mark.slow
 def test_levels_do_not_depend_on_the_order_of_calls_or_on_the_weights_name(gpd):
     from optcomb.inference import interval
 
