@@ -13,7 +13,7 @@ from optcomb.cli.fitting import Display
 from optcomb.cli.output import check_outputs, print_json, print_table
 from optcomb.cli.session import session
 from optcomb.cli.source import check_columns, read_data, read_grid, source
-from optcomb.report.words import run_length
+from optcomb.report.words import run_length, stated_in
 from optcomb.support.messages import InputError
 
 
@@ -206,7 +206,7 @@ def stability(
         data = within_years(read_data(file, choices), first, last)
         table = stability(data, top, rng=seed, **choices)
         rows = table.to_dict("records")
-        stated = {key: table.attrs[key] for key in ("method", "prior", "version")}
+        stated = stated_in(table.attrs)
         outputs.save(document := [row | stated for row in rows], rows, formats, stated=stated)
         if outputs.plot:
             from optcomb.plots.fit import plot_stability

@@ -26,7 +26,7 @@ from optcomb.cli.source import (
     take_reading,
 )
 from optcomb.report.tables import supported
-from optcomb.report.words import Chosen, interval_name, per_unit, run_length, with_units
+from optcomb.report.words import Chosen, interval_name, per_unit, run_length, stated_in, with_units
 from optcomb.support.disk import whole_file
 from optcomb.support.messages import InputError, option, plain_number
 
@@ -93,7 +93,7 @@ def run(
         answer.gev_hint(records[fitted.index[0]], *fitted.iloc[0][["observations", "years"]])
 
     outputs, rows = display.outputs, []
-    stated = {key: table.attrs[key] for key in ("method", "prior", "version")}
+    stated = stated_in(table.attrs)
     sentences = _choices(fitted, choices, pooled, chosen)
     if grid is None or outputs.as_json or outputs.suffix not in ("", ".nc"):
         rows = [stating(row, stated) for row in _rows(table, choices, labels)]

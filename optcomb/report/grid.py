@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from optcomb.records.declustering import as_text
+from optcomb.report.words import stated_in
 from optcomb.version import __version__
 
 _IN_DATA_UNITS = {
@@ -75,9 +76,7 @@ class GridTable(pd.DataFrame):
                     dataset.coords[name] = coordinate
         for name, variable in dataset.data_vars.items():
             variable.attrs.update((self._labels or {}).get(name, {}))
-        stated = {
-            key: self.attrs[key] for key in ("method", "prior", "version") if key in self.attrs
-        }
+        stated = stated_in(self.attrs)
         return dataset.assign_attrs(Conventions="CF-1.8", source=f"optcomb {__version__}", **stated)
 
 

@@ -73,6 +73,11 @@ def stated(family: str, weights: str, prior: Mapping[str, Any] | None) -> dict[s
     return {"method": method, "prior": words, "version": __version__}
 
 
+def stated_in(attrs: Mapping[Any, Any]) -> dict[str, str]:
+    """Return what `stated` gave, from among a table's attrs."""
+    return {key: attrs[key] for key in ("method", "prior", "version") if key in attrs}
+
+
 def interval_name(level: float, prior: Any) -> str:
     """Return the name of an interval, which is a credible interval under a prior."""
     return f"{100 * level:g}% {'confidence' if prior is None else 'credible'} interval"
